@@ -1,0 +1,38 @@
+cmake_minimum_required(VERSION 3.18)
+project(gr-emmp VERSION 0.1.0 LANGUAGES CXX C)
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+option(EMMP_TESTS "Build the tests" ON)
+option(EMMP_WERROR "Treat compiler warnings as errors" OFF)
+set(EMMP_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+# Without -fcx-limited-range every complex product calls a library routine for the sake of Inf.
+add_compile_options(-Wall -Wextra -fno-math-errno $<$<BOOL:${EMMP_WERROR}>:-Werror>
+                    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+if(EMMP_SANITIZE)
+    add_compile_options(-fsanitize=${EMMP_SANITIZE} -fno-sanitize-recover=all
+                        -fno-omit-frame-pointer)
+    add_link_options(-fsanitize=${EMMP_SANITIZE})
+endif()
+
+include(GNUInstallDirs)
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fft filter analog digital)
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+find_package(hwy REQUIRED)
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+
+add_subdirectory(lib)
+add_subdirectory(python)
+if(EMMP_TESTS)
+    enable_testing()
+    add_subdirectory(tests)
+endif()

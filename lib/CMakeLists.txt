@@ -1,0 +1,23 @@
+# One static library a folder, so that the linker enforces which may use which.
+function(emmp_add_room name)
+    file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cc)
+    add_library(emmp_${name} STATIC ${sources})
+    target_include_directories(emmp_${name} PUBLIC ${PROJECT_SOURCE_DIR}/include
+                                                   ${CMAKE_CURRENT_SOURCE_DIR})
+    target_link_libraries(emmp_${name} PUBLIC ${ARGN})
+endfunction()
+
+emmp_add_room(engine Eigen3::Eigen)
+emmp_add_room(kernels emmp_engine hwy::hwy Volk::volk)
+emmp_add_room(estimators emmp_kernels Threads::Threads)
+emmp_add_room(blocks emmp_estimators gnuradio::gnuradio-runtime gnuradio::gnuradio-digital)
+
+add_library(gnuradio-emmp SHARED $<TARGET_OBJECTS:emmp_engine> $<TARGET_OBJECTS:emmp_kernels>
+                                 $<TARGET_OBJECTS:emmp_blocks>)
+target_include_directories(gnuradio-emmp PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                                                $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(gnuradio-emmp
+    PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-digital Eigen3::Eigen
+    PRIVATE emmp_blocks)
+set_target_properties(gnuradio-emmp PROPERTIES
+    VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})

@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <pmt/pmt.h>
+
+#include <string>
+
+namespace gr::emmp {
+
+//! The keys of an estimate's tags.
+struct estimate_keys {
+    explicit estimate_keys(const std::string& prefix = "")
+        : chan_taps(pmt::intern(prefix + "chan_taps")),
+          ar_coeffs(pmt::intern(prefix + "ar_coeffs")),
+          ar_innovation_var(pmt::intern(prefix + "ar_innovation_var")),
+          noise_var(pmt::intern(prefix + "noise_var")), snr_db(pmt::intern(prefix + "snr_db")),
+          freq_offset(pmt::intern(prefix + "freq_offset")),
+          log_likelihood(pmt::intern(prefix + "log_likelihood")),
+          em_iterations(pmt::intern(prefix + "em_iterations")),
+          em_status(pmt::intern(prefix + "em_status"))
+    {
+    }
+
+    pmt::pmt_t chan_taps, ar_coeffs, ar_innovation_var, noise_var, snr_db, freq_offset,
+        log_likelihood, em_iterations, em_status;
+};
+
+} // namespace gr::emmp

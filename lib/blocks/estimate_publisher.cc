@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/estimate_publisher.h"
+
+namespace gr::emmp {
+namespace {
+
+pmt::pmt_t to_pmt(const std::vector<float>& v) { return pmt::init_f32vector(v.size(), v); }
+pmt::pmt_t to_pmt(const std::vector<gr_complex>& v) { return pmt::init_c32vector(v.size(), v); }
+
+} // namespace
+
+estimate_publisher::estimate_publisher(stream_block& block, const std::string& tag_prefix)
+    : d_block(block), d_tag_keys(tag_prefix)
+{
+    for (size_t i = 0; i < d_status_names.size(); ++i)
+        d_status_names[i] = pmt::intern(to_string(static_cast<em_status>(i)));
+}
+
+template <class T>
+void estimate_publisher::publish(int64_t position, const estimate<T>& result)
+{
+    using key = pmt::pmt_t estimate_keys::*;
+    const bool heard = !pmt::is_null(d_block.message_subscribers(d_port));
+    pmt::pmt_t message = pmt::make_dict();
+    const auto put = [&](key name, const pmt::pmt_t& value) {
+        d_block.emit_tag(position, d_tag_keys.*name, value);
+        if (heard)
+            message = pmt::dict_add(message, d_message_keys.*name, value);
+    };
+    const auto put_number = [&](key name, const std::optional<double>& value) {
+        if (value)
+            put(name, pmt::from_double(*value));
+    };
+
+    if (!result.chan_taps.empty())
+        put(&estimate_keys::chan_taps, to_pmt(result.chan_taps));
+    if (!result.ar_coeffs.empty())
+        put(&estimate_keys::ar_coeffs, to_pmt(result.ar_coeffs));
+    put_number(&estimate_keys::ar_innovation_var, result.ar_innovation_var);
+    put_number(&estimate_keys::noise_var, result.noise_var);
+    put_number(&estimate_keys::snr_db, result.snr_db);
+    put_number(&estimate_keys::freq_offset, result.freq_offset);
+    put_number(&estimate_keys::log_likelihood, result.log_likelihood);
+    put(&estimate_keys::em_iterations, pmt::from_long(result.em_iterations));
+    put(&estimate_keys::em_status, d_status_names[static_cast<size_t>(result.status)]);
+    if (heard) {
+        const auto offset = pmt::from_uint64(d_block.output_offset(position));
+        d_block.message_port_pub(d_port, pmt::dict_add(message, d_offset_key, offset));
+    }
+}
+
+template void estimate_publisher::publish(int64_t, const estimate<float>&);
+template void estimate_publisher::publish(int64_t, const estimate<gr_complex>&);
+
+} // namespace gr::emmp

@@ -1,0 +1,304 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/stream_block.h"
+
+#include "kernels/flush_denormals.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
+
+#include <limits>
+
+namespace gr::emmp {
+namespace {
+
+// Input taken beyond the next step's needs, so that small hops do not mean small calls.
+constexpr int64_t read_ahead = 8192;
+
+// How far one input may run ahead of the other. When both come from one source, and one passes
+// a block with a long window, the source would otherwise stall on the short path for good.
+constexpr int64_t max_skew = int64_t{1} << 22;
+
+constexpr int64_t never = std::numeric_limits<int64_t>::max();
+
+int64_t position_of(const gr::tag_t& tag) { return static_cast<int64_t>(tag.offset); }
+
+} // namespace
+
+stream_block::stream_block(rates ratio) : d_rates(ratio)
+{
+    set_tag_propagation_policy(TPP_DONT); // it would tag on consumption, ahead of our output
+    set_relative_rate(1, static_cast<uint64_t>(ratio.decimation));
+}
+
+bool stream_block::start()
+{
+    // unlock() resumes a stream, with its counters; start() after stop() begins a new one.
+    if (d_inputs.empty() || (nitems_read(0) == 0 && nitems_written(0) == 0))
+        restart();
+    d_ended = {};
+    while (static_cast<int>(d_outputs.size()) > detail()->noutputs())
+        d_outputs.pop_back();
+    for (int port = static_cast<int>(d_outputs.size()); port < detail()->noutputs(); ++port)
+        d_outputs.push_back({item_queue(output_signature()->sizeof_stream_item(port)), {}});
+    return gr::block::start();
+}
+
+void stream_block::restart()
+{
+    d_inputs.clear();
+    for (int port = 0; port < detail()->ninputs(); ++port)
+        d_inputs.emplace_back(input_signature()->sizeof_stream_item(port));
+    d_outputs.clear();
+    d_input_tags.clear();
+    d_breaks.clear();
+    d_frequency = nullptr;
+    d_next = d_run_start = d_second_end = 0;
+    d_geometry_current = false;
+}
+
+bool stream_block::input_ended(int port)
+{
+    const auto reader = detail()->input(port);
+    const gr::thread::scoped_lock lock(*reader->mutex());
+    return reader->done() && reader->items_available() == 0;
+}
+
+int64_t stream_block::room(int port) const
+{
+    const int64_t slack = d_inputs.size() > 1 && !step_ready() ? max_skew : read_ahead;
+    return std::max<int64_t>(0, d_next + d_geometry.hop + d_geometry.lookahead + slack -
+                                    d_inputs[port].end());
+}
+
+bool stream_block::output_pending() const
+{
+    return std::any_of(d_outputs.begin(), d_outputs.end(),
+                       [](const output_port& out) { return out.items.size() > 0; });
+}
+
+void stream_block::forecast(int, gr_vector_int& ninput_items_required)
+{
+    std::fill(ninput_items_required.begin(), ninput_items_required.end(), 0);
+    if (output_pending() || step_ready())
+        return;
+    int laggard = -1;
+    for (int port = 0; port < static_cast<int>(d_inputs.size()); ++port) {
+        if (d_ended[port])
+            continue;
+        const auto reader = detail()->input(port);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        if (reader->items_available() > 0 ? room(port) > 0 : reader->done())
+            return;
+        if (laggard < 0 || d_inputs[port].end() < d_inputs[laggard].end())
+            laggard = port;
+    }
+    // Asking an input for an item as it ends would have the scheduler stop us unflushed; but it
+    // judges by what it read before this call, and that input was not done then either.
+    if (laggard >= 0)
+        ninput_items_required[laggard] = 1;
+}
+
+int stream_block::general_work(int noutput_items,
+                               gr_vector_int& ninput_items,
+                               gr_vector_const_void_star& input_items,
+                               gr_vector_void_star& output_items)
+{
+    const flush_denormals guard;
+    for (int port = 0; port < static_cast<int>(d_inputs.size()); ++port) {
+        d_ended[port] = d_ended[port] || input_ended(port);
+        take_input(port, ninput_items[port], input_items[port]);
+    }
+
+    while (d_outputs[0].items.size() < noutput_items) {
+        if (!d_geometry_current && d_inputs[0].end() > d_next) {
+            d_geometry = next_geometry();
+            d_geometry_current = true;
+        }
+        // A faster second output is drained first, or it would pile up.
+        if (!step_ready() || d_outputs.back().items.size() >= noutput_items)
+            break;
+        run_step();
+    }
+
+    if (d_ended[0] && d_next == d_inputs[0].end() && !output_pending())
+        return WORK_DONE;
+    for (int port = 0; port < static_cast<int>(d_outputs.size()); ++port)
+        produce(port, give_output(port, noutput_items, output_items[port]));
+    return WORK_CALLED_PRODUCE;
+}
+
+void stream_block::take_input(int port, int available, const void* items)
+{
+    const int count = static_cast<int>(std::min<int64_t>(available, room(port)));
+    if (count == 0)
+        return;
+    if (port == 0)
+        take_tags(count);
+    item_queue& queue = d_inputs[port];
+    std::memcpy(queue.extend(count), items, queue.bytes(count));
+    if (port == 1)
+        d_second_end = queue.end();
+    consume(port, count);
+}
+
+void stream_block::take_tags(int count)
+{
+    const uint64_t first = nitems_read(0);
+    get_tags_in_range(d_scratch_tags, 0, first, first + count);
+    for (gr::tag_t& tag : d_scratch_tags) {
+        tag.offset += d_inputs[0].end() - first;
+        if (breaks_stream(tag)) {
+            const int64_t at = position_of(tag) / d_rates.decimation * d_rates.decimation;
+            if (d_breaks.empty() || d_breaks.back() != at)
+                d_breaks.push_back(at);
+        }
+        d_input_tags.push_back(std::move(tag));
+    }
+}
+
+bool stream_block::breaks_stream(const gr::tag_t& tag)
+{
+    if (tag.key == d_rx_time)
+        return true;
+    if (tag.key != d_rx_freq || (d_frequency && pmt::equal(tag.value, d_frequency)))
+        return false;
+    d_frequency = tag.value;
+    return true;
+}
+
+//! Where the samples stop that the next step may see, if that is known yet.
+int64_t stream_block::visible_end() const
+{
+    const auto after = std::upper_bound(d_breaks.begin(), d_breaks.end(), d_next);
+    if (after != d_breaks.end())
+        return *after;
+    return d_ended[0] ? d_inputs[0].end() : never;
+}
+
+bool stream_block::step_ready() const
+{
+    if (d_inputs[0].end() == d_next)
+        return false;
+    if (!d_geometry_current)
+        return true; // worth a call of general_work(), which finds out
+    const int hop = d_geometry.eager ? d_rates.decimation : d_geometry.hop;
+    const int64_t needed = std::min(d_next + hop + d_geometry.lookahead, visible_end());
+    return d_inputs[0].end() >= needed &&
+           (d_inputs.size() == 1 || d_ended[1] || d_inputs[1].end() >= needed);
+}
+
+void stream_block::run_step()
+{
+    for (; !d_breaks.empty() && d_breaks.front() <= d_next; d_breaks.pop_front())
+        d_run_start = d_next;
+    int64_t end = std::min(
+        {d_next + d_geometry.hop + d_geometry.lookahead, visible_end(), d_inputs[0].end()});
+    if (d_inputs.size() > 1 && !d_ended[1])
+        end = std::min(end, d_inputs[1].end());
+    const int64_t held_back = end == visible_end() ? 0 : d_geometry.lookahead;
+    const int size = static_cast<int>(std::min<int64_t>(d_geometry.hop, end - held_back - d_next));
+    const int64_t oldest =
+        std::max({d_next - d_geometry.history, d_run_start, d_inputs[0].begin()});
+
+    for (output_port& out : d_outputs)
+        out.step_start = out.items.end();
+    d_scratch_tags.clear();
+    for (size_t i = 0; i < d_input_tags.size() && position_of(d_input_tags[i]) < end; ++i)
+        d_scratch_tags.push_back(d_input_tags[i]);
+    for (; !d_input_tags.empty() && position_of(d_input_tags.front()) < d_next + size;
+         d_input_tags.pop_front()) {
+        if (!places_itself(d_input_tags.front()))
+            forward_tag(position_of(d_input_tags.front()) / d_rates.decimation,
+                        d_input_tags.front());
+    }
+
+    step s{d_next,
+           size,
+           static_cast<int>(d_next - oldest),
+           static_cast<int>(end - d_next - size),
+           d_next == d_run_start,
+           static_cast<int>(std::clamp<int64_t>(d_second_end - d_next, 0, size)),
+           d_scratch_tags,
+           {},
+           {}};
+    for (size_t port = 0; port < d_inputs.size(); ++port) {
+        item_queue& queue = d_inputs[port];
+        if (const int64_t missing = end - queue.end(); missing > 0)
+            std::memset(queue.extend(missing), 0, queue.bytes(missing));
+        s.inputs[port] = queue.at(d_next);
+    }
+    const int groups = (size + d_rates.decimation - 1) / d_rates.decimation;
+    for (size_t port = 0; port < d_outputs.size(); ++port)
+        s.outputs[port] = d_outputs[port].items.extend(int64_t{groups} * d_rates.items[port]);
+
+    try {
+        process(s);
+    } catch (const std::exception& error) { // it would hang the flowgraph
+        warn_once("exception", std::string("output set to zero after an error: ") + error.what());
+        for (size_t port = 0; port < d_outputs.size(); ++port)
+            std::memset(s.outputs[port], 0,
+                        d_outputs[port].items.bytes(int64_t{groups} * d_rates.items[port]));
+    }
+
+    d_next += size;
+    d_geometry_current = false;
+    for (item_queue& queue : d_inputs)
+        queue.drop_before(d_next - d_geometry.history);
+}
+
+void stream_block::emit_tag(int64_t position, const pmt::pmt_t& key, const pmt::pmt_t& value)
+{
+    gr::tag_t tag;
+    tag.key = key;
+    tag.value = value;
+    tag.srcid = alias_pmt();
+    queue_tag(0, position, std::move(tag));
+}
+
+void stream_block::forward_tag(int64_t position, const gr::tag_t& tag)
+{
+    for (size_t port = 0; port < d_outputs.size(); ++port)
+        queue_tag(port, position, tag);
+}
+
+void stream_block::queue_tag(size_t port, int64_t position, gr::tag_t tag)
+{
+    // Counted from this step, since an output connected on unlock() has missed the earlier ones.
+    const int64_t groups_before = d_next / d_rates.decimation;
+    output_port& out = d_outputs[port];
+    tag.offset = out.step_start + (position - groups_before) * d_rates.items[port];
+    out.tags.insert(
+        std::upper_bound(out.tags.begin(), out.tags.end(), tag, gr::tag_t::offset_compare),
+        std::move(tag));
+}
+
+uint64_t stream_block::output_offset(int64_t position)
+{
+    return nitems_written(0) + position - d_outputs[0].items.begin();
+}
+
+int stream_block::give_output(int port, int space, void* items)
+{
+    output_port& out = d_outputs[port];
+    const int count = static_cast<int>(std::min<int64_t>(space, out.items.size()));
+    const int64_t first = out.items.begin();
+    if (count > 0)
+        std::memcpy(items, out.items.at(first), out.items.bytes(count));
+    for (; !out.tags.empty() && position_of(out.tags.front()) < first + count;
+         out.tags.pop_front()) {
+        gr::tag_t& tag = out.tags.front();
+        tag.offset += nitems_written(port) - first;
+        add_item_tag(port, tag);
+    }
+    out.items.drop_before(first + count);
+    return count;
+}
+
+void stream_block::warn_once(const std::string& kind, const std::string& text)
+{
+    if (d_warned.insert(kind).second)
+        d_logger->warn("{:s}", text);
+}
+
+} // namespace gr::emmp

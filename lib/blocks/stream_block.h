@@ -1,0 +1,136 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/item_queue.h"
+
+#include <gnuradio/block.h>
+
+#include <array>
+#include <deque>
+#include <set>
+
+namespace gr::emmp {
+
+/*!
+ * The one piece that faces the scheduler: it buffers, carries tags and flushes the tail.
+ *
+ * It cuts the stream into steps that depend on the samples and tags alone, never on the
+ * scheduler's chunks, and hands each to process(). A radio's retune or overflow tag ends a step,
+ * and nothing on one side of it is shown to the other.
+ *
+ * A position counts items since the stream began. It equals the scheduler's offset until a
+ * flowgraph is rewired.
+ */
+class stream_block : public virtual gr::block
+{
+public:
+    static constexpr int max_ports = 2;
+
+    //! The shape of the next step, in input samples.
+    struct geometry {
+        int hop = 1;        //!< samples that a step advances; a multiple of the decimation
+        int history = 0;    //!< samples to show before them
+        int lookahead = 0;  //!< samples to show after them
+        bool eager = false; //!< take less than a hop, so as not to wait (steps then vary)
+    };
+
+    //! Outputs of a block that changes the rate: `items[port]` for every `decimation` samples.
+    struct rates {
+        int decimation;
+        std::array<int, max_ports> items;
+    };
+
+    struct step {
+        int64_t start;   //!< position of the first new sample
+        int size;        //!< new samples: the hop, or fewer before a break or the end
+        int history;     //!< samples readable before them: fewer than asked after a break
+        int lookahead;   //!< samples readable after them: fewer than asked before a break
+        bool fresh;      //!< the first step of the stream, or after a break: forget the past
+        int second_size; //!< new samples that input 1 really had; zeros follow once it ends
+        //! Input 0's tags on the new samples and the lookahead, in order, `offset` a position.
+        const std::vector<gr::tag_t>& tags;
+        std::array<const void*, max_ports> inputs;
+        std::array<void*, max_ports> outputs;
+
+        //! Points at the first new sample.
+        template <class T>
+        const T* in(int port = 0) const
+        {
+            return static_cast<const T*>(inputs[port]);
+        }
+        //! To be filled whole (a part of a decimation counts as one); null if not connected.
+        template <class T>
+        T* out(int port = 0) const
+        {
+            return static_cast<T*>(outputs[port]);
+        }
+    };
+
+    //! Tags output 0 at `position`, which counts its items and lies in this step or later.
+    void emit_tag(int64_t position, const pmt::pmt_t& key, const pmt::pmt_t& value);
+    //! The offset that downstream blocks see for a position on output 0.
+    uint64_t output_offset(int64_t position);
+
+    bool start() override;
+    void forecast(int noutput_items, gr_vector_int& ninput_items_required) final;
+    int general_work(int noutput_items,
+                     gr_vector_int& ninput_items,
+                     gr_vector_const_void_star& input_items,
+                     gr_vector_void_star& output_items) final;
+
+protected:
+    explicit stream_block(rates ratio = {1, {1, 1}});
+
+    //! Called once before each step: the place to take up changed settings.
+    virtual geometry next_geometry() = 0;
+    //! Runs with denormals flushed. If it throws, the error is logged and the step's output is 0.
+    virtual void process(const step& s) = 0;
+    //! Upstream tags keep their place on every output, save those that process() places itself.
+    virtual bool places_itself(const gr::tag_t&) const { return false; }
+
+    //! Tags every connected output; `position` is as for emit_tag().
+    void forward_tag(int64_t position, const gr::tag_t& tag);
+    //! Logs the first warning of each `kind`.
+    void warn_once(const std::string& kind, const std::string& text);
+
+private:
+    struct output_port {
+        item_queue items;
+        std::deque<gr::tag_t> tags;
+        int64_t step_start = 0; // in `items`
+    };
+
+    void restart();
+    bool input_ended(int port);
+    int64_t room(int port) const;
+    void take_input(int port, int available, const void* items);
+    void take_tags(int count);
+    bool breaks_stream(const gr::tag_t& tag);
+    bool step_ready() const;
+    int64_t visible_end() const;
+    void run_step();
+    void queue_tag(size_t port, int64_t position, gr::tag_t tag);
+    int give_output(int port, int space, void* items);
+    bool output_pending() const;
+
+    const rates d_rates;
+    geometry d_geometry;
+    bool d_geometry_current = false;
+
+    std::vector<item_queue> d_inputs;
+    std::array<bool, max_ports> d_ended{};
+    int64_t d_second_end = 0; // where input 1's real samples stop
+    std::deque<gr::tag_t> d_input_tags;
+    std::deque<int64_t> d_breaks;
+    pmt::pmt_t d_frequency;
+    int64_t d_next = 0;      // the next step's start
+    int64_t d_run_start = 0; // the latest break at or before it
+    std::vector<output_port> d_outputs;
+
+    std::vector<gr::tag_t> d_scratch_tags;
+    std::set<std::string> d_warned;
+    const pmt::pmt_t d_rx_freq = pmt::intern("rx_freq");
+    const pmt::pmt_t d_rx_time = pmt::intern("rx_time");
+};
+
+} // namespace gr::emmp

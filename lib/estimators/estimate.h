@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <optional>
+#include <vector>
+
+namespace gr::emmp {
+
+enum class em_status { converged, iteration_limit, no_signal, bad_samples, unlocked };
+
+const char* to_string(em_status status);
+
+//! What one window yields; T is float or std::complex<float>. Each member is the tag of the same
+//! name, and one that is empty is not published.
+template <class T>
+struct estimate {
+    std::vector<T> chan_taps;
+    std::vector<T> ar_coeffs;
+    std::optional<double> ar_innovation_var;
+    std::optional<double> noise_var;
+    std::optional<double> snr_db;
+    std::optional<double> freq_offset;
+    std::optional<double> log_likelihood;
+    long em_iterations = 0;
+    em_status status = em_status::no_signal;
+};
+
+} // namespace gr::emmp

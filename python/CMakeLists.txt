@@ -1,0 +1,17 @@
+find_package(pybind11 REQUIRED)
+
+# The build tree holds an importable gnuradio.emmp: put <build>/python on PYTHONPATH.
+set(package ${CMAKE_CURRENT_BINARY_DIR}/gnuradio/emmp)
+
+file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
+pybind11_add_module(emmp_python NO_EXTRAS ${bindings})
+target_link_libraries(emmp_python PRIVATE gnuradio-emmp)
+target_compile_options(emmp_python PRIVATE -O1) # glue only; a third of the compile time
+set_target_properties(emmp_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
+
+file(GLOB_RECURSE modules CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/emmp emmp/*.py)
+foreach(module ${modules})
+    get_filename_component(folder ${package}/${module} DIRECTORY)
+    file(MAKE_DIRECTORY ${folder})
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/emmp/${module} ${package}/${module} SYMBOLIC)
+endforeach()
