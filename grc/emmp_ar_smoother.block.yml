@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: emmp_ar_smoother
+label: AR Smoother
+category: '[EM Estimation]'
+flags: [python]
+
+parameters:
+- id: type
+  label: Type
+  dtype: enum
+  options: [complex, float]
+  option_labels: [Complex, Float]
+  option_attributes:
+    fcn: [cc, ff]
+  hide: part
+- id: lookahead
+  label: Lookahead
+  category: Advanced
+  dtype: int
+  default: '4096'
+  hide: part
+- id: tag_prefix
+  label: Tag Prefix
+  category: Advanced
+  dtype: string
+  default: ''
+  hide: ${ 'none' if tag_prefix else 'part' }
+
+inputs:
+- domain: stream
+  dtype: ${ type }
+
+outputs:
+- label: residual
+  domain: stream
+  dtype: ${ type }
+- label: ar
+  domain: stream
+  dtype: ${ type }
+  optional: true
+
+asserts:
+- ${ 16 <= lookahead <= 262144 }
+
+templates:
+  imports: from gnuradio import emmp
+  make: emmp.ar_smoother_${type.fcn}(tag_prefix=${tag_prefix}, lookahead=${lookahead})
+  callbacks:
+  - set_tag_prefix(${tag_prefix})
+  - set_lookahead(${lookahead})
+
+documentation: |-
+  Splits a stream into a white and a narrowband part. Put it after an AR Estimator, whose tags tell it what is narrowband.
+
+  residual: the input with narrowband interference cancelled. Connect a Null Sink if you want only the other output.
+  ar (optional): the narrowband part, denoised. The two add up to the input, and neither is shifted in time or phase.
+
+  Until the first estimate the residual is the input. All tags stay on their samples, on both outputs.
+
+  Lookahead: samples that an output may draw on to either side, 16 to 262144. An output waits for at most twice as many. Lower it for less latency; raise it for very narrow, weak lines.
+  Tag Prefix: that of the estimator to follow, when the stream carries the tags of several.
+
+file_format: 1

@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: emmp_estimate_to_vector
+label: Estimate to Vector
+category: '[EM Estimation]'
+flags: [python]
+
+parameters:
+- id: type
+  label: Type
+  dtype: enum
+  options: [complex, float]
+  option_labels: [Complex, Float]
+  option_attributes:
+    fcn: [cf, ff]
+  hide: part
+- id: quantity
+  label: Quantity
+  dtype: string
+  default: noise_spectrum
+  options: [noise_spectrum, frequency_response, taps]
+  option_labels: [Noise spectrum (dB), Frequency response (dB), Taps]
+- id: vlen
+  label: Vector Length
+  dtype: int
+  default: '1024'
+- id: tag_prefix
+  label: Tag Prefix
+  category: Advanced
+  dtype: string
+  default: ''
+  hide: ${ 'none' if tag_prefix else 'part' }
+
+inputs:
+- domain: stream
+  dtype: ${ type }
+
+outputs:
+- domain: stream
+  dtype: float
+  vlen: ${ vlen }
+
+asserts:
+- ${ 1 <= vlen <= 65536 }
+- ${ quantity in ('noise_spectrum', 'frequency_response', 'taps') }
+
+templates:
+  imports: from gnuradio import emmp
+  make: emmp.estimate_to_vector_${type.fcn}(quantity=${quantity}, vlen=${vlen}, tag_prefix=${tag_prefix})
+  callbacks:
+  - set_quantity(${quantity})
+  - set_tag_prefix(${tag_prefix})
+
+documentation: |-
+  Turns each estimate in a stream's tags into one vector. Put it between an estimator or equalizer and a QT GUI Vector Sink of the same length.
+
+  Quantity:
+    Noise spectrum: the noise model's density in dB; white noise of variance 1 is 0 dB.
+    Frequency response: the channel's power gain in dB.
+    Taps: the channel's taps (magnitudes, if complex), cut or padded with zeros.
+  Vector Length: 1 to 65536.
+  Tag Prefix: that of the estimator to follow, when the stream carries the tags of several.
+
+  For an axis in Hz, give the sink X-Axis Start -samp_rate/2 and Step samp_rate/length (Complex), or Start 0 and Step samp_rate/2/length (Float).
+
+file_format: 1

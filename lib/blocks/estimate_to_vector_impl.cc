@@ -1,0 +1,171 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/emmp/estimate_to_vector.h>
+
+#include "blocks/estimate_reader.h"
+#include "blocks/shared_settings.h"
+#include "engine/checks.h"
+
+#include <gnuradio/io_signature.h>
+#include <gnuradio/math.h>
+
+#include <limits>
+#include <utility>
+
+namespace gr::emmp {
+namespace {
+
+struct vector_settings {
+    std::string quantity;
+    std::string tag_prefix;
+
+    void check() const
+    {
+        require(quantity == "taps" || quantity == "frequency_response" ||
+                    quantity == "noise_spectrum",
+                "quantity", quantity, "one of taps, frequency_response, noise_spectrum");
+    }
+};
+
+//! Finite whatever the power: a plot cannot scale itself to infinity.
+float decibels(double power)
+{
+    return static_cast<float>(10 * std::log10(std::clamp(power, 1e-30, 1e38)));
+}
+
+template <class T>
+class estimate_to_vector_impl final : public estimate_to_vector<T>
+{
+    static constexpr bool real = std::is_same_v<T, float>;
+
+public:
+    estimate_to_vector_impl(const vector_settings& settings, int vlen)
+        : gr::block(real ? "estimate_to_vector_ff" : "estimate_to_vector_cf",
+                    gr::io_signature::make(1, 1, sizeof(T)),
+                    gr::io_signature::make(1, 1, vlen * sizeof(float))),
+          d_settings(settings), d_current(settings), d_delays(vlen), d_sums(vlen)
+    {
+        this->set_tag_propagation_policy(gr::block::TPP_DONT);
+        d_reader.reset(settings.tag_prefix);
+        for (int i = 0; i < vlen; ++i)
+            d_delays[i] =
+                std::polar(1.0, -2 * GR_M_PI * (real ? 0.5 * i / vlen : 1.0 * i / vlen - 0.5));
+    }
+
+    std::string quantity() const override { return d_settings.get().quantity; }
+    void set_quantity(const std::string& quantity) override
+    {
+        d_settings.set(&vector_settings::quantity, quantity);
+    }
+    std::string tag_prefix() const override { return d_settings.get().tag_prefix; }
+    void set_tag_prefix(const std::string& tag_prefix) override
+    {
+        d_settings.set(&vector_settings::tag_prefix, tag_prefix);
+    }
+
+    void forecast(int, gr_vector_int& ninput_items_required) override
+    {
+        ninput_items_required[0] = 1;
+    }
+
+    int general_work(int noutput_items,
+                     gr_vector_int& ninput_items,
+                     gr_vector_const_void_star&,
+                     gr_vector_void_star& output_items) override
+    {
+        const uint64_t first = this->nitems_read(0);
+        take_settings(first == 0);
+        this->get_tags_in_range(d_tags, 0, first, first + ninput_items[0]);
+        auto tag = d_tags.cbegin();
+        int made = 0;
+        while (tag != d_tags.cend() && made < noutput_items) {
+            float* out = static_cast<float*>(output_items[0]) + made * d_sums.size();
+            made += render(d_reader.read(tag, d_tags.cend()), out) ? 1 : 0;
+        }
+        this->consume_each(tag == d_tags.cend() ? ninput_items[0] : tag->offset - first);
+        return made;
+    }
+
+private:
+    void take_settings(bool new_stream)
+    {
+        if (!d_settings.take_change() && !new_stream)
+            return;
+        const vector_settings before = std::exchange(d_current, d_settings.get());
+        if (new_stream || before.tag_prefix != d_current.tag_prefix)
+            d_reader.reset(d_current.tag_prefix);
+    }
+
+    //! Returns whether the news made a vector.
+    bool render(typename estimate_reader<T>::news news, float* out)
+    {
+        if (d_current.quantity == "noise_spectrum")
+            return news.noise && render_noise(out);
+        if (news.channel && d_current.quantity == "taps")
+            render_taps(out);
+        else if (news.channel)
+            render_response(out);
+        return news.channel;
+    }
+
+    void render_taps(float* out)
+    {
+        constexpr double largest = std::numeric_limits<float>::max();
+        const auto& taps = d_reader.latest().chan_taps;
+        std::fill_n(out, d_sums.size(), 0.0F);
+        for (size_t i = 0; i < std::min(taps.size(), d_sums.size()); ++i)
+            out[i] = std::clamp(real ? std::real(taps[i]) : std::abs(taps[i]), -largest, largest);
+    }
+
+    void render_response(float* out)
+    {
+        evaluate(d_reader.latest().chan_taps);
+        for (size_t i = 0; i < d_sums.size(); ++i)
+            out[i] = decibels(std::norm(d_sums[i]));
+    }
+
+    bool render_noise(float* out)
+    {
+        const auto& model = d_reader.latest();
+        if (model.ar_coeffs.empty() ? !model.noise_var : !model.ar_innovation_var)
+            return false;
+        const double innovation_var = model.ar_coeffs.empty() ? 0 : *model.ar_innovation_var;
+        evaluate(model.ar_coeffs);
+        for (size_t i = 0; i < d_sums.size(); ++i) {
+            const double gain = std::max(std::norm(1.0 - d_delays[i] * d_sums[i]), 1e-300);
+            out[i] = decibels(innovation_var / gain + model.noise_var.value_or(0));
+        }
+        return true;
+    }
+
+    //! sum_j coefficients[j] z^-j at every frequency, by Horner's rule. In double, since a narrow
+    //! line is a near cancellation.
+    void evaluate(const std::vector<wide<T>>& coefficients)
+    {
+        std::fill(d_sums.begin(), d_sums.end(), 0);
+        for (auto c = coefficients.rbegin(); c != coefficients.rend(); ++c)
+            for (size_t i = 0; i < d_sums.size(); ++i)
+                d_sums[i] = d_sums[i] * d_delays[i] + *c;
+    }
+
+    shared_settings<vector_settings> d_settings;
+    vector_settings d_current;
+    estimate_reader<T> d_reader{this->d_logger};
+    std::vector<std::complex<double>> d_delays; // z^-1 at each element's frequency
+    std::vector<std::complex<double>> d_sums;
+    std::vector<gr::tag_t> d_tags;
+};
+
+} // namespace
+
+template <class T>
+typename estimate_to_vector<T>::sptr
+estimate_to_vector<T>::make(const std::string& quantity, int vlen, const std::string& tag_prefix)
+{
+    return gnuradio::make_block_sptr<estimate_to_vector_impl<T>>(
+        vector_settings{quantity, tag_prefix}, in_range("vlen", vlen, 1, 65536));
+}
+
+template class estimate_to_vector<float>;
+template class estimate_to_vector<gr_complex>;
+
+} // namespace gr::emmp

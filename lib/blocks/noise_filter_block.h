@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/estimate_reader.h"
+#include "blocks/shared_settings.h"
+#include "blocks/stream_block.h"
+
+#include <utility>
+
+namespace gr::emmp {
+
+//! Which estimator's tags a block follows.
+struct prefix_setting {
+    std::string tag_prefix;
+    void check() const {}
+};
+
+//! A block that filters by noise-model tags: it cuts each step where the model changes.
+template <class T>
+class noise_filter_block : public stream_block
+{
+protected:
+    using noise_estimate = typename estimate_reader<T>::values;
+
+    explicit noise_filter_block(const std::string& tag_prefix) : d_prefix({tag_prefix}) {}
+
+    //! `model` holds from the step's sample `at` on. Returns whether it can be filtered by.
+    virtual bool adopt(const noise_estimate& model, const step& s, int at) = 0;
+    //! Fills the outputs [begin, end) of the step, by the model last adopted.
+    virtual void filter(const step& s, int begin, int end) = 0;
+
+    shared_settings<prefix_setting> d_prefix;
+
+private:
+    void process(const step& s) final
+    {
+        if (d_prefix.take_change() || s.start == 0) {
+            d_reader.reset(d_prefix.get().tag_prefix);
+            d_filtering = false;
+        }
+        int done = 0;
+        const auto position = [&s](auto tag) { return static_cast<int>(tag->offset - s.start); };
+        for (auto tag = s.tags.begin(); tag != s.tags.end() && position(tag) < s.size;) {
+            const int at = position(tag);
+            if (d_reader.read(tag, s.tags.end()).noise_changed) {
+                fill(s, std::exchange(done, at), at);
+                d_filtering =
+                    !d_reader.latest().ar_coeffs.empty() && adopt(d_reader.latest(), s, at);
+            }
+        }
+        fill(s, done, s.size);
+    }
+
+    void fill(const step& s, int begin, int end)
+    {
+        if (begin == end)
+            return;
+        if (d_filtering) {
+            filter(s, begin, end);
+            return;
+        }
+        std::copy(s.in<T>() + begin, s.in<T>() + end, s.out<T>() + begin);
+        if (s.out<T>(1))
+            std::fill(s.out<T>(1) + begin, s.out<T>(1) + end, T{});
+    }
+
+    estimate_reader<T> d_reader{d_logger};
+    bool d_filtering = false;
+};
+
+} // namespace gr::emmp

@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/emmp/whitener.h>
+
+#include "blocks/noise_filter_block.h"
+#include "estimators/filters/innovations_filter.h"
+
+#include <gnuradio/io_signature.h>
+
+namespace gr::emmp {
+namespace {
+
+constexpr int max_warm_up = 8192;
+constexpr int piece = 512; // samples filtered at a time, so that they stay in the first cache
+
+template <class T>
+class whitener_impl final : public whitener<T>, public noise_filter_block<T>
+{
+    using step = stream_block::step;
+    using typename noise_filter_block<T>::noise_estimate;
+
+public:
+    explicit whitener_impl(const std::string& tag_prefix)
+        : gr::block(std::is_same_v<T, float> ? "whitener_ff" : "whitener_cc",
+                    gr::io_signature::make(1, 1, sizeof(T)),
+                    gr::io_signature::make(1, 1, sizeof(T))),
+          noise_filter_block<T>(tag_prefix)
+    {
+    }
+
+    std::string tag_prefix() const override { return this->d_prefix.get().tag_prefix; }
+    void set_tag_prefix(const std::string& tag_prefix) override
+    {
+        this->d_prefix.set(&prefix_setting::tag_prefix, tag_prefix);
+    }
+
+private:
+    stream_block::geometry next_geometry() override { return {8192, max_warm_up, 0, true}; }
+
+    //! The old filter's state means something else to the new one, which would ring on it. So the
+    //! new one is first run over the samples just past, as if it had always been in place.
+    bool adopt(const noise_estimate& model, const step& s, int at) override
+    {
+        const bool has_floor = model.ar_innovation_var && model.noise_var;
+        d_model.set(model.ar_coeffs, has_floor ? *model.ar_innovation_var : 1,
+                    has_floor ? *model.noise_var : 0);
+        d_filter.set_model(d_model);
+        const int warm_up =
+            std::min({d_model.settling_time(max_warm_up), max_warm_up, s.history + at});
+        run(s.in<T>() + at - warm_up, nullptr, warm_up);
+        return true;
+    }
+
+    void filter(const step& s, int begin, int end) override
+    {
+        if (s.fresh && begin == 0)
+            d_filter.restart();
+        run(s.in<T>() + begin, s.out<T>() + begin, end - begin);
+    }
+
+    void run(const T* in, T* out, int count)
+    {
+        for (int done = 0; done < count; done += piece) {
+            const int size = std::min(piece, count - done);
+            d_filter.append(in + done, size);
+            if (out)
+                narrow_samples(d_filter.innovations() + d_filter.size() - size, out + done, size);
+            d_filter.drop_old();
+        }
+    }
+
+    noise_model<wide<T>> d_model;
+    innovations_filter<T> d_filter;
+};
+
+} // namespace
+
+template <class T>
+typename whitener<T>::sptr whitener<T>::make(const std::string& tag_prefix)
+{
+    return gnuradio::make_block_sptr<whitener_impl<T>>(tag_prefix);
+}
+
+template class whitener<float>;
+template class whitener<gr_complex>;
+
+} // namespace gr::emmp

@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "estimators/filters/innovations_filter.h"
+
+namespace gr::emmp {
+
+/*!
+ * Splits samples x into their white and their AR part, given a noise_model.
+ *
+ * The mean of the white part is r Cov(x)^-1 x. With W the lower triangular matrix of A / B, and
+ * W x white of variance s, that is (r / s) W^H W x: the innovations, swept backward through the
+ * same filter. So nothing is lost at the end of the samples. At their start W x is not yet white,
+ * which is cured by starting early enough or, failing that, by solving for the initial state.
+ */
+template <class Sample>
+class wiener_smoother
+{
+public:
+    using value = wide<Sample>;
+
+    void set_model(const noise_model<value>& model);
+
+    //! Smooths samples[0 .. count), given `before` more ahead of them and `after` more behind.
+    //! `ar_part` may be null.
+    void smooth(
+        const Sample* samples, int count, int before, int after, Sample* residual, Sample* ar_part);
+
+private:
+    void remove_initial_state();
+    value* input(int count);
+    value* run_from_rest(const pole_zero_filter<value>& filter, int count);
+    const value*
+    run_backward(const pole_zero_filter<value>& filter, const value* from, int count, double gain);
+
+    noise_model<value> d_model;
+    innovations_filter<Sample> d_forward;
+    pole_zero_filter<value> d_poles; // 1 / B
+    volk::vector<value> d_input, d_output;
+    std::vector<value> d_zeros, d_correlation, d_gram, d_tail;
+};
+
+} // namespace gr::emmp
