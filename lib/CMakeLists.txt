@@ -10,7 +10,8 @@ endfunction()
 emmp_add_room(engine Eigen3::Eigen)
 emmp_add_room(kernels emmp_engine hwy::hwy Volk::volk)
 emmp_add_room(estimators emmp_kernels Threads::Threads)
-emmp_add_room(blocks emmp_estimators gnuradio::gnuradio-runtime gnuradio::gnuradio-digital)
+emmp_add_room(capture emmp_engine LibArchive::LibArchive nlohmann_json::nlohmann_json)
+emmp_add_room(blocks emmp_estimators emmp_capture gnuradio::gnuradio-runtime gnuradio::gnuradio-digital)
 
 add_library(gnuradio-emmp SHARED $<TARGET_OBJECTS:emmp_engine> $<TARGET_OBJECTS:emmp_kernels>
                                  $<TARGET_OBJECTS:emmp_blocks>)

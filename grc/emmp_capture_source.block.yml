@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: emmp_capture_source
+label: Capture Source
+category: '[EM Estimation]'
+flags: [python]
+
+parameters:
+- id: path
+  label: File
+  dtype: file_open
+- id: format
+  label: Format
+  dtype: string
+  default: auto
+  options: [auto, cf32, cf64, ci16, ci8, cu8, f32, i16, wav, sigmf, gr-meta]
+  option_labels: [Automatic, 'cf32 (GNU Radio, gqrx)', cf64, 'ci16 (USRP, Pluto)', ci8 (HackRF),
+    cu8 (rtl_sdr), f32 (real), i16 (real), WAV, SigMF, GNU Radio file-meta]
+- id: samp_rate
+  label: Sample Rate
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if samp_rate == 0 else 'none' }
+- id: repeat
+  label: Repeat
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ 0 <= samp_rate <= 1e12 }
+- ${ not (repeat and path == '-') }
+
+templates:
+  imports: from gnuradio import emmp
+  make: emmp.capture_source(${path}, format=${format}, samp_rate=${samp_rate}, repeat=${repeat})
+  callbacks:
+  - set_repeat(${repeat})
+
+documentation: |-
+  Plays a recording as complex samples at full scale 1.0: raw, WAV, SigMF, or what the File Meta Sink writes. It does not throttle. Real samples leave as the real part.
+
+  File: either file of a SigMF pair will do. A single - is standard input.
+
+  Format: Automatic goes by the content, then by the ending (.cfile, .cs16, .cu8 and the like). A .bin, .iq or .dat file needs a choice. Any SigMF datatype, such as ci16_be, may be typed in.
+
+  Sample Rate: 0 takes it from the header, or from a file name made by gqrx or rtl_433.
+
+  Tags: rx_rate and rx_freq, where known and where they change; rx_time, where the file states a time or a gap.
+
+file_format: 1

@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/emmp/api.h>
+#include <gnuradio/sync_block.h>
+
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace gr::emmp {
+
+/*!
+ * \brief Plays a recording (raw, WAV, SigMF or GNU Radio file-meta) at full scale 1.0.
+ *
+ * Tags `rx_rate` and `rx_freq` where they are known and where they change, and `rx_time` where
+ * the file states a time that does not follow from the samples before. Real samples leave as the
+ * real part. See docs/recordings.md.
+ */
+class EMMP_API capture_source : virtual public gr::sync_block
+{
+public:
+    using sptr = std::shared_ptr<capture_source>;
+
+    /*!
+     * \param path a file, the base name of a SigMF pair, or "-" for standard input
+     * \param format "auto", "wav", "sigmf", "gr-meta", or a raw type such as "cf32" or "cu8"
+     * \param samp_rate samples a second; 0 takes it from the header or the file's name
+     * \param repeat start again at the end; not for a pipe
+     * \throws std::invalid_argument if the file cannot be played, with the reason; also if a pipe
+     *         must bring a header and stays idle for 5 s
+     */
+    static sptr make(const std::string& path,
+                     const std::string& format = "auto",
+                     double samp_rate = 0,
+                     bool repeat = false);
+
+    //! At the first sample; 0 if unknown.
+    virtual double samp_rate() const = 0;
+    //! In Hz, at the first sample.
+    virtual std::optional<double> center_freq() const = 0;
+    //! "raw", "wav", "sigmf" or "gr-meta".
+    virtual std::string container() const = 0;
+    //! As in SigMF, such as "ci16_le"; that of real samples starts with "r".
+    virtual std::string datatype() const = 0;
+    //! The files that are read.
+    virtual std::vector<std::string> paths() const = 0;
+
+    virtual bool repeat() const = 0;
+    virtual void set_repeat(bool repeat) = 0;
+
+    /*!
+     * A look at the recording that does not disturb playing: `count` stretches of `length`
+     * samples, spread evenly over a file, or all of a shorter one. Of a pipe, the next samples, as
+     * far as they come within `timeout` seconds. At most 2^24 samples.
+     */
+    virtual std::vector<gr_complex> preview(int count, int length, double timeout = 3) = 0;
+    //! The share of the file that has been read, from 0 to 1; 0 for a pipe.
+    virtual double progress() const = 0;
+    //! What has been found odd so far. Each is also logged, once the flowgraph runs.
+    virtual std::vector<std::string> warnings() const = 0;
+    //! Why the stream ended early, or empty.
+    virtual std::string error() const = 0;
+};
+
+} // namespace gr::emmp

@@ -1,0 +1,19 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace gr::emmp::capture {
+
+std::string lower_case(std::string_view text);
+bool starts_with(std::string_view text, std::string_view start);
+bool ends_with(std::string_view text, std::string_view end);
+
+//! Foreign text made fit for a message: in quotes, valid UTF-8, short, without control codes.
+std::string quote(std::string_view text);
+
+//! From UTF-8, -16 or -32, with or without a byte-order mark. What is none of them is Latin-1.
+std::string to_utf8(std::string_view bytes);
+
+} // namespace gr::emmp::capture
