@@ -1,0 +1,9 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "play.h"
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* bytes, size_t size)
+{
+    gr::emmp::fuzz::store("input.sigmf-meta", bytes, size);
+    gr::emmp::fuzz::store("input.sigmf-data", bytes, size);
+    return gr::emmp::fuzz::play("input.sigmf-meta", "sigmf");
+}
