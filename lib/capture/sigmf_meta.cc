@@ -114,17 +114,23 @@ private:
     json d_extension = json::object();
 };
 
-//! Seconds since 1970 of YYYY-MM-DDTHH:MM:SS.SSSZ.
+//! Seconds since 1970 of an RFC 3339 time. SigMF allows only UTC, but not every writer knows.
 std::optional<long double> parse_datetime(const std::string& text)
 {
     std::tm parts = {};
-    const char* rest = strptime(text.c_str(), "%Y-%m-%dT%H:%M:%S", &parts);
-    if (!rest || parts.tm_year < 70)
+    const char* rest = strptime(text.c_str(), "%Y-%m-%d", &parts);
+    rest = rest && *rest ? strptime(rest + 1, "%H:%M:%S", &parts) : nullptr;
+    if (!rest)
         return std::nullopt;
     double fraction = 0;
+    const char* end = text.data() + text.size();
     if (*rest == '.')
-        std::from_chars(rest, text.data() + text.size(), fraction, std::chars_format::fixed);
-    return static_cast<long double>(timegm(&parts)) + fraction;
+        rest = std::from_chars(rest, end, fraction, std::chars_format::fixed).ptr;
+    std::tm zone = {};
+    if (*rest && *rest != 'z' && !strptime(rest, "%z", &zone))
+        return std::nullopt;
+    const long double seconds = timegm(&parts) - zone.tm_gmtoff;
+    return seconds >= 0 ? std::optional(seconds + fraction) : std::nullopt;
 }
 
 //! Reads the fields of one object, with their types and ranges checked.
@@ -194,10 +200,13 @@ sample_format format_of(const checked_fields& global, warning_list& warnings)
     return *format;
 }
 
-tuning tuning_of(const checked_fields& capture, std::optional<double> rate)
+tuning tuning_of(const checked_fields& capture, std::optional<double> rate, warning_list& warnings)
 {
     tuning tuned{rate, capture.number("core:frequency", -max_frequency, max_frequency),
                  parse_datetime(capture.text("core:datetime"))};
+    if (!tuned.time && capture.has("core:datetime"))
+        warnings.add(
+            "a core:datetime is left out; it must be like 2024-01-31T12:00:00Z, from 1970");
     // A jump in the index of the original stream marks lost samples just as a time does.
     if (!tuned.time && capture.has("core:global_index"))
         tuned.time = static_cast<long double>(capture.count("core:global_index")) /
@@ -205,7 +214,8 @@ tuning tuning_of(const checked_fields& capture, std::optional<double> rate)
     return tuned;
 }
 
-std::vector<run> runs_of(const core_fields& fields, uint64_t sample_size, const input& file)
+std::vector<run>
+runs_of(const core_fields& fields, uint64_t sample_size, const input& file, warning_list& warnings)
 {
     const checked_fields global(fields.global, file);
     auto rate = global.number("core:sample_rate", 0, max_rate);
@@ -226,7 +236,8 @@ std::vector<run> runs_of(const core_fields& fields, uint64_t sample_size, const 
         runs.back().bytes = std::min(start - previous, unbounded / sample_size) * sample_size;
         const uint64_t offset =
             runs.back().offset + runs.back().bytes + capture.count("core:header_bytes");
-        runs.push_back({std::min(offset, unbounded), unbounded, tuning_of(capture, rate)});
+        runs.push_back(
+            {std::min(offset, unbounded), unbounded, tuning_of(capture, rate, warnings)});
         previous = start;
     }
     return runs;
@@ -254,7 +265,7 @@ sigmf_meta read_sigmf_meta(input& file, uint64_t offset, uint64_t size, warning_
         warnings.add("the recording requires the SigMF extension " +
                      quote(fields.required_extension) + "; reading it by its core fields alone");
     meta.trailing_bytes = global.count("core:trailing_bytes");
-    meta.runs = runs_of(fields, meta.format.size(), file);
+    meta.runs = runs_of(fields, meta.format.size(), file, warnings);
     return meta;
 }
 

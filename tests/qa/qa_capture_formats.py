@@ -197,6 +197,14 @@ class Sigmf(FormatTest):
             (0, "rx_freq", 1e6), (0, "rx_time", (1704067200, 0.0)), (250, "rx_freq", 2e6),
             (500, "rx_time", (1704067209, 0.5))])
 
+    def test_times_in_other_zones(self):
+        for text in ("2024-01-01 00:00:00.5", "2024-01-01T05:30:00.500+05:30",
+                     "2023-12-31t19:00:00.5-0500"):
+            result = self.check(self.pair(captures=[{"sample_start": 0, "datetime": text}]))
+            self.assertEqual(result.values("rx_time"), [(1704067200, 0.5)])
+        self.check(self.pair(captures=[{"sample_start": 0, "datetime": "01/02/2024"}]),
+                   warning="core:datetime")
+
     def test_global_index_marks_lost_samples(self):
         result = self.check(self.pair(captures=[{"sample_start": 0, "global_index": 0},
                                                 {"sample_start": 500, "global_index": 1000}]))
