@@ -8,6 +8,7 @@
 #include <gnuradio/buffer_reader.h>
 
 #include <limits>
+#include <utility>
 
 namespace gr::emmp {
 namespace {
@@ -17,11 +18,20 @@ constexpr int64_t read_ahead = 8192;
 
 // How far one input may run ahead of the other. When both come from one source, and one passes
 // a block with a long window, the source would otherwise stall on the short path for good.
-constexpr int64_t max_skew = int64_t{1} << 22;
+constexpr int64_t max_skew = int64_t{1} << 21;
 
 constexpr int64_t never = std::numeric_limits<int64_t>::max();
 
 int64_t position_of(const gr::tag_t& tag) { return static_cast<int64_t>(tag.offset); }
+
+int64_t round_down(int64_t count, int multiple) { return count / multiple * multiple; }
+
+//! Whether the tag's value differs from `known`, which it replaces.
+bool is_news(const gr::tag_t& tag, pmt::pmt_t& known)
+{
+    const pmt::pmt_t before = std::exchange(known, tag.value);
+    return !before || !known || !pmt::equal(before, known);
+}
 
 } // namespace
 
@@ -31,30 +41,39 @@ stream_block::stream_block(rates ratio) : d_rates(ratio)
     set_relative_rate(1, static_cast<uint64_t>(ratio.decimation));
 }
 
-bool stream_block::start()
+/*!
+ * A path that bypasses us and joins our output again, as for a plot of before and after, waits in
+ * our input's buffer for as long as we hold samples back; if that buffer is shorter, both stall
+ * for good. The scheduler makes it twice as long as the decimation that we claim here, just before
+ * it allocates. start() puts the true rate back.
+ */
+bool stream_block::check_topology(int, int)
 {
-    // unlock() resumes a stream, with its counters; start() after stop() begins a new one.
-    if (d_inputs.empty() || (nitems_read(0) == 0 && nitems_written(0) == 0))
-        restart();
-    d_ended = {};
-    while (static_cast<int>(d_outputs.size()) > detail()->noutputs())
-        d_outputs.pop_back();
-    for (int port = static_cast<int>(d_outputs.size()); port < detail()->noutputs(); ++port)
-        d_outputs.push_back({item_queue(output_signature()->sizeof_stream_item(port)), {}});
-    return gr::block::start();
+    d_geometry = next_geometry();
+    const int held = (d_geometry.eager ? 0 : d_geometry.hop) + d_geometry.lookahead;
+    if (held > 0)
+        set_relative_rate(1, static_cast<uint64_t>(held + read_ahead / 2));
+    return true;
 }
 
-void stream_block::restart()
+//! Every start begins a new stream. So does unlock(): it empties the scheduler's buffers and sets
+//! their offsets to 0, and what we held would put our ports out of step with other paths.
+bool stream_block::start()
 {
+    set_relative_rate(1, static_cast<uint64_t>(d_rates.decimation));
     d_inputs.clear();
     for (int port = 0; port < detail()->ninputs(); ++port)
         d_inputs.emplace_back(input_signature()->sizeof_stream_item(port));
     d_outputs.clear();
+    for (int port = 0; port < detail()->noutputs(); ++port)
+        d_outputs.push_back({item_queue(output_signature()->sizeof_stream_item(port)), {}});
+    d_ended = {};
     d_input_tags.clear();
     d_breaks.clear();
-    d_frequency = nullptr;
+    d_frequency = d_rate = nullptr;
     d_next = d_run_start = d_second_end = 0;
     d_geometry_current = false;
+    return gr::block::start();
 }
 
 bool stream_block::input_ended(int port)
@@ -111,10 +130,8 @@ int stream_block::general_work(int noutput_items,
     }
 
     while (d_outputs[0].items.size() < noutput_items) {
-        if (!d_geometry_current && d_inputs[0].end() > d_next) {
-            d_geometry = next_geometry();
-            d_geometry_current = true;
-        }
+        if (!d_geometry_current && d_inputs[0].end() > d_next)
+            update_geometry();
         // A faster second output is drained first, or it would pile up.
         if (!step_ready() || d_outputs.back().items.size() >= noutput_items)
             break;
@@ -123,9 +140,25 @@ int stream_block::general_work(int noutput_items,
 
     if (d_ended[0] && d_next == d_inputs[0].end() && !output_pending())
         return WORK_DONE;
-    for (int port = 0; port < static_cast<int>(d_outputs.size()); ++port)
-        produce(port, give_output(port, noutput_items, output_items[port]));
+    int64_t space = noutput_items;
+    if (d_outputs.size() > 1) { // in step with each other, or a block that joins them would stall
+        produce(1, give_output(1, space, output_items[1]));
+        const int64_t groups_left = d_outputs[1].items.size() / d_rates.items[1];
+        space = std::clamp<int64_t>(d_outputs[0].items.size() - groups_left * d_rates.items[0], 0,
+                                    space);
+    }
+    produce(0, give_output(0, space, output_items[0]));
     return WORK_CALLED_PRODUCE;
+}
+
+void stream_block::update_geometry()
+{
+    try {
+        d_geometry = next_geometry();
+    } catch (const std::exception& error) { // it would hang the flowgraph
+        warn_once("settings", std::string("new settings not taken up: ") + error.what());
+    }
+    d_geometry_current = true;
 }
 
 void stream_block::take_input(int port, int available, const void* items)
@@ -147,9 +180,8 @@ void stream_block::take_tags(int count)
     const uint64_t first = nitems_read(0);
     get_tags_in_range(d_scratch_tags, 0, first, first + count);
     for (gr::tag_t& tag : d_scratch_tags) {
-        tag.offset += d_inputs[0].end() - first;
         if (breaks_stream(tag)) {
-            const int64_t at = position_of(tag) / d_rates.decimation * d_rates.decimation;
+            const int64_t at = round_down(position_of(tag), d_rates.decimation);
             if (d_breaks.empty() || d_breaks.back() != at)
                 d_breaks.push_back(at);
         }
@@ -159,12 +191,8 @@ void stream_block::take_tags(int count)
 
 bool stream_block::breaks_stream(const gr::tag_t& tag)
 {
-    if (tag.key == d_rx_time)
-        return true;
-    if (tag.key != d_rx_freq || (d_frequency && pmt::equal(tag.value, d_frequency)))
-        return false;
-    d_frequency = tag.value;
-    return true;
+    return tag.key == d_rx_time || (tag.key == d_rx_freq && is_news(tag, d_frequency)) ||
+           (tag.key == d_rx_rate && is_news(tag, d_rate));
 }
 
 //! Where the samples stop that the next step may see, if that is known yet.
@@ -183,7 +211,10 @@ bool stream_block::step_ready() const
     if (!d_geometry_current)
         return true; // worth a call of general_work(), which finds out
     const int hop = d_geometry.eager ? d_rates.decimation : d_geometry.hop;
-    const int64_t needed = std::min(d_next + hop + d_geometry.lookahead, visible_end());
+    // Whole groups, since a tag late in one breaks the stream at its start.
+    const int64_t reach =
+        round_down(hop + d_geometry.lookahead + d_rates.decimation - 1, d_rates.decimation);
+    const int64_t needed = std::min(d_next + reach, visible_end());
     return d_inputs[0].end() >= needed &&
            (d_inputs.size() == 1 || d_ended[1] || d_inputs[1].end() >= needed);
 }
@@ -196,13 +227,12 @@ void stream_block::run_step()
         {d_next + d_geometry.hop + d_geometry.lookahead, visible_end(), d_inputs[0].end()});
     if (d_inputs.size() > 1 && !d_ended[1])
         end = std::min(end, d_inputs[1].end());
-    const int64_t held_back = end == visible_end() ? 0 : d_geometry.lookahead;
-    const int size = static_cast<int>(std::min<int64_t>(d_geometry.hop, end - held_back - d_next));
+    const int64_t last =
+        end == visible_end() ? end : round_down(end - d_geometry.lookahead, d_rates.decimation);
+    const int size = static_cast<int>(std::min<int64_t>(d_geometry.hop, last - d_next));
     const int64_t oldest =
         std::max({d_next - d_geometry.history, d_run_start, d_inputs[0].begin()});
 
-    for (output_port& out : d_outputs)
-        out.step_start = out.items.end();
     d_scratch_tags.clear();
     for (size_t i = 0; i < d_input_tags.size() && position_of(d_input_tags[i]) < end; ++i)
         d_scratch_tags.push_back(d_input_tags[i]);
@@ -264,33 +294,22 @@ void stream_block::forward_tag(int64_t position, const gr::tag_t& tag)
 
 void stream_block::queue_tag(size_t port, int64_t position, gr::tag_t tag)
 {
-    // Counted from this step, since an output connected on unlock() has missed the earlier ones.
-    const int64_t groups_before = d_next / d_rates.decimation;
     output_port& out = d_outputs[port];
-    tag.offset = out.step_start + (position - groups_before) * d_rates.items[port];
+    tag.offset = position * d_rates.items[port];
     out.tags.insert(
         std::upper_bound(out.tags.begin(), out.tags.end(), tag, gr::tag_t::offset_compare),
         std::move(tag));
 }
 
-uint64_t stream_block::output_offset(int64_t position)
-{
-    return nitems_written(0) + position - d_outputs[0].items.begin();
-}
-
-int stream_block::give_output(int port, int space, void* items)
+int stream_block::give_output(int port, int64_t space, void* items)
 {
     output_port& out = d_outputs[port];
-    const int count = static_cast<int>(std::min<int64_t>(space, out.items.size()));
+    const int count = static_cast<int>(std::min(space, out.items.size()));
     const int64_t first = out.items.begin();
     if (count > 0)
         std::memcpy(items, out.items.at(first), out.items.bytes(count));
-    for (; !out.tags.empty() && position_of(out.tags.front()) < first + count;
-         out.tags.pop_front()) {
-        gr::tag_t& tag = out.tags.front();
-        tag.offset += nitems_written(port) - first;
-        add_item_tag(port, tag);
-    }
+    for (; !out.tags.empty() && position_of(out.tags.front()) < first + count; out.tags.pop_front())
+        add_item_tag(port, out.tags.front());
     out.items.drop_before(first + count);
     return count;
 }

@@ -18,8 +18,7 @@ namespace gr::emmp {
  * scheduler's chunks, and hands each to process(). A radio's retune or overflow tag ends a step,
  * and nothing on one side of it is shown to the other.
  *
- * A position counts items since the stream began. It equals the scheduler's offset until a
- * flowgraph is rewired.
+ * A position is the scheduler's offset: it counts items since start() or unlock().
  */
 class stream_block : public virtual gr::block
 {
@@ -69,8 +68,9 @@ public:
     //! Tags output 0 at `position`, which counts its items and lies in this step or later.
     void emit_tag(int64_t position, const pmt::pmt_t& key, const pmt::pmt_t& value);
     //! The offset that downstream blocks see for a position on output 0.
-    uint64_t output_offset(int64_t position);
+    static uint64_t output_offset(int64_t position) { return position; }
 
+    bool check_topology(int ninputs, int noutputs) override;
     bool start() override;
     void forecast(int noutput_items, gr_vector_int& ninput_items_required) final;
     int general_work(int noutput_items,
@@ -81,7 +81,7 @@ public:
 protected:
     explicit stream_block(rates ratio = {1, {1, 1}});
 
-    //! Called once before each step: the place to take up changed settings.
+    //! Called before each step, and before a flowgraph starts: the place to take up settings.
     virtual geometry next_geometry() = 0;
     //! Runs with denormals flushed. If it throws, the error is logged and the step's output is 0.
     virtual void process(const step& s) = 0;
@@ -97,10 +97,9 @@ private:
     struct output_port {
         item_queue items;
         std::deque<gr::tag_t> tags;
-        int64_t step_start = 0; // in `items`
     };
 
-    void restart();
+    void update_geometry();
     bool input_ended(int port);
     int64_t room(int port) const;
     void take_input(int port, int available, const void* items);
@@ -110,7 +109,7 @@ private:
     int64_t visible_end() const;
     void run_step();
     void queue_tag(size_t port, int64_t position, gr::tag_t tag);
-    int give_output(int port, int space, void* items);
+    int give_output(int port, int64_t space, void* items);
     bool output_pending() const;
 
     const rates d_rates;
@@ -122,14 +121,15 @@ private:
     int64_t d_second_end = 0; // where input 1's real samples stop
     std::deque<gr::tag_t> d_input_tags;
     std::deque<int64_t> d_breaks;
-    pmt::pmt_t d_frequency;
-    int64_t d_next = 0;      // the next step's start
-    int64_t d_run_start = 0; // the latest break at or before it
+    pmt::pmt_t d_frequency, d_rate; // the radio's latest
+    int64_t d_next = 0;             // the next step's start
+    int64_t d_run_start = 0;        // the latest break at or before it
     std::vector<output_port> d_outputs;
 
     std::vector<gr::tag_t> d_scratch_tags;
     std::set<std::string> d_warned;
     const pmt::pmt_t d_rx_freq = pmt::intern("rx_freq");
+    const pmt::pmt_t d_rx_rate = pmt::intern("rx_rate");
     const pmt::pmt_t d_rx_time = pmt::intern("rx_time");
 };
 

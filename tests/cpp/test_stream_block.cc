@@ -1,0 +1,387 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The buffering, tag carrying and flushing that every block shares. Sample k has the value k.
+#include "stream_probe.h"
+
+#include <gnuradio/blocks/head.h>
+#include <gnuradio/blocks/keep_one_in_n.h>
+#include <gnuradio/blocks/null_sink.h>
+#include <gnuradio/blocks/null_source.h>
+#include <gnuradio/blocks/sub.h>
+#include <gnuradio/blocks/vector_sink.h>
+#include <gnuradio/blocks/vector_source.h>
+#include <gnuradio/top_block.h>
+
+#include <cppunit/extensions/HelperMacros.h>
+
+#include <atomic>
+#include <future>
+#include <numeric>
+#include <random>
+#include <thread>
+
+namespace gr::emmp {
+namespace {
+
+using namespace std::chrono_literals;
+using probe = stream_probe<int32_t>;
+using rates = stream_block::rates;
+using step = stream_block::step;
+using samples = std::vector<int32_t>;
+
+constexpr int any_chunk = 100000000;
+
+samples ramp(int length)
+{
+    samples result(length);
+    std::iota(result.begin(), result.end(), 0);
+    return result;
+}
+
+tag_t tag_at(int offset, const char* key, long value = 0)
+{
+    tag_t tag;
+    tag.offset = offset;
+    tag.key = pmt::intern(key);
+    tag.value = pmt::from_long(value);
+    return tag;
+}
+
+std::vector<tag_t> numbers(int length)
+{
+    std::vector<tag_t> tags(length);
+    for (int k = 0; k < length; ++k)
+        tags[k] = tag_at(k, "number", k);
+    return tags;
+}
+
+template <class Condition>
+void wait_until(Condition holds)
+{
+    for (int tries = 0; tries < 30000 && !holds(); ++tries)
+        std::this_thread::sleep_for(1ms);
+}
+
+//! A flowgraph around a block, that fails the test if it stalls.
+struct rig {
+    top_block_sptr top = make_top_block("rig");
+
+    block_sptr feed(const block_sptr& to, int port, int length, const std::vector<tag_t>& tags = {})
+    {
+        auto source = blocks::vector_source_i::make(ramp(length), false, 1, tags);
+        top->connect(source, 0, to, port);
+        return source;
+    }
+
+    blocks::vector_sink_i::sptr collect(const block_sptr& from, int port = 0)
+    {
+        auto sink = blocks::vector_sink_i::make();
+        top->connect(from, port, sink, 0);
+        return sink;
+    }
+
+    void finish(std::chrono::seconds patience = 100s)
+    {
+        auto done = std::async(std::launch::async, [this] { top->wait(); });
+        const bool stalled = done.wait_for(patience) != std::future_status::ready;
+        top->stop();
+        CPPUNIT_ASSERT_MESSAGE("the flowgraph stalled", !stalled);
+    }
+
+    void run(int chunk = any_chunk)
+    {
+        top->start(chunk);
+        finish();
+    }
+};
+
+//! The steps of a stream, worked out from the positions of its breaks.
+std::vector<probe::shape> expected_steps(stream_block::geometry g, std::set<int> edges, int length)
+{
+    std::vector<probe::shape> steps;
+    edges.insert(length);
+    int begin = 0;
+    for (const int end : edges) {
+        for (int k = begin; k < end; k += g.hop) {
+            const int size = std::min(g.hop, end - k);
+            steps.emplace_back(k, size, std::min(g.history, k - begin),
+                               std::min(g.lookahead, end - k - size), k == begin);
+        }
+        begin = end;
+    }
+    return steps;
+}
+
+bool shows_the_ramp(const step& s, int port = 0)
+{
+    for (int k = -s.history; k < s.size + s.lookahead; ++k)
+        if (s.in<int32_t>(port)[k] != s.start + k)
+            return false;
+    return true;
+}
+
+void check_output(blocks::vector_sink_i& sink, int length, int decimation, int items)
+{
+    samples expected;
+    for (int k = 0; k < length; k += decimation)
+        expected.insert(expected.end(), items, k);
+    CPPUNIT_ASSERT(sink.data() == expected);
+    int seen = 0;
+    for (const tag_t& tag : sink.tags()) {
+        if (pmt::symbol_to_string(tag.key) != "number")
+            continue;
+        CPPUNIT_ASSERT_EQUAL(long{seen}, pmt::to_long(tag.value));
+        CPPUNIT_ASSERT_EQUAL(uint64_t(seen++ / decimation * items), tag.offset);
+    }
+    CPPUNIT_ASSERT_EQUAL(length, seen);
+}
+
+} // namespace
+
+class stream_block_test : public CppUnit::TestFixture
+{
+    CPPUNIT_TEST_SUITE(stream_block_test);
+    CPPUNIT_TEST(random_shapes_rates_breaks_and_chunks);
+    CPPUNIT_TEST(streams_around_a_long_window_come_out_whole);
+    CPPUNIT_TEST(only_a_new_frequency_or_rate_is_a_break);
+    CPPUNIT_TEST(a_second_input_of_any_length);
+    CPPUNIT_TEST(a_bypass_may_join_again);
+    CPPUNIT_TEST(the_two_outputs_may_join);
+    CPPUNIT_TEST(errors_do_not_stop_the_stream);
+    CPPUNIT_TEST(unlock_keeps_ports_and_tags_in_step);
+    CPPUNIT_TEST(a_start_after_a_stop_is_a_new_stream);
+    CPPUNIT_TEST(offsets_past_32_bits);
+    CPPUNIT_TEST_SUITE_END();
+
+    void random_shapes_rates_breaks_and_chunks()
+    {
+        std::mt19937 random(1);
+        const auto below = [&random](int limit) { return static_cast<int>(random() % limit); };
+        for (int trial = 0; trial < 240; ++trial) {
+            const rates ratio{1 + below(2), {1, 1 + below(6)}};
+            const int scale = trial % 3 ? 6 : 100;
+            const stream_block::geometry g{ratio.decimation * (1 + below(scale)), below(scale),
+                                           below(scale), trial % 5 == 0};
+            const int length = below(10 * scale);
+            std::vector<tag_t> tags = numbers(length);
+            std::set<int> breaks;
+            for (int count = length > 0 ? below(8) : 0; count > 0; --count) {
+                tags.push_back(tag_at(below(length), "rx_time"));
+                breaks.insert(tags.back().offset / ratio.decimation * ratio.decimation);
+            }
+
+            rig r;
+            const auto block = probe::make(g, ratio);
+            bool right = true;
+            block->inspect = [&](const step& s) {
+                const auto numbered = std::count_if(s.tags.begin(), s.tags.end(), [](auto& tag) {
+                    return pmt::symbol_to_string(tag.key) == "number";
+                });
+                right = right && shows_the_ramp(s) && numbered == s.size + s.lookahead &&
+                        s.fresh == (s.start == 0 || breaks.count(s.start) > 0);
+            };
+            r.feed(block, 0, length, tags);
+            const std::array sinks{r.collect(block, 0), r.collect(block, 1)};
+            r.run(std::array{1, 7, 1 + below(50), any_chunk}[trial % 4]);
+
+            CPPUNIT_ASSERT(right);
+            CPPUNIT_ASSERT(g.eager || block->steps == expected_steps(g, breaks, length));
+            for (int port = 0; port < 2; ++port)
+                check_output(*sinks[port], length, ratio.decimation, ratio.items[port]);
+        }
+    }
+
+    void streams_around_a_long_window_come_out_whole()
+    {
+        for (const int length : {0, 1, 65535, 65537}) {
+            rig r;
+            const auto first = probe::make({65536});
+            const auto second = probe::make({4096, 4096, 4096});
+            r.feed(first, 0, length, numbers(length));
+            r.top->connect(first, 0, second, 0);
+            const auto sink = r.collect(second);
+            r.run();
+            check_output(*sink, length, 1, 1);
+        }
+    }
+
+    void only_a_new_frequency_or_rate_is_a_break()
+    {
+        for (const char* key : {"rx_freq", "rx_rate"}) {
+            rig r;
+            const auto block = probe::make({10, 10, 10});
+            r.feed(block, 0, 60, {tag_at(0, key, 1), tag_at(15, key, 1), tag_at(33, key, 2)});
+            r.collect(block);
+            r.run();
+            CPPUNIT_ASSERT(block->steps == expected_steps({10, 10, 10}, {33}, 60));
+        }
+    }
+
+    void a_second_input_of_any_length()
+    {
+        for (const int length : {0, 1, 12345, 20000, 3000000}) {
+            rig r;
+            const auto block = probe::make({1000, 500, 10});
+            bool right = true;
+            block->inspect = [&](const step& s) {
+                right = right && s.second_size == std::clamp<int64_t>(length - s.start, 0, s.size);
+                for (int k = -s.history; k < s.size + s.lookahead; ++k)
+                    right = right && s.in<int32_t>(1)[k] == (s.start + k < length) * (s.start + k);
+            };
+            r.feed(block, 0, 20000);
+            r.feed(block, 1, length);
+            const auto sink = r.collect(block);
+            r.run();
+            CPPUNIT_ASSERT(right && sink->data() == ramp(20000));
+        }
+    }
+
+    void a_bypass_may_join_again()
+    {
+        for (const block_sptr& join :
+             {block_sptr(blocks::sub_ii::make()), block_sptr(probe::make({100}))}) {
+            rig r;
+            const auto first = probe::make({65536});
+            const auto second = probe::make({4096, 4096, 4096});
+            r.top->connect(r.feed(first, 0, 400000), 0, join, 1);
+            r.top->connect(first, 0, second, 0);
+            r.top->connect(second, 0, join, 0);
+            const auto sink = r.collect(join);
+            r.run();
+            CPPUNIT_ASSERT(sink->data() ==
+                           (join->name() == "probe" ? ramp(400000) : samples(400000)));
+            CPPUNIT_ASSERT_EQUAL(1.0, first->relative_rate());
+        }
+    }
+
+    void the_two_outputs_may_join()
+    {
+        rig r;
+        const auto block = probe::make({131072}, rates{2, {1, 6}});
+        const auto thin = blocks::keep_one_in_n::make(sizeof(int32_t), 6);
+        const auto difference = blocks::sub_ii::make();
+        r.feed(block, 0, 300000);
+        r.top->connect(block, 0, difference, 0);
+        r.top->connect(block, 1, thin, 0);
+        r.top->connect(thin, 0, difference, 1);
+        const auto sink = r.collect(difference);
+        r.run();
+        CPPUNIT_ASSERT(sink->data() == samples(150000));
+    }
+
+    void errors_do_not_stop_the_stream()
+    {
+        rig r;
+        const auto block = probe::make({10});
+        block->plan = [steps = &block->steps]() -> stream_block::geometry {
+            if (steps->size() == 3)
+                throw std::bad_alloc();
+            return {10};
+        };
+        block->inspect = [](const step& s) {
+            if (s.start == 10)
+                throw std::runtime_error("on purpose");
+        };
+        r.feed(block, 0, 50);
+        const auto sink = r.collect(block);
+        r.run();
+        samples expected = ramp(50);
+        std::fill_n(&expected[10], 10, 0);
+        CPPUNIT_ASSERT(sink->data() == expected);
+    }
+
+    //! GNU Radio drops what is in its buffers on unlock(), so the ramp has gaps.
+    void unlock_keeps_ports_and_tags_in_step()
+    {
+        constexpr int length = 1000001;
+        rig r;
+        const auto marker = probe::make({1000, 300, 300});
+        const auto reader = probe::make({700, 100});
+        std::atomic<int> streams{0};
+        bool right = true;
+        marker->inspect = [&](const step& s) {
+            marker->emit_tag(s.start, pmt::intern("number"), pmt::from_long(*s.in<int32_t>()));
+        };
+        reader->inspect = [&](const step& s) {
+            const int32_t* in = s.in<int32_t>();
+            right = right && in[s.size - 1] - in[-s.history] == s.history + s.size - 1 &&
+                    std::equal(in, in + s.size, s.in<int32_t>(1));
+            for (const tag_t& tag : s.tags)
+                right = right && in[tag.offset - s.start] == pmt::to_long(tag.value);
+            streams += s.fresh;
+            if (streams <= 5)
+                std::this_thread::sleep_for(5ms);
+        };
+        r.top->connect(r.feed(marker, 0, length), 0, reader, 1);
+        r.top->connect(marker, 0, reader, 0);
+        const auto sink = r.collect(reader);
+        r.top->start(256);
+        for (int stream = 1; stream <= 5; ++stream) {
+            wait_until([&] { return streams == stream; });
+            r.top->lock();
+            r.top->unlock();
+        }
+        r.finish();
+        CPPUNIT_ASSERT(right);
+        CPPUNIT_ASSERT_EQUAL(6, streams.load());
+        CPPUNIT_ASSERT_EQUAL(length - 1, sink->data().back());
+    }
+
+    void a_start_after_a_stop_is_a_new_stream()
+    {
+        const stream_block::geometry g{1000, 300, 300};
+        const auto block = probe::make(g);
+        std::atomic<bool> running{false};
+        block->inspect = [&running](const step&) {
+            running = true;
+            std::this_thread::sleep_for(5ms);
+        };
+        rig stopped;
+        stopped.feed(block, 0, 1000000, {tag_at(2500, "rx_time"), tag_at(2600, "number")});
+        stopped.collect(block);
+        stopped.top->start(256);
+        wait_until([&running] { return running.load(); });
+        stopped.top->stop();
+        stopped.top->wait();
+        stopped.top->disconnect_all();
+
+        block->steps.clear();
+        stopped.feed(block, 0, 5000, numbers(5000));
+        const auto sink = stopped.collect(block);
+        stopped.run();
+        CPPUNIT_ASSERT(block->steps == expected_steps(g, {}, 5000));
+        check_output(*sink, 5000, 1, 1);
+    }
+
+    void offsets_past_32_bits()
+    {
+        constexpr int64_t mark = (int64_t{1} << 32) + 12345;
+        constexpr int hop = 1 << 17;
+        using byte_probe = stream_probe<char>;
+        const auto head = blocks::head::make(1, mark + hop);
+        const auto marker = byte_probe::make({hop});
+        const auto reader = byte_probe::make({hop});
+        uint64_t announced = 0, arrived = 0;
+        marker->inspect = [&](const step& s) {
+            if (s.start == mark / hop * hop) {
+                marker->emit_tag(mark, pmt::intern("rx_time"), pmt::PMT_T);
+                announced = marker->output_offset(mark);
+            }
+        };
+        reader->inspect = [&](const step& s) { arrived += s.tags.empty() ? 0 : s.tags[0].offset; };
+        rig r;
+        r.top->connect(blocks::null_source::make(1), 0, head, 0);
+        r.top->connect(head, 0, marker, 0);
+        r.top->connect(marker, 0, reader, 0);
+        r.top->connect(reader, 0, blocks::null_sink::make(1), 0);
+        r.top->start();
+        r.finish(500s);
+        CPPUNIT_ASSERT_EQUAL(uint64_t{mark}, announced);
+        CPPUNIT_ASSERT_EQUAL(uint64_t{mark}, arrived);
+        CPPUNIT_ASSERT(reader->steps.back() == byte_probe::shape(mark, hop, 0, 0, true));
+        CPPUNIT_ASSERT_EQUAL(uint64_t{mark + hop}, reader->nitems_written(0));
+    }
+};
+
+CPPUNIT_TEST_SUITE_REGISTRATION(stream_block_test);
+
+} // namespace gr::emmp
