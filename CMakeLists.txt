@@ -31,6 +31,7 @@ find_package(LibArchive REQUIRED)
 find_package(nlohmann_json 3.9 REQUIRED)
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
+pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3)
 
 add_subdirectory(lib)
 add_subdirectory(python)

@@ -8,7 +8,7 @@ function(emmp_add_room name)
 endfunction()
 
 emmp_add_room(engine Eigen3::Eigen)
-emmp_add_room(kernels emmp_engine hwy::hwy Volk::volk)
+emmp_add_room(kernels emmp_engine hwy::hwy Volk::volk PkgConfig::FFTW)
 emmp_add_room(estimators emmp_kernels Threads::Threads)
 emmp_add_room(capture emmp_engine LibArchive::LibArchive nlohmann_json::nlohmann_json)
 emmp_add_room(blocks emmp_estimators emmp_capture gnuradio::gnuradio-runtime gnuradio::gnuradio-digital)

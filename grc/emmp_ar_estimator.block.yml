@@ -1,0 +1,124 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: emmp_ar_estimator
+label: AR Estimator
+category: '[EM Estimation]'
+flags: [python]
+
+parameters:
+- id: type
+  label: Type
+  dtype: enum
+  options: [complex, float]
+  option_labels: [Complex, Float]
+  option_attributes:
+    fcn: [cc, ff]
+  hide: part
+- id: order
+  label: Order
+  dtype: int
+  default: '4'
+- id: window
+  label: Window
+  dtype: int
+  default: '4096'
+- id: hop
+  label: Hop
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if hop else 'part' }
+- id: method
+  label: Method
+  category: Advanced
+  dtype: string
+  default: fast
+  options: [fast, exact]
+  option_labels: [Fast, Exact]
+  hide: ${ 'part' if method == 'fast' else 'none' }
+- id: max_iterations
+  label: Max Iterations
+  category: Advanced
+  dtype: int
+  default: '0'
+  hide: part
+- id: tolerance
+  label: Tolerance (nats)
+  category: Advanced
+  dtype: real
+  default: '0.02'
+  hide: part
+- id: schedule
+  label: Schedule
+  category: Advanced
+  dtype: string
+  default: sweeps
+  options: [sweeps, serial]
+  option_labels: [Sweeps, Serial]
+  hide: ${ 'part' if schedule == 'sweeps' else 'none' }
+- id: drift
+  label: Drift
+  category: Advanced
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if drift else 'part' }
+- id: tag_prefix
+  label: Tag Prefix
+  category: Advanced
+  dtype: string
+  default: ''
+  hide: ${ 'none' if tag_prefix else 'part' }
+
+inputs:
+- domain: stream
+  dtype: ${ type }
+
+outputs:
+- domain: stream
+  dtype: ${ type }
+- id: estimate
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= order <= 256 }
+- ${ 4 * order + 12 <= window <= 1048576 }
+- ${ order <= 64 or (method == 'fast' and schedule == 'sweeps' and drift == 0) }
+- ${ 0 <= hop <= 4194304 }
+- ${ 0 <= max_iterations <= 100000 }
+- ${ tolerance > 0 }
+- ${ drift >= 0 }
+
+templates:
+  imports: from gnuradio import emmp
+  make: |-
+    emmp.ar_estimator_${type.fcn}(
+        order=${order}, window=${window}, hop=${hop},
+        method=${method}, max_iterations=${max_iterations}, tolerance=${tolerance},
+        schedule=${schedule}, drift=${drift}, tag_prefix=${tag_prefix})
+  callbacks:
+  - set_order(${order})
+  - set_window(${window})
+  - set_hop(${hop})
+  - set_method(${method})
+  - set_max_iterations(${max_iterations})
+  - set_tolerance(${tolerance})
+  - set_schedule(${schedule})
+  - set_drift(${drift})
+  - set_tag_prefix(${tag_prefix})
+
+documentation: |-
+  Models a stream as coloured noise or narrowband interference over a white floor. Put a Whitener or an AR Smoother after it, or Estimate to Vector to see the spectrum.
+
+  The samples pass unchanged. The first of each hop is tagged with ar_coeffs, ar_innovation_var, noise_var (the floor), log_likelihood, em_iterations and em_status. The port "estimate" gives the same as a dict.
+
+  Order: the number of poles, 1 to 256. Each narrow line takes one, or two in a float stream; 16 suits most recordings.
+  Window: samples that each estimate draws on. Longer is more accurate, shorter follows changes faster. At least 12, plus 4 for each coefficient.
+  Hop: samples from one estimate to the next; 0 means the window. The output waits for one hop.
+
+  Method: Fast runs in real time. Exact runs the message-passing engine, which is far slower and takes up to 64 coefficients.
+  Max Iterations: the most that a window may take; 0 chooses by the method.
+  Tolerance: a fit stops with about this much log-likelihood left to gain.
+  Schedule: Serial updates the estimate all along the window and not after each pass. It runs on the engine.
+  Drift: the variance that each coefficient gains in a sample, for lines that move within a window. Use it with a short hop. It runs on the engine.
+  Tag Prefix: goes before each tag's key, to keep two estimators in one chain apart.
+
+file_format: 1

@@ -1,0 +1,153 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: emmp_channel_estimator
+label: Channel Estimator
+category: '[EM Estimation]'
+flags: [python]
+
+parameters:
+- id: type
+  label: Type
+  dtype: enum
+  options: [complex, float]
+  option_labels: [Complex, Float]
+  option_attributes:
+    fcn: [cc, ff]
+  hide: part
+- id: num_taps
+  label: Taps
+  dtype: int
+  default: '6'
+- id: reference
+  label: Reference
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [None (blind), On input 1]
+- id: ar_order
+  label: Noise AR Order
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if reference or ar_order else 'all' }
+- id: noise_var
+  label: Noise Variance
+  dtype: real
+  default: '0'
+  hide: ${ 'all' if reference else 'none' }
+- id: window
+  label: Window
+  dtype: int
+  default: '4096'
+- id: hop
+  label: Hop
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if hop else 'part' }
+- id: method
+  label: Method
+  category: Advanced
+  dtype: string
+  default: fast
+  options: [fast, exact]
+  option_labels: [Fast, Exact]
+  hide: ${ 'part' if method == 'fast' else 'none' }
+- id: max_iterations
+  label: Max Iterations
+  category: Advanced
+  dtype: int
+  default: '0'
+  hide: part
+- id: tolerance
+  label: Tolerance (nats)
+  category: Advanced
+  dtype: real
+  default: '0.02'
+  hide: part
+- id: schedule
+  label: Schedule
+  category: Advanced
+  dtype: string
+  default: sweeps
+  options: [sweeps, serial]
+  option_labels: [Sweeps, Serial]
+  hide: ${ 'part' if schedule == 'sweeps' else 'none' }
+- id: drift
+  label: Drift
+  category: Advanced
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if drift else 'part' }
+- id: tag_prefix
+  label: Tag Prefix
+  category: Advanced
+  dtype: string
+  default: ''
+  hide: ${ 'none' if tag_prefix else 'part' }
+
+inputs:
+- label: in
+  domain: stream
+  dtype: ${ type }
+- label: ref
+  domain: stream
+  dtype: ${ type }
+  hide: ${ not reference }
+
+outputs:
+- domain: stream
+  dtype: ${ type }
+- id: estimate
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= num_taps <= (512 if reference else 256) }
+- ${ 0 <= ar_order <= (256 if reference else 0) }
+- ${ noise_var >= 0 }
+- ${ 4 * (num_taps + ar_order) + 12 <= window <= 1048576 }
+- ${ max(num_taps, ar_order) <= 64 or (method == 'fast' and schedule == 'sweeps' and drift == 0) }
+- ${ 0 <= hop <= 4194304 }
+- ${ 0 <= max_iterations <= 100000 }
+- ${ tolerance > 0 }
+- ${ drift >= 0 }
+
+templates:
+  imports: from gnuradio import emmp
+  make: |-
+    emmp.channel_estimator_${type.fcn}(
+        num_taps=${num_taps}, window=${window}, hop=${hop},
+        reference=${reference}, ar_order=${ar_order}, noise_var=${noise_var},
+        method=${method}, max_iterations=${max_iterations}, tolerance=${tolerance},
+        schedule=${schedule}, drift=${drift}, tag_prefix=${tag_prefix})
+  callbacks:
+  - set_num_taps(${num_taps})
+  - set_ar_order(${ar_order})
+  - set_noise_var(${noise_var})
+  - set_window(${window})
+  - set_hop(${hop})
+  - set_method(${method})
+  - set_max_iterations(${max_iterations})
+  - set_tolerance(${tolerance})
+  - set_schedule(${schedule})
+  - set_drift(${drift})
+  - set_tag_prefix(${tag_prefix})
+
+documentation: |-
+  Estimates the taps of a channel. Given to a FIR filter, they reproduce it. Put Estimate to Vector after it to see them.
+
+  The samples on "in" pass unchanged. The first of each hop is tagged with chan_taps, noise_var, snr_db, log_likelihood, em_iterations and em_status. The port "estimate" gives the same as a dict.
+
+  Taps: the channel's length in samples, up to 256, or 512 with a reference.
+  Reference: connect what was sent to "ref", no later than it is received; any delay between the two uses up taps. Blind, the input is taken as white with power 1. That shows only the magnitude response, and the taps are the minimum-phase ones.
+  Noise AR Order: with a reference, poles for interference that is learned with the taps and kept out of them. Adds the tags ar_coeffs and ar_innovation_var in place of snr_db.
+  Noise Variance: blind, the white noise to take off; it cannot be told from the channel. With a reference it is estimated.
+  Window: samples that each estimate draws on. Longer is more accurate, shorter follows changes faster. At least 12, plus 4 for each coefficient.
+  Hop: samples from one estimate to the next; 0 means the window. The output waits for one hop.
+
+  Method: Fast runs in real time. Exact runs the message-passing engine, which is far slower and takes up to 64 coefficients.
+  Max Iterations: the most that a window may take; 0 chooses by the method.
+  Tolerance: a fit stops with about this much log-likelihood left to gain.
+  Schedule: Serial updates the estimate all along the window and not after each pass. It runs on the engine.
+  Drift: for a fading channel, the variance that each tap gains in a sample, relative to the channel's power. Try 1e-5 with a hop of 256. Unless there is a reference and no AR order, it runs on the engine.
+  Tag Prefix: goes before each tag's key, to keep two estimators in one chain apart.
+
+file_format: 1

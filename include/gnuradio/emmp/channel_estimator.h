@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/emmp/estimator.h>
+
+namespace gr::emmp {
+
+/*!
+ * \brief Estimates the taps of a channel, from a known input or blind.
+ *
+ * The model is y[k] = sum_i h[i] u[k-i] + w[k] + z[k], with y on input 0, z white, and w
+ * autoregressive. The tags are `chan_taps` (h), `noise_var` (of z), `log_likelihood`,
+ * `em_iterations` and `em_status`; with `ar_order` also `ar_coeffs` and `ar_innovation_var`, and
+ * without it `snr_db`, if noise_var is not 0.
+ *
+ * Blind, u is taken as white with power 1. That fixes only |H|^2 + noise_var: the taps are the
+ * minimum-phase ones, the first real and positive, for the `noise_var` given.
+ */
+template <class T>
+class EMMP_API channel_estimator : virtual public estimator
+{
+public:
+    using sptr = std::shared_ptr<channel_estimator>;
+
+    /*!
+     * \param num_taps  1 to 256, or to 512 with a reference
+     * \param reference whether input 1 carries u
+     * \param ar_order  poles of w, up to 256; it needs a reference
+     * \param noise_var the variance of z, when blind; with a reference it is estimated
+     *
+     * See estimator for the other parameters.
+     */
+    static sptr make(int num_taps,
+                     int window = 4096,
+                     int hop = 0,
+                     bool reference = false,
+                     int ar_order = 0,
+                     double noise_var = 0,
+                     const std::string& method = "fast",
+                     int max_iterations = 0,
+                     double tolerance = 0.02,
+                     const std::string& schedule = "sweeps",
+                     double drift = 0,
+                     const std::string& tag_prefix = "");
+
+    virtual bool reference() const = 0;
+    virtual int num_taps() const = 0;
+    virtual void set_num_taps(int num_taps) = 0;
+    virtual int ar_order() const = 0;
+    virtual void set_ar_order(int ar_order) = 0;
+    virtual double noise_var() const = 0;
+    virtual void set_noise_var(double noise_var) = 0;
+};
+
+using channel_estimator_cc = channel_estimator<gr_complex>;
+using channel_estimator_ff = channel_estimator<float>;
+
+} // namespace gr::emmp

@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/emmp/estimator.h>
+
+#include "blocks/estimate_publisher.h"
+#include "blocks/shared_settings.h"
+#include "blocks/stream_block.h"
+#include "estimators/windowed/window_estimator.h"
+
+namespace gr::emmp {
+
+//! Passes a stream on, and tags each hop with the estimate from the window that ends with it.
+template <class T>
+class estimator_block : virtual public estimator, public stream_block
+{
+    using settings = estimator_settings;
+
+public:
+    int window() const final { return d_settings.get().window; }
+    void set_window(int window) final { d_settings.set(&settings::window, window); }
+    int hop() const final { return d_settings.get().hop; }
+    void set_hop(int hop) final { d_settings.set(&settings::hop, hop); }
+    std::string method() const final { return d_settings.get().method; }
+    void set_method(const std::string& method) final { d_settings.set(&settings::method, method); }
+    int max_iterations() const final { return d_settings.get().max_iterations; }
+    void set_max_iterations(int count) final { d_settings.set(&settings::max_iterations, count); }
+    double tolerance() const final { return d_settings.get().tolerance; }
+    void set_tolerance(double nats) final { d_settings.set(&settings::tolerance, nats); }
+    std::string schedule() const final { return d_settings.get().schedule; }
+    void set_schedule(const std::string& name) final { d_settings.set(&settings::schedule, name); }
+    double drift() const final { return d_settings.get().drift; }
+    void set_drift(double drift) final { d_settings.set(&settings::drift, drift); }
+    std::string tag_prefix() const final { return d_settings.get().tag_prefix; }
+    void set_tag_prefix(const std::string& prefix) final
+    {
+        d_settings.set(&settings::tag_prefix, prefix);
+    }
+
+protected:
+    explicit estimator_block(const settings& initial)
+        : d_settings(initial), d_estimator(initial),
+          d_publisher(std::in_place, *this, initial.tag_prefix)
+    {
+        message_port_register_out(estimate_publisher::port());
+    }
+
+    shared_settings<settings> d_settings;
+
+private:
+    geometry next_geometry() final
+    {
+        if (d_settings.take_change()) {
+            d_estimator.configure(d_settings.get());
+            d_publisher.emplace(*this, d_estimator.settings().tag_prefix);
+        }
+        // A step may be cut short, and then all but one sample of its window lie before it.
+        return {d_estimator.settings().step(), d_estimator.reach() - 1};
+    }
+
+    void process(const step& s) final
+    {
+        std::copy_n(s.in<T>(), s.size, s.out<T>());
+        if (s.fresh)
+            d_estimator.forget();
+        // Once the reference has ended, the window ends with it, and after that there is none.
+        const bool referenced = s.in<T>(1) != nullptr;
+        const int size = referenced ? s.second_size : s.size;
+        try {
+            d_publisher->publish(s.start, d_estimator.run(s.in<T>() + size,
+                                                          referenced ? s.in<T>(1) + size : nullptr,
+                                                          size > 0 ? s.history + size : 0, size));
+        } catch (const std::exception& error) { // the samples still pass
+            warn_once("fit", std::string("a window got no estimate: ") + error.what());
+            d_estimator.forget();
+        }
+    }
+
+    window_estimator<T> d_estimator;
+    std::optional<estimate_publisher> d_publisher;
+};
+
+} // namespace gr::emmp

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "engine/polynomials.h"
+
+#include <vector>
+
+namespace gr::emmp {
+
+//! sum_k x[k] conj(y[k]), in four strands so that the additions overlap.
+template <class T>
+T inner_product(const T* x, const T* y, int count)
+{
+    T sums[4] = {};
+    int k = 0;
+    for (; k + 4 <= count; k += 4)
+        for (int strand = 0; strand < 4; ++strand)
+            sums[strand] += x[k + strand] * conjugate(y[k + strand]);
+    for (; k < count; ++k)
+        sums[0] += x[k] * conjugate(y[k]);
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+//! Element `lag` of a sequence with x[-l] = conj(x[l]).
+template <class T>
+T hermitian_at(const std::vector<T>& x, int lag)
+{
+    return lag >= 0 ? x[lag] : conjugate(x[-lag]);
+}
+
+//! A Hermitian matrix as C C^H. Eigen's factorisation allocates as it runs on large matrices.
+template <class T>
+class cholesky
+{
+public:
+    explicit cholesky(int max_size) : d_rows(size_t(max_size) * max_size), d_reciprocals(max_size)
+    {
+    }
+
+    //! Reads element(row, column) for column <= row. False unless it is positive definite.
+    template <class Element>
+    bool factor(int size, Element&& element)
+    {
+        d_size = size;
+        for (int i = 0; i < size; ++i) {
+            T* own = &d_rows[size_t(i) * size];
+            for (int j = 0; j < i; ++j)
+                own[j] = (element(i, j) - inner_product(own, row(j), j)) * d_reciprocals[j];
+            const double pivot = std::real(element(i, i) - inner_product(own, own, i));
+            if (!(pivot > 0) || !std::isfinite(pivot))
+                return false;
+            d_reciprocals[i] = 1 / std::sqrt(pivot);
+        }
+        return true;
+    }
+
+    //! x <- C^-1 x, for an x that is zero before `first`.
+    void forward(T* x, int first = 0) const
+    {
+        for (int i = first; i < d_size; ++i) {
+            T known{};
+            for (int j = first; j < i; ++j)
+                known += row(i)[j] * x[j];
+            x[i] = (x[i] - known) * d_reciprocals[i];
+        }
+    }
+
+    //! x <- (C C^H)^-1 x.
+    void solve(T* x) const
+    {
+        forward(x);
+        for (int i = d_size - 1; i >= 0; --i) {
+            const T value = x[i] *= d_reciprocals[i];
+            for (int j = 0; j < i; ++j)
+                x[j] -= conjugate(row(i)[j]) * value;
+        }
+    }
+
+    double log_determinant() const
+    {
+        double sum = 0;
+        for (int i = 0; i < d_size; ++i)
+            sum -= 2 * std::log(d_reciprocals[i]);
+        return sum;
+    }
+
+private:
+    const T* row(int i) const { return &d_rows[size_t(i) * d_size]; }
+
+    int d_size = 0;
+    std::vector<T> d_rows;
+    std::vector<double> d_reciprocals; // of the diagonal
+};
+
+} // namespace gr::emmp

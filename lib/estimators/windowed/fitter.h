@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "estimators/estimate.h"
+#include "estimators/windowed/settings.h"
+#include "kernels/bins.h"
+
+namespace gr::emmp {
+
+//! Finite samples, not all zero, in double precision. Real ones have no imaginary part.
+struct sample_window {
+    const complex_d* samples;
+    int size;
+    double power; //!< their mean square
+    int recent;   //!< the estimate is for this many at the end
+    //! Beside the samples, and readable num_taps - 1 before them.
+    const complex_d* reference = nullptr;
+    double reference_power = 0;
+};
+
+struct window_fit {
+    std::vector<complex_d> taps, ar_coeffs; //!< sized by the caller
+    double innovation_var = 0;
+    double noise_var = 0;
+    double log_likelihood = 0; //!< nats a sample
+    int iterations = 0;
+    em_status status = em_status::no_signal;
+};
+
+//! Fits one model to window after window, each from where the last one ended.
+class fitter
+{
+public:
+    virtual ~fitter() = default;
+    //! `settings` have the shape that the fitter was built for.
+    virtual void
+    fit(const sample_window& window, const estimator_settings& settings, window_fit& result) = 0;
+    //! The next window is fitted as if it were the first.
+    virtual void forget() = 0;
+};
+
+inline em_status status_of(bool converged)
+{
+    return converged ? em_status::converged : em_status::iteration_limit;
+}
+
+} // namespace gr::emmp

@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "estimators/windowed/cholesky.h"
+#include "kernels/bin_sweeps.h"
+#include "kernels/window_binner.h"
+
+namespace gr::emmp {
+
+enum class spectral_kind { autoregression, blind_channel };
+
+//! A model in the terms of kernels/bin_sweeps.h, and what its evaluation found.
+struct spectral_point {
+    explicit spectral_point(int degree) : polynomial(degree + 1) {}
+
+    std::vector<complex_d> polynomial;
+    double floor = 1;
+    double gain = 0;
+
+    double scale = 1; //!< an autoregression's variances are best at this multiple
+    double cost = 0;  //!< J plus the prior; infinite outside the model
+    double prior = 0;
+    double bins_needed = 0;
+};
+
+//! A quadratic in the real parameters x: the cost changes by 2 gradient x + x hessian x.
+//! x metric x says how far that can be trusted.
+struct local_quadratic {
+    explicit local_quadratic(int count)
+        : size(count), gradient(count), hessian(size_t(count) * count), metric(hessian.size())
+    {
+    }
+    size_t at(int row, int column) const { return size_t(row) * size + column; }
+
+    int size;
+    std::vector<double> gradient, hessian, metric; //!< lower triangles
+};
+
+/*!
+ * The likelihood of one window, with its derivatives, on the coarsest grid that resolves the model.
+ *
+ * A weak prior charges for the memory of the whitening filter. Without it the notch on a pure tone
+ * would grow ever narrower, and spare poles would settle on chance peaks of the noise.
+ */
+class spectral_likelihood
+{
+public:
+    spectral_likelihood(spectral_kind kind, int degree, int max_window, bool real);
+
+    window_binner& binner() { return d_binner; }
+    int parameter_count() const
+    {
+        return static_cast<int>(d_directions.size()) + (d_filters ? 2 : 0);
+    }
+    //! Nats for each unit of cost.
+    double nats() const { return d_real ? 0.5 : 1; }
+    //! Nats a sample at an evaluated point, for a window that had this power.
+    double log_likelihood(const spectral_point& point, double power) const;
+
+    //! Starts on a grid of point.bins_needed, and fills in what it finds.
+    void evaluate(spectral_point& point);
+    //! At the point evaluated last.
+    void expand(const spectral_point& point, local_quadratic& quadratic);
+    //! The point that lies `step` from `from`.
+    void move(const spectral_point& from, const double* step, spectral_point& to) const;
+    //! The last parameter's least step, which takes an autoregression's white floor to zero.
+    double least_step(const spectral_point& from) const;
+
+    //! After an evaluation on one bin a sample, at unit scale: the inverse covariance times the
+    //! window.
+    void weigh_window(complex_d* samples);
+    const kernels::bin_workspace& workspace() const { return d_work; }
+
+private:
+    //! A real parameter: a change of `unit` to one coefficient.
+    struct direction {
+        int lag;
+        complex_d unit;
+    };
+
+    kernels::bin_model model_of(const spectral_point& point) const;
+    bool evaluate_on_grid(spectral_point& point);
+    double prior_weight(const spectral_point& point) const;
+    void find_leverage(const spectral_point& point);
+    void expand_polynomial(const spectral_point& point, local_quadratic& quadratic) const;
+    void expand_variances(const spectral_point& point, local_quadratic& quadratic) const;
+    void release_transient(const spectral_point& point, local_quadratic& quadratic);
+
+    bool d_filters, d_real;
+    int d_degree;
+    std::vector<direction> d_directions;
+    window_binner d_binner;
+    kernels::bin_workspace d_work;
+    kernels::bin_derivatives d_derivatives;
+    cholesky<complex_d> d_gap; // of G
+    std::vector<complex_d> d_weight_moments, d_transient, d_leverage, d_columns;
+    std::vector<complex_d> d_slope, d_weighted_slope; // l p[l], and G times that
+};
+
+} // namespace gr::emmp

@@ -1,0 +1,270 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/bin_sweeps.h"
+
+#include "kernels/targets.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/bin_sweeps.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernels/bin_vectors-inl.h"
+
+#include <hwy/contrib/math/math-inl.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::emmp::kernels::HWY_NAMESPACE {
+
+double sweep_weights(const binned_window& window,
+                     const bin_model& model,
+                     bin_workspace& work,
+                     complex_d* weight_moments,
+                     complex_d* data_moments)
+{
+    const bin_frequencies& grid = *window.grid;
+    const int terms = model.degree + 1;
+    double* space = work.sums.data();
+    const moment_sums weight_sums(space, terms);
+    const moment_sums data_sums(space, terms);
+    const vec floor = all(model.floor);
+    const vec gain = all(model.gain);
+    vec log_sum = all(0);
+    for (int k = 0; k < grid.size / 4; k += lanes) {
+        const harmonics turns(grid, k, model.degree);
+        const vec live = load(&grid.live[k]);
+        cvec response[4];
+        cvec weighted[4];
+        vec weight[4];
+        vec product = all(1);
+        turns.evaluate(model.polynomial, terms, response);
+        for (int q = 0; q < 4; ++q) {
+            const vec variance = hn::MulAdd(gain, norm(response[q]), floor);
+            const cvec y = load(window.spectrum, q, k);
+            const cvec v = model.filters ? y * response[q] : y;
+            product = product * variance;
+            weight[q] = live / variance;
+            weighted[q] = v * weight[q];
+            store(response[q], work.response, q, k);
+            store(weight[q], work.weight.re(q) + k);
+            store(v, work.residual, q, k);
+        }
+        log_sum = hn::MulAdd(live, hn::Log(doubles, product), log_sum);
+        weight_sums.add(turns, weight);
+        data_sums.add(turns, weighted);
+    }
+    weight_sums.finish(weight_moments);
+    data_sums.finish(data_moments);
+    return total(log_sum);
+}
+
+residual_sums sweep_residual(const binned_window& window,
+                             const bin_model& model,
+                             const complex_d* transient,
+                             bin_workspace& work)
+{
+    const bin_frequencies& grid = *window.grid;
+    const bool coarse = grid.size < window.samples; // and so has no padding
+    vec energy = all(0);
+    vec steepness = all(0);
+    for (int k = 0; k < grid.size / 4; k += lanes) {
+        const int neighbour = k == 0 ? 1 : k - 1;
+        cvec wrapped[4];
+        harmonics(grid, k, model.degree - 1).evaluate(transient, model.degree, wrapped);
+        for (int q = 0; q < 4; ++q) {
+            const cvec residual = load(work.residual, q, k) - wrapped[q];
+            const vec weight = load(work.weight.re(q) + k);
+            vec excess = load(window.excess.re(q) + k);
+            if (model.filters)
+                excess = excess * norm(load(work.response, q, k));
+            energy = hn::MulAdd(norm(residual) + excess, weight, energy);
+            store(residual, work.residual, q, k);
+            if (coarse || std::max(k, neighbour) + lanes <= grid.size / 4) {
+                const vec next = load(work.weight.re(q) + neighbour);
+                steepness = hn::Max(steepness, hn::Abs(weight - next) / (weight + next));
+            }
+        }
+    }
+    return {total(energy), hn::GetLane(hn::MaxOfLanes(doubles, steepness))};
+}
+
+// A bin adds |R|^2 / D + E / D + n log D to J, where n is the samples that it stands for, and E is
+// C plus the excess, filtered like Y. With dv = df + |P|^2 dg, the second order of the first term
+// is |W dP - Z conj(dP) - L dv - dT|^2 / D, less |L|^2 times the second order of D.
+void sweep_derivatives(const binned_window& window,
+                       const bin_model& model,
+                       const complex_d* leverage,
+                       double scale,
+                       bin_workspace& work,
+                       bin_derivatives& result)
+{
+    const bin_frequencies& grid = *window.grid;
+    const int degree = model.degree;
+    double* space = work.sums.data();
+    const moment_sums gradient_sums(space, degree + 1), toeplitz_sums(space, degree + 1);
+    const moment_sums hankel_sums(space, 2 * degree + 1), seam_hankel_sums(space, 2 * degree);
+    const moment_sums floor_sums(space, degree + 1), gain_sums(space, degree + 1);
+    const moment_sums seam_sums(space, degree), seam_before_sums(space, degree + 1);
+    const moment_sums seam_floor_sums(space, degree), seam_gain_sums(space, degree);
+    const vec gain = all(model.gain);
+    const vec count = all(static_cast<double>(window.samples) / grid.size);
+    const vec shrink = all(1 / std::sqrt(scale));
+    const vec filtered = all(model.filters ? 1 : 0);
+    vec by_floor = all(0), by_gain = all(0);
+    vec floor_floor = all(0), floor_gain = all(0), gain_gain = all(0);
+    for (int k = 0; k < grid.size / 4; k += lanes) {
+        const harmonics turns(grid, k, 2 * degree);
+        cvec taken[4], gradient[4], hankel[4], with_floor[4], with_gain[4];
+        cvec seam[4], seam_before[4], seam_hankel[4], seam_floor[4], seam_gain[4];
+        vec toeplitz[4];
+        turns.evaluate(leverage, degree, taken);
+        for (int q = 0; q < 4; ++q) {
+            const cvec p = load(work.response, q, k);
+            const vec p_norm = norm(p);
+            const vec weight = load(work.weight.re(q) + k);
+            const cvec y = load(window.spectrum, q, k) * (shrink * filtered);
+            const cvec l = load(work.residual, q, k) * (shrink * weight);
+            const cvec w = y - times_conj(l, p) * gain;
+            const cvec z = l * p * gain;
+            const vec l_norm = norm(l);
+
+            const vec excess = load(window.excess.re(q) + k) * (shrink * shrink) * weight;
+            const vec moving = excess * filtered; // the part of E / D that |P|^2 multiplies
+            const vec ratio =
+                hn::MulAdd(taken[q].re, weight, model.filters ? excess * p_norm : excess);
+            const vec slope = (count - ratio) * weight - l_norm;                      // by D
+            const vec bend = hn::NegMulAdd(count, all(0.5), ratio) * weight * weight; // by D^2
+            const vec mixed = hn::NegMulAdd(moving, weight, bend * gain);
+            const vec by_norm = hn::MulAdd(slope, gain, moving);
+            const vec norm_norm = mixed * gain;
+
+            seam[q] = w * weight;
+            seam_before[q] = conj(seam[q]);
+            seam_hankel[q] = z * weight;
+            seam_floor[q] = l * weight;
+            seam_gain[q] = seam_floor[q] * p_norm;
+            gradient[q] = times_conj(l, y) + p * by_norm;
+            toeplitz[q] = (norm(w) + norm(z)) * weight + by_norm + all(2) * norm_norm * p_norm;
+            hankel[q] = p * p * norm_norm - times_conj(z, seam[q]);
+            with_floor[q] =
+                p * (mixed + gain * hn::MulAdd(l_norm, weight, bend)) - times_conj(l, seam[q]);
+            with_gain[q] = with_floor[q] * p_norm + p * slope;
+
+            const vec curvature = hn::MulAdd(l_norm, weight, bend);
+            by_floor = by_floor + slope;
+            by_gain = hn::MulAdd(slope, p_norm, by_gain);
+            floor_floor = floor_floor + curvature;
+            floor_gain = hn::MulAdd(curvature, p_norm, floor_gain);
+            gain_gain = hn::MulAdd(curvature * p_norm, p_norm, gain_gain);
+        }
+        gradient_sums.add(turns, gradient);
+        toeplitz_sums.add(turns, toeplitz);
+        hankel_sums.add(turns, hankel);
+        seam_sums.add(turns, seam);
+        seam_before_sums.add(turns, seam_before);
+        seam_hankel_sums.add(turns, seam_hankel);
+        if (model.filters) { // a channel's variances are given
+            floor_sums.add(turns, with_floor);
+            gain_sums.add(turns, with_gain);
+            seam_floor_sums.add(turns, seam_floor);
+            seam_gain_sums.add(turns, seam_gain);
+        }
+    }
+    gradient_sums.finish(result.gradient.data());
+    toeplitz_sums.finish(result.toeplitz.data());
+    hankel_sums.finish(result.hankel.data());
+    floor_sums.finish(result.with_floor.data());
+    gain_sums.finish(result.with_gain.data());
+    seam_sums.finish(result.seam.data());
+    seam_before_sums.finish(result.seam_before.data());
+    seam_hankel_sums.finish(result.seam_hankel.data());
+    seam_floor_sums.finish(result.seam_floor.data());
+    seam_gain_sums.finish(result.seam_gain.data());
+    result.by_floor = total(by_floor);
+    result.by_gain = total(by_gain);
+    result.floor_floor = total(floor_floor);
+    result.floor_gain = total(floor_gain);
+    result.gain_gain = total(gain_gain);
+}
+
+void weigh_residual(const bin_frequencies& grid, bin_workspace& work)
+{
+    for (int q = 0; q < 4; ++q)
+        for (int k = 0; k < grid.size / 4; k += lanes) {
+            const cvec l = load(work.residual, q, k) * load(work.weight.re(q) + k);
+            store(times_conj(l, load(work.response, q, k)), work.residual, q, k);
+        }
+}
+
+void weighted_autocorrelation(const bin_frequencies& grid,
+                              const bins& spectrum,
+                              const bin_workspace& work,
+                              int lags,
+                              double* sums,
+                              complex_d* moments)
+{
+    const moment_sums power_sums(sums, lags);
+    for (int k = 0; k < grid.size / 4; k += lanes) {
+        vec power[4];
+        for (int q = 0; q < 4; ++q)
+            power[q] = norm(load(spectrum, q, k)) * norm(load(work.response, q, k)) *
+                       load(work.weight.re(q) + k);
+        power_sums.add(harmonics(grid, k, lags - 1), power);
+    }
+    power_sums.finish(moments);
+}
+
+} // namespace gr::emmp::kernels::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::emmp::kernels {
+
+HWY_EXPORT(sweep_weights);
+HWY_EXPORT(sweep_residual);
+HWY_EXPORT(sweep_derivatives);
+HWY_EXPORT(weigh_residual);
+HWY_EXPORT(weighted_autocorrelation);
+
+double sweep_weights(const binned_window& window,
+                     const bin_model& model,
+                     bin_workspace& work,
+                     complex_d* weight_moments,
+                     complex_d* data_moments)
+{
+    return HWY_DYNAMIC_DISPATCH(sweep_weights)(window, model, work, weight_moments, data_moments);
+}
+
+residual_sums sweep_residual(const binned_window& window,
+                             const bin_model& model,
+                             const complex_d* transient,
+                             bin_workspace& work)
+{
+    return HWY_DYNAMIC_DISPATCH(sweep_residual)(window, model, transient, work);
+}
+
+void sweep_derivatives(const binned_window& window,
+                       const bin_model& model,
+                       const complex_d* leverage,
+                       double scale,
+                       bin_workspace& work,
+                       bin_derivatives& result)
+{
+    HWY_DYNAMIC_DISPATCH(sweep_derivatives)(window, model, leverage, scale, work, result);
+}
+
+void weigh_residual(const bin_frequencies& grid, bin_workspace& work)
+{
+    HWY_DYNAMIC_DISPATCH(weigh_residual)(grid, work);
+}
+
+void weighted_autocorrelation(const bin_frequencies& grid,
+                              const bins& spectrum,
+                              const bin_workspace& work,
+                              int lags,
+                              double* sums,
+                              complex_d* moments)
+{
+    HWY_DYNAMIC_DISPATCH(weighted_autocorrelation)(grid, spectrum, work, lags, sums, moments);
+}
+
+} // namespace gr::emmp::kernels
+#endif

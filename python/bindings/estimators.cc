@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+
+#include <gnuradio/emmp/ar_estimator.h>
+#include <gnuradio/emmp/channel_estimator.h>
+
+namespace gr::emmp::python {
+namespace {
+
+//! Binds name() and set_name(name).
+template <class Class, class Getter, class Setter>
+void bind_setting(Class& type, const char* name, Getter get, Setter set, const char* doc)
+{
+    type.def(name, get, doc);
+    type.def((std::string("set_") + name).c_str(), set, py::arg(name), doc);
+}
+
+void bind_estimator(py::module& m)
+{
+    py::class_<estimator, gr::block, gr::basic_block, std::shared_ptr<estimator>> type(
+        m, "estimator",
+        "What ar_estimator and channel_estimator have in common.\n\n"
+        "A setter acts from the next estimate on; a bad value raises ValueError.");
+    bind_setting(type, "window", &estimator::window, &estimator::set_window,
+                 "Samples that an estimate draws on.");
+    bind_setting(type, "hop", &estimator::hop, &estimator::set_hop,
+                 "Samples from one estimate to the next; 0 means the window.");
+    bind_setting(type, "method", &estimator::method, &estimator::set_method,
+                 "'fast' runs the vectorised kernels, 'exact' the message-passing engine.");
+    bind_setting(type, "max_iterations", &estimator::max_iterations, &estimator::set_max_iterations,
+                 "E-steps that a window may take; 0 means 100 on the kernels, 500 on the engine.");
+    bind_setting(type, "tolerance", &estimator::tolerance, &estimator::set_tolerance,
+                 "Nats that a window's log-likelihood may have left to gain.");
+    bind_setting(type, "schedule", &estimator::schedule, &estimator::set_schedule,
+                 "'sweeps' updates the estimate after each pass, 'serial' all along it.");
+    bind_setting(type, "drift", &estimator::drift, &estimator::set_drift,
+                 "The variance that each coefficient gains in a sample; for taps, relative to\n"
+                 "the channel's power. 0 holds them still within a window.");
+    bind_setting(type, "tag_prefix", &estimator::tag_prefix, &estimator::set_tag_prefix,
+                 "Goes before the key of each tag.");
+}
+
+template <class Block>
+using estimator_class =
+    py::class_<Block, estimator, gr::block, gr::basic_block, std::shared_ptr<Block>>;
+
+//! The constructor: the block's own arguments, then those that all estimators end with.
+template <class Block, class... Arguments>
+void bind_make(estimator_class<Block>& type, const Arguments&... own)
+{
+    type.def(py::init(&Block::make), own..., py::arg("method") = "fast",
+             py::arg("max_iterations") = 0, py::arg("tolerance") = 0.02,
+             py::arg("schedule") = "sweeps", py::arg("drift") = 0.0, py::arg("tag_prefix") = "");
+}
+
+template <class Block>
+void bind_ar_estimator(py::module& m, const char* name)
+{
+    estimator_class<Block> type(
+        m, name,
+        "Estimates an autoregressive process that is seen through white noise.\n\n"
+        "The samples pass unchanged. Each hop is tagged with ar_coeffs, ar_innovation_var,\n"
+        "noise_var, log_likelihood, em_iterations and em_status, from the window that ends\n"
+        "with it. The message port 'estimate' gives the same as a dict.");
+    bind_make(type, py::arg("order"), py::arg("window") = 4096, py::arg("hop") = 0);
+    bind_setting(type, "order", &Block::order, &Block::set_order, "The number of poles.");
+}
+
+template <class Block>
+void bind_channel_estimator(py::module& m, const char* name)
+{
+    estimator_class<Block> type(
+        m, name,
+        "Estimates a channel's taps, from the sent signal on input 1 (reference=True) or blind.\n\n"
+        "Input 0 passes unchanged. Each hop is tagged with chan_taps, noise_var, log_likelihood,\n"
+        "em_iterations and em_status; with ar_order, also ar_coeffs and ar_innovation_var.\n"
+        "Blind taps are minimum-phase, for a white input of power 1 and the noise_var given.");
+    bind_make(type, py::arg("num_taps"), py::arg("window") = 4096, py::arg("hop") = 0,
+              py::arg("reference") = false, py::arg("ar_order") = 0, py::arg("noise_var") = 0.0);
+    type.def("reference", &Block::reference, "Whether input 1 carries the sent signal.");
+    bind_setting(type, "num_taps", &Block::num_taps, &Block::set_num_taps, "The number of taps.");
+    bind_setting(type, "ar_order", &Block::ar_order, &Block::set_ar_order,
+                 "Poles of the coloured noise; it needs a reference.");
+    bind_setting(type, "noise_var", &Block::noise_var, &Block::set_noise_var,
+                 "The variance of the white noise, when blind; with a reference it is estimated.");
+}
+
+const registration estimators([](py::module& m) {
+    bind_estimator(m);
+    bind_ar_estimator<ar_estimator_cc>(m, "ar_estimator_cc");
+    bind_ar_estimator<ar_estimator_ff>(m, "ar_estimator_ff");
+    bind_channel_estimator<channel_estimator_cc>(m, "channel_estimator_cc");
+    bind_channel_estimator<channel_estimator_ff>(m, "channel_estimator_ff");
+});
+
+} // namespace
+} // namespace gr::emmp::python
