@@ -2,7 +2,7 @@
 #include <gnuradio/emmp/engine/em.h>
 
 #include "engine/accelerated_em.h"
-#include "engine/checks.h"
+#include "engine/options.h"
 
 namespace gr::emmp::engine {
 
@@ -23,8 +23,7 @@ const char* to_string(stop_reason reason)
 
 em_summary run_em(const em_step& step, std::vector<double>& theta, const em_options& options)
 {
-    require(options.max_iterations >= 1, "max_iterations", options.max_iterations, "at least 1");
-    require(!std::isnan(options.tolerance), "tolerance", options.tolerance, "a number");
+    check_options(options);
     for (const double value : theta)
         require(std::isfinite(value), "a value of theta", value, "finite");
 
