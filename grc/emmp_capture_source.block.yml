@@ -50,6 +50,8 @@ documentation: |-
 
   Sample Rate: 0 takes it from the header, or from a file name made by gqrx or rtl_433.
 
+  Repeat: start again at the end. Not for standard input.
+
   Tags: rx_rate and rx_freq, where known and where they change; rx_time, where the file states a time or a gap.
 
 file_format: 1
