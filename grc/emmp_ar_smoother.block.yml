@@ -13,6 +13,12 @@ parameters:
   option_attributes:
     fcn: [cc, ff]
   hide: part
+- id: peaks_only
+  label: Peaks Only
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
 - id: lookahead
   label: Lookahead
   category: Advanced
@@ -44,10 +50,11 @@ asserts:
 
 templates:
   imports: from gnuradio import emmp
-  make: emmp.ar_smoother_${type.fcn}(tag_prefix=${tag_prefix}, lookahead=${lookahead})
+  make: emmp.ar_smoother_${type.fcn}(tag_prefix=${tag_prefix}, lookahead=${lookahead}, peaks_only=${peaks_only})
   callbacks:
   - set_tag_prefix(${tag_prefix})
   - set_lookahead(${lookahead})
+  - set_peaks_only(${peaks_only})
 
 documentation: |-
   Splits a stream into a white and a narrowband part. Put it after an AR Estimator, whose tags tell it what is narrowband.
@@ -57,6 +64,7 @@ documentation: |-
 
   Until the first estimate the residual is the input. All tags stay on their samples, on both outputs.
 
+  Peaks Only: choose Yes to cancel interference of unknown order. Only what stands above the lowest level of the spectrum is then taken out, so spare poles cannot eat the wanted signal. No gives the Wiener smoother of the tags as they are.
   Lookahead: samples that an output may draw on to either side, 16 to 262144. An output waits for at most twice as many. Lower it for less latency; raise it for very narrow, weak lines.
   Tag Prefix: that of the estimator to follow, when the stream carries the tags of several.
 

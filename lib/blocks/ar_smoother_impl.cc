@@ -12,6 +12,7 @@ namespace {
 
 struct smoother_settings {
     int lookahead;
+    bool peaks_only;
     void check() const { in_range("lookahead", lookahead, 16, 1 << 18); }
 };
 
@@ -22,11 +23,11 @@ class ar_smoother_impl final : public ar_smoother<T>, public noise_filter_block<
     using typename noise_filter_block<T>::noise_estimate;
 
 public:
-    ar_smoother_impl(const std::string& tag_prefix, int lookahead)
+    ar_smoother_impl(const std::string& tag_prefix, int lookahead, bool peaks_only)
         : gr::block(std::is_same_v<T, float> ? "ar_smoother_ff" : "ar_smoother_cc",
                     gr::io_signature::make(1, 1, sizeof(T)),
                     gr::io_signature::make(1, 2, sizeof(T))),
-          noise_filter_block<T>(tag_prefix), d_settings({lookahead})
+          noise_filter_block<T>(tag_prefix), d_settings({lookahead, peaks_only})
     {
     }
 
@@ -40,10 +41,17 @@ public:
     {
         d_settings.set(&smoother_settings::lookahead, lookahead);
     }
+    bool peaks_only() const override { return d_settings.get().peaks_only; }
+    void set_peaks_only(bool peaks_only) override
+    {
+        d_settings.set(&smoother_settings::peaks_only, peaks_only);
+    }
 
 private:
     stream_block::geometry next_geometry() override
     {
+        if (d_settings.take_change())
+            d_smoother.set_model(d_model, peaks_only());
         const int reach = lookahead();
         return {reach, reach, reach};
     }
@@ -58,7 +66,7 @@ private:
         if (*model.ar_innovation_var == 0) // no AR part, as in an estimate from silence
             return false;
         d_model.set(model.ar_coeffs, *model.ar_innovation_var, *model.noise_var);
-        d_smoother.set_model(d_model);
+        d_smoother.set_model(d_model, peaks_only());
         return true;
     }
 
@@ -78,9 +86,10 @@ private:
 } // namespace
 
 template <class T>
-typename ar_smoother<T>::sptr ar_smoother<T>::make(const std::string& tag_prefix, int lookahead)
+typename ar_smoother<T>::sptr
+ar_smoother<T>::make(const std::string& tag_prefix, int lookahead, bool peaks_only)
 {
-    return gnuradio::make_block_sptr<ar_smoother_impl<T>>(tag_prefix, lookahead);
+    return gnuradio::make_block_sptr<ar_smoother_impl<T>>(tag_prefix, lookahead, peaks_only);
 }
 
 template class ar_smoother<float>;

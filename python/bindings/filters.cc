@@ -35,11 +35,17 @@ void bind_smoother(py::module& m, const char* name)
         m, name,
         "Splits a stream by its ar_coeffs, ar_innovation_var and noise_var tags.\n\n"
         "Output 0 is the residual, with narrowband interference cancelled; the optional\n"
-        "output 1 is the AR part. An output draws on `lookahead` samples to either side.")
-        .def(py::init(&Block::make), py::arg("tag_prefix") = "", py::arg("lookahead") = 4096)
+        "output 1 is the AR part. An output draws on `lookahead` samples to either side.\n"
+        "With `peaks_only` the AR part is only what stands above the spectrum's lowest level,\n"
+        "which keeps a wanted wideband signal safe from an estimator of too high an order.")
+        .def(py::init(&Block::make), py::arg("tag_prefix") = "", py::arg("lookahead") = 4096,
+             py::arg("peaks_only") = false)
         .def("lookahead", &Block::lookahead, "Samples that an output draws on to either side.")
         .def("set_lookahead", &Block::set_lookahead, py::arg("lookahead"),
-             "Set the lookahead, from 16 to 262144.");
+             "Set the lookahead, from 16 to 262144.")
+        .def("peaks_only", &Block::peaks_only, "Whether only the spectrum's peaks are split off.")
+        .def("set_peaks_only", &Block::set_peaks_only, py::arg("peaks_only"),
+             "Split off only what stands above the spectrum's lowest level, or the whole AR part.");
 }
 
 template <class Block>

@@ -34,12 +34,11 @@ class Gate(gr.basic_block):
 
 def thread_of(block):
     """The folder in /proc of the block's thread, which GNU Radio names after it."""
-    number = str(block.unique_id())
-    name = block.name()[:15 - len(number)] + number
+    name = block.name()[:10]
     for _ in range(10000):
         for task in Path("/proc/self/task").iterdir():
             with contextlib.suppress(FileNotFoundError):
-                if (task / "comm").read_text().strip() == name:
+                if (task / "comm").read_text().startswith(name):
                     return task
         time.sleep(0.001)
     raise LookupError(f"no thread is named {name}")

@@ -70,6 +70,7 @@ class filter_threads : public CppUnit::TestFixture
                 whitener->set_tag_prefix(prefix);
                 smoother->set_tag_prefix(prefix);
                 smoother->set_lookahead(lookahead);
+                smoother->set_peaks_only(turn % 5 == 0);
                 to_vector->set_tag_prefix(prefix);
                 to_vector->set_quantity(quantity);
                 wrong_answers +=

@@ -127,6 +127,16 @@ class Smoother(Case):
             tags = [(0, name, 0.0 if name == key else value) for _, name, value in model.tags()]
             self.assert_close(run(emmp.ar_smoother_cc(), samples, tags=tags).samples, expected)
 
+    def test_peaks_only_raises_the_floor_to_the_lowest_level(self):
+        for name, model in self.models():
+            samples, _ = model.draw(self.rng, 300)
+            lowest = model.spectrum(np.arange(8192) / 8192).min()
+            block = smoother(model.real)
+            block.set_peaks_only(True)
+            np.testing.assert_allclose(run(block, samples, tags=model.tags()).samples,
+                                       lowest * np.linalg.solve(model.covariance(300), samples),
+                                       rtol=0.01, atol=1e-3, err_msg=name)
+
     def test_lookahead_is_checked(self):
         for bad in (15, 262145):
             with self.assertRaisesRegex(ValueError, f"lookahead is {bad}; .* 16 to 262144"):

@@ -24,14 +24,20 @@ public:
      * \param tag_prefix that of the estimator to follow
      * \param lookahead  samples that an output may draw on to either side, 16 to 262144; an output
      *                   waits for at most twice as many
+     * \param peaks_only take only what stands above the spectrum's lowest level for the AR part.
+     *                   Choose it to cancel interference: an estimator of needlessly high order may
+     *                   put the white floor, with the wanted signal, into the AR part.
      */
-    static sptr make(const std::string& tag_prefix = "", int lookahead = 4096);
+    static sptr
+    make(const std::string& tag_prefix = "", int lookahead = 4096, bool peaks_only = false);
 
     virtual std::string tag_prefix() const = 0;
     //! The residual is then the input until tags with that prefix come.
     virtual void set_tag_prefix(const std::string& tag_prefix) = 0;
     virtual int lookahead() const = 0;
     virtual void set_lookahead(int lookahead) = 0;
+    virtual bool peaks_only() const = 0;
+    virtual void set_peaks_only(bool peaks_only) = 0;
 };
 
 using ar_smoother_cc = ar_smoother<gr_complex>;

@@ -45,9 +45,26 @@ void noise_model<T>::set(const std::vector<T>& a, double innovation_var, double 
 
     const double s = factor_spectrum();
     d_floor_share = r / s;
+    d_innovation_share = q / s;
     d_autocorrelation.assign(d_a.size() + 1, T{});
     ar_autocorrelation(d_a.data(), order(), q / s, d_autocorrelation.data(), d_work.data());
     d_autocorrelation[0] += d_floor_share;
+}
+
+template <class T>
+double noise_model<T>::lowest_level() const
+{
+    const int points = 16 * (order() + 1); // |A|^2 has no more than `order` peaks, all broad
+    const auto turn = std::polar(1.0, 2 * M_PI / points);
+    std::complex<double> delay = 1;
+    double peak = 0;
+    for (int i = 0; i < points; ++i, delay *= turn) {
+        std::complex<double> sum = 0;
+        for (auto a = d_a.rbegin(); a != d_a.rend(); ++a)
+            sum = (sum + *a) * delay;
+        peak = std::max(peak, std::norm(1.0 - sum));
+    }
+    return d_floor_share + d_innovation_share / peak;
 }
 
 /*!

@@ -33,6 +33,8 @@ public:
     const std::vector<T>& b() const { return d_b; }
     //! r / s: how much of the prediction error is the floor.
     double floor_share() const { return d_floor_share; }
+    //! The lowest level of the spectrum, over s: the largest floor that the samples could hide.
+    double lowest_level() const;
     //! Of the samples, at lags 0 .. order, over s.
     const std::vector<T>& autocorrelation() const { return d_autocorrelation; }
 
@@ -44,8 +46,8 @@ private:
     double factor_spectrum();
     bool solve_symmetric_equation();
 
-    std::vector<T> d_a, d_b, d_autocorrelation;
-    double d_floor_share = 1;
+    std::vector<T> d_a, d_b, d_autocorrelation{T{1}};
+    double d_floor_share = 1, d_innovation_share = 0;
     std::vector<T> d_numerator, d_solution, d_previous, d_work;
 };
 

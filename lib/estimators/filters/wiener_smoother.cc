@@ -7,8 +7,12 @@
 namespace gr::emmp {
 
 template <class Sample>
-void wiener_smoother<Sample>::set_model(const noise_model<value>& model)
+void wiener_smoother<Sample>::set_model(const noise_model<value>& model, bool peaks_only)
 {
+    // Power over prediction error: about the most that a fit to 1000 white samples finds.
+    const double least_colour = 1 + (model.order() + 4) / 512.0;
+    const bool flat = std::real(model.autocorrelation()[0]) < least_colour;
+    d_white_share = peaks_only || flat ? model.lowest_level() : model.floor_share();
     d_model = model;
     d_forward.set_model(model);
 }
@@ -26,7 +30,7 @@ void wiener_smoother<Sample>::smooth(
         remove_initial_state();
 
     value* const work = d_forward.innovations() + lead;
-    const value* white = run_backward(d_forward.filter(), work, rest, d_model.floor_share());
+    const value* white = run_backward(d_forward.filter(), work, rest, d_white_share);
     narrow_samples(white, residual, count);
     if (ar_part) {
         std::transform(d_forward.samples() + lead, d_forward.samples() + lead + count, white, work,

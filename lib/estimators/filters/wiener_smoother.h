@@ -19,7 +19,12 @@ class wiener_smoother
 public:
     using value = wide<Sample>;
 
-    void set_model(const noise_model<value>& model);
+    /*!
+     * With `peaks_only`, the white part reaches up to the lowest level of the spectrum. So it does
+     * if the spectrum is all but flat: any split then fits the samples, and an estimate's is
+     * chance.
+     */
+    void set_model(const noise_model<value>& model, bool peaks_only);
 
     //! Smooths samples[0 .. count), given `before` more ahead of them and `after` more behind.
     //! `ar_part` may be null.
@@ -34,6 +39,7 @@ private:
     run_backward(const pole_zero_filter<value>& filter, const value* from, int count, double gain);
 
     noise_model<value> d_model;
+    double d_white_share = 1;
     innovations_filter<Sample> d_forward;
     pole_zero_filter<value> d_poles; // 1 / B
     volk::vector<value> d_input, d_output;
