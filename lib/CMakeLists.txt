@@ -13,6 +13,10 @@ emmp_add_room(estimators emmp_kernels Threads::Threads)
 emmp_add_room(capture emmp_engine LibArchive::LibArchive nlohmann_json::nlohmann_json)
 emmp_add_room(blocks emmp_estimators emmp_capture gnuradio::gnuradio-runtime gnuradio::gnuradio-digital)
 
+# Most of the time to compile these goes to the same Eigen and GNU Radio templates in every file.
+set_target_properties(emmp_engine emmp_capture emmp_blocks PROPERTIES
+    UNITY_BUILD ${EMMP_UNITY} UNITY_BUILD_BATCH_SIZE 0)
+
 add_library(gnuradio-emmp SHARED $<TARGET_OBJECTS:emmp_engine> $<TARGET_OBJECTS:emmp_kernels>
                                  $<TARGET_OBJECTS:emmp_blocks>)
 target_include_directories(gnuradio-emmp PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
@@ -20,5 +24,6 @@ target_include_directories(gnuradio-emmp PUBLIC $<BUILD_INTERFACE:${PROJECT_SOUR
 target_link_libraries(gnuradio-emmp
     PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-digital Eigen3::Eigen
     PRIVATE emmp_blocks)
+target_compile_features(gnuradio-emmp PUBLIC cxx_std_17)
 set_target_properties(gnuradio-emmp PROPERTIES
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})

@@ -7,7 +7,9 @@ file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(emmp_python NO_EXTRAS ${bindings})
 target_link_libraries(emmp_python PRIVATE gnuradio-emmp)
 target_compile_options(emmp_python PRIVATE -O1) # glue only; a third of the compile time
-set_target_properties(emmp_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
+set_target_properties(emmp_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package}
+                      UNITY_BUILD ${EMMP_UNITY} UNITY_BUILD_BATCH_SIZE 0)
+file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/interpreter "${PYTHON_EXECUTABLE}\n") # for ./run
 
 file(GLOB_RECURSE modules CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/emmp emmp/*.py)
 foreach(module ${modules})

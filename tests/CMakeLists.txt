@@ -1,5 +1,11 @@
 pkg_check_modules(CPPUNIT REQUIRED IMPORTED_TARGET cppunit)
 
+set(timeout 600)
+if(EMMP_SANITIZE)
+    set(timeout 1800)
+endif()
+
+add_custom_target(thread_tests) # all that ThreadSanitizer runs
 add_library(test_main OBJECT cpp/main.cc)
 target_link_libraries(test_main PUBLIC PkgConfig::CPPUNIT)
 
@@ -10,14 +16,28 @@ foreach(source ${cpp_tests})
     add_executable(${name} ${source})
     target_link_libraries(${name} PRIVATE test_main emmp_blocks gnuradio::gnuradio-blocks)
     add_test(NAME ${name} COMMAND ${name})
-    set_tests_properties(${name} PROPERTIES TIMEOUT 600)
+    set_tests_properties(${name} PROPERTIES TIMEOUT ${timeout})
+    if(name MATCHES "^test_threads_")
+        add_dependencies(thread_tests ${name})
+    endif()
 endforeach()
 
 set(qa_environment PYTHONPATH=${PROJECT_BINARY_DIR}/python PYTHONDONTWRITEBYTECODE=1
                    OPENBLAS_NUM_THREADS=1)
+if(EMMP_SANITIZE MATCHES "address")
+    # Python is not built with the sanitizer, whose runtime must be loaded first and must find the
+    # C++ runtime there to catch exceptions. Python never frees all it holds; the C++ tests check leaks.
+    foreach(library libasan.so libstdc++.so)
+        execute_process(COMMAND ${CMAKE_CXX_COMPILER} -print-file-name=${library}
+                        OUTPUT_VARIABLE path OUTPUT_STRIP_TRAILING_WHITESPACE)
+        list(APPEND preload ${path})
+    endforeach()
+    list(JOIN preload ":" preload)
+    list(APPEND qa_environment LD_PRELOAD=${preload} ASAN_OPTIONS=detect_leaks=0)
+endif()
 file(GLOB qa_tests CONFIGURE_DEPENDS qa/qa_*.py)
 foreach(source ${qa_tests})
     get_filename_component(name ${source} NAME_WE)
     add_test(NAME ${name} COMMAND ${PYTHON_EXECUTABLE} ${source} -v)
-    set_tests_properties(${name} PROPERTIES TIMEOUT 600 ENVIRONMENT "${qa_environment}")
+    set_tests_properties(${name} PROPERTIES TIMEOUT ${timeout} ENVIRONMENT "${qa_environment}")
 endforeach()

@@ -1,4 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Channel and noise estimation by expectation maximization as message passing."""
 
-from .emmp_python import *  # noqa: F401,F403
+try:
+    from .emmp_python import *  # noqa: F401,F403
+except ImportError as error:
+    from ._import_failure import explain
+    raise ImportError(explain(error)) from error
+
+from . import engine  # noqa: F401

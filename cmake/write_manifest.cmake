@@ -1,0 +1,16 @@
+# Runs at the end of an installation. Lists its files, relative to the prefix, for `uninstall`.
+get_filename_component(prefix "${CMAKE_INSTALL_PREFIX}/" ABSOLUTE)
+get_filename_component(manifest "${data_dir}/manifest" ABSOLUTE BASE_DIR "${prefix}")
+list(APPEND CMAKE_INSTALL_MANIFEST_FILES "${manifest}")
+set(lines "")
+if(EXISTS "$ENV{DESTDIR}${manifest}") # keep the files that only an earlier version installed
+    file(STRINGS "$ENV{DESTDIR}${manifest}" lines)
+endif()
+foreach(installed IN LISTS CMAKE_INSTALL_MANIFEST_FILES)
+    get_filename_component(installed "${installed}" ABSOLUTE)
+    file(RELATIVE_PATH relative "${prefix}" "${installed}")
+    list(APPEND lines "${relative}")
+endforeach()
+list(REMOVE_DUPLICATES lines)
+list(JOIN lines "\n" text)
+file(WRITE "$ENV{DESTDIR}${manifest}" "${text}\n")

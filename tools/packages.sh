@@ -1,0 +1,60 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# What gr-emmp needs from the system, by purpose. Sourced by ./run and .ci/run.
+
+declare -A debian_packages=(
+    [build]="g++ cmake ninja-build pkg-config gnuradio gnuradio-dev libspdlog-dev
+             libboost-dev libeigen3-dev libfftw3-dev libhwy-dev libarchive-dev nlohmann-json3-dev
+             pybind11-dev python3-dev python3-numpy python3-scipy python3-matplotlib python3-tqdm"
+    [test]="libcppunit-dev python3-statsmodels python3-zmq xvfb xauth"
+    [bench]="python3-statsmodels libliquid-dev gr-satellites"
+    [lint]="git clang clang-format clang-tidy flake8 mypy"
+    [fuzz]="clang libclang-rt-dev"
+    [package]="git dpkg-dev file"
+)
+
+list_requirements() {
+    cat >&2 <<'TEXT'
+
+gr-emmp needs these, with their development files:
+  a C++17 compiler, CMake 3.18, pkg-config, GNU Radio 3.10 (with VOLK, Boost and spdlog), Eigen 3.4,
+  FFTW 3, Highway 1.0, libarchive, nlohmann-json 3.9, the pybind11 that GNU Radio was built with,
+  and Python 3 with NumPy, SciPy, Matplotlib and tqdm.
+The tests also need CppUnit, statsmodels, PyZMQ and Xvfb. docs/install.md has more.
+TEXT
+}
+
+# need_packages PURPOSE...: installs what is missing, on Debian and its relatives. Elsewhere, or with
+# EMMP_NO_INSTALL=1, it is left to CMake to find what is there.
+need_packages() {
+    if [[ ${EMMP_NO_INSTALL:-} ]] || ! command -v apt-get >/dev/null; then
+        command -v cmake >/dev/null && return
+        list_requirements
+        echo "run: cmake is not on PATH" >&2
+        exit 1
+    fi
+    local purpose package wanted=() missing=() installed
+    for purpose in "$@"; do
+        read -rd '' -a wanted <<<"${wanted[*]} ${debian_packages[$purpose]}" || true
+    done
+    installed=" $(dpkg-query -W -f '${db:Status-Status}=${Package} ' "${wanted[@]}" 2>/dev/null || true)"
+    for package in "${wanted[@]}"; do
+        [[ $installed == *" installed=$package "* ]] || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+
+    local as_root=() apt=(env DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=300)
+    ((EUID == 0)) || as_root=(sudo)
+    echo "run: installing ${missing[*]}" >&2
+    if ((EUID == 0)) || { command -v sudo >/dev/null && sudo true; }; then
+        {
+            "${as_root[@]}" "${apt[@]}" update || true # one dead source need not stop us
+            "${as_root[@]}" "${apt[@]}" install -y --no-install-recommends "${missing[@]}"
+        } </dev/null >&2 && return
+    fi
+    cat >&2 <<TEXT
+run: could not install them. As root, run
+    apt-get install ${missing[*]}
+If you have them from elsewhere, set EMMP_NO_INSTALL=1.
+TEXT
+    exit 1
+}
