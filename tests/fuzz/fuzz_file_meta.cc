@@ -3,9 +3,9 @@
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* bytes, size_t size)
 {
-    gr::emmp::fuzz::store("inline", bytes, size);
-    gr::emmp::fuzz::store("detached", bytes, size);
-    gr::emmp::fuzz::store("detached.hdr", bytes, size);
-    gr::emmp::fuzz::play("inline", "gr-meta");
-    return gr::emmp::fuzz::play("detached", "gr-meta");
+    gr::emmp::fuzz::store("scratch/inline", bytes, size);
+    gr::emmp::fuzz::store("scratch/detached", bytes, size);
+    gr::emmp::fuzz::store("scratch/detached.hdr", bytes, size);
+    gr::emmp::fuzz::play("scratch/inline", "gr-meta");
+    return gr::emmp::fuzz::play("scratch/detached", "gr-meta");
 }

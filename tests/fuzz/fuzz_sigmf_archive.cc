@@ -3,6 +3,6 @@
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* bytes, size_t size)
 {
-    gr::emmp::fuzz::store("input.sigmf", bytes, size);
-    return gr::emmp::fuzz::play("input.sigmf", "sigmf");
+    gr::emmp::fuzz::store("scratch/input.sigmf", bytes, size);
+    return gr::emmp::fuzz::play("scratch/input.sigmf", "sigmf");
 }

@@ -3,7 +3,7 @@
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* bytes, size_t size)
 {
-    gr::emmp::fuzz::store("input.sigmf-meta", bytes, size);
-    gr::emmp::fuzz::store("input.sigmf-data", bytes, size);
-    return gr::emmp::fuzz::play("input.sigmf-meta", "sigmf");
+    gr::emmp::fuzz::store("scratch/input.sigmf-meta", bytes, size);
+    gr::emmp::fuzz::store("scratch/input.sigmf-data", bytes, size);
+    return gr::emmp::fuzz::play("scratch/input.sigmf-meta", "sigmf");
 }

@@ -3,6 +3,6 @@
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* bytes, size_t size)
 {
-    gr::emmp::fuzz::store("input.wav", bytes, size);
-    return gr::emmp::fuzz::play("input.wav", "wav");
+    gr::emmp::fuzz::store("scratch/input.wav", bytes, size);
+    return gr::emmp::fuzz::play("scratch/input.wav", "wav");
 }

@@ -10,7 +10,6 @@
 
 namespace gr::emmp::fuzz {
 
-//! Writes a file into the current folder.
 inline void store(const char* path, const uint8_t* bytes, size_t size)
 {
     std::ofstream(path, std::ios::binary)

@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Reads the floor and the interferers off a modelled spectrum, with the measured one beside it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .spectra import decibels
+
+LEAST_LEVEL = 4  # times the floor
+MOST = 16
+# Lines are one signal (such as FSK) if they are this close, in frequency and level, and the
+# measured spectrum between them stays this far over the floor.
+SIGNAL_WIDTH, SIGNAL_LEVELS_DB, SIGNAL_VALLEY = 1 / 32, 3, 10
+
+
+class Interferer(NamedTuple):
+    """Frequencies are in cycles a sample."""
+
+    frequency: float  # midway between the half-power points
+    width: float
+    level_db: float  # of the peak, over the floor
+    peaks: tuple[float, ...]
+
+
+def floor_of(spectrum: np.ndarray) -> float:
+    return float(np.median(spectrum))
+
+
+def half_width(outward: np.ndarray) -> float | None:
+    """Bins from the peak, outward[0], to half its power; None if higher ground comes first."""
+    peak = outward[0]
+    end = int(np.argmax((outward <= peak / 2) | (outward > peak)))
+    if outward[end] > peak / 2:
+        return None
+    return end - (peak / 2 - outward[end]) / (outward[end - 1] - outward[end])
+
+
+def line_near(measured: np.ndarray, top: int) -> tuple[float, float]:
+    """The highest of the bins around `top`, and how far from `top` a parabola puts its peak."""
+    near = measured.take(range(top - 2, top + 3), mode="wrap")
+    highest = 1 + int(np.argmax(near[1:4]))
+    low, middle, high = decibels(near[highest - 1:highest + 2])
+    shift = (high - low) / (4 * middle - 2 * low - 2 * high) if middle > max(low, high) else 0
+    return near[highest], highest - 2 + shift
+
+
+def peaks_in(model: np.ndarray, measured: np.ndarray, floor: float,
+             is_real: bool) -> Iterator[Interferer]:
+    """Those that stand clear of the floor and of each other."""
+    bins = len(model)
+    tops = np.flatnonzero((model > np.roll(model, 1)) & (model >= np.roll(model, -1))
+                          & (model > LEAST_LEVEL * floor))
+    for top in tops[tops <= bins // 2] if is_real else tops:
+        around = np.roll(model, -top)
+        above, below = half_width(around), half_width(np.roll(around[::-1], 1))
+        if above is None or below is None:
+            continue
+        level, shift = around[0], (above - below) / 2
+        if above + below < 3:  # a line, whose height and place in its bin the model hardly fixes
+            level, shift = line_near(measured, top)
+        frequency = ((top + shift) / bins + 0.5) % 1 - 0.5
+        frequency = abs(frequency) if is_real else frequency
+        if level > LEAST_LEVEL * floor:
+            yield Interferer(frequency, (above + below) / bins,
+                             float(decibels(level) - decibels(floor)), (frequency,))
+
+
+def are_one_signal(low: Interferer, high: Interferer, measured: np.ndarray, floor: float) -> bool:
+    start, end = (round(peak * len(measured)) for peak in (low.peaks[-1], high.frequency))
+    valley = measured.take(range(start, end + 1), mode="wrap")
+    return (high.frequency - low.peaks[0] < SIGNAL_WIDTH
+            and abs(high.level_db - low.level_db) < SIGNAL_LEVELS_DB
+            and np.percentile(valley, 25) > SIGNAL_VALLEY * floor)
+
+
+def joined(low: Interferer, high: Interferer) -> Interferer:
+    start, end = low.frequency - low.width / 2, high.frequency + high.width / 2
+    return Interferer((start + end) / 2, end - start, max(low.level_db, high.level_db),
+                      low.peaks + high.peaks)
+
+
+def interferers_in(model: np.ndarray, measured: np.ndarray, is_real: bool) -> list[Interferer]:
+    """Strongest first."""
+    floor = floor_of(model)
+    found: list[Interferer] = []
+    for peak in sorted(peaks_in(model, measured, floor, is_real)):
+        if found and are_one_signal(found[-1], peak, measured, floor):
+            peak = joined(found.pop(), peak)
+        found.append(peak)
+    return sorted(found, key=lambda interferer: -interferer.level_db)[:MOST]

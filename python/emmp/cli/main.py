@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Picks the subcommand and turns its outcome into an exit status."""
+
+import argparse
+import importlib
+from collections.abc import Sequence
+
+from . import console, interrupts, options
+
+COMMANDS = ("analyze", "clean", "equalize")
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="emmp", description="Estimate and remove noise, interference and multipath in "
+        "recordings.", epilog="'emmp COMMAND --help' lists a command's options.")
+    choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    named = [name for name in COMMANDS if name in words[:1]]
+    for name in named or COMMANDS:  # start-up time counts, so only the one in use is imported
+        module = importlib.import_module(f".{name}", __package__)
+        command = choices.add_parser(name, help=module.__doc__, description=module.__doc__)
+        command.set_defaults(run=module.run)
+        module.add_options(command)
+        if named:
+            return command.parse_intermixed_args(options.attach_values(words[1:]))
+    return parser.parse_args(words)
+
+
+def main(words: Sequence[str]) -> int:
+    args = parse(words)
+    console.take_stdout()
+    interrupts.install()
+    return console.status_of(lambda: args.run(args))

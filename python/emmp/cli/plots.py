@@ -1,0 +1,139 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The pictures. Matplotlib is slow to import, so that waits until one is wanted."""
+
+import logging
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+
+from . import options, report, spectra
+from .console import plain
+from .interferers import floor_of, interferers_in
+from .outputs import Outputs
+from .recording import Recording
+from .summary import History, Summary
+
+MOST_COLUMNS = 512  # fewer than there are pixels, so that no line is lost
+LABELLED = 6  # interferers
+
+
+def path_for(target: str, name: str) -> str:
+    """`target` is the value of --plot."""
+    if options.is_image(target):
+        return target
+    if target and not os.path.isdir(target):
+        raise ValueError(f"--plot is {target}; it must be a folder or end in "
+                         + ", ".join(options.IMAGE_ENDINGS))
+    return os.path.join(target, name + ".png")
+
+
+class Picture:
+    def __init__(self, outputs: Outputs, path: str) -> None:
+        logging.getLogger("matplotlib").setLevel(logging.ERROR)
+        from matplotlib import rcdefaults
+        from matplotlib.figure import Figure
+        rcdefaults()  # a user's settings could hand file names to TeX
+        self._file, self._format = outputs.create(path), path[-3:].lower()
+        self.figure = Figure(layout="constrained")
+
+    def save(self, title: str, inches: tuple[float, float]) -> None:
+        self.figure.set_size_inches(inches)
+        self.figure.suptitle(plain(title), parse_math=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # such as a letter that the font lacks
+            self.figure.savefig(self._file, format=self._format, dpi=100)
+
+
+def in_order(spectrum: np.ndarray, is_real: bool) -> np.ndarray:
+    """From FFT order to rising frequency, along the last axis."""
+    return spectrum[..., :spectrum.shape[-1] // 2] if is_real else np.fft.fftshift(spectrum, -1)
+
+
+def draw_spectra(axes: Any, recording: Recording, summary: Summary, model: np.ndarray,
+                 frequencies: np.ndarray, scale: float) -> None:
+    curves = [spectra.decibels(in_order(spectrum, recording.is_real)) for spectrum in
+              (summary.measured.spectrum(), summary.residual.spectrum(), model)]
+    axes.plot(frequencies, curves[0], color="0.65", linewidth=0.8, label="measured")
+    axes.plot(frequencies, curves[1], color="C2", linewidth=0.6, alpha=0.5, label="whitened")
+    axes.plot(frequencies, curves[2], color="C0", label=f"modelled, AR({summary.order})")
+    floor = spectra.decibels(floor_of(model))
+    axes.axhline(floor, color="k", linestyle=":", linewidth=1, label="floor")
+    top = max(curves[0].max(), curves[2].max())
+    bottom = max(min(np.percentile(curve, 1) for curve in curves), top - 140) - 3
+    span = max(top - bottom, 12)
+    axes.set(xlim=frequencies[[0, -1]], ylim=(bottom, bottom + 1.25 * span), ylabel="dBFS",
+             title="Spectrum")
+    labelled: list[float] = []
+    for found in interferers_in(model, summary.measured.spectrum(), recording.is_real):
+        point = (found.frequency * scale, floor + found.level_db)
+        axes.plot(*point, "v", color="C3", markersize=5)
+        room = 0.13 * np.ptp(frequencies)
+        if len(labelled) < LABELLED and all(abs(point[0] - x) > room for x in labelled):
+            labelled.append(point[0])
+            axes.annotate(report.frequency_text(found.frequency, recording.rate), point, (0, 6),
+                          textcoords="offset points", ha="center", color="C3", fontsize=8,
+                          bbox={"color": "white", "alpha": 0.7, "pad": 1})
+    axes.legend(ncol=4, loc="upper center", fontsize=8)
+
+
+def draw_taps(axes: Any, taps: np.ndarray) -> None:
+    axes.stem(np.abs(taps), basefmt=" ")
+    axes.set(title="Channel (blind, minimum phase)", ylabel="mean tap, magnitude", ylim=(0, None))
+    axes.xaxis.get_major_locator().set_params(integer=True)
+
+
+def draw_course(axes: Any, columns: np.ndarray, times: np.ndarray, power: np.ndarray,
+                title: str) -> None:
+    """`columns` are the centres of the cells, `times` their edges."""
+    levels = spectra.decibels(power)
+    step = columns[1] - columns[0] if len(columns) > 1 else 1
+    mesh = axes.pcolormesh(np.append(columns, columns[-1] + step) - step / 2, times, levels,
+                           vmin=np.nanpercentile(levels, 2), rasterized=True)
+    axes.figure.colorbar(mesh, ax=axes, label="dBFS", location="bottom", aspect=40, pad=0.02)
+    axes.set(title=title, ylim=(times[-1], times[0]))
+
+
+def draw_analysis(picture: Picture, recording: Recording, summary: Summary) -> None:
+    model, taps, rate = summary.modelled(), summary.taps(), recording.rate
+    (spectrum, stems), (spectra_course, taps_course) = picture.figure.subplots(
+        2, 2, sharex="col", gridspec_kw={"width_ratios": (5, 2)})
+
+    def times(history: History) -> np.ndarray:
+        return np.append(history.starts, summary.samples) / (rate or 1)
+
+    divisor, prefix = report.prefix_for((rate or 1) / 4)
+    scale = (rate or 1) / divisor
+    frequencies = scale * in_order(np.fft.fftfreq(summary.bins, 1), recording.is_real)
+    spectra_course.set(xlabel=f"frequency, {prefix}Hz" if rate else "frequency / sample rate",
+                       ylabel="time, s" if rate else "sample")
+    taps_course.set(xlabel="delay, samples")
+    if model is None:
+        spectrum.set_title("No window gave an estimate")
+    else:
+        draw_spectra(spectrum, recording, summary, model, frequencies, scale)
+        pool = max(1, len(frequencies) // MOST_COLUMNS)
+        rows = in_order(summary.model_history.rows(), recording.is_real)
+        draw_course(spectra_course, frequencies.reshape(-1, pool).mean(axis=1),
+                    times(summary.model_history), rows.reshape(len(rows), -1, pool).max(axis=2),
+                    "Modelled spectrum over time")
+        spectrum.tick_params(labelbottom=True)
+    if taps is not None:
+        draw_taps(stems, taps)
+        draw_course(taps_course, np.arange(len(taps)), times(summary.tap_history),
+                    summary.tap_history.rows(), "Taps over time")
+        stems.tick_params(labelbottom=True)
+    picture.save(recording.name, (13, 8.5))
+
+
+def draw_constellations(picture: Picture, title: str, before: np.ndarray, after: np.ndarray,
+                        points: np.ndarray) -> None:
+    reach = 1.7 * np.abs(points).max()
+    for axes, symbols, name in zip(picture.figure.subplots(1, 2), (before, after),
+                                   ("Before", "After")):
+        axes.plot(symbols.real, symbols.imag, ".", markersize=2, alpha=0.4, rasterized=True)
+        axes.plot(points.real, points.imag, "+", color="C3")
+        axes.set(title=name, xlabel="I", ylabel="Q", xlim=(-reach, reach), ylim=(-reach, reach),
+                 aspect="equal")
+    picture.save(title, (10, 5.4))

@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""An input of the command: its source block, and what is reported while it plays."""
+
+import os
+import select
+import stat
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from gnuradio import blocks, emmp, gr
+
+from . import console
+from .windows import Window
+
+TOLERANCE = 0.5  # nats a window; chance alone moves the likelihood by one for each pole
+
+
+def is_pipe(path: str) -> bool:
+    try:
+        return not stat.S_ISREG((os.fstat(0) if path == "-" else os.stat(path)).st_mode)
+    except OSError:  # the base name of a SigMF pair
+        return False
+
+
+class Recording:
+    def __init__(self, path: str, format: str, rate: float) -> None:
+        self.path, self.file_name = path, console.unicode_name(os.path.basename(path))
+        self.name = "standard input" if path == "-" else path
+        if path == "-":
+            if os.isatty(0):
+                raise ValueError("standard input is a terminal; pipe a recording into it")
+            select.select([0], [], [])  # a radio may take a while to start
+        try:
+            self.source = emmp.capture_source(path, format, rate)
+        except ValueError as error:
+            raise ValueError(str(error).replace("format must", "--format must")) from None
+        self.source.set_log_level("off")
+        self.rate: float | None = self.source.samp_rate() or None
+        self.center_freq: float | None = self.source.center_freq()
+        self.is_real: bool = self.source.datatype().startswith("r")
+        self._is_pipe = is_pipe(path)
+        self._warned = 0
+
+    def block(self, name: str, **parameters: object) -> gr.basic_block:
+        """One of our blocks, of the type that fits the samples."""
+        return getattr(emmp, name + ("_ff" if self.is_real else "_cc"))(**parameters)
+
+    def noise_estimator(self, order: int, window: int) -> gr.basic_block:
+        return self.block("ar_estimator", order=order, window=window, tolerance=TOLERANCE)
+
+    def chain(self) -> list[gr.basic_block]:
+        """Plays the recording, as floats if it is real."""
+        return [self.source, blocks.complex_to_real()] if self.is_real else [self.source]
+
+    def preview(self, count: int, length: int) -> np.ndarray:
+        samples = self.source.preview(count, length)
+        return samples.real if self.is_real else samples
+
+    def watch(self, windows: Iterable[Window], bar: bool = True) -> Iterator[Window]:
+        """Passes on windows made from this recording, reporting progress and damage."""
+        done = 0
+        total = None if self._is_pipe else 1
+        with console.progress_bar(self.name, total, "S", bar) as show:
+            for window in windows:
+                done = window.end
+                show(self.source.progress() if total else done)
+                self._pass_on_warnings()
+                yield window
+        self._pass_on_warnings()
+        if self.source.error():
+            raise ValueError(self.source.error())
+        if done == 0:
+            raise ValueError(f"{self.name} is empty; it must hold at least one sample")
+
+    def _pass_on_warnings(self) -> None:
+        for text in self.source.warnings()[self._warned:]:
+            console.warn(f"{self.name}: {text}")
+            self._warned += 1

@@ -1,0 +1,108 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The results as text for people. Programs should read --json or the annotations."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from . import spectra
+from .console import plain
+from .interferers import Interferer, floor_of, interferers_in
+from .recording import Recording
+from .summary import Summary
+
+STEADY_SEGMENTS = 16  # with fewer, a measured spectrum has chance peaks
+
+
+def show(title: str, rows: list[tuple[str, str]]) -> None:
+    print("\n".join([plain(title)] + [f"  {label:<13}{text}" for label, text in rows]))
+
+
+def prefix_for(value: float) -> tuple[float, str]:
+    for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= scale:
+            return scale, prefix
+    return 1, ""
+
+
+def with_unit(value: float, unit: str) -> str:
+    scale, prefix = prefix_for(value)
+    return f"{value / scale:.9g} {prefix}{unit}"
+
+
+def frequency_text(cycles: float, rate: float | None, sign: str = "+") -> str:
+    if rate is None:
+        return f"{cycles:{sign}.5f} fs"
+    return f"{cycles * rate:{sign}.{max(0, 5 - int(math.log10(rate) + 0.5))}f} Hz"
+
+
+def recording_text(recording: Recording, samples: int) -> str:
+    source, rate = recording.source, recording.rate
+    parts = [f"{source.container()} {source.datatype()}", f"{samples} samples"]
+    parts += ([f"{samples / rate:.3f} s", with_unit(rate, "S/s")] if rate
+              else ["rate fs unknown (see --rate)"])
+    if recording.center_freq is not None:
+        parts.append("centre " + with_unit(recording.center_freq, "Hz"))
+    return ", ".join(parts)
+
+
+def status_text(statuses: Counter[str]) -> str:
+    return ", ".join(f"{count} {status}" for status, count in statuses.most_common())
+
+
+def interferer_text(found: Interferer, rate: float | None) -> str:
+    peaks = ", ".join(frequency_text(peak, rate) for peak in found.peaks)
+    return (f"{frequency_text(found.frequency, rate):>12}   width "
+            f"{frequency_text(found.width, rate, ''):>11}   {found.level_db:5.1f} dB over the floor"
+            + (f"; peaks at {peaks}" if len(found.peaks) > 1 else ""))
+
+
+def interferer_rows(found: list[Interferer], rate: float | None) -> list[tuple[str, str]]:
+    lines = [interferer_text(interferer, rate) for interferer in found] or ["none"]
+    return [("" if row else "interferers", line) for row, line in enumerate(lines)]
+
+
+def floor_text(model: np.ndarray, recording: Recording) -> str:
+    floor = floor_of(model)
+    text = f"{spectra.decibels(floor):.1f} dBFS over the whole band"
+    if recording.rate:
+        band = recording.rate / 2 if recording.is_real else recording.rate
+        text += f", {spectra.decibels(floor / band):.1f} dBFS/Hz"
+    return text
+
+
+def channel_rows(taps: np.ndarray) -> list[tuple[str, str]]:
+    response = spectra.decibels(spectra.squared(np.fft.fft(taps, 1024)))
+    relative = [f"{tap:+.3f}" for tap in taps / taps[0]]
+    return [("channel", f"{len(taps)} taps, blind (minimum phase), ripple "
+             f"{np.ptp(response):.1f} dB; relative to the first, {abs(taps[0]):.4g}:")] + [
+        ("", "  ".join(relative[at:at + 4])) for at in range(0, len(taps), 4)]
+
+
+def summary_rows(recording: Recording, summary: Summary, chosen: bool) -> list[tuple[str, str]]:
+    rows = [("recording", recording_text(recording, summary.samples)),
+            ("model", f"AR order {summary.order}{' (chosen)' if chosen else ''}, windows of "
+             f"{summary.window}: {status_text(summary.statuses)}")]
+    if summary.retunes:
+        rows.append(("retunes", f"{summary.retunes}; the figures below mix all tunings"))
+    model, taps = summary.modelled(), summary.taps()
+    if model is None:
+        return rows + [("", "no window gave an estimate")]
+    before, after = summary.measured.spectrum(), summary.residual.spectrum()
+    rows.append(("floor", floor_text(model, recording)))
+    rows += interferer_rows(interferers_in(model, before, recording.is_real), recording.rate)
+    if taps is not None:
+        rows += channel_rows(taps)
+    colours = [spectra.colour_db(spectrum) for spectrum in (before, after)]
+    powers = spectra.decibels([before.mean(), after.mean()])
+    rows += [
+        ("residual", f"colour {colours[1]:.2f} dB, from {colours[0]:.2f} dB (white is 0); "
+         f"power {powers[1]:.1f} dBFS, from {powers[0]:.1f} dBFS")]
+    if summary.residual.covered >= STEADY_SEGMENTS:
+        left = [f"{frequency_text(found.frequency, recording.rate)} ({found.level_db:.0f} dB)"
+                for found in interferers_in(after, after, recording.is_real)[:3]]
+        if left:
+            rows.append(("", "peaks left, too weak or many for this --window and --order: "
+                         f"{', '.join(left)}"))
+    return rows

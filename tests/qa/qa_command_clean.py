@@ -1,0 +1,83 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""emmp clean, and the SigMF that the command writes."""
+
+import os
+import resource
+import signal
+import unittest
+
+import numpy as np
+from gnuradio import emmp
+
+import flowgraphs
+from commands import FLOOR, RATE, CommandTest, narrowband, white
+from recordings import encode, write_sigmf
+
+COUNT = 50001
+WANTED = white(COUNT)
+JAMMED = WANTED + narrowband(COUNT, 50e3, 200, 45)
+
+
+class Clean(CommandTest):
+    def test_cancel_leaves_the_wanted_signal(self):
+        self.emmp("clean", self.store(JAMMED), "out")
+        samples, meta = self.sigmf("out")
+        jammer = np.abs(1 - np.exp(-np.pi * 200 / RATE)) ** 2 * 10 ** 4.5 / np.abs(
+            1 - np.exp(-np.pi * 200 / RATE + 2j * np.pi * np.fft.fftfreq(COUNT))) ** 2
+        wiener_error = FLOOR * np.mean(jammer / (1 + jammer))
+        self.assertLess(np.mean(np.abs(samples - WANTED) ** 2), 1.25 * wiener_error)
+
+        self.assertEqual(meta["global"]["core:sample_rate"], RATE)
+        self.assertEqual(meta["global"]["core:extensions"],
+                         [{"name": "emmp", "version": "1.0.0", "optional": True}])
+        self.assertEqual(meta["captures"], [{"core:sample_start": 0, "core:frequency": 433.92e6}])
+        notes = meta["annotations"]
+        self.assertEqual([note["core:sample_start"] for note in notes], list(range(0, COUNT, 4096)))
+        self.assertEqual(sum(note["core:sample_count"] for note in notes), COUNT)
+        self.assertAlmostEqual(np.mean([note["emmp:noise_var"] for note in notes]) / FLOOR, 1,
+                               delta=0.15)
+
+    def test_whiten_real_samples_into_an_archive(self):
+        self.write("a.f32", encode(JAMMED, "rf32_le"))
+        self.emmp("clean", "a.f32", "out.sigmf", "--mode", "whiten")
+        source = emmp.capture_source(self.folder / "out.sigmf")
+        samples = flowgraphs.run(source).samples
+        self.assertEqual((source.datatype(), len(samples)), ("rf32_le", COUNT))
+        correlation = np.fft.ifft(np.abs(np.fft.fft(samples)) ** 2)
+        self.assertLess(np.abs(correlation[1:20] / correlation[0]).max(), 0.03)
+
+    def test_retunes_and_times_are_kept(self):
+        captures = [
+            {"sample_start": 0, "frequency": 1e6, "datetime": "2024-01-01T00:00:00.250000000Z"},
+            {"sample_start": 5000, "frequency": 2e6}]
+        write_sigmf(self.folder / "a", encode(JAMMED, "cf32_le"), "cf32_le", captures)
+        self.emmp("clean", "a", "out.sigmf-data", "--window", 32768, "--order", 1)
+        samples, meta = self.sigmf("out")
+        self.assertEqual(len(samples), COUNT)
+        self.assertEqual(meta["captures"], [{f"core:{key}": value for key, value in capture.items()}
+                                            for capture in captures])
+
+    def test_input_is_never_overwritten(self):
+        write_sigmf(self.folder / "a", encode(JAMMED, "ci16_le"))
+        os.symlink("a.sigmf-data", self.folder / "link.sigmf-data")
+        self.refused("is an input", "clean", "a.sigmf-data", "./a")
+        self.refused("is an input", "clean", "a", "link")
+        self.refused("is an input", "clean", self.store(JAMMED), self.store(JAMMED))
+        with open(self.folder / "a.sigmf-data") as file:
+            process = self.start("clean", "-", "a", "--format", "ci16", stdin=file)
+        self.assertIn("is an input", self.finish(process, 1)[1])
+
+    def test_full_disk_leaves_the_old_output(self):
+        self.write("out.sigmf-data", b"old")
+        self.refused("too large", "clean", self.store(np.tile(JAMMED, 20)), "out", "--order", 1,
+                     preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2 ** 22,) * 2))
+
+    def test_signals_leave_nothing(self):
+        for number in (signal.SIGINT, signal.SIGTERM):
+            process = self.start("clean", "-", "out", "--format", "cf32", "--order", 1)
+            self.interrupt(process, np.tile(JAMMED, 10), number)
+            self.assertEqual(self.contents(), {})
+
+
+if __name__ == "__main__":
+    unittest.main()
