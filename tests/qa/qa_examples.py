@@ -1,0 +1,152 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Compiles the example flowgraphs with grcc, runs them on a virtual display, and checks what
+reaches their plots."""
+
+import contextlib
+import os
+import runpy
+import shutil
+import subprocess
+import sys
+import time
+import unittest
+
+import numpy as np
+from gnuradio import blocks
+from PyQt5 import Qt, sip
+
+from companion import ROOT, enter_scratch_home
+from noise_models import colour_db, power_db
+
+EXAMPLES = ROOT / "examples"
+SAMPLE_LINES = (0.12, -0.3)  # of sample.cs16, over the sample rate
+
+
+def stop(process):
+    process.terminate()
+    process.wait()
+
+
+def start_display():
+    """An Xvfb of our own, on a number that it finds free."""
+    if not shutil.which("Xvfb"):
+        raise unittest.SkipTest("needs Xvfb")
+    server = subprocess.Popen(["Xvfb", "-displayfd", "1", "-nolisten", "tcp"], text=True,
+                              stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    unittest.addModuleCleanup(stop, server)
+    with server.stdout:
+        os.environ.update(DISPLAY=":" + server.stdout.readline().strip(), QT_QPA_PLATFORM="xcb")
+
+
+def setUpModule():
+    global folder, application, grcc_log
+    folder = enter_scratch_home()
+    shutil.copy(EXAMPLES / "sample.cs16", folder)
+    unittest.addModuleCleanup(os.chdir, os.getcwd())
+    os.chdir(folder)
+    grcc = subprocess.run([sys.executable, shutil.which("grcc"), *EXAMPLES.glob("*.grc")],
+                          text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    grcc_log = grcc.stdout
+    assert grcc.returncode == 0, grcc_log
+    start_display()
+    application = Qt.QApplication([])
+    unittest.addModuleCleanup(close_windows)
+
+
+def close_windows():
+    """Qt ends the process if the display goes first."""
+    sip.delete(application)
+
+
+class Running(contextlib.AbstractContextManager):
+    """An example in its window, with a probe on output 0 of each block named in `probes`."""
+
+    def __init__(self, name, probes, **parameters):
+        self.top = runpy.run_path(f"{name}.py")[name](**parameters)
+        self.sinks = {}
+        for probe in probes:
+            block = getattr(self.top, probe)
+            size = block.output_signature().sizeof_stream_item(0)
+            self.sinks[probe] = (blocks.vector_sink_c() if size == 8 else
+                                 blocks.vector_sink_f(size // 4), 1 if size == 8 else size // 4)
+            self.top.connect(block, self.sinks[probe][0])
+        self.top.start()
+        self.top.show()
+
+    def __exit__(self, *_):
+        self.top.close()  # stops the flowgraph
+
+    def wait_until(self, condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline, "the example stalled"
+            application.processEvents()
+            time.sleep(0.02)
+
+    def take(self, probe, count):
+        """The last `count` of the next items, once the buffers have turned over."""
+        sink, vlen = self.sinks[probe]
+        enough = sink.nitems_read(0) + count + (100_000 if vlen == 1 else 25)
+        self.wait_until(lambda: sink.nitems_read(0) >= enough)
+        items = np.array(sink.data()[-count * vlen:])
+        sink.reset()
+        return items if vlen == 1 else items.reshape(count, vlen)
+
+
+class Examples(unittest.TestCase):
+    def assert_shows_the_lines(self, spectrum):
+        peaks = 512 + spectrum[512:].argmax(), spectrum[:512].argmax()
+        np.testing.assert_allclose(np.array(peaks) / 1024 - 0.5, SAMPLE_LINES, atol=0.003)
+
+    def test_every_example_compiles(self):
+        # The one warning is for zeromq_back, whose pace is set by the other process.
+        self.assertEqual(grcc_log.lower().count("warning"), 1, grcc_log)
+        for path in EXAMPLES.glob("*.grc"):
+            compile((folder / f"{path.stem}.py").read_text(), path.name, "exec")
+        self.assertIn("soapy.source(", (folder / "live_soapy.py").read_text())
+
+    def test_noise_analysis(self):
+        with Running("noise_analysis", ["estimator", "whitener", "model"]) as example:
+            self.assertGreater(colour_db(example.take("estimator", 32768)), 5)
+            self.assertLess(colour_db(example.take("whitener", 32768)), 0.1)
+            self.assert_shows_the_lines(example.take("model", 1)[0])
+            example.top.set_order(1)  # too few for two lines
+            self.assertGreater(colour_db(example.take("whitener", 32768)), 1)
+
+    def test_channel_sounding(self):
+        with Running("channel_sounding", ["impulse", "response"]) as example:
+            for delay in (9, 15):
+                example.top.set_echo_delay(delay)
+                taps = np.zeros(16, complex)
+                taps[[1, 2, delay]] = 1, 0.3j, 0.5
+                np.testing.assert_allclose(example.take("impulse", 1)[0], abs(taps), atol=0.025)
+            np.testing.assert_allclose(10 ** (example.take("response", 1)[0] / 20),
+                                       abs(np.fft.fftshift(np.fft.fft(taps, 1024))), atol=0.1)
+
+    def test_jammer_cancelling(self):
+        def error_db(samples):
+            return power_db(samples - (np.sign(samples.real) + 1j * np.sign(samples.imag)) / 2**0.5)
+
+        with Running("jammer_cancelling", ["estimator", "smoother"]) as example:
+            self.assertGreater(error_db(example.take("estimator", 20000)), 10)
+            for level_db, frequency_khz in [(15, 40), (30, -77), (-30, 0)]:
+                example.top.set_jammer_db(level_db)
+                example.top.set_jammer_khz(frequency_khz)
+                self.assertLess(error_db(example.take("smoother", 20000)), -15, level_db)
+
+    def test_zeromq_carries_the_tags_to_another_process(self):
+        address = f"ipc://{folder}/link"
+        front = subprocess.Popen([sys.executable, "zeromq_front.py", "--address", address])
+        self.addCleanup(stop, front)
+        with Running("zeromq_back", ["link", "smoother", "model"], address=address) as example:
+            self.assert_shows_the_lines(example.take("model", 1)[0])
+            self.assertLess(power_db(example.take("smoother", 32768)),
+                            power_db(example.take("link", 32768)) - 20)
+            sink, _ = example.sinks["link"]
+            example.wait_until(lambda: len(sink.tags()) > 100)
+            offsets = [tag.offset for tag in sink.tags() if str(tag.key) == "ar_coeffs"]
+            self.assertEqual(offsets, list(range(offsets[0] // 4096 * 4096, offsets[-1] + 1, 4096)))
+
+
+if __name__ == "__main__":
+    unittest.main()
