@@ -44,7 +44,7 @@ parameters:
   label: Tolerance (nats)
   category: Advanced
   dtype: real
-  default: '0.02'
+  default: '0.3'
   hide: part
 - id: schedule
   label: Schedule
@@ -116,7 +116,7 @@ documentation: |-
 
   Method: Fast runs in real time. Exact runs the message-passing engine, which is far slower and takes up to 64 coefficients.
   Max Iterations: the most that a window may take; 0 chooses by the method.
-  Tolerance: a fit stops with about this much log-likelihood left to gain.
+  Tolerance: a fit stops when a step gains less log-likelihood than this.
   Schedule: Serial updates the estimate all along the window and not after each pass. It runs on the engine.
   Drift: the variance that each coefficient gains in a sample, for lines that move within a window. Use it with a short hop. It runs on the engine.
   Tag Prefix: goes before each tag's key, to keep two estimators in one chain apart.

@@ -60,7 +60,7 @@ parameters:
   label: Tolerance (nats)
   category: Advanced
   dtype: real
-  default: '0.02'
+  default: '0.3'
   hide: part
 - id: schedule
   label: Schedule
@@ -145,7 +145,7 @@ documentation: |-
 
   Method: Fast runs in real time. Exact runs the message-passing engine, which is far slower and takes up to 64 coefficients.
   Max Iterations: the most that a window may take; 0 chooses by the method.
-  Tolerance: a fit stops with about this much log-likelihood left to gain.
+  Tolerance: a fit stops when a step gains less log-likelihood than this.
   Schedule: Serial updates the estimate all along the window and not after each pass. It runs on the engine.
   Drift: for a fading channel, the variance that each tap gains in a sample, relative to the channel's power. Try 1e-5 with a hop of 256. Unless there is a reference and no AR order, it runs on the engine.
   Tag Prefix: goes before each tag's key, to keep two estimators in one chain apart.

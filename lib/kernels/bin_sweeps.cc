@@ -23,33 +23,38 @@ double sweep_weights(const binned_window& window,
     const bin_frequencies& grid = *window.grid;
     const int terms = model.degree + 1;
     double* space = work.sums.data();
-    const moment_sums weight_sums(space, terms);
-    const moment_sums data_sums(space, terms);
+    moment_sums<vec> weight_sums(space, terms);
+    moment_sums<cvec> data_sums(space, terms);
     const vec floor = all(model.floor);
     const vec gain = all(model.gain);
     vec log_sum = all(0);
-    for (int k = 0; k < grid.size / 4; k += lanes) {
-        const harmonics turns(grid, k, model.degree);
-        const vec live = load(&grid.live[k]);
-        cvec response[4];
-        cvec weighted[4];
-        vec weight[4];
-        vec product = all(1);
-        turns.evaluate(model.polynomial, terms, response);
-        for (int q = 0; q < 4; ++q) {
-            const vec variance = hn::MulAdd(gain, norm(response[q]), floor);
-            const cvec y = load(window.spectrum, q, k);
-            const cvec v = model.filters ? y * response[q] : y;
-            product = product * variance;
-            weight[q] = live / variance;
-            weighted[q] = v * weight[q];
-            store(response[q], work.response, q, k);
-            store(weight[q], work.weight.re(q) + k);
-            store(v, work.residual, q, k);
+    harmonics turns(space, terms);
+    for (int first = 0; first < grid.size / 4; first += tile * lanes) {
+        const int vectors = turns.start(grid, first);
+        for (int v = 0, k = first; v < vectors; ++v, k += lanes) {
+            const vec live = load(&grid.live[k]);
+            cvec response[4];
+            cvec weighted[4];
+            vec weight[4];
+            vec product = all(1);
+            turns.evaluate(v, model.polynomial, terms, response);
+            for (int q = 0; q < 4; ++q) {
+                const vec variance = hn::MulAdd(gain, norm(response[q]), floor);
+                const cvec y = load(window.spectrum, q, k);
+                const cvec filtered = model.filters ? y * response[q] : y;
+                product = product * variance;
+                weight[q] = live / variance;
+                weighted[q] = filtered * weight[q];
+                store(response[q], work.response, q, k);
+                store(weight[q], work.weight.re(q) + k);
+                store(filtered, work.residual, q, k);
+            }
+            log_sum = hn::MulAdd(live, hn::Log(doubles, product), log_sum);
+            weight_sums.set(v, weight);
+            data_sums.set(v, weighted);
         }
-        log_sum = hn::MulAdd(live, hn::Log(doubles, product), log_sum);
-        weight_sums.add(turns, weight);
-        data_sums.add(turns, weighted);
+        weight_sums.add(turns);
+        data_sums.add(turns);
     }
     weight_sums.finish(weight_moments);
     data_sums.finish(data_moments);
@@ -65,21 +70,26 @@ residual_sums sweep_residual(const binned_window& window,
     const bool coarse = grid.size < window.samples; // and so has no padding
     vec energy = all(0);
     vec steepness = all(0);
-    for (int k = 0; k < grid.size / 4; k += lanes) {
-        const int neighbour = k == 0 ? 1 : k - 1;
-        cvec wrapped[4];
-        harmonics(grid, k, model.degree - 1).evaluate(transient, model.degree, wrapped);
-        for (int q = 0; q < 4; ++q) {
-            const cvec residual = load(work.residual, q, k) - wrapped[q];
-            const vec weight = load(work.weight.re(q) + k);
-            vec excess = load(window.excess.re(q) + k);
-            if (model.filters)
-                excess = excess * norm(load(work.response, q, k));
-            energy = hn::MulAdd(norm(residual) + excess, weight, energy);
-            store(residual, work.residual, q, k);
-            if (coarse || std::max(k, neighbour) + lanes <= grid.size / 4) {
-                const vec next = load(work.weight.re(q) + neighbour);
-                steepness = hn::Max(steepness, hn::Abs(weight - next) / (weight + next));
+    double* space = work.sums.data();
+    harmonics turns(space, model.degree);
+    for (int first = 0; first < grid.size / 4; first += tile * lanes) {
+        const int vectors = turns.start(grid, first);
+        for (int v = 0, k = first; v < vectors; ++v, k += lanes) {
+            const int neighbour = k == 0 ? 1 : k - 1;
+            cvec wrapped[4];
+            turns.evaluate(v, transient, model.degree, wrapped);
+            for (int q = 0; q < 4; ++q) {
+                const cvec residual = load(work.residual, q, k) - wrapped[q];
+                const vec weight = load(work.weight.re(q) + k);
+                vec excess = load(window.excess.re(q) + k);
+                if (model.filters)
+                    excess = excess * norm(load(work.response, q, k));
+                energy = hn::MulAdd(norm(residual) + excess, weight, energy);
+                store(residual, work.residual, q, k);
+                if (coarse || std::max(k, neighbour) + lanes <= grid.size / 4) {
+                    const vec next = load(work.weight.re(q) + neighbour);
+                    steepness = hn::Max(steepness, hn::Abs(weight - next) / (weight + next));
+                }
             }
         }
     }
@@ -92,6 +102,7 @@ residual_sums sweep_residual(const binned_window& window,
 void sweep_derivatives(const binned_window& window,
                        const bin_model& model,
                        const complex_d* leverage,
+                       double log_weight,
                        double scale,
                        bin_workspace& work,
                        bin_derivatives& result)
@@ -99,74 +110,85 @@ void sweep_derivatives(const binned_window& window,
     const bin_frequencies& grid = *window.grid;
     const int degree = model.degree;
     double* space = work.sums.data();
-    const moment_sums gradient_sums(space, degree + 1), toeplitz_sums(space, degree + 1);
-    const moment_sums hankel_sums(space, 2 * degree + 1), seam_hankel_sums(space, 2 * degree);
-    const moment_sums floor_sums(space, degree + 1), gain_sums(space, degree + 1);
-    const moment_sums seam_sums(space, degree), seam_before_sums(space, degree + 1);
-    const moment_sums seam_floor_sums(space, degree), seam_gain_sums(space, degree);
+    moment_sums<cvec> gradient_sums(space, degree + 1);
+    moment_sums<vec> toeplitz_sums(space, degree + 1);
+    moment_sums<cvec> hankel_sums(space, 2 * degree + 1), seam_hankel_sums(space, 2 * degree);
+    moment_sums<cvec> floor_sums(space, degree + 1), gain_sums(space, degree + 1);
+    moment_sums<cvec> seam_sums(space, degree), seam_before_sums(space, degree + 1);
+    moment_sums<cvec> seam_floor_sums(space, degree), seam_gain_sums(space, degree);
     const vec gain = all(model.gain);
-    const vec count = all(static_cast<double>(window.samples) / grid.size);
+    const vec count = all(log_weight);
     const vec shrink = all(1 / std::sqrt(scale));
     const vec filtered = all(model.filters ? 1 : 0);
     vec by_floor = all(0), by_gain = all(0);
     vec floor_floor = all(0), floor_gain = all(0), gain_gain = all(0);
-    for (int k = 0; k < grid.size / 4; k += lanes) {
-        const harmonics turns(grid, k, 2 * degree);
-        cvec taken[4], gradient[4], hankel[4], with_floor[4], with_gain[4];
-        cvec seam[4], seam_before[4], seam_hankel[4], seam_floor[4], seam_gain[4];
-        vec toeplitz[4];
-        turns.evaluate(leverage, degree, taken);
-        for (int q = 0; q < 4; ++q) {
-            const cvec p = load(work.response, q, k);
-            const vec p_norm = norm(p);
-            const vec weight = load(work.weight.re(q) + k);
-            const cvec y = load(window.spectrum, q, k) * (shrink * filtered);
-            const cvec l = load(work.residual, q, k) * (shrink * weight);
-            const cvec w = y - times_conj(l, p) * gain;
-            const cvec z = l * p * gain;
-            const vec l_norm = norm(l);
+    harmonics turns(space, 2 * degree + 1);
+    for (int first = 0; first < grid.size / 4; first += tile * lanes) {
+        const int vectors = turns.start(grid, first);
+        for (int v = 0, k = first; v < vectors; ++v, k += lanes) {
+            cvec taken[4], gradient[4], hankel[4], with_floor[4], with_gain[4];
+            cvec seam[4], seam_before[4], seam_hankel[4], seam_floor[4], seam_gain[4];
+            vec toeplitz[4];
+            turns.evaluate(v, leverage, degree, taken);
+            for (int q = 0; q < 4; ++q) {
+                const cvec p = load(work.response, q, k);
+                const vec p_norm = norm(p);
+                const vec weight = load(work.weight.re(q) + k);
+                const cvec y = load(window.spectrum, q, k) * (shrink * filtered);
+                const cvec l = load(work.residual, q, k) * (shrink * weight);
+                const cvec w = y - times_conj(l, p) * gain;
+                const cvec z = l * p * gain;
+                const vec l_norm = norm(l);
 
-            const vec excess = load(window.excess.re(q) + k) * (shrink * shrink) * weight;
-            const vec moving = excess * filtered; // the part of E / D that |P|^2 multiplies
-            const vec ratio =
-                hn::MulAdd(taken[q].re, weight, model.filters ? excess * p_norm : excess);
-            const vec slope = (count - ratio) * weight - l_norm;                      // by D
-            const vec bend = hn::NegMulAdd(count, all(0.5), ratio) * weight * weight; // by D^2
-            const vec mixed = hn::NegMulAdd(moving, weight, bend * gain);
-            const vec by_norm = hn::MulAdd(slope, gain, moving);
-            const vec norm_norm = mixed * gain;
+                const vec excess = load(window.excess.re(q) + k) * (shrink * shrink) * weight;
+                const vec moving = excess * filtered; // the part of E / D that |P|^2 multiplies
+                const vec ratio =
+                    hn::MulAdd(taken[q].re, weight, model.filters ? excess * p_norm : excess);
+                const vec slope = (count - ratio) * weight - l_norm;                      // by D
+                const vec bend = hn::NegMulAdd(count, all(0.5), ratio) * weight * weight; // by D^2
+                const vec mixed = hn::NegMulAdd(moving, weight, bend * gain);
+                const vec by_norm = hn::MulAdd(slope, gain, moving);
+                const vec norm_norm = mixed * gain;
 
-            seam[q] = w * weight;
-            seam_before[q] = conj(seam[q]);
-            seam_hankel[q] = z * weight;
-            seam_floor[q] = l * weight;
-            seam_gain[q] = seam_floor[q] * p_norm;
-            gradient[q] = times_conj(l, y) + p * by_norm;
-            toeplitz[q] = (norm(w) + norm(z)) * weight + by_norm + all(2) * norm_norm * p_norm;
-            hankel[q] = p * p * norm_norm - times_conj(z, seam[q]);
-            with_floor[q] =
-                p * (mixed + gain * hn::MulAdd(l_norm, weight, bend)) - times_conj(l, seam[q]);
-            with_gain[q] = with_floor[q] * p_norm + p * slope;
+                seam[q] = w * weight;
+                seam_before[q] = conj(seam[q]);
+                seam_hankel[q] = z * weight;
+                seam_floor[q] = l * weight;
+                seam_gain[q] = seam_floor[q] * p_norm;
+                gradient[q] = times_conj(l, y) + p * by_norm;
+                toeplitz[q] = (norm(w) + norm(z)) * weight + by_norm + all(2) * norm_norm * p_norm;
+                hankel[q] = p * p * norm_norm - times_conj(z, seam[q]);
+                with_floor[q] =
+                    p * (mixed + gain * hn::MulAdd(l_norm, weight, bend)) - times_conj(l, seam[q]);
+                with_gain[q] = with_floor[q] * p_norm + p * slope;
 
-            const vec curvature = hn::MulAdd(l_norm, weight, bend);
-            by_floor = by_floor + slope;
-            by_gain = hn::MulAdd(slope, p_norm, by_gain);
-            floor_floor = floor_floor + curvature;
-            floor_gain = hn::MulAdd(curvature, p_norm, floor_gain);
-            gain_gain = hn::MulAdd(curvature * p_norm, p_norm, gain_gain);
+                const vec curvature = hn::MulAdd(l_norm, weight, bend);
+                by_floor = by_floor + slope;
+                by_gain = hn::MulAdd(slope, p_norm, by_gain);
+                floor_floor = floor_floor + curvature;
+                floor_gain = hn::MulAdd(curvature, p_norm, floor_gain);
+                gain_gain = hn::MulAdd(curvature * p_norm, p_norm, gain_gain);
+            }
+            gradient_sums.set(v, gradient);
+            toeplitz_sums.set(v, toeplitz);
+            hankel_sums.set(v, hankel);
+            seam_sums.set(v, seam);
+            seam_before_sums.set(v, seam_before);
+            seam_hankel_sums.set(v, seam_hankel);
+            if (model.filters) { // a channel's variances are given
+                floor_sums.set(v, with_floor);
+                gain_sums.set(v, with_gain);
+                seam_floor_sums.set(v, seam_floor);
+                seam_gain_sums.set(v, seam_gain);
+            }
         }
-        gradient_sums.add(turns, gradient);
-        toeplitz_sums.add(turns, toeplitz);
-        hankel_sums.add(turns, hankel);
-        seam_sums.add(turns, seam);
-        seam_before_sums.add(turns, seam_before);
-        seam_hankel_sums.add(turns, seam_hankel);
-        if (model.filters) { // a channel's variances are given
-            floor_sums.add(turns, with_floor);
-            gain_sums.add(turns, with_gain);
-            seam_floor_sums.add(turns, seam_floor);
-            seam_gain_sums.add(turns, seam_gain);
-        }
+        toeplitz_sums.add(turns);
+        for (const auto* sums :
+             {&gradient_sums, &hankel_sums, &seam_sums, &seam_before_sums, &seam_hankel_sums})
+            sums->add(turns);
+        if (model.filters)
+            for (const auto* sums : {&floor_sums, &gain_sums, &seam_floor_sums, &seam_gain_sums})
+                sums->add(turns);
     }
     gradient_sums.finish(result.gradient.data());
     toeplitz_sums.finish(result.toeplitz.data());
@@ -201,13 +223,18 @@ void weighted_autocorrelation(const bin_frequencies& grid,
                               double* sums,
                               complex_d* moments)
 {
-    const moment_sums power_sums(sums, lags);
-    for (int k = 0; k < grid.size / 4; k += lanes) {
-        vec power[4];
-        for (int q = 0; q < 4; ++q)
-            power[q] = norm(load(spectrum, q, k)) * norm(load(work.response, q, k)) *
-                       load(work.weight.re(q) + k);
-        power_sums.add(harmonics(grid, k, lags - 1), power);
+    moment_sums<vec> power_sums(sums, lags);
+    harmonics turns(sums, lags);
+    for (int first = 0; first < grid.size / 4; first += tile * lanes) {
+        const int vectors = turns.start(grid, first);
+        for (int v = 0, k = first; v < vectors; ++v, k += lanes) {
+            vec power[4];
+            for (int q = 0; q < 4; ++q)
+                power[q] = norm(load(spectrum, q, k)) * norm(load(work.response, q, k)) *
+                           load(work.weight.re(q) + k);
+            power_sums.set(v, power);
+        }
+        power_sums.add(turns);
     }
     power_sums.finish(moments);
 }
@@ -244,11 +271,13 @@ residual_sums sweep_residual(const binned_window& window,
 void sweep_derivatives(const binned_window& window,
                        const bin_model& model,
                        const complex_d* leverage,
+                       double log_weight,
                        double scale,
                        bin_workspace& work,
                        bin_derivatives& result)
 {
-    HWY_DYNAMIC_DISPATCH(sweep_derivatives)(window, model, leverage, scale, work, result);
+    HWY_DYNAMIC_DISPATCH(sweep_derivatives)
+    (window, model, leverage, log_weight, scale, work, result);
 }
 
 void weigh_residual(const bin_frequencies& grid, bin_workspace& work)

@@ -21,7 +21,8 @@
 
 namespace gr::emmp::kernels {
 
-constexpr int max_degree = 256;
+//! Doubles that a sweep needs for its sums and tables, at this degree or number of lags.
+constexpr size_t sweep_space(int degree) { return size_t(64) * bins::widest_vector * (degree + 1); }
 
 struct bin_model {
     const complex_d* polynomial;
@@ -34,8 +35,7 @@ struct bin_model {
 //! What one sweep leaves for the next, and room for their sums.
 struct bin_workspace {
     bin_workspace(int max_size, int degree)
-        : response(max_size), weight(max_size), residual(max_size),
-          sums(size_t(2) * bins::widest_vector * 12 * (degree + 1))
+        : response(max_size), weight(max_size), residual(max_size), sums(sweep_space(degree))
     {
     }
     bins response; //!< P
@@ -87,11 +87,12 @@ struct bin_derivatives {
     double floor_floor = 0, floor_gain = 0, gain_gain = 0;
 };
 
-//! Third sweep, for samples divided by sqrt(scale). The terms of J that depend on G enter as
-//! sum C / D, with C = Re sum_l leverage[l] exp(-j w l), l < degree.
+//! Third sweep, for samples divided by sqrt(scale). Each log D counts `log_weight` times. The terms
+//! of J that depend on G enter as sum C / D, with C = Re sum_l leverage[l] exp(-j w l), l < degree.
 void sweep_derivatives(const binned_window& window,
                        const bin_model& model,
                        const complex_d* leverage,
+                       double log_weight,
                        double scale,
                        bin_workspace& work,
                        bin_derivatives& result);
@@ -100,7 +101,7 @@ void sweep_derivatives(const binned_window& window,
 //! of its covariance. It takes the place of R.
 void weigh_residual(const bin_frequencies& grid, bin_workspace& work);
 
-//! After the first sweep: moment(|U P|^2 / D) at `lags` lags. `sums` holds 16 doubles a lag.
+//! After the first sweep: moment(|U P|^2 / D) at `lags` lags. `sums` holds sweep_space(lags).
 void weighted_autocorrelation(const bin_frequencies& grid,
                               const bins& spectrum,
                               const bin_workspace& work,

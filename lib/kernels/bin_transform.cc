@@ -81,14 +81,14 @@ private:
 
 bin_transform::bin_transform(int max_size, bool resizable)
     : d_half_bin(max_size), d_input(resizable ? power_of_two_from(2 * max_size) : max_size),
-      d_output(d_input.size())
+      d_output(d_input.size()), d_spare(d_input.size())
 {
     for (auto* table : {&d_frequencies.cos, &d_frequencies.sin, &d_frequencies.live})
         table->resize(bins::padded(max_size / 4));
     if (is_smooth(max_size))
         d_direct = std::make_unique<plan>(max_size, d_input.data(), d_output.data());
     if (resizable) {
-        d_spare.resize(d_input.size());
+
         d_chirp.resize(max_size);
         d_chirp_spectrum.resize(d_input.size());
         d_padded = std::make_unique<plan>(int(d_input.size()), d_input.data(), d_output.data());

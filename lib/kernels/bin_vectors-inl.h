@@ -13,7 +13,7 @@
 #include <hwy/highway.h>
 
 #include <algorithm>
-#include <array>
+#include <type_traits>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::emmp::kernels::HWY_NAMESPACE {
@@ -58,25 +58,52 @@ HWY_INLINE void store(cvec x, bins& to, int quadrant, int k)
     store(x.im, to.im(quadrant) + k);
 }
 
-//! cos(l w) and sin(l w) for one vector of first-quadrant bins. A lag costs one multiply a bin,
-//! since the other quadrants differ only in signs.
+//! Vectors of bins that are swept together. Their sums run in registers, lag by lag.
+constexpr int tile = 8;
+
+//! Takes `count` vectors from `space`, and moves that on.
+HWY_INLINE double* take(double*& space, int count)
+{
+    return (space += count * lanes) - count * lanes;
+}
+
+//! cos(l w) and sin(l w) for one tile of first-quadrant bins. A lag costs one multiply a bin, since
+//! the other quadrants differ only in signs.
 class harmonics
 {
 public:
-    HWY_INLINE harmonics(const bin_frequencies& grid, int k, int last_lag)
+    HWY_INLINE harmonics(double*& space, int lags)
+        : d_lags(lags), d_turns(take(space, 2 * tile * (lags + 1)))
     {
-        const cvec turn{load(&grid.cos[k]), load(&grid.sin[k])};
-        const cvec two_turns = turn * turn;
-        d_turns[0] = {all(1), all(0)};
-        d_turns[1] = turn;
-        for (int lag = 2; lag <= last_lag; ++lag)
-            d_turns[lag] = d_turns[lag - 2] * two_turns;
     }
 
-    HWY_INLINE const cvec& operator[](int lag) const { return d_turns[lag]; }
+    //! Moves to the tile that starts at bin `first`, and returns how many vectors it has.
+    HWY_INLINE int start(const bin_frequencies& grid, int first)
+    {
+        d_size = std::min(tile, (grid.size / 4 - first + lanes - 1) / lanes);
+        for (int v = 0; v < d_size; ++v) {
+            const cvec turn{load(&grid.cos[first + v * lanes]), load(&grid.sin[first + v * lanes])};
+            const cvec two_turns = turn * turn;
+            cvec even{all(1), all(0)};
+            cvec odd = turn;
+            for (int lag = 0; lag < d_lags; lag += 2) {
+                put(even, lag, v);
+                put(odd, lag + 1, v);
+                even = even * two_turns;
+                odd = odd * two_turns;
+            }
+        }
+        return d_size;
+    }
 
-    //! sum_l p[l] exp(-j w l) in each quadrant.
-    HWY_INLINE void evaluate(const complex_d* p, int count, cvec* values) const
+    HWY_INLINE int size() const { return d_size; }
+    HWY_INLINE cvec at(int lag, int v) const
+    {
+        return {load(place(lag, v)), load(place(lag, v) + lanes)};
+    }
+
+    //! sum_l p[l] exp(-j w l) in each quadrant, for vector v of the tile.
+    HWY_INLINE void evaluate(int v, const complex_d* p, int count, cvec* values) const
     {
         const cvec zero{all(0), all(0)};
         cvec by_cos[2] = {zero, zero}; // even and odd lags
@@ -84,8 +111,9 @@ public:
         for (int parity = 0; parity < 2; ++parity)
             for (int lag = parity; lag < count; lag += 2) {
                 const cvec term{all(p[lag].real()), all(p[lag].imag())};
-                by_cos[parity] = by_cos[parity] + term * d_turns[lag].re;
-                by_sin[parity] = by_sin[parity] + term * d_turns[lag].im;
+                const cvec turn = at(lag, v);
+                by_cos[parity] = by_cos[parity] + term * turn.re;
+                by_sin[parity] = by_sin[parity] + term * turn.im;
             }
         const cvec c[2] = {by_cos[0] + by_cos[1], by_cos[0] - by_cos[1]};
         const cvec s[2] = {by_sin[0] + by_sin[1], by_sin[0] - by_sin[1]};
@@ -96,34 +124,55 @@ public:
     }
 
 private:
-    cvec d_turns[2 * max_degree + 1];
+    HWY_INLINE double* place(int lag, int v) const
+    {
+        return d_turns + 2 * lanes * (lag * tile + v);
+    }
+    HWY_INLINE void put(cvec turn, int lag, int v) const
+    {
+        store(turn.re, place(lag, v));
+        store(turn.im, place(lag, v) + lanes);
+    }
+
+    int d_lags;
+    double* d_turns;
+    int d_size = 0;
 };
 
-//! Running sums of f(w) exp(j w l) for `count` lags, lane by lane.
+//! Running sums of f(w) exp(j w l) for `count` lags, lane by lane; Value is vec or cvec.
+template <class Value>
 class moment_sums
 {
+    static constexpr bool is_complex = std::is_same_v<Value, cvec>;
+
 public:
-    //! Takes its room from `space`, and moves that on.
-    HWY_INLINE moment_sums(double*& space, int count) : d_sums(space), d_count(count)
+    HWY_INLINE moment_sums(double*& space, int count)
+        : d_sums(take(space, 2 * count)), d_count(count)
     {
-        space += 2 * lanes * count;
         std::fill(d_sums, space, 0.0);
     }
 
-    HWY_INLINE void add(const harmonics& turns, const cvec* f) const
+    //! Notes f in the four quadrants, for vector v of the tile.
+    HWY_INLINE void set(int v, const Value* f)
     {
-        const cvec even[2] = {f[0] + f[1], f[2] + f[3]};
-        const cvec odd[2] = {f[0] - f[1], f[2] - f[3]};
-        add_lags(turns, 0, even[0] + even[1], odd[0] + odd[1]);
-        add_lags(turns, 1, even[0] - even[1], odd[0] - odd[1]);
+        const Value even[2] = {f[0] + f[1], f[2] + f[3]};
+        const Value odd[2] = {f[0] - f[1], f[2] - f[3]};
+        d_factors[0][v] = {even[0] + even[1], odd[0] + odd[1]};
+        d_factors[1][v] = {even[0] - even[1], odd[0] - odd[1]};
     }
 
-    HWY_INLINE void add(const harmonics& turns, const vec* f) const
+    //! Adds the tile.
+    void add(const harmonics& turns) const
     {
-        const vec even[2] = {f[0] + f[1], f[2] + f[3]};
-        const vec odd[2] = {f[0] - f[1], f[2] - f[3]};
-        add_lags(turns, 0, even[0] + even[1], odd[0] + odd[1]);
-        add_lags(turns, 1, even[0] - even[1], odd[0] - odd[1]);
+        for (int parity = 0; parity < 2; ++parity) {
+            int lag = parity;
+            for (; lag + 4 < d_count; lag += 6)
+                add_lags<3>(turns, lag);
+            if (lag + 2 < d_count)
+                add_lags<2>(turns, lag);
+            else if (lag < d_count)
+                add_lags<1>(turns, lag);
+        }
     }
 
     HWY_INLINE void finish(complex_d* moments) const
@@ -133,30 +182,41 @@ public:
     }
 
 private:
+    struct factors {
+        Value by_cos, by_sin;
+    };
+
     HWY_INLINE double* at(int lag) const { return d_sums + 2 * lanes * lag; }
 
-    HWY_INLINE void add_lags(const harmonics& turns, int first, cvec by_cos, cvec by_sin) const
+    //! Lags first, first + 2, ...
+    template <int Lags>
+    HWY_INLINE void add_lags(const harmonics& turns, int first) const
     {
-        for (int lag = first; lag < d_count; lag += 2) {
-            const cvec t = turns[lag];
-            double* sum = at(lag);
-            store(hn::NegMulAdd(by_sin.im, t.im, hn::MulAdd(by_cos.re, t.re, load(sum))), sum);
-            store(hn::MulAdd(by_sin.re, t.im, hn::MulAdd(by_cos.im, t.re, load(sum + lanes))),
-                  sum + lanes);
+        cvec sums[Lags];
+        for (int i = 0; i < Lags; ++i)
+            sums[i] = {load(at(first + 2 * i)), load(at(first + 2 * i) + lanes)};
+        for (int v = 0; v < turns.size(); ++v) {
+            const factors& f = d_factors[first % 2][v];
+            for (int i = 0; i < Lags; ++i) {
+                const cvec t = turns.at(first + 2 * i, v);
+                if constexpr (is_complex)
+                    sums[i] = {
+                        hn::NegMulAdd(f.by_sin.im, t.im, hn::MulAdd(f.by_cos.re, t.re, sums[i].re)),
+                        hn::MulAdd(f.by_sin.re, t.im, hn::MulAdd(f.by_cos.im, t.re, sums[i].im))};
+                else
+                    sums[i] = {hn::MulAdd(f.by_cos, t.re, sums[i].re),
+                               hn::MulAdd(f.by_sin, t.im, sums[i].im)};
+            }
         }
-    }
-
-    HWY_INLINE void add_lags(const harmonics& turns, int first, vec by_cos, vec by_sin) const
-    {
-        for (int lag = first; lag < d_count; lag += 2) {
-            double* sum = at(lag);
-            store(hn::MulAdd(by_cos, turns[lag].re, load(sum)), sum);
-            store(hn::MulAdd(by_sin, turns[lag].im, load(sum + lanes)), sum + lanes);
+        for (int i = 0; i < Lags; ++i) {
+            store(sums[i].re, at(first + 2 * i));
+            store(sums[i].im, at(first + 2 * i) + lanes);
         }
     }
 
     double* d_sums;
     int d_count;
+    factors d_factors[2][tile]; // for even and odd lags
 };
 
 } // namespace gr::emmp::kernels::HWY_NAMESPACE

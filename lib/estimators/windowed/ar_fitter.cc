@@ -6,84 +6,23 @@
 namespace gr::emmp {
 namespace {
 
-constexpr double longest_fresh_interval = 32; // windows
-
-int long_order(int order) { return 2 * order + 24; }
+constexpr double longest_turn_interval = 32; // windows
 
 } // namespace
 
 ar_fitter::ar_fitter(int order, int max_window, bool real)
     : d_order(order), d_real(real),
       d_likelihood(spectral_kind::autoregression, order, max_window, real),
-      d_climber(d_likelihood, order), d_minimum_phase(order), d_solver(order + 1), d_best(order),
-      d_candidate(order), d_lags(long_order(order) + 1), d_predictor(long_order(order)),
-      d_polynomial(order + 1)
+      d_climber(d_likelihood, order), d_starts(order, real), d_minimum_phase(order), d_best(order),
+      d_candidate(order), d_polynomial(order + 1)
 {
 }
 
-//! The cost of the best plain predictor of this order, which it leaves in d_predictor.
+//! The cost of the best plain predictor of this order.
 double ar_fitter::predictor_cost(int order)
 {
-    const double error = levinson(d_lags.data(), order, d_predictor.data());
-    return (d_likelihood.binner().samples() - d_order) * (1 + std::log(error));
-}
-
-//! White noise leaves all lags but 0 alone, so the later ones obey the recursion by themselves.
-bool ar_fitter::solve_extended_equations()
-{
-    const int last = std::min(long_order(d_order), d_likelihood.binner().samples() / 4 - 1);
-    const int count = last - d_order;
-    if (count < d_order)
-        return false;
-    const auto product = [&](int i, int j) { // of the columns for a[i + 1] and a[j + 1]
-        return inner_product(&d_lags[d_order - j], &d_lags[d_order - i], count);
-    };
-    const double ridge = 1e-10 * product(0, 0).real();
-    if (!d_solver.factor(d_order,
-                         [&](int i, int j) { return product(i, j) + (i == j ? ridge : 0); }))
-        return false;
-    for (int i = 0; i < d_order; ++i)
-        d_predictor[i] = product(i, -1);
-    d_solver.solve(d_predictor.data());
-    return true;
-}
-
-//! Puts a starting point into d_candidate, if this kind has one.
-bool ar_fitter::propose(start kind)
-{
-    // The white floor lies under the least eigenvalue of the autocorrelation matrix.
-    double floor = 0;
-    if (kind != start::plain) {
-        double ceiling = levinson(d_lags.data(), d_order, d_predictor.data());
-        for (int halving = 0; halving < 6; ++halving) {
-            const double middle = (floor + ceiling) / 2;
-            const auto element = [&](int i, int j) {
-                return d_lags[i - j] - (i == j ? middle : 0);
-            };
-            (d_solver.factor(d_order + 1, element) ? floor : ceiling) = middle;
-        }
-        floor *= 0.9;
-    }
-    const complex_d power = d_lags[0];
-    d_lags[0] -= floor;
-    double innovation_var = levinson(d_lags.data(), d_order, d_predictor.data());
-    d_lags[0] = power;
-    if (kind == start::extended && !solve_extended_equations())
-        return false;
-
-    auto& p = d_candidate.polynomial;
-    p[0] = 1;
-    for (int j = 0; j < d_order; ++j)
-        p[j + 1] = -d_predictor[j];
-    if (kind == start::extended) {
-        d_minimum_phase.apply(p, d_real);
-        for (int j = d_order; j >= 0; --j)
-            p[j] /= p[0];
-    }
-    d_candidate.floor = innovation_var / (innovation_var + floor);
-    d_candidate.gain = floor / (innovation_var + floor);
-    d_candidate.bins_needed = 0;
-    return true;
+    return (d_likelihood.binner().samples() - d_order) *
+           (1 + std::log(d_starts.prediction_error(order)));
 }
 
 //! Climbs from a point just evaluated, and keeps the higher of its summit and the best so far.
@@ -93,69 +32,78 @@ void ar_fitter::climb_from(spectral_point& point)
     d_budget -= outcome.evaluations;
     if (&point == &d_best) {
         d_converged = outcome.converged;
-    } else if (point.cost < d_best.cost - d_tolerance) {
+    } else if (point.cost < d_best.cost) {
         std::swap(d_best, point);
         d_converged = outcome.converged;
     }
 }
 
-void ar_fitter::climb_afresh()
+void ar_fitter::climb_afresh(start kind)
 {
-    for (const start kind : {start::compensated, start::extended, start::plain}) {
-        if (d_budget == 0 || (kind == start::plain && std::isfinite(d_best.cost)))
-            break;
-        if (!propose(kind))
-            continue;
-        d_likelihood.evaluate(d_candidate);
-        --d_budget;
-        climb_from(d_candidate);
+    if (d_budget == 0 || !d_starts.propose(kind, d_candidate))
+        return;
+    d_likelihood.evaluate(d_candidate);
+    --d_budget;
+    climb_from(d_candidate);
+}
+
+//! Returns whether the last summit was near enough to climb from.
+bool ar_fitter::climb_warm()
+{
+    d_likelihood.evaluate(d_best);
+    --d_budget;
+    const double first_cost = d_best.cost;
+    const double chance = 8.0 * d_order + 40; // a steady signal's cost moves by less
+    if (!std::isfinite(first_cost) ||
+        (d_budget > 0 && first_cost > predictor_cost(d_order) + chance))
+        return false;
+    climb_from(d_best);
+    d_surprised = first_cost - d_best.cost > chance;
+    return true;
+}
+
+//! Looks for a higher summit, if there is a sign of one or the time has come.
+void ar_fitter::look_elsewhere(double misfit, double share)
+{
+    constexpr start turns[] = {start::extended, start::gated, start::compensated};
+    const double spare = d_starts.long_order() - d_order;
+    const double allowed =
+        std::max(spare, d_usual_misfit) + 6 * std::sqrt(spare / d_likelihood.nats());
+    d_windows_since_turn += share;
+    if (d_surprised || misfit > allowed) {
+        climb_afresh(start::gated);
+        d_turn_interval = 1;
+    } else if (d_windows_since_turn >= d_turn_interval) {
+        climb_afresh(turns[d_turn]);
+        d_turn = (d_turn + 1) % 3;
+        d_turn_interval = std::min(2 * d_turn_interval, longest_turn_interval);
+        d_windows_since_turn = 0;
     }
 }
 
 int ar_fitter::climb(const sample_window& window, int budget, double tolerance)
 {
-    window_binner& binner = d_likelihood.binner();
-    binner.load(window.samples, window.size, window.power);
-    const int lags = std::min(long_order(d_order), binner.samples() / 4 - 1);
-    for (int lag = 0; lag <= lags; ++lag) {
-        const complex_d mean = binner.autocorrelation()[lag] / double(binner.samples());
-        d_lags[lag] = d_real || lag == 0 ? mean.real() : mean;
-    }
+    d_likelihood.binner().load(window.samples, window.size, window.power);
+    d_starts.load(d_likelihood.binner());
     d_budget = budget;
     d_tolerance = tolerance;
     d_converged = false;
 
-    // From one window of a steady signal to the next, the cost moves by about this much.
-    const double chance = 4.0 * d_order + 20;
-    double first_cost = 0;
-    if (d_warm) {
-        d_likelihood.evaluate(d_best);
-        --d_budget;
-        first_cost = d_best.cost;
-        d_warm = first_cost < predictor_cost(d_order) + 2 * chance ||
-                 (d_budget == 0 && std::isfinite(first_cost));
-    }
-    if (d_warm) {
-        climb_from(d_best);
+    const double long_cost = predictor_cost(d_starts.long_order());
+    if (d_warm && climb_warm()) {
+        look_elsewhere(d_best.cost - long_cost, double(window.recent) / window.size);
+        d_usual_misfit += (d_best.cost - long_cost - d_usual_misfit) / 4;
     } else {
         d_best.cost = std::numeric_limits<double>::infinity();
-        d_fresh_interval = 0.5;
-    }
-
-    const double long_cost = predictor_cost(lags);
-    const double spare = lags - d_order;
-    const double allowed =
-        std::max(spare, d_usual_misfit) + 6 * std::sqrt(spare / d_likelihood.nats());
-    d_windows_since_fresh += std::min(1.0, double(window.recent) / window.size);
-    const bool changed = first_cost - d_best.cost > 2 * chance || d_best.cost - long_cost > allowed;
-    if (!d_warm || changed || d_windows_since_fresh >= d_fresh_interval) {
-        if (!changed || !d_warm)
-            d_fresh_interval = std::min(2 * d_fresh_interval, longest_fresh_interval);
-        climb_afresh();
-        d_windows_since_fresh = 0;
+        climb_afresh(start::gated);
+        climb_afresh(start::compensated);
+        if (!std::isfinite(d_best.cost))
+            climb_afresh(start::plain);
         d_usual_misfit = d_best.cost - long_cost;
+        d_turn = 0;
+        d_turn_interval = 1;
+        d_windows_since_turn = 0;
     }
-    d_usual_misfit += (d_best.cost - long_cost - d_usual_misfit) / 8;
     d_warm = std::isfinite(d_best.cost);
     return budget - d_budget;
 }

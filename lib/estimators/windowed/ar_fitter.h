@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "estimators/windowed/ar_starts.h"
 #include "estimators/windowed/fitter.h"
-#include "estimators/windowed/minimum_phase.h"
 #include "estimators/windowed/newton_climber.h"
 
 namespace gr::emmp {
@@ -32,29 +32,32 @@ public:
     const spectral_point& summit() const { return d_best; }
 
 private:
-    enum class start { compensated, extended, plain };
+    using start = ar_starts::kind;
 
     double predictor_cost(int order);
-    bool propose(start kind);
-    bool solve_extended_equations();
+
     void climb_from(spectral_point& point);
-    void climb_afresh();
+    void climb_afresh(start kind);
+    bool climb_warm();
+    void look_elsewhere(double misfit, double share);
 
     int d_order;
     bool d_real;
     spectral_likelihood d_likelihood;
     newton_climber d_climber;
+    ar_starts d_starts;
     minimum_phase d_minimum_phase;
-    cholesky<complex_d> d_solver;
     spectral_point d_best, d_candidate;
-    std::vector<complex_d> d_lags, d_predictor, d_polynomial;
+    std::vector<complex_d> d_polynomial;
 
     bool d_warm = false;
     bool d_converged = false;
     int d_budget = 0;
     double d_tolerance = 0;
-    double d_usual_misfit = 0;
-    double d_windows_since_fresh = 0, d_fresh_interval = 1;
+    bool d_surprised = false;
+    double d_usual_misfit = 0; // the cost over that of the long predictor
+    int d_turn = 0;
+    double d_windows_since_turn = 0, d_turn_interval = 1;
 };
 
 } // namespace gr::emmp

@@ -54,12 +54,12 @@ public:
         return true;
     }
 
-    //! x <- C^-1 x, for an x that is zero before `first`.
-    void forward(T* x, int first = 0) const
+    //! x <- C^-1 x.
+    void forward(T* x) const
     {
-        for (int i = first; i < d_size; ++i) {
+        for (int i = 0; i < d_size; ++i) {
             T known{};
-            for (int j = first; j < i; ++j)
+            for (int j = 0; j < i; ++j)
                 known += row(i)[j] * x[j];
             x[i] = (x[i] - known) * d_reciprocals[i];
         }
@@ -73,6 +73,18 @@ public:
             const T value = x[i] *= d_reciprocals[i];
             for (int j = 0; j < i; ++j)
                 x[j] -= conjugate(row(i)[j]) * value;
+        }
+    }
+
+    //! Fills a square matrix, by rows.
+    void invert(T* inverse) const
+    {
+        for (int i = 0; i < d_size; ++i) {
+            T* own = inverse + size_t(i) * d_size;
+            std::fill_n(own, d_size, T{});
+            own[i] = 1;
+            solve(own);
+            std::transform(own, own + d_size, own, [](T x) { return conjugate(x); });
         }
     }
 

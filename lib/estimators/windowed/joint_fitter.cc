@@ -14,8 +14,8 @@ joint_fitter::joint_fitter(int num_taps, int ar_order, int max_window, bool real
     : d_size(num_taps), d_real(real), d_white(num_taps, max_window, real),
       d_noise(ar_order, max_window, real), d_model(ar_order), d_transform(max_window / 4 * 4, true),
       d_reference_spectrum(max_window), d_solver(num_taps), d_weighted(max_window),
-      d_filtered(max_window), d_sums(size_t(2) * bins::widest_vector * num_taps),
-      d_gradient(num_taps), d_scaled(num_taps), d_direction(num_taps), d_product(num_taps)
+      d_filtered(max_window), d_sums(kernels::sweep_space(num_taps)), d_gradient(num_taps),
+      d_scaled(num_taps), d_direction(num_taps), d_product(num_taps)
 {
 }
 
@@ -108,7 +108,7 @@ void joint_fitter::fit(const sample_window& whole,
     d_transform.read(d_reference_spectrum);
 
     const int budget = settings.iteration_limit();
-    const double enough = settings.tolerance / d_noise.likelihood().nats();
+    const double enough = settings.tolerance / 4 / d_noise.likelihood().nats();
     result.iterations = 0;
     for (int turn = 0;; ++turn) {
         sample_window residual = d_white.residual(window, result.taps);

@@ -4,9 +4,10 @@
 namespace gr::emmp {
 namespace {
 
-constexpr double first_damping = 1e-3;
+constexpr double first_damping = 1e-4;
 constexpr double least_damping = 1e-6;
 constexpr double most_damping = 1e9;
+constexpr double longest_reach = 0.1; // in the metric, for each sample
 
 } // namespace
 
@@ -48,69 +49,77 @@ bool newton_climber::solve_step(double damping, double least_last)
         return false;
     for (int i = 0; i < last; ++i)
         d_step[i] -= d_column[i] * d_step[last];
-
-    double length = 0;
-    for (int i = 0; i < q.size; ++i) {
-        const double* row = &q.metric[q.at(i, 0)];
-        length += d_step[i] * (2 * inner_product(row, d_step.data(), i) + row[i] * d_step[i]);
-    }
-    return length < d_likelihood.binner().samples();
+    return true;
 }
 
-double newton_climber::promised_gain() const
+//! step^T matrix step, from the lower triangle.
+double newton_climber::along_step(const std::vector<double>& matrix) const
 {
-    const local_quadratic& q = d_quadratic;
-    double change = 0;
-    for (int i = 0; i < q.size; ++i) {
-        const double* row = &q.hessian[q.at(i, 0)];
-        change += d_step[i] *
-                  (2 * (q.gradient[i] + inner_product(row, d_step.data(), i)) + row[i] * d_step[i]);
+    double sum = 0;
+    for (int i = 0; i < d_quadratic.size; ++i) {
+        const double* row = &matrix[d_quadratic.at(i, 0)];
+        sum += d_step[i] * (2 * inner_product(row, d_step.data(), i) + row[i] * d_step[i]);
     }
-    return -change;
+    return sum;
+}
+
+//! Raises the damping until the step has a minimum within `reach`. False if none does.
+bool newton_climber::find_step(double& damping, double reach, double least_last)
+{
+    while (damping < most_damping) {
+        if (!solve_step(damping, least_last)) {
+            damping *= 4;
+            continue;
+        }
+        const double excess = along_step(d_quadratic.metric) / reach;
+        if (excess <= 1)
+            return true;
+        damping *= excess > 4 ? 4 : 2;
+    }
+    return false;
 }
 
 newton_climber::outcome
 newton_climber::climb(spectral_point& point, int max_evaluations, double tolerance)
 {
     const double enough = tolerance / d_likelihood.nats();
+    const double longest = longest_reach * d_likelihood.binner().samples();
+    double reach = longest;
     double damping = first_damping;
     int evaluations = 0;
-    if (!std::isfinite(point.cost))
-        return {evaluations, false};
-    while (true) {
-        d_likelihood.expand(point, d_quadratic);
-        const double least_last = d_likelihood.least_step(point);
-        bool may_relax = true;
-        for (bool moved = false; !moved;) {
-            if (!solve_step(damping, least_last)) {
-                may_relax = false;
-                if ((damping *= 3) > most_damping)
-                    return {evaluations, false};
-                continue;
-            }
-            const double promised = promised_gain();
-            if (promised <= enough) {
-                if (!may_relax || damping <= least_damping)
-                    return {evaluations, true};
-                damping = std::max(damping / 30, least_damping); // it may be all that holds us back
-                continue;
-            }
-            if (evaluations == max_evaluations)
-                return {evaluations, false};
-            d_likelihood.move(point, d_step.data(), d_trial);
-            d_likelihood.evaluate(d_trial);
-            ++evaluations;
-            const double kept = (point.cost - d_trial.cost) / promised;
-            moved = kept > 0;
-            may_relax = false;
-            damping = std::max(damping * (kept > 0.7   ? 0.2
-                                          : kept > 0.3 ? 1
-                                          : moved      ? 3
-                                                       : 8),
-                               least_damping);
+    for (bool moved = true; std::isfinite(point.cost);) {
+        if (moved)
+            d_likelihood.expand(point, d_quadratic);
+        if (!find_step(damping, reach, d_likelihood.least_step(point)))
+            break;
+        const double promised =
+            -along_step(d_quadratic.hessian) -
+            2 * inner_product(d_quadratic.gradient.data(), d_step.data(), d_quadratic.size);
+        // A small gain is the end only if the damping, or the reach, is not what keeps it small.
+        const double length = along_step(d_quadratic.metric);
+        const bool free = 4 * damping * length < promised || damping <= least_damping;
+        if (promised < (free ? enough / 16 : enough / 256))
+            return {evaluations, true};
+        if (evaluations == max_evaluations)
+            break;
+        d_likelihood.move(point, d_step.data(), d_trial);
+        d_likelihood.evaluate(d_trial, point.cost);
+        ++evaluations;
+
+        const double gain = point.cost - d_trial.cost;
+        moved = gain > 0;
+        if (moved)
+            std::swap(point, d_trial);
+        if (std::max(gain, promised) < (free ? enough : enough / 4) && (moved || !free))
+            return {evaluations, true};
+        if (gain > 0.6 * promised) {
+            reach = std::min(std::max(reach, 6 * length), longest);
+            damping = std::max(damping / 16, least_damping);
+        } else if (!(gain > 0.3 * promised)) {
+            reach = length / (moved ? 3 : 8);
         }
-        std::swap(point, d_trial);
     }
+    return {evaluations, false};
 }
 
 } // namespace gr::emmp

@@ -22,12 +22,13 @@ public:
 
     newton_climber(spectral_likelihood& likelihood, int degree);
 
-    //! Moves `point`, which was evaluated last, until a step promises less than `tolerance` nats.
+    //! Moves `point`, which was evaluated last, until a step gains less than `tolerance` nats.
     outcome climb(spectral_point& point, int max_evaluations, double tolerance);
 
 private:
     bool solve_step(double damping, double least_last);
-    double promised_gain() const;
+    double along_step(const std::vector<double>& matrix) const;
+    bool find_step(double& damping, double reach, double least_last);
 
     spectral_likelihood& d_likelihood;
     local_quadratic d_quadratic;

@@ -59,7 +59,8 @@ void estimator_settings::check() const
 
 bool estimator_settings::uses_engine() const
 {
-    return method == "exact" || schedule == "serial" || drift > 0;
+    const bool kernels_drift = kind == estimator_kind::referenced_channel && ar_order == 0;
+    return method == "exact" || schedule == "serial" || (drift > 0 && !kernels_drift);
 }
 
 int estimator_settings::iteration_limit() const

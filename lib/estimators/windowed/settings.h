@@ -24,7 +24,7 @@ struct estimator_settings {
     int hop = 0;
     std::string method = "fast";
     int max_iterations = 0;
-    double tolerance = 0.02;
+    double tolerance = 0.3;
     std::string schedule = "sweeps";
     double drift = 0;
     std::string tag_prefix;

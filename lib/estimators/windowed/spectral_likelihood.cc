@@ -10,6 +10,11 @@ namespace {
 // to that mean.
 constexpr double memory_charge = 0.03;
 
+// J says nothing of an autoregression's first samples, and a stationary start would repay up to all
+// of log det G. In full, that term drives weak poles out of clusters; with none of it, spare poles
+// of a short window settle on its first samples. The prior repays this part.
+constexpr double edge_refund = 0.5;
+
 constexpr double least_floor = 1e-24; // of floor + gain
 
 //! The white floor moves as log(gain + offset): in proportion when large, yet it can reach zero.
@@ -23,8 +28,9 @@ double gain_unit(const spectral_point& point)
 
 spectral_likelihood::spectral_likelihood(spectral_kind kind, int degree, int max_window, bool real)
     : d_filters(kind == spectral_kind::autoregression), d_real(real), d_degree(degree),
-      d_binner(max_window, 8 * degree), d_work(max_window, degree), d_derivatives(degree),
-      d_gap(degree), d_weight_moments(degree + 1), d_transient(degree + 1), d_leverage(degree),
+      d_edge_weight(d_filters ? 1 - edge_refund : 1), d_binner(max_window, 8 * degree),
+      d_work(max_window, degree), d_derivatives(degree), d_gap(degree),
+      d_weight_moments(degree + 1), d_transient(degree + 1), d_leverage(degree),
       d_columns(size_t(2 * degree + 2) * degree + 1), d_slope(degree + 1),
       d_weighted_slope(degree + 1)
 {
@@ -51,10 +57,10 @@ double spectral_likelihood::prior_weight(const spectral_point& point) const
     return memory_charge * point.gain / d_binner.bin_count();
 }
 
-void spectral_likelihood::evaluate(spectral_point& point)
+void spectral_likelihood::evaluate(spectral_point& point, double bound)
 {
     d_binner.select(point.bins_needed);
-    while (!evaluate_on_grid(point))
+    while (!evaluate_on_grid(point) && !(std::isfinite(point.cost) && point.cost > bound + 2))
         d_binner.select(std::max(point.bins_needed, 2.0 * d_binner.bin_count()));
 }
 
@@ -83,10 +89,8 @@ bool spectral_likelihood::evaluate_on_grid(spectral_point& point)
     const int count = window.samples - d_degree;
     point.scale = d_filters ? energy / count : 1;
     const double log_error_var = log_sum / bins + std::log(std::max(point.scale, 1e-20));
-    const double decay = 2 + std::log(window.samples) + std::max(0.0, -log_error_var);
+    const double decay = std::log(window.samples / 3.0) + std::max(0.0, -log_error_var);
     point.bins_needed = 2 * decay * std::atanh(std::min(steepness, 0.999)) * bins / M_PI;
-    if (!exact && !(point.bins_needed <= bins && energy > 0))
-        return false;
 
     for (int k = 0; k <= d_degree; ++k)
         d_slope[k] = point.polynomial[k] * double(k);
@@ -97,11 +101,13 @@ bool spectral_likelihood::evaluate_on_grid(spectral_point& point)
     }
     point.prior = prior_weight(point) *
                   inner_product(d_weighted_slope.data(), d_slope.data(), d_degree + 1).real();
+    const double edge = d_gap.log_determinant() + d_degree * log_sum / bins;
+    point.prior -= (1 - d_edge_weight) * edge;
     const double cost = energy / point.scale + count * std::log(point.scale) +
-                        log_sum * window.samples / bins + d_gap.log_determinant() + point.prior;
+                        log_sum * count / bins + edge + point.prior;
     if (std::isfinite(cost))
         point.cost = cost;
-    return true;
+    return exact || (point.bins_needed <= bins && energy > 0);
 }
 
 //! The sums along the diagonals of the derivative by G: its inverse, and the prior's share.
@@ -112,7 +118,7 @@ void spectral_likelihood::find_leverage(const spectral_point& point)
     std::fill_n(first, d_degree, 0.0);
     first[0] = 1;
     d_gap.solve(first);
-    const double unit = 1 / (first[0].real() * d_binner.bin_count());
+    const double unit = d_edge_weight / (first[0].real() * d_binner.bin_count());
     for (int lag = 0; lag < d_degree; ++lag) {
         complex_d sum = 0;
         for (int k = 0; k + lag < d_degree; ++k)
@@ -125,8 +131,9 @@ void spectral_likelihood::find_leverage(const spectral_point& point)
 void spectral_likelihood::expand(const spectral_point& point, local_quadratic& quadratic)
 {
     find_leverage(point);
-    kernels::sweep_derivatives(d_binner.window(), model_of(point), d_leverage.data(), point.scale,
-                               d_work, d_derivatives);
+    const double logs = d_binner.samples() - (1 - d_edge_weight) * d_degree;
+    kernels::sweep_derivatives(d_binner.window(), model_of(point), d_leverage.data(),
+                               logs / d_binner.bin_count(), point.scale, d_work, d_derivatives);
     expand_polynomial(point, quadratic);
     if (d_filters)
         expand_variances(point, quadratic);

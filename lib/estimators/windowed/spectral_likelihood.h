@@ -58,7 +58,8 @@ public:
     double log_likelihood(const spectral_point& point, double power) const;
 
     //! Starts on a grid of point.bins_needed, and fills in what it finds.
-    void evaluate(spectral_point& point);
+    //! A point that costs well over `bound` on a grid too coarse for it is not looked at closer.
+    void evaluate(spectral_point& point, double bound = HUGE_VAL);
     //! At the point evaluated last.
     void expand(const spectral_point& point, local_quadratic& quadratic);
     //! The point that lies `step` from `from`.
@@ -88,6 +89,7 @@ private:
 
     bool d_filters, d_real;
     int d_degree;
+    double d_edge_weight;
     std::vector<direction> d_directions;
     window_binner d_binner;
     kernels::bin_workspace d_work;

@@ -3,6 +3,7 @@
 
 #include "estimators/windowed/blind_fitter.h"
 #include "estimators/windowed/engine_fitter.h"
+#include "estimators/windowed/fading_fitter.h"
 #include "estimators/windowed/joint_fitter.h"
 #include "kernels/lag_sums.h"
 
@@ -22,6 +23,8 @@ std::unique_ptr<fitter> make_fitter(const estimator_settings& s, bool real)
         return std::make_unique<blind_fitter>(s.num_taps, s.window, real);
     if (s.ar_order > 0)
         return std::make_unique<joint_fitter>(s.num_taps, s.ar_order, s.window, real);
+    if (s.drift > 0)
+        return std::make_unique<fading_fitter>(s.num_taps, s.window, real);
     return std::make_unique<reference_fitter>(s.num_taps, s.window, real);
 }
 
