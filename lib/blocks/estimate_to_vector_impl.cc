@@ -77,10 +77,17 @@ public:
         this->get_tags_in_range(d_tags, 0, first, first + ninput_items[0]);
         auto tag = d_tags.cbegin();
         int made = 0;
+        float* out = static_cast<float*>(output_items[0]);
         while (tag != d_tags.cend() && made < noutput_items) {
-            float* out = static_cast<float*>(output_items[0]) + made * d_sums.size();
-            made += render(d_reader.read(tag, d_tags.cend()), out) ? 1 : 0;
+            if (render(d_reader.read(tag, d_tags.cend()), out)) {
+                out += d_sums.size();
+                ++made;
+            }
         }
+        // The Qt vector sink of GNU Radio 3.10.5 draws the slot after the vector that it is given,
+        // and so would lag by a whole buffer of estimates.
+        if (made > 0 && made < noutput_items)
+            std::copy(out - d_sums.size(), out, out);
         this->consume_each(tag == d_tags.cend() ? ninput_items[0] : tag->offset - first);
         return made;
     }

@@ -93,6 +93,13 @@ class Running(contextlib.AbstractContextManager):
         return items if vlen == 1 else items.reshape(count, vlen)
 
 
+def curve_height(widget):
+    """The share of a plot's rows of pixels that its blue curve crosses."""
+    image = widget.grab().toImage().convertToFormat(Qt.QImage.Format_RGB32)
+    pixels = np.frombuffer(image.bits().asstring(image.byteCount()), np.uint32)
+    return (pixels.reshape(image.height(), -1) == 0xff0000ff).any(axis=1).mean()
+
+
 class Examples(unittest.TestCase):
     def assert_shows_the_lines(self, spectrum):
         peaks = 512 + spectrum[512:].argmax(), spectrum[:512].argmax()
@@ -115,6 +122,8 @@ class Examples(unittest.TestCase):
 
     def test_channel_sounding(self):
         with Running("channel_sounding", ["impulse", "response"]) as example:
+            example.take("impulse", 1)
+            self.assertGreater(curve_height(example.top._impulse_plot_win), 0.4)
             for delay in (9, 15):
                 example.top.set_echo_delay(delay)
                 taps = np.zeros(16, complex)
