@@ -16,7 +16,7 @@ import pmt
 from gnuradio import blocks, emmp, gr
 from matplotlib.figure import Figure
 
-HALF = 32768  # samples before the transmitter comes on, and after
+HALF = 31 * 1024  # samples before the transmitter comes on, and after
 GAIN = 0.04  # keeps the capture within full scale
 TAPS = GAIN * np.array([0.62, 0.55j, -0.4 + 0.2j, 0.25 - 0.15j, 0.14])
 AR_COEFFS = -np.poly([0.998 * np.exp(2j * np.pi * 0.12), 0.99 * np.exp(2j * np.pi * -0.3)])[1:]
@@ -40,8 +40,9 @@ def write_capture(path: Path, seed: int) -> np.ndarray:
     def noise(variance: float) -> np.ndarray:
         return rng.standard_normal(4 * HALF).view(complex) * np.sqrt(variance / 2)
 
-    poles = np.fft.fft(np.append(1, -AR_COEFFS), 2 * HALF)
-    samples = np.fft.ifft(np.fft.fft(noise(TRUTH["ar_innovation_var"])) / poles)
+    # Each half is filtered in a circle, so that it can be played in a loop.
+    innovations = np.fft.fft(noise(TRUTH["ar_innovation_var"]).reshape(2, HALF))
+    samples = np.fft.ifft(innovations / np.fft.fft(np.append(1, -AR_COEFFS), HALF)).ravel()
     samples += noise(TRUTH["noise_var"])
     sent = rng.choice(POINTS, HALF)
     samples[HALF:] += np.convolve(sent, TAPS)[:HALF]

@@ -5,6 +5,7 @@ declare -A debian_packages=(
     [build]="g++ cmake ninja-build pkg-config gnuradio gnuradio-dev libspdlog-dev
              libboost-dev libeigen3-dev libfftw3-dev libhwy-dev libarchive-dev nlohmann-json3-dev
              pybind11-dev python3-dev python3-numpy python3-scipy python3-matplotlib python3-tqdm"
+    [companion]="gir1.2-gtk-3.0 librsvg2-common"
     [test]="libcppunit-dev python3-statsmodels python3-zmq xvfb xauth"
     [bench]="python3-statsmodels libliquid-dev gr-satellites"
     [lint]="git clang clang-format clang-tidy flake8 mypy"
