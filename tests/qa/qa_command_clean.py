@@ -37,6 +37,16 @@ class Clean(CommandTest):
         self.assertAlmostEqual(np.mean([note["emmp:noise_var"] for note in notes]) / FLOOR, 1,
                                delta=0.15)
 
+    def test_cancel_spares_a_band_limited_signal(self):
+        wanted = np.fft.ifft(np.fft.fft(WANTED) * (np.abs(np.fft.fftfreq(COUNT)) < 0.2))
+        wanted += white(COUNT, 1e-4 * FLOOR, seed=7)
+        jammed = wanted + 0.2 * np.exp(0.5j * np.arange(COUNT))
+        for datatype, part in (("cf32_le", np.array), ("rf32_le", np.real)):
+            self.emmp("clean", self.write(f"a.{datatype}", encode(jammed, datatype)),
+                      "out", "--order", 12)
+            error = self.sigmf("out")[0] - part(wanted)
+            self.assertLess(np.var(error), 0.1 * np.var(part(wanted)))
+
     def test_whiten_real_samples_into_an_archive(self):
         self.write("a.f32", encode(JAMMED, "rf32_le"))
         self.emmp("clean", "a.f32", "out.sigmf", "--mode", "whiten")

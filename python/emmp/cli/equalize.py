@@ -31,7 +31,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
                        help="samples a symbol in the recording; need not be whole")
     parser.add_argument("--offset", type=options.number, default=0, metavar="HZ",
                         help="where the signal lies in the recording (default: 0)")
-    parser.add_argument("--taps", type=options.whole(1, 256), default=7,
+    parser.add_argument("--taps", type=options.whole(1, 64), default=7,
                         help="length of the channel, in symbols (default: %(default)s)")
     parser.add_argument("--ar-order", type=options.whole(0, options.MAX_ORDER), default=0,
                         help="poles of the noise; try 8 under a jammer (default: %(default)s)")
@@ -70,21 +70,20 @@ def equalized(flows: Flows, pieces: Iterable[Piece], equalizer: gr.basic_block,
         yield window
 
 
-def result_rows(outcome: symbols.Outcome, points: np.ndarray, symbol_rate: float | None,
+def result_rows(outcome: symbols.Outcome, symbol_rate: float | None,
                 trained: bool) -> list[tuple[str, str]]:
     rows = [("symbols", f"{outcome.symbols}, {100 * outcome.locked / outcome.symbols:.0f} % locked"
              + (f", {outcome.frames} frames" if trained else ", blind: phase is ambiguous")),
             ("windows", report.status_text(outcome.statuses))]
     if outcome.best is None:
         return rows
-    turn, (before, after) = outcome.mean("freq_offset"), outcome.error_db(points)
+    turn = outcome.mean("freq_offset")
     hertz = f", {turn * symbol_rate / (2 * math.pi):+.2f} Hz" if symbol_rate else ""
     taps = np.abs(outcome.best.values["chan_taps"])
     return rows + [
         ("SNR", f"{outcome.mean('snr_db'):.1f} dB"),
         ("carrier", f"{turn:+.5f} radians a symbol{hertz}"),
-        ("channel", " ".join(f"{tap:.2f}" for tap in taps / taps.max()) + " (best window)"),
-        ("EVM", f"{after:.1f} dB, from {before:.1f} dB (to the nearest point)")]
+        ("channel", " ".join(f"{tap:.2f}" for tap in taps / taps.max()) + " (best window)")]
 
 
 def run(args: argparse.Namespace) -> int:
@@ -116,7 +115,7 @@ def run(args: argparse.Namespace) -> int:
                        "ar_order": args.ar_order, "sps": output_sps(sps), "source_sps": sps})
         if picture:
             plots.draw_constellations(picture, recording.name, *outcome.before_and_after(), points)
-    report.show(recording.name, result_rows(outcome, points, symbol_rate, bool(args.training)))
+    report.show(recording.name, result_rows(outcome, symbol_rate, bool(args.training)))
     if not outcome.locked:
         console.warn("the equalizer never locked; check --constellation, --offset, the symbol "
                      "rate" + (" and --training" if args.training else ""))

@@ -131,9 +131,9 @@ def draw_constellations(picture: Picture, title: str, before: np.ndarray, after:
                         points: np.ndarray) -> None:
     reach = 1.7 * np.abs(points).max()
     for axes, symbols, name in zip(picture.figure.subplots(1, 2), (before, after),
-                                   ("Before", "After")):
+                                   ("Before", "After (soft symbols)")):
         axes.plot(symbols.real, symbols.imag, ".", markersize=2, alpha=0.4, rasterized=True)
-        axes.plot(points.real, points.imag, "+", color="C3")
+        axes.plot(points.real, points.imag, "o", color="C3", fillstyle="none", markersize=11)
         axes.set(title=name, xlabel="I", ylabel="Q", xlim=(-reach, reach), ylim=(-reach, reach),
                  aspect="equal")
     picture.save(title, (10, 5.4))

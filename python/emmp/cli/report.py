@@ -103,6 +103,5 @@ def summary_rows(recording: Recording, summary: Summary, chosen: bool) -> list[t
         left = [f"{frequency_text(found.frequency, recording.rate)} ({found.level_db:.0f} dB)"
                 for found in interferers_in(after, after, recording.is_real)[:3]]
         if left:
-            rows.append(("", "peaks left, too weak or many for this --window and --order: "
-                         f"{', '.join(left)}"))
+            rows.append(("", f"peaks left: {', '.join(left)}"))
     return rows

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Constellations, training patterns, and how well equalized symbols fit them."""
+"""Constellations, training patterns, and what the equalizer's windows come to."""
 
 from collections import Counter
 
@@ -7,7 +7,7 @@ import numpy as np
 from gnuradio import digital, emmp
 
 from .frames import LEAST_KNOWN
-from .spectra import decibels, squared
+from .spectra import squared
 from .windows import Window
 
 CONSTELLATIONS = {
@@ -85,6 +85,3 @@ class Outcome:
             return kept[:, 0], kept[:, -1]
         phase = np.argmax(squared(kept[:, :-1]).sum(axis=0))
         return normalised(kept[:, phase]), kept[:, -1]
-
-    def error_db(self, points: np.ndarray) -> list[float]:
-        return [decibels(error_power(symbols, points)) for symbols in self.before_and_after()]

@@ -4,12 +4,13 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pmt
 
-from .flow import Piece
+from .flow import Piece, Tag
 
 TRAINING_TAG = "corr_est"
 USABLE = ("converged", "iteration_limit")
@@ -20,8 +21,16 @@ class Window:
     start: int
     end: int = 0
     streams: list[np.ndarray] = field(default_factory=list)
-    values: dict[str, Any] = field(default_factory=dict)  # of the tags on its first sample
-    frames: list[int] = field(default_factory=list)  # offsets of its training tags
+    tags: list[Tag] = field(default_factory=list)
+
+    @cached_property
+    def values(self) -> dict[str, Any]:
+        """Of the tags on the first sample."""
+        return {key: to_python(value) for offset, key, value in self.tags if offset == self.start}
+
+    @property
+    def frames(self) -> list[int]:
+        return [tag.offset for tag in self.tags if tag.key == TRAINING_TAG]
 
     @property
     def size(self) -> int:
@@ -87,13 +96,10 @@ def windows_of(pieces: Iterable[Piece]) -> Iterator[Window]:
             backlog.add(samples)
         seen += len(piece.streams[0])
         starts = {tag.offset for tag in piece.tags if tag.key == "em_status"}
-        for offset, key, value in piece.tags:
-            if offset in starts and offset > window.start:
-                yield close(offset)
-                window = Window(offset)
-            if key == TRAINING_TAG:
-                window.frames.append(offset)
-            elif offset == window.start:
-                window.values[key] = to_python(value)
+        for tag in piece.tags:
+            if tag.offset in starts and tag.offset > window.start:
+                yield close(tag.offset)
+                window = Window(tag.offset)
+            window.tags.append(tag)
     if seen > window.start:
         yield close(seen)
