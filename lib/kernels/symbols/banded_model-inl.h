@@ -1,0 +1,238 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+// The Gaussian part of the symbols' posterior, as a banded matrix and its factor.
+#if defined(EMMP_BANDED_MODEL_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef EMMP_BANDED_MODEL_INL_H
+#undef EMMP_BANDED_MODEL_INL_H
+#else
+#define EMMP_BANDED_MODEL_INL_H
+#endif
+
+#include "kernels/complex_lanes-inl.h"
+#include "kernels/symbols/symbol_lanes.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::emmp::HWY_NAMESPACE::lanes {
+
+//! Hands out pieces of a workspace.
+class arena
+{
+public:
+    explicit arena(float* memory) : d_next(memory) {}
+
+    template <class T>
+    T* take(int count)
+    {
+        T* piece = reinterpret_cast<T*>(d_next);
+        d_next += count * (sizeof(T) / sizeof(float));
+        return piece;
+    }
+
+private:
+    float* d_next;
+};
+
+//! One lane of an array of vectors; its values lie `width` floats apart.
+HWY_INLINE float* lane_of(void* vectors, int lane) { return static_cast<float*>(vectors) + lane; }
+
+HWY_INLINE cvec unpack(ivec symbol)
+{
+    const vec step = all(packed_step / 65536);
+    return {hn::ConvertTo(floats, symbol) * step,
+            hn::ConvertTo(floats, hn::ShiftLeft<16>(symbol)) * step};
+}
+
+/*!
+ * The samples give the symbols the message exp(-u^H G u + 2 Re(u^H z)), with G = H^H H / noise_var
+ * and z = H^H y / noise_var. With a Gaussian site on each symbol, factor() finds
+ * G + sites = L D L^H, which is the forward pass of the Kalman smoother in precision form.
+ *
+ * Symbols are numbered from the last one back. The pass that follows factor() then runs forward in
+ * time, and sees a causal minimum-phase channel.
+ *
+ * `Memory` is the job's memory, or 0 to read it at run time.
+ */
+template <int Memory>
+class banded_model
+{
+public:
+    banded_model(const symbol_job& job, const symbol_lane* lanes, int count, arena& space)
+        : size(job.rows + job.memory), d_memory(job.memory), d_rows(job.rows)
+    {
+        const int m = memory();
+        known = space.take<ivec>(size);
+        d_matched = space.take<cvec>(size);
+        d_gram = space.take<cvec>((2 * m + 1) * (m + 1));
+        d_lower = space.take<cvec>((size + 2 * m) * m) + m * m;
+        d_inverse = space.take<vec>(size + m) + m;
+        d_forward = space.take<cvec>(size + m) + m;
+        d_row = space.take<cvec>(m);
+        std::fill_n(d_lower - m * m, m * m, czero());
+        std::fill_n(d_lower + size * m, m * m, czero());
+        std::fill_n(d_inverse - m, m, zero());
+        std::fill_n(d_forward - m, m, czero());
+        std::fill_n(d_matched, size, czero());
+        std::fill_n(d_gram, (2 * m + 1) * (m + 1), czero());
+
+        gather_known(lanes, count);
+        arena scratch = space;
+        cvec* samples = scratch.take<cvec>(size + m) + m;
+        cvec* taps = scratch.take<cvec>(m + 1);
+        cvec* weights = scratch.take<cvec>(m + 1);
+        for (int phase = 0; phase < job.sps; ++phase) {
+            gather(lanes, count, job.sps, phase, samples, taps, weights);
+            add_phase(samples, taps, weights);
+        }
+        if (job.symbols->is_real) { // only the real parts bear on real symbols
+            for (int k = 0; k < size; ++k)
+                d_matched[k].im = zero();
+            for (int i = 0; i < (2 * m + 1) * (m + 1); ++i)
+                d_gram[i].im = zero();
+        }
+    }
+
+    HWY_INLINE int memory() const { return Memory ? Memory : d_memory; }
+
+    //! A symbol's precision if all others were known.
+    HWY_INLINE vec matched_bound() const { return gram(memory())[0].re; }
+
+    HWY_INLINE mask is_known(int k) const
+    {
+        return hn::RebindMask(floats, known[k] != hn::Set(ints, unknown_symbol));
+    }
+
+    //! site(k, precision, weighted_mean) gives the prior of a symbol that is not known.
+    template <class Site>
+    HWY_INLINE void factor(const Site& site)
+    {
+        const int m = memory();
+        cvec fixed_row[Memory ? Memory : 1];
+        cvec* HWY_RESTRICT row = Memory ? fixed_row : d_row; // L[k, k-1-l] D[k-1-l]
+        for (int k = 0; k < size; ++k) {
+            vec precision;
+            cvec forward;
+            site(k, precision, forward);
+            const mask certain = is_known(k);
+            precision = hn::IfThenElse(certain, all(1e12F), precision);
+            forward =
+                add(d_matched[k], choose(certain, scale(unpack(known[k]), precision), forward));
+
+            const cvec* g = gram(k);
+            vec pivot = g[0].re + precision;
+#pragma GCC unroll 8
+            for (int l = m - 1; l >= 0; --l) {
+                const cvec* column = d_lower + (k - 1 - l) * m;
+                cvec sum = g[l + 1];
+#pragma GCC unroll 8
+                for (int older = m - 1; older > l; --older)
+                    sum = sub_mul_conj(sum, row[older], column[older - l - 1]);
+                row[l] = sum;
+                const cvec entry = scale(sum, d_inverse[k - 1 - l]);
+                d_lower[k * m + l] = entry;
+                pivot = hn::NegMulAdd(norm(sum), d_inverse[k - 1 - l], pivot);
+                forward = sub_mul(forward, entry, d_forward[k - 1 - l]);
+            }
+            d_inverse[k] = all(1.F) / hn::Max(pivot, precision); // it is no less, but for rounding
+            d_forward[k] = forward;
+        }
+    }
+
+    // After factor(): given the symbols above it, symbol k has variance variance(k) and mean
+    // centre(k) - sum_l u[k+1+l] conj(feedback(k, l)), for l = 0 .. memory - 1.
+    HWY_INLINE vec variance(int k) const { return d_inverse[k]; }
+    HWY_INLINE cvec centre(int k) const { return scale(d_forward[k], d_inverse[k]); }
+    HWY_INLINE cvec feedback(int k, int l) const { return d_lower[(k + 1 + l) * memory() + l]; }
+
+    const int size;
+    ivec* known;
+
+private:
+    //! G[k, k-l] for l = 0 .. memory. Only the rows at the two ends differ from one another.
+    HWY_INLINE cvec* gram(int k) const
+    {
+        const int m = memory();
+        return d_gram + (k < d_rows ? std::min(k, m) : k - d_rows + m + 1) * (m + 1);
+    }
+
+    void gather_known(const symbol_lane* lanes, int count)
+    {
+        for (int lane = 0; lane < width; ++lane) {
+            const symbol_lane& from = lanes[std::min(lane, count - 1)];
+            auto* last = reinterpret_cast<packed_symbol*>(known + size - 1) + lane;
+            for (int i = 0; i < size; ++i)
+                last[-i * width] = from.symbols.known[i];
+            const int first_pinned = from.keep_begin - memory();
+            for (int i = std::max(0, first_pinned); from.pinned && i < from.keep_begin; ++i)
+                last[-i * width] = from.pinned[i - first_pinned];
+        }
+    }
+
+    void gather(const symbol_lane* lanes,
+                int count,
+                int sps,
+                int phase,
+                cvec* samples,
+                cvec* taps,
+                cvec* weights) const
+    {
+        std::fill_n(samples - memory(), memory(), czero());
+        std::fill_n(samples + d_rows, memory(), czero());
+        for (int lane = 0; lane < width; ++lane) {
+            const symbol_lane& from = lanes[std::min(lane, count - 1)];
+            const planar in = from.samples + phase;
+            float* to = lane_of(samples + d_rows - 1, lane);
+            for (int row = 0; row < d_rows; ++row, to -= 2 * width) {
+                to[0] = in.re[row * sps];
+                to[width] = in.im[row * sps];
+            }
+            for (int t = 0; t <= memory(); ++t) {
+                const cfloat tap = from.taps[t * sps + phase];
+                lane_of(&taps[t].re, lane)[0] = tap.real();
+                lane_of(&taps[t].im, lane)[0] = tap.imag();
+                lane_of(&weights[t].re, lane)[0] = tap.real() / from.noise_var;
+                lane_of(&weights[t].im, lane)[0] = tap.imag() / from.noise_var;
+            }
+        }
+    }
+
+    void add_phase(const cvec* samples, const cvec* taps, const cvec* weights)
+    {
+        const int m = memory();
+        for (int k = 0; k < size; ++k) {
+            cvec sum = d_matched[k];
+#pragma GCC unroll 9
+            for (int t = 0; t <= m; ++t)
+                sum = add_mul_conj(sum, samples[k - t], weights[t]);
+            d_matched[k] = sum;
+        }
+        // G[k, k-l] sums conj(weights[t]) taps[t-l] over the t for which row k - t exists.
+        for (int l = 0; l <= m; ++l) {
+            cvec head = czero(), tail = czero();
+            for (int t = l; t <= m; ++t) {
+                head = add_mul_conj(head, taps[t - l], weights[t]);
+                cvec& entry = d_gram[t * (m + 1) + l];
+                entry = add(entry, head);
+            }
+            for (int t = m; t >= 1; --t) {
+                if (t >= l)
+                    tail = add_mul_conj(tail, taps[t - l], weights[t]);
+                cvec& entry = d_gram[(m + t) * (m + 1) + l];
+                entry = add(entry, tail);
+            }
+        }
+    }
+
+    const int d_memory;
+    const int d_rows;
+    cvec* d_matched;
+    cvec* d_gram;
+    cvec* d_lower; // L[k, k-1-l] at k * memory + l
+    vec* d_inverse;
+    cvec* d_forward;
+    cvec* d_row;
+};
+
+} // namespace gr::emmp::HWY_NAMESPACE::lanes
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,159 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+
+// From the cost of each point of the alphabet to moments and bit LLRs.
+#if defined(EMMP_DEMAPPER_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef EMMP_DEMAPPER_INL_H
+#undef EMMP_DEMAPPER_INL_H
+#else
+#define EMMP_DEMAPPER_INL_H
+#endif
+
+#include "kernels/symbols/banded_model-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::emmp::HWY_NAMESPACE::lanes {
+
+//! exp(-x) for x >= 0, to 0.02 %; exactly 0 from x = 40 on.
+HWY_INLINE vec decay(vec x)
+{
+    const vec power = hn::Min(x, all(40.F)) * all(-1.44269504F);
+    const ivec whole = hn::NearestInt(power);
+    const vec f = power - hn::ConvertTo(floats, whole);
+    const vec fraction =
+        hn::MulAdd(hn::MulAdd(hn::MulAdd(all(0.0558755F), f, all(0.2422945F)), f, all(0.6931273F)),
+                   f, all(0.9999482F));
+    return hn::IfThenElseZero(
+        x < all(40.F), hn::BitCast(floats, hn::BitCast(ints, fraction) + hn::ShiftLeft<23>(whole)));
+}
+
+struct moments {
+    cvec mean;
+    vec variance;
+    cvec best; //!< the likeliest point
+};
+
+//! Holds the posteriors of a job's symbols. A cost is minus a log-probability, plus any constant.
+class demapper
+{
+public:
+    demapper(const alphabet& symbols, int size, bool with_llrs, arena& space)
+        : costs(space.take<vec>(symbols.size())), d_symbols(symbols),
+          d_points(symbols.points.data()), d_count(symbols.size()), d_size(size),
+          d_mean(space.take<cvec>(size)), d_variance(space.take<vec>(size)),
+          d_llrs(with_llrs ? space.take<vec>(size * symbols.bits) : nullptr)
+    {
+    }
+
+    //! The costs under the Gaussian message exp(-precision |u|^2 + 2 Re(conj(u) weighted_mean)).
+    HWY_INLINE void set_costs(vec precision, cvec weighted_mean)
+    {
+        const cvec pull = scale(weighted_mean, all(-2.F));
+        for (int q = 0; q < d_count; ++q)
+            costs[q] = gaussian_cost(q, precision, pull);
+    }
+
+    HWY_INLINE moments weigh() const
+    {
+        vec least = costs[0];
+        cvec best = all(d_points[0]);
+        for (int q = 1; q < d_count; ++q) {
+            best = choose(costs[q] < least, all(d_points[q]), best);
+            least = hn::Min(least, costs[q]);
+        }
+        // Sums are taken about the likeliest point, so that a small variance is not rounded away.
+        vec sum = zero(), square = zero();
+        cvec first = czero();
+        for (int q = 0; q < d_count; ++q) {
+            const vec weight = decay(costs[q] - least);
+            const cvec away = sub(all(d_points[q]), best);
+            sum += weight;
+            first = {hn::MulAdd(weight, away.re, first.re), hn::MulAdd(weight, away.im, first.im)};
+            square = hn::MulAdd(weight, norm(away), square);
+        }
+        const vec share = all(1.F) / sum;
+        first = scale(first, share);
+        return {add(best, first), hn::Max(zero(), square * share - norm(first)), best};
+    }
+
+    //! Takes the current costs as final for symbol k, save in the lanes where it is known.
+    template <class Model>
+    HWY_INLINE moments settle(const Model& model, int k)
+    {
+        moments result = weigh();
+        const mask certain = model.is_known(k);
+        if (!hn::AllFalse(floats, certain)) {
+            const cvec value = unpack(model.known[k]);
+            result = {choose(certain, value, result.mean),
+                      hn::IfThenZeroElse(certain, result.variance),
+                      choose(certain, value, result.best)};
+            const vec sure = all(llr_limit / d_symbols.min_distance);
+            for (int q = 0; d_llrs && q < d_count; ++q)
+                costs[q] =
+                    hn::IfThenElse(certain, sure * norm(sub(all(d_points[q]), value)), costs[q]);
+        }
+        d_mean[k] = result.mean;
+        d_variance[k] = result.variance;
+        if (d_llrs)
+            set_llrs(d_llrs + k * d_symbols.bits);
+        return result;
+    }
+
+    //! Writes one lane out, in the order of time.
+    void scatter(int lane, const symbol_lane& to, int memory) const
+    {
+        const float* mean = lane_of(d_mean + d_size - 1, lane);
+        const float* variance = lane_of(d_variance + d_size - 1, lane);
+        const symbol_arrays out = to.symbols;
+        for (int i = to.keep_begin; i < to.keep_end; ++i) {
+            out.mean.re[i] = mean[-2 * i * width];
+            out.mean.im[i] = mean[(1 - 2 * i) * width];
+            out.variance[i] = variance[-i * width];
+        }
+        const int bits = d_symbols.bits;
+        for (int i = to.keep_begin; d_llrs && i < to.keep_end; ++i)
+            for (int bit = 0; bit < bits; ++bit)
+                out.llrs[i * bits + bit] = *lane_of(d_llrs + (d_size - 1 - i) * bits + bit, lane);
+        for (int i = std::max(0, to.keep_begin - memory); i < to.keep_begin; ++i)
+            to.entry[i - to.keep_begin + memory] = {mean[-2 * i * width],
+                                                    mean[(1 - 2 * i) * width]};
+    }
+
+    vec* const costs;
+
+private:
+    static constexpr float llr_limit = 100;
+
+    HWY_INLINE vec gaussian_cost(int q, vec precision, cvec pull) const
+    {
+        const cvec point = all(d_points[q]);
+        return hn::MulAdd(point.re, hn::MulAdd(point.re, precision, pull.re),
+                          point.im * hn::MulAdd(point.im, precision, pull.im));
+    }
+
+    HWY_INLINE void set_llrs(vec* llrs) const
+    {
+        for (int bit = d_symbols.bits - 1; bit >= 0; --bit) {
+            vec as_zero = all(1e30F), as_one = all(1e30F);
+            for (int q = 0; q < d_count; ++q) {
+                if (d_symbols.labels[q] >> bit & 1)
+                    as_one = hn::Min(as_one, costs[q]);
+                else
+                    as_zero = hn::Min(as_zero, costs[q]);
+            }
+            *llrs++ = hn::Max(all(-llr_limit), hn::Min(all(llr_limit), as_zero - as_one));
+        }
+    }
+
+    const alphabet& d_symbols;
+    const cfloat* const d_points;
+    const int d_count;
+    const int d_size;
+    cvec* const d_mean;
+    vec* const d_variance;
+    vec* const d_llrs;
+};
+
+} // namespace gr::emmp::HWY_NAMESPACE::lanes
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/symbols/symbol_lanes.h"
+
+#include "kernels/targets.h"
+
+#include <algorithm>
+#include <cstdlib>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/symbols/symbol_lanes.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernels/symbols/propagation-inl.h"
+#include "kernels/symbols/trellis-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::emmp::HWY_NAMESPACE {
+namespace lanes {
+
+template <int Memory>
+void detect(const symbol_job& job, const symbol_lane* lanes, int count, arena space, cfloat* sums)
+{
+    banded_model<Memory> model(job, lanes, count, space);
+    demapper out(*job.symbols, model.size, lanes[0].symbols.llrs != nullptr, space);
+    cvec* covariance = space.take<cvec>(job.memory + 1);
+    std::fill_n(covariance, job.memory + 1, czero());
+
+    if (!job.plan)
+        propagation<Memory>(job, model, out, space).run(covariance);
+    else if (job.plan->classes() == 2)
+        trellis<Memory, 2>(job, model, out, space).run(covariance);
+    else if (job.plan->classes() == 4)
+        trellis<Memory, 4>(job, model, out, space).run(covariance);
+    else
+        trellis<Memory, 0>(job, model, out, space).run(covariance);
+
+    for (int lane = 0; lane < count; ++lane)
+        out.scatter(lane, lanes[lane], job.memory);
+    for (int l = 0; l <= job.memory; ++l) {
+        const cvec sum = choose(hn::FirstN(floats, count), covariance[l], czero());
+        sums[l] = {total(sum.re), total(sum.im)};
+    }
+}
+
+} // namespace lanes
+
+int count_symbol_lanes() { return lanes::width; }
+
+void detect_in_lanes(
+    const symbol_job& job, const symbol_lane* lanes, int count, float* memory, cfloat* covariance)
+{
+    lanes::detect<0>(job, lanes, count, lanes::arena(memory), covariance);
+}
+
+} // namespace gr::emmp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::emmp {
+
+HWY_EXPORT(count_symbol_lanes);
+HWY_EXPORT(detect_in_lanes);
+
+symbol_workspace::symbol_workspace(const alphabet& symbols, int memory, int rows, int trellis_cells)
+    : d_floats(nullptr, &std::free)
+{
+    // Counted in vectors. Pages that no job reaches are never touched, and so cost nothing.
+    const size_t band = memory + 1, size = rows + 3 * band;
+    const size_t model = size * (2 * band + 6) + 4 * band * band;
+    const size_t posteriors = size * (3 + symbols.bits) + symbols.size() + 2 * band;
+    const size_t propagation = size * (2 * band + 10);
+    const size_t trellis = 4 * static_cast<size_t>(trellis_cells) +
+                           2 * (size + band * (trellis_plan::max_states + 1)) + symbols.size();
+    constexpr size_t vector_bytes = max_symbol_lanes * sizeof(float);
+    d_floats.reset(static_cast<float*>(std::aligned_alloc(
+        vector_bytes, vector_bytes * (model + posteriors + std::max(propagation, trellis)))));
+    if (!d_floats)
+        throw std::bad_alloc();
+}
+
+int symbol_lane_count() { return HWY_DYNAMIC_DISPATCH(count_symbol_lanes)(); }
+
+void detect_symbols(const symbol_job& job,
+                    const symbol_lane* lanes,
+                    int count,
+                    symbol_workspace& workspace,
+                    cfloat* covariance)
+{
+    HWY_DYNAMIC_DISPATCH(detect_in_lanes)(job, lanes, count, workspace.data(), covariance);
+}
+
+} // namespace gr::emmp
+#endif
