@@ -23,9 +23,16 @@ public:
     template <class T, class Owner>
     void set(T Owner::*member, const T& value)
     {
+        change([&](Settings& changed) { changed.*member = value; });
+    }
+
+    //! `edit` works on a copy, and may throw too.
+    template <class Edit>
+    void change(const Edit& edit)
+    {
         const std::lock_guard lock(d_mutex);
         Settings changed = d_value;
-        changed.*member = value;
+        edit(changed);
         changed.check();
         d_value = std::move(changed);
         d_changed = true;

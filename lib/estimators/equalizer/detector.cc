@@ -1,0 +1,146 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "estimators/equalizer/detector.h"
+
+#include <algorithm>
+#include <limits>
+
+namespace gr::emmp::equalizer {
+namespace {
+
+constexpr int shortest_segment = 16;
+constexpr int longest_light_segment = 272;
+constexpr int longest_heavy_segment = 136; // keeps a large trellis in the cache
+constexpr int most_light_states = 16;
+constexpr int max_sweeps = 12;
+constexpr int max_repairs = 4;
+
+int divide_up(int a, int b) { return (a + b - 1) / b; }
+
+} // namespace
+
+detector::detector(const layout& sizes)
+    : d_sizes(sizes), d_response_size((sizes.memory + 1) * sizes.sps), d_chooser(sizes),
+      d_correlation(sizes.memory + 1), d_pool(sizes.threads)
+{
+    const int edges = 2 * sizes.margin;
+    const int cells = std::max(most_light_states * (longest_light_segment + edges),
+                               d_chooser.max_states() * (longest_heavy_segment + edges));
+    for (int thread = 0; thread < sizes.threads; ++thread)
+        d_workspaces.emplace_back(sizes.symbols, sizes.memory, longest_light_segment + edges,
+                                  cells);
+    const size_t segments = (sizes.span + sizes.memory) / shortest_segment + 2;
+    d_lanes.reserve(segments);
+    d_torn.reserve(segments);
+    d_responses.resize(segments * d_response_size);
+    d_entries.resize(segments * sizes.memory);
+    d_pins.resize(segments * sizes.memory);
+    d_covariances.resize(segments * (sizes.memory + 1));
+}
+
+void detector::detect(const request& asked)
+{
+    d_job = {&d_sizes.symbols, choose_method(asked), d_sizes.memory, d_sizes.sps, 0, d_sizes.margin,
+             max_sweeps};
+    cut_segments(asked);
+    run(d_lanes);
+
+    std::fill(d_correlation.begin(), d_correlation.end(), cfloat{});
+    const int groups = divide_up(static_cast<int>(d_lanes.size()), symbol_lane_count());
+    for (size_t i = 0; i < groups * d_correlation.size(); ++i)
+        d_correlation[i % d_correlation.size()] += d_covariances[i];
+    const float variance = d_correlation[0].real();
+    for (cfloat& lag : d_correlation)
+        lag = variance > 1e-20F ? lag / variance : 0;
+    d_correlation[0] = 1;
+
+    for (int round = 0; d_job.plan && round < max_repairs && find_torn_seams(asked.continues);
+         ++round)
+        run(d_torn);
+}
+
+//! Chooses for the weakest of three points in the stretch.
+const trellis_plan* detector::choose_method(const request& asked)
+{
+    cfloat* response = d_responses.data();
+    double weakest = 0, least = std::numeric_limits<double>::infinity();
+    for (const double share : {0.2, 0.5, 0.8}) {
+        const float noise_var = asked.channel(share * asked.count, response);
+        double snr = 0;
+        for (int x = 0; x < d_response_size; ++x)
+            snr += std::norm(response[x]) / noise_var;
+        if (snr < least) {
+            least = snr;
+            weakest = share * asked.count;
+        }
+    }
+    d_chooser.study(response, asked.channel(weakest, response));
+    return d_chooser.choose();
+}
+
+void detector::cut_segments(const request& asked)
+{
+    const int memory = d_sizes.memory, width = symbol_lane_count();
+    const bool heavy = d_job.plan && d_job.plan->states > most_light_states;
+    const int longest = std::clamp(asked.longest_segment, shortest_segment,
+                                   heavy ? longest_heavy_segment : longest_light_segment);
+    const int segments = width * divide_up(asked.count, width * longest);
+    const int length = std::max(shortest_segment, divide_up(asked.count, segments));
+    d_job.rows = std::min(length + 2 * d_sizes.margin - memory, asked.end_row - asked.first_row);
+
+    d_lanes.clear();
+    for (int begin = 0; begin < asked.count; begin += length) {
+        const int end = std::min(asked.count, begin + length);
+        const int row = std::clamp(begin - d_sizes.margin + memory, asked.first_row,
+                                   asked.end_row - d_job.rows);
+        const int first = row - memory;
+        cfloat* response = &d_responses[d_lanes.size() * d_response_size];
+        const float noise_var = asked.channel(0.5 * (begin + end + memory), response);
+        d_lanes.push_back({asked.samples + (row - asked.first_row) * d_sizes.sps, response,
+                           noise_var, asked.symbols.advanced(first, d_sizes.symbols.bits),
+                           begin - first, end - first, nullptr,
+                           &d_entries[d_lanes.size() * memory]});
+    }
+}
+
+void detector::run(const std::vector<symbol_lane>& lanes)
+{
+    d_pool.run(divide_up(static_cast<int>(lanes.size()), symbol_lane_count()),
+               [this, &lanes](int group, int thread) {
+                   const int width = symbol_lane_count(), first = group * width;
+                   detect_symbols(d_job, &lanes[first],
+                                  std::min(width, static_cast<int>(lanes.size()) - first),
+                                  d_workspaces[thread],
+                                  &d_covariances[group * d_correlation.size()]);
+               });
+}
+
+//! A reduced trellis that starts with no past can stay on a wrong path for long. Where a segment
+//! disagrees with the sure symbols of the one before, it is to run again from those.
+bool detector::find_torn_seams(bool continues)
+{
+    const int memory = d_sizes.memory;
+    const float spacing = d_sizes.symbols.min_distance;
+    d_torn.clear();
+    for (size_t index = continues ? 0 : 1; index < d_lanes.size(); ++index) {
+        symbol_lane lane = d_lanes[index];
+        if (lane.keep_begin < memory)
+            continue;
+        const symbol_arrays before = lane.symbols.advanced(lane.keep_begin - memory, 0);
+        const auto sure = [&](int i) {
+            return before.known[i] == unknown_symbol && before.variance[i] < 0.01F * spacing;
+        };
+        bool torn = false;
+        for (int i = 0; i < memory; ++i)
+            torn = torn || (sure(i) && std::norm(before.mean[i] - lane.entry[i]) > spacing / 4);
+        if (!torn)
+            continue;
+        packed_symbol* pins = &d_pins[index * memory];
+        for (int i = 0; i < memory; ++i)
+            pins[i] = sure(i) ? pack(before.mean[i]) : before.known[i];
+        lane.pinned = pins;
+        d_torn.push_back(lane);
+    }
+    return !d_torn.empty();
+}
+
+} // namespace gr::emmp::equalizer

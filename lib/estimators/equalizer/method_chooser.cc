@@ -1,0 +1,125 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "estimators/equalizer/method_chooser.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::emmp::equalizer {
+namespace {
+
+constexpr int max_branches = 2048;
+constexpr int max_cells = 1 << 16; // states times symbols in a lane
+
+// An error exponent at which errors are too rare (below 1e-7) to be worth another state.
+constexpr double safe_exponent = 14;
+
+// The share of the channel's energy that is collected otherwise.
+constexpr double collected = 0.95;
+
+int affordable_states(const layout& sizes)
+{
+    int states = trellis_plan::max_states;
+    while (states * sizes.symbols.size() > max_branches ||
+           states * (128 + 2 * sizes.margin) > max_cells)
+        states /= 2;
+    return states;
+}
+
+} // namespace
+
+method_chooser::method_chooser(const layout& sizes)
+    : d_sizes(sizes), d_max_states(affordable_states(sizes)), d_factor(sizes.memory + 1),
+      d_work(8 * sizes.memory + 32), d_energy(sizes.memory + 1)
+{
+}
+
+double method_chooser::study(const cfloat* response, float noise_var)
+{
+    const int sps = d_sizes.sps, length = (d_sizes.memory + 1) * sps;
+    const double prior = 1 / d_sizes.symbols.variance_factor();
+    for (int lag = 0; lag <= d_sizes.memory; ++lag) {
+        cdouble sum;
+        for (int x = lag * sps; x < length; ++x)
+            sum += cdouble(response[x]) * std::conj(cdouble(response[x - lag * sps]));
+        d_factor[lag] = (d_sizes.symbols.is_real ? sum.real() : sum) / double{noise_var};
+    }
+    d_factor[0] += prior;
+    factor_spectrum();
+    double sum = 0;
+    for (int lag = 0; lag <= d_sizes.memory; ++lag)
+        d_energy[lag] = sum += std::norm(d_factor[lag]) / std::norm(d_factor[0]);
+    d_headroom = prior * std::log(d_factor[0].real() / prior) / std::log(d_sizes.symbols.size());
+    return d_headroom;
+}
+
+//! Schur's algorithm turns an autocorrelation into its minimum-phase factor, whose first tap is
+//! left equal to the prediction error.
+void method_chooser::factor_spectrum()
+{
+    const int memory = d_sizes.memory;
+    std::copy(d_factor.begin() + 1, d_factor.end(), d_work.begin());
+    d_work[memory] = 0;
+    for (int round = 0; round < 32 + 4 * memory; ++round) {
+        const cdouble reflection = d_work[0] / d_factor[0].real();
+        d_factor[0] -= std::conj(reflection) * d_work[0];
+        for (int i = 1; i <= memory; ++i) {
+            d_work[i - 1] = d_work[i] - reflection * d_factor[i];
+            d_factor[i] -= std::conj(reflection) * d_work[i];
+        }
+    }
+}
+
+//! The fewest classes with which two paths merge only once they are `gain` times as far apart as
+//! a decision-feedback equalizer would hold them. Returns whether that can be afforded.
+bool method_chooser::fit_levels(double gain, trellis_plan::level_list& levels) const
+{
+    const alphabet& symbols = d_sizes.symbols;
+    levels = {};
+    int states = 1;
+    for (int age = 0; age < d_sizes.memory && d_energy[age] < gain; ++age) {
+        while (levels[age] < symbols.levels &&
+               symbols.class_spacing[levels[age]] * d_energy[age] < gain)
+            ++levels[age];
+        states <<= levels[age];
+        if (states > d_max_states)
+            return false;
+    }
+    return true;
+}
+
+//! The linear equalizer's error over the decision-feedback equalizer's. Spectral nulls raise it.
+double method_chooser::linear_loss()
+{
+    double energy = 1;
+    d_work[0] = 1;
+    for (int k = 1; k < static_cast<int>(d_work.size()); ++k) {
+        cdouble sum;
+        for (int i = 1; i <= std::min(k, d_sizes.memory); ++i)
+            sum -= d_factor[i] * d_work[k - i];
+        d_work[k] = sum / d_factor[0].real();
+        energy += std::norm(d_work[k]);
+    }
+    return energy;
+}
+
+const trellis_plan* method_chooser::choose()
+{
+    // Where many symbols are in doubt, EM needs true posteriors, not the likeliest paths.
+    if (d_headroom < 1.1)
+        return nullptr;
+    const alphabet& symbols = d_sizes.symbols;
+    const double exponent =
+        (d_factor[0].real() - 1 / symbols.variance_factor()) * symbols.min_distance / 4;
+    const double wanted = std::min(safe_exponent / exponent, collected * d_energy.back());
+    double gain = wanted;
+    trellis_plan::level_list levels;
+    while (!fit_levels(gain, levels))
+        gain *= 0.95;
+    if (gain < 0.85 * wanted && linear_loss() < 4)
+        return nullptr;
+    if (levels != d_plan.levels)
+        d_plan = trellis_plan(levels);
+    return &d_plan;
+}
+
+} // namespace gr::emmp::equalizer
