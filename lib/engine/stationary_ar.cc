@@ -182,6 +182,7 @@ public:
     }
 
     matrix<double> curvature() override { return d_messages->curvature(); }
+    double reach() const override { return 0.02 * d_states.present(); }
 
     double em_step(const std::vector<double>& theta, std::vector<double>& next)
     {

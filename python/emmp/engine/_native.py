@@ -28,6 +28,32 @@ def as_array(name: str, value: ArrayLike, ndim: int) -> np.ndarray:
     return np.asarray(array)
 
 
+def as_finite(name: str, value: ArrayLike, ndim: int) -> np.ndarray:
+    array = as_array(name, value, ndim)
+    if array.size == 0:
+        raise ValueError(f"{name} is empty; it must hold a value")
+    if not np.isfinite(array).all():
+        raise ValueError(f"a value of {name} is {array[~np.isfinite(array)][0]}; it must be finite")
+    return array
+
+
+def as_covariance(name: str, value: ArrayLike, size: int) -> np.ndarray:
+    """One variance stands for white noise, and a list of them for independent components."""
+    dimensions = np.ndim(value)
+    if dimensions == 0:
+        return as_finite(name, value, 0) * np.eye(size)
+    if dimensions == 1:
+        return np.diag(as_finite(name, value, 1))
+    return as_finite(name, value, 2)
+
+
+def as_instance(name: str, value: Any, *types: type) -> Any:
+    if not isinstance(value, types):
+        allowed = " or a ".join(each.__name__ for each in types)
+        raise ValueError(f"{name} is a {type(value).__name__}; it must be a {allowed}")
+    return value
+
+
 def as_integer(name: str, value: Any) -> int:
     if not isinstance(value, numbers.Integral) or abs(int(value)) >= 2**31:
         raise ValueError(f"{name} is {value!r}; it must be a whole number below 2^31")

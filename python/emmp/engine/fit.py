@@ -12,11 +12,11 @@ from typing import Any, Dict, Optional, Union
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._native import as_array, as_integer, as_real, em_options, engine_for
+from ._native import as_array, as_instance, as_integer, as_real, em_options, engine_for
 from .summary import Summary
 
 
-@dataclass
+@dataclass(eq=False)
 class FilterModel:
     """coeffs is a[1..order] or h; noise_coeffs is a, where coeffs is h.
 
@@ -29,7 +29,7 @@ class FilterModel:
     noise_coeffs: ArrayLike = ()
 
 
-@dataclass
+@dataclass(eq=False)
 class Fit(Summary):
     """The fields of FilterModel and of Summary.
 
@@ -43,7 +43,7 @@ class Fit(Summary):
     path: np.ndarray
 
 
-@dataclass
+@dataclass(eq=False)
 class Expectation:
     """One E-step.
 
@@ -66,8 +66,7 @@ Model = Union[FilterModel, Fit]
 
 
 def _checked_model(name: str, model: Model) -> FilterModel:
-    if not isinstance(model, (FilterModel, Fit)):
-        raise ValueError(f"{name} is a {type(model).__name__}; it must be a FilterModel or a Fit")
+    as_instance(name, model, FilterModel, Fit)
     return FilterModel(as_array(f"{name}.coeffs", model.coeffs, 1),
                        as_real(f"{name}.innovation_var", model.innovation_var),
                        as_real(f"{name}.noise_var", model.noise_var),
