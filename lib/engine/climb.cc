@@ -89,8 +89,6 @@ em_summary climb(hill& landscape, vector<double>& x, const em_options& options)
         const double gain = next.height - here.height;
         if (gain > 0) {
             learn_curvature(inverse, next.x - here.x, here.gradient - next.gradient);
-            if (gain > landscape.reach())
-                inverse = psd_factor<double>(landscape.curvature()).inverse();
             here = next;
             summary.log_likelihood.push_back(here.height);
         }

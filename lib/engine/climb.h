@@ -16,8 +16,6 @@ public:
     virtual double height(const vector<double>& x, vector<double>& gradient) = 0;
     //! A positive definite guess at minus the Hessian, at the x of the last call of height.
     virtual matrix<double> curvature() = 0;
-    //! After a rise of more than this, a fresh guess is better than what has been learned.
-    virtual double reach() const { return -impossible; }
 };
 
 //! Moves x uphill by the BFGS method; it never goes down. iterations counts the calls of height.

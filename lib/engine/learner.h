@@ -84,15 +84,20 @@ private:
     estimates<T> d_estimates;
 };
 
+inline void append_summary(em_summary& summary, const em_summary& stage)
+{
+    summary.log_likelihood.insert(summary.log_likelihood.end(), stage.log_likelihood.begin(),
+                                  stage.log_likelihood.end());
+    summary.iterations += stage.iterations;
+    summary.stopped = stage.stopped;
+}
+
 //! Adds a later stage of one fit, which began where summary ended, and so repeats that likelihood.
 inline void continue_summary(em_summary& summary, const em_summary& stage)
 {
     if (!summary.log_likelihood.empty() && !stage.log_likelihood.empty())
         summary.log_likelihood.pop_back();
-    summary.log_likelihood.insert(summary.log_likelihood.end(), stage.log_likelihood.begin(),
-                                  stage.log_likelihood.end());
-    summary.iterations += stage.iterations;
-    summary.stopped = stage.stopped;
+    append_summary(summary, stage);
 }
 
 //! options, less the iterations that summary has spent.

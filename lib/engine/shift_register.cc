@@ -9,7 +9,7 @@ namespace gr::emmp::engine {
 namespace {
 
 //! A covariance has settled when it moves by less than this part of its scale.
-constexpr double settled = 2e-15;
+constexpr double settled = 2e-14;
 
 template <class T>
 T dot(const T* a, const T* b, Index size)
@@ -73,6 +73,28 @@ move_mean(vector<T>& mean, const vector<T>& a, const vector<T>& c, const T* gain
         x[i] = x[i - 1] + gain[i] * surprise;
     x[0] = expected + gain[0] * surprise;
     return {expected, surprise};
+}
+
+//! Takes a dual's pull back through one section: x <- A^H (x + conj(c) seen), in one loop.
+//! Returns what the backward message adds to the expected w[k].
+template <class T>
+T move_pull(std::vector<T>& x, const vector<T>& a, const vector<T>& c, const T* before, T seen)
+{
+    const auto size = static_cast<Index>(x.size());
+    const auto joined = [&](Index i) {
+        return i < c.size() ? x[i] + seen * conjugate(c.data()[i]) : x[i];
+    };
+    const T newest = joined(0);
+    T correction = conjugate(before[0]) * newest;
+    for (Index i = 0; i < size; i++) {
+        T older{};
+        if (i + 1 < size) {
+            older = joined(i + 1);
+            correction += conjugate(before[i + 1]) * older;
+        }
+        x[i] = i < a.size() ? older + newest * conjugate(a.data()[i]) : older;
+    }
+    return correction;
 }
 
 } // namespace
@@ -311,9 +333,7 @@ void shift_register<T>::backward(const estimates<T>& at)
         }
 
         d_pull[place] = weight * here.surprise - conj_dot(kalman, pull.data(), d_size);
-        add_conj(pull.data(), c, d_pull[place]);
-        d_mean[place] = here.expected + conj_dot(before, pull.data(), d_size);
-        shift_back(pull.data(), d_size, a);
+        d_mean[place] = here.expected + move_pull(pull, a, c, before, d_pull[place]);
         if (weight > 0)
             d_noise_energy += noise_var * (1 + noise_var * (std::norm(d_pull[place]) - precision));
     }

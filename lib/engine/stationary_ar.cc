@@ -174,31 +174,56 @@ public:
 
     double height(const vector<double>& x, vector<double>& gradient) override
     {
-        const ar_point<T> at(x, d_given);
-        const double log_likelihood = at.inside() ? d_states.sweep(at.model()) : impossible;
-        if (log_likelihood != impossible)
-            d_messages.emplace(d_states, at.coeffs.size(), d_given).height(x, gradient);
-        return log_likelihood;
+        if (x.size() != d_last.size() || x != d_last) {
+            const ar_point<T> at(x, d_given);
+            d_last = x;
+            d_height = at.inside() ? d_states.sweep(at.model()) : impossible;
+            if (d_height != impossible)
+                d_messages.emplace(d_states, at.coeffs.size(), d_given);
+        }
+        if (d_height != impossible)
+            d_messages->height(x, gradient);
+        return d_height;
     }
 
     matrix<double> curvature() override { return d_messages->curvature(); }
-    double reach() const override { return 0.02 * d_states.present(); }
 
     double em_step(const std::vector<double>& theta, std::vector<double>& next)
     {
-        constexpr em_options m_step{50, 1e-10, true};
         vector<double> x = as_column(theta);
-        vector<double> gradient(x.size());
-        const double log_likelihood = height(x, gradient);
-        if (log_likelihood != impossible)
-            climb(*d_messages, x, m_step);
+        maximise_messages(x, {50, 1e-10, true});
         next = as_list(x);
-        return log_likelihood;
+        return d_height;
+    }
+
+    //! Far from the top, where the curvature changes quickly, plain EM is ahead of climb. The
+    //! E-step at the x that this leaves is climb's first, and is counted there.
+    void approach(vector<double>& x, int max_iterations, em_summary& summary)
+    {
+        const double large = 0.01 * d_states.present();
+        for (vector<double> next = x; summary.iterations + 1 < max_iterations; x = next) {
+            if (maximise_messages(next, {15, 0.1 * large, true}) < large)
+                return;
+            summary.iterations++;
+            summary.log_likelihood.push_back(d_height);
+        }
     }
 
 private:
+    //! An E-step and an M-step. Returns by how much the likelihood has risen at least.
+    double maximise_messages(vector<double>& x, const em_options& m_step)
+    {
+        vector<double> gradient(x.size());
+        if (height(x, gradient) == impossible)
+            return 0;
+        const std::vector<double> heights = climb(*d_messages, x, m_step).log_likelihood;
+        return heights.empty() ? 0 : heights.back() - heights.front();
+    }
+
     shift_register<T>& d_states;
     std::optional<double> d_given;
+    vector<double> d_last; // where the last E-step was made
+    double d_height = impossible;
     std::optional<ar_messages<T>> d_messages;
 };
 
@@ -243,7 +268,11 @@ void fit_stationary_ar(shift_register<T>& states,
     ar_likelihood<T> likelihood(states, options.noise_var);
     vector<double> x = ar_point<T>::pack(at);
     if (options.accelerate) {
-        continue_summary(summary, climb(likelihood, x, remaining(options, summary)));
+        em_summary stage;
+        likelihood.approach(x, options.max_iterations - summary.iterations, stage);
+        const em_summary rest = climb(likelihood, x, remaining(remaining(options, summary), stage));
+        append_summary(stage, rest);
+        continue_summary(summary, stage);
     } else {
         std::vector<double> theta = as_list(x);
         const auto step = [&](const auto& from, auto& to) { return likelihood.em_step(from, to); };

@@ -45,9 +45,9 @@ def draw_models(rng, kind):
                    engine.scalar_times_vector(small(), noise(), learn_noise="scale"),
                    engine.componentwise(small(2), noise()))
     observations = (engine.inner_product(small(2), 0.5, learn_noise="scale"),
-                    engine.componentwise(1 + small(2), [1, 2], learn_noise="diagonal"),
+                    engine.componentwise(1 + small(2), noise()),
                     engine.general_matrix(small(3, 2), noise(3), learn_noise="full"),
-                    engine.scalar_times_vector(small(), noise()))
+                    engine.scalar_times_vector(small(), [0.3, 0.6], learn_noise="diagonal"))
     return [engine.StateSpace(*nodes, engine.CovarianceForm(small(2), noise()))
             for nodes in zip(transitions, observations)]
 
