@@ -155,6 +155,12 @@ class Behaviour(CommandTest):
         self.assertEqual(process.wait(60), 128 + signal.SIGPIPE)
         self.assertEqual(process.stderr.read(), b"")
 
+    def test_full_standard_output(self):
+        with open("/dev/full", "w") as full:
+            process = self.start("analyze", self.store(SHORT), stdout=full)
+        self.assertEqual(process.wait(60), 1)
+        self.assertEqual(process.stderr.read(), b"emmp: error: No space left on device\n")
+
     def test_progress_bar_on_a_terminal(self):
         ours, theirs = pty.openpty()
         self.addCleanup(os.close, ours)

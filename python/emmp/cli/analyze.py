@@ -62,6 +62,8 @@ def analyze(path: str, plot: str | None, args: argparse.Namespace) -> int:
         if not args.json:
             console.erase_bar()
             report.show(recording.name, report.summary_rows(recording, summary, not args.order))
+        if interruption and not recording.is_pipe:
+            raise interruption  # a picture of part of a file would pass for the whole
         if picture:
             plots.draw_analysis(picture, recording, summary)
     if interruption:

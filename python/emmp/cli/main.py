@@ -28,6 +28,10 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 def main(words: Sequence[str]) -> int:
     args = parse(words)
-    console.take_stdout()
-    interrupts.install()
-    return console.status_of(lambda: args.run(args))
+
+    def run() -> int:
+        console.take_stdout()
+        interrupts.install()
+        return args.run(args)
+
+    return console.status_of(run)

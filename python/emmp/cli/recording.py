@@ -38,7 +38,7 @@ class Recording:
         self.rate: float | None = self.source.samp_rate() or None
         self.center_freq: float | None = self.source.center_freq()
         self.is_real: bool = self.source.datatype().startswith("r")
-        self._is_pipe = is_pipe(path)
+        self.is_pipe = is_pipe(path)
         self._warned = 0
 
     def block(self, name: str, **parameters: object) -> gr.basic_block:
@@ -59,7 +59,7 @@ class Recording:
     def watch(self, windows: Iterable[Window], bar: bool = True) -> Iterator[Window]:
         """Passes on windows made from this recording, reporting progress and damage."""
         done = 0
-        total = None if self._is_pipe else 1
+        total = None if self.is_pipe else 1
         with console.progress_bar(self.name, total, "S", bar) as show:
             for window in windows:
                 done = window.end
