@@ -3,6 +3,10 @@ find_package(pybind11 REQUIRED)
 # The build tree holds an importable gnuradio.emmp: put <build>/python on PYTHONPATH.
 set(package ${CMAKE_CURRENT_BINARY_DIR}/gnuradio/emmp)
 
+# Without this, a gr-emmp that is installed beside GNU Radio would come before it.
+file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/gnuradio/__init__.py
+     "import pkgutil\n__path__ = pkgutil.extend_path(__path__, __name__)\n")
+
 file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(emmp_python NO_EXTRAS ${bindings})
 target_link_libraries(emmp_python PRIVATE gnuradio-emmp)

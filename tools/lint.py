@@ -55,11 +55,11 @@ def main() -> int:
     arguments = parser.parse_args()
 
     mypy = [sys.executable, "-m", "mypy", "--cache-dir", str(arguments.build / "mypy")]
-    scripts = tracked("examples/*.py", "tools/*.py", "cmake/*.py", "apps/*")
+    scripts = tracked("examples/*.py", "tools/*.py", "cmake/*.py")
     commands = [["clang-format", "--dry-run", "--Werror", *tracked("*.cc", "*.h")],
                 [sys.executable, "-m", "flake8", *tracked("*.py", "apps/*")],
-                [*mypy, "--scripts-are-modules", "python/emmp", *scripts]]
-    commands += [["clang-tidy", "--quiet", path, f"--config-file={ROOT}/.clang-tidy", "--", *options]
+                [*mypy, "python/emmp", *scripts], [*mypy, "apps/emmp"]]
+    commands += [["clang-tidy", "--quiet", path, "--config-file=.clang-tidy", "--", *options]
                  for path, options in tidy_units(arguments.build).items() if arguments.tidy in path]
     with ThreadPoolExecutor(arguments.jobs) as pool:
         results = list(pool.map(passes, commands))

@@ -78,8 +78,8 @@ def one_length(length):
 
 def schedules():
     print("Order 4, 4096 samples, from zero coefficients: nats below the maximum, median of 9")
-    print(f"{'SNR, dB':>8}{'schedule':>14}" + "".join(f"{f'{n} iterations':>15}" for n in (2, 4, 16))
-          + f"{'ms for 16':>11}")
+    print(f"{'SNR, dB':>8}{'schedule':>14}"
+          + "".join(f"{f'{n} iterations':>15}" for n in (2, 4, 16)) + f"{'ms for 16':>11}")
     rng = np.random.default_rng(4)
     for snr_db in (0, 20):
         series = [simulated(rng, 4, 4096, snr_db) for _ in range(9)]

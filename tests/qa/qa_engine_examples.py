@@ -31,7 +31,8 @@ class Examples(unittest.TestCase):
     def test_componentwise(self):
         names = run("componentwise")
         np.testing.assert_allclose(names["learned"].theta, names["gains"], atol=0.1)
-        np.testing.assert_allclose(names["learned"].noise, np.diag(2 * names["deviations"]**2), 0.25)
+        variances = 2 * names["deviations"]**2
+        np.testing.assert_allclose(names["learned"].noise, np.diag(variances), 0.25)
 
     def test_autoregression(self):
         names = run("autoregression")

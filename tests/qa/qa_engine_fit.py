@@ -116,7 +116,8 @@ class Fits(unittest.TestCase):
         rng = np.random.default_rng(6)
         for kind in KINDS:
             y = noisy_ar(rng, kind, 2, 300)[1]
-            for fit, options in ((engine.fit_ar, {"starts": 1}), (engine.fit_fir, {"noise_var": 1})):
+            for fit, options in ((engine.fit_ar, {"starts": 1}),
+                                 (engine.fit_fir, {"noise_var": 1})):
                 plain = fit(y, 2, accelerate=False, max_iterations=5000, tolerance=1e-9, **options)
                 fast = fit(y, 2, **options)
                 self.assertEqual(len(plain.log_likelihood), plain.iterations)
@@ -204,7 +205,8 @@ class Fits(unittest.TestCase):
                  "blind": (engine.fit_fir, fir, 2, {"noise_var": 0.09}),
                  "known": (engine.fit_fir, fir, 2, {"reference": u}),
                  "known in ar": (engine.fit_fir, fir + hum, 2, {"reference": u, "ar_order": 1})}
-        for (name, (fit, y, size, options)), schedule in itertools.product(cases.items(), SCHEDULES):
+        for name, schedule in itertools.product(cases, SCHEDULES):
+            fit, y, size, options = cases[name]
             with self.subTest(name, schedule=schedule):
                 still = fit(y, size, **options)
                 moving = fit(y, size, drift=1e-5, schedule=schedule, **options)

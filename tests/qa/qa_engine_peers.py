@@ -22,7 +22,8 @@ class Peers(unittest.TestCase):
 
     def test_fit_ar_is_as_likely_as_sarimax(self):
         rng = np.random.default_rng(1)
-        cases = [(name, y - y.mean(), 1 + k % 4) for k, (name, y) in enumerate(real_series().items())]
+        cases = [(name, y - y.mean(), 1 + k % 4)
+                 for k, (name, y) in enumerate(real_series().items())]
         cases.append(("Nile with its mean", real_series()["Nile"], 2))
         for order in (2, 3, 4):
             w = ar_process(rng, float, draw_ar(rng, float, order), 200)

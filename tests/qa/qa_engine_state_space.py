@@ -115,7 +115,7 @@ class Learning(unittest.TestCase):
     def test_both_schedules_end_at_a_maximum(self):
         rng = np.random.default_rng(3)
         for kind in KINDS:
-            for model, schedule in zip(draw_models(rng, kind), itertools.cycle(("serial", "sweeps"))):
+            for model, schedule in zip(draw_models(rng, kind), 2 * ("serial", "sweeps")):
                 y, inputs = simulate(rng, kind, model, 150)
                 result = engine.learn(model, y, inputs, schedule=schedule, tolerance=1e-8)
                 self.assertEqual(result.stopped, "converged")
@@ -129,7 +129,8 @@ class Learning(unittest.TestCase):
     def test_one_serial_pass_gets_further_than_one_sweep(self):
         rng = np.random.default_rng(4)
         y = ar_process(rng, float, np.array([1.5, -0.9]), 1500) + 2 * draw(rng, float, 1500)
-        model = engine.StateSpace(engine.autoregression([0, 0], 1), engine.known_matrix([[1, 0]], 4))
+        model = engine.StateSpace(engine.autoregression([0, 0], 1),
+                                  engine.known_matrix([[1, 0]], 4))
         sweep, serial = (engine.learn(model, y, schedule=schedule, max_iterations=2)
                          for schedule in ("sweeps", "serial"))
         self.assertGreater(serial.log_likelihood[-1], sweep.log_likelihood[-1] + 100)
@@ -149,7 +150,8 @@ class Learning(unittest.TestCase):
 
         def em_message(local, noise):
             whole = engine.general_matrix_message(local, noise)
-            return engine.PrecisionForm(basis.T @ whole.weighted_mean, basis.T @ whole.weight @ basis)
+            return engine.PrecisionForm(basis.T @ whole.weighted_mean,
+                                        basis.T @ whole.weight @ basis)
 
         rng = np.random.default_rng(6)
         y = (ar_process(rng, complex, np.array([0.9 * np.exp(0.5j)]), 300)
