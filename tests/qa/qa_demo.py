@@ -35,6 +35,10 @@ class Demo(unittest.TestCase):
         before, after = re.search(r"colour: (\S+) dB .*, (\S+) dB", result.stdout).groups()
         self.assertGreater(float(before), 10)
         self.assertLess(float(after), 0.1)
+        count, before, after = map(int, re.search(r"errors in (\d+): (\d+) .*, (\d+) after",
+                                                  result.stdout).groups())
+        self.assertGreater(before, count / 2)
+        self.assertLess(after, count / 1000)
         self.assertGreater(image.imread(self.folder / "demo.png").std(), 0.05)
 
     def test_a_plot_that_cannot_be_written(self):

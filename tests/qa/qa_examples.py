@@ -4,6 +4,7 @@ reaches their plots."""
 
 import contextlib
 import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -62,7 +63,9 @@ class Running(contextlib.AbstractContextManager):
     """An example in its window, with a probe on output 0 of each block named in `probes`."""
 
     def __init__(self, name, probes, **parameters):
-        self.top = runpy.run_path(f"{name}.py")[name](**parameters)
+        program = runpy.run_path(f"{name}.py")
+        self.top = program[name](**parameters)
+        program["snippets_main_after_init"](self.top)
         self.sinks = {}
         for probe in probes:
             block = getattr(self.top, probe)
@@ -142,6 +145,29 @@ class Examples(unittest.TestCase):
                 example.top.set_jammer_db(level_db)
                 example.top.set_jammer_khz(frequency_khz)
                 self.assertLess(error_db(example.take("smoother", 20000)), -15, level_db)
+
+    def test_packet_link(self):
+        def counts():
+            """Sent, good with the stock equalizer, and good with ours, as the window shows them."""
+            return np.array(re.findall(r"\d+", example.top.score) or [0, 0, 0], int)
+
+        def good_shares():
+            settled = counts()[0] + 30
+            example.wait_until(lambda: counts()[0] >= settled)
+            before = counts()
+            example.wait_until(lambda: counts()[0] >= before[0] + 200)
+            sent, stock, ours = counts() - before
+            return stock / sent, ours / sent
+
+        with Running("packet_link", []) as example:
+            stock, ours = good_shares()
+            self.assertGreater(ours, 0.8)
+            self.assertTrue(0.05 < stock < ours - 0.3, stock)
+            example.top.set_snr_db(20)
+            example.top.set_echo(0.3)
+            self.assertGreater(min(good_shares()), 0.85)
+            example.top.set_offset_hz(200)
+            self.assertGreater(good_shares()[1], 0.85)
 
     def test_zeromq_carries_the_tags_to_another_process(self):
         address = f"ipc://{folder}/link"

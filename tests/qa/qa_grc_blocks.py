@@ -115,8 +115,9 @@ class Descriptions(unittest.TestCase):
                               and not hasattr(gr.gr_python.sync_block, name)})
             for text in callbacks:
                 name, argument = re.fullmatch(r"set_(\w+)\((.*)\)", text).groups()
-                eval("block." + text, {"block": block})
-                self.assertEqual(getattr(block, name)(), eval(argument), text)
+                value = eval(argument, {"digital": digital})
+                getattr(block, "set_" + name)(value)
+                self.assertEqual(getattr(block, name)(), value, text)
         self.for_every_variant(check)
 
     def test_grc_refuses_the_numbers_that_the_constructor_refuses(self):
