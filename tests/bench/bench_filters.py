@@ -13,7 +13,7 @@ from noise_models import NoiseModel  # noqa: E402
 from stepping import latency, window_microseconds  # noqa: E402
 
 HOP = 4096
-TOTAL = 8_000_000
+TOTAL = 6_000_000
 
 
 def stream(order, real, radii):
@@ -27,30 +27,33 @@ def fir(real):
     return (filter.fir_filter_fff if real else filter.fir_filter_ccc)(1, np.hamming(9))
 
 
-def row(make, order, radii=(0.85, 0.995)):
+def row(make, order, case="", radii=(0.85, 0.995), gain=1):
     real = make.__name__.endswith("ff")
     samples, tags = stream(order, real, radii)
+    samples = samples * gain
     ours, peer = np.median([(cpu_seconds(make(), samples, total=TOTAL, tags=tags),
                              cpu_seconds(fir(real), samples, total=TOTAL))
                             for _ in range(3)], axis=0)
-    median, worst = window_microseconds(make(), samples, tags=tags)
-    print(f"{make.__name__:16}{order:6}{max(radii):9}{emmp.instruction_set():>10}"
+    median, worst = window_microseconds(make(), samples, tags=tags, windows=500)
+    print(f"{make.__name__:16}{order:6}  {case:16}"
           f"{TOTAL / ours / 1e6:7.0f}{ours / peer:7.2f}{median:11.0f}{worst:8.0f}", flush=True)
 
 
 def main():
-    print("CPU time of the whole flowgraph, against one with a 9-tap FIR filter;\n"
+    print(f"Instruction set: {emmp.instruction_set()}.\n"
+          "CPU time of the whole flowgraph, against one with a 9-tap FIR filter;\n"
           f"CPU time of the block for {HOP} samples.\n"
-          "block            order   radius       set   MS/s  x FIR  median us  99% us")
+          "block            order  case               MS/s  x FIR  median us  99% us")
     for complex_block, real_block in [(emmp.whitener_cc, emmp.whitener_ff),
                                       (emmp.ar_smoother_cc, emmp.ar_smoother_ff)]:
         for order in (4, 16, 32):
             row(complex_block, order)
-        row(complex_block, 4, (0.99999, 0.99999))
+        row(complex_block, 4, "radius 0.99999", radii=(0.99999, 0.99999))
+        row(complex_block, 4, "all NaN", gain=np.nan)
         row(real_block, 4)
         for name in emmp.instruction_sets()[1:]:
             emmp.set_instruction_set(name)
-            row(complex_block, 4)
+            row(complex_block, 4, name)
         emmp.set_instruction_set("auto")
     samples, tags = stream(4, False, (0.85, 0.995))
     print("\nLatency in samples, fed 16 at a time:")

@@ -5,9 +5,9 @@ import itertools
 import unittest
 
 import numpy as np
-from gnuradio import emmp
+from gnuradio import blocks, emmp, gr
 
-from flowgraphs import capture, run
+from flowgraphs import capture, run, sink, source
 from noise_models import NoiseModel, colour_db, line, power_db
 
 WINDOW = 4096
@@ -20,21 +20,22 @@ def ar_part(samples, order, **options):
     return run(chain, samples, outputs=2).outputs[1]
 
 
+def loss_db(rng, model, order, **options):
+    """The smoother's error, over that of the Wiener smoother of the true model."""
+    samples, truth = model.draw(rng, 12 * WINDOW)
+    return (power_db(ar_part(samples, order, **options) - truth)
+            - power_db(samples - model.white_part(samples) - truth))
+
+
 class Chains(unittest.TestCase):
     def setUp(self):
         self.rng = np.random.default_rng(3)
-
-    def loss_db(self, model, order, windows=12, **options):
-        """The smoother's error, over that of the Wiener smoother of the true model."""
-        samples, truth = model.draw(self.rng, windows * WINDOW)
-        return (power_db(ar_part(samples, order, **options) - truth)
-                - power_db(samples - model.white_part(samples) - truth))
 
     def test_the_smoother_is_within_half_a_db_of_wiener(self):
         for (real, order), snr_db in itertools.product(
                 [(False, 2), (False, 3), (False, 4), (True, 2), (True, 4)], (0, 10, 20)):
             model = NoiseModel.random(self.rng, order, real, (0.85, 0.995), snr_db=snr_db)
-            self.assertLess(self.loss_db(model, order), 0.5, (real, order, snr_db))
+            self.assertLess(loss_db(self.rng, model, order), 0.5, (real, order, snr_db))
 
     def test_the_error_is_no_larger_where_the_estimate_changes(self):
         model = NoiseModel([line(0.995, 0.1), line(0.98, -0.2)], 10)
@@ -51,7 +52,17 @@ class Chains(unittest.TestCase):
     def test_with_peaks_only_spare_poles_cost_little(self):
         for poles in ([line(0.995, 0.1)], [line(0.995, 0.1), line(0.99, -0.3)]):
             for order in (4, 8, 16):
-                self.assertLess(self.loss_db(NoiseModel(poles, 20), order, peaks_only=True), 1)
+                self.assertLess(loss_db(self.rng, NoiseModel(poles, 20), order, peaks_only=True), 1)
+
+    def test_the_input_may_be_joined_with_the_outputs(self):
+        samples, _ = NoiseModel([line(0.99, 0.1)]).draw(self.rng, 20 * WINDOW + 1)
+        top, start, end = gr.top_block(), source(samples, 8), sink(8)
+        smoother, rest = emmp.ar_smoother_cc(), blocks.sub_cc()
+        top.connect(start, emmp.ar_estimator_cc(1, hop=4000), smoother, (rest, 1))
+        top.connect((smoother, 1), (rest, 2))
+        top.connect(start, rest, end)
+        top.run()
+        np.testing.assert_allclose(end.data(), 0 * samples, atol=1e-5)
 
     def test_the_whitener_recovers_within_two_windows(self):
         model = NoiseModel([line(0.99, 0.1), line(0.9, -0.3)], 20)
