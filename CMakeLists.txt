@@ -20,6 +20,9 @@ set(EMMP_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,und
 # Without -fcx-limited-range every complex product calls a library routine for the sake of Inf.
 add_compile_options(-Wall -Wextra -fno-math-errno $<$<BOOL:${EMMP_WERROR}>:-Werror>
                     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+if(EMMP_UNITY) # GCC takes a source file that is included for a header
+    add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+endif()
 if(EMMP_SANITIZE)
     add_compile_options(-fsanitize=${EMMP_SANITIZE} -fno-sanitize-recover=all
                         -fno-omit-frame-pointer)

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 
-def _cause(error: ImportError) -> str:
+def _cause(error: BaseException) -> str:
     folder = Path(__file__).parent
     built = sorted(path.name for path in folder.glob("emmp_python.*"))
     loadable = {"emmp_python" + suffix for suffix in importlib.machinery.EXTENSION_SUFFIXES}
@@ -16,7 +16,7 @@ def _cause(error: ImportError) -> str:
     if not loadable.intersection(built):
         return (f"{built[0]} was built for another Python than {sys.executable} "
                 f"({sys.version.split()[0]}). Use that Python, or build gr-emmp again.")
-    if isinstance(error, ModuleNotFoundError) or "No module named" in str(error):
+    if isinstance(error, ModuleNotFoundError):
         return (f"{sys.executable} lacks a package that gr-emmp needs. Use the Python that GNU "
                 "Radio is installed for; pyenv and conda put another first on PATH.")
     if "cannot open shared object" in str(error):
@@ -28,4 +28,5 @@ def _cause(error: ImportError) -> str:
 
 
 def explain(error: ImportError) -> str:
-    return f"gnuradio.emmp cannot load its compiled module: {error}\n{_cause(error)}"
+    first = error.__cause__ or error  # pybind11 wraps it in "initialization failed"
+    return f"gnuradio.emmp cannot load its compiled module: {first}\n{_cause(first)}"

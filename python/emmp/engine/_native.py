@@ -71,7 +71,7 @@ def is_complex(value: Any) -> bool:
         return any(is_complex(getattr(value, field.name)) for field in dataclasses.fields(value))
     if isinstance(value, (list, tuple)):
         return any(is_complex(item) for item in value)
-    return isinstance(value, (np.ndarray, numbers.Complex)) and np.iscomplexobj(value)
+    return isinstance(value, (np.ndarray, complex)) and np.iscomplexobj(value)
 
 
 def engine_for(*arguments: Any) -> Any:
