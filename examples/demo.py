@@ -21,8 +21,8 @@ FRAME, KNOWN = 1024, 64  # symbols in a frame, and in its preamble
 GAIN = 0.04  # keeps the capture within full scale
 TAPS = GAIN * np.array([0.62, 0.55j, -0.4 + 0.2j, 0.25 - 0.15j, 0.14])
 AR_COEFFS = -np.poly([0.9995 * np.exp(2j * np.pi * 0.12), 0.998 * np.exp(2j * np.pi * -0.3)])[1:]
-TRUTH = {"chan_taps": TAPS, "ar_coeffs": AR_COEFFS,
-         "ar_innovation_var": 0.03 * GAIN**2, "noise_var": 0.01 * GAIN**2}
+TRUTH: dict = {"chan_taps": TAPS, "ar_coeffs": AR_COEFFS,
+               "ar_innovation_var": 0.03 * GAIN**2, "noise_var": 0.01 * GAIN**2}
 POINTS = np.array([-1 - 1j, 1 - 1j, -1 + 1j, 1 + 1j]) / np.sqrt(2)
 FREQUENCIES = np.arange(-256, 256) / 512
 
@@ -87,7 +87,8 @@ def receive(path: Path, sent: np.ndarray) -> Results:
         for title, sink in [("ar_estimator", whitened), ("channel_estimator", sounded),
                             ("equalizer", equalized)]}
     # The equalizer's noise model has other terms: more poles, and no floor.
-    estimates["equalizer"] = {key: estimates["equalizer"][key] for key in ("chan_taps", "em_status")}
+    estimates["equalizer"] = {key: estimates["equalizer"][key]
+                              for key in ("chan_taps", "em_status")}
     return Results(estimates, *(np.array(sink.data())
                                 for sink in (quiet, whitened, sounded, equalized)))
 
@@ -150,7 +151,8 @@ def plot(results: Results, path: Path) -> None:
     taps.legend()
     for values, color, size, label in [(results.jammed / GAIN, "0.75", 2, "received"),
                                        (results.equalized, "C3", 6, "equalized")]:
-        symbols.plot(values.real[-4000:], values.imag[-4000:], ".", color=color, ms=size, label=label)
+        symbols.plot(values.real[-4000:], values.imag[-4000:], ".", color=color, ms=size,
+                     label=label)
     symbols.set(title="Symbols", xlabel="In-phase", ylabel="Quadrature", aspect="equal",
                 xlim=(-4, 4), ylim=(-4, 4))
     symbols.legend(loc="upper right")

@@ -29,7 +29,8 @@ class Demo(unittest.TestCase):
         self.assertEqual(result.returncode, 0, result.stderr)
         rows = [line.split() for line in result.stdout.splitlines()]
         for prefix, count, tolerance in [("chan_taps[", 5, 1e-3), ("ar_coeffs[", 2, 0.02)]:
-            values = np.array([row[1:] for row in rows if row and row[0].startswith(prefix)], complex)
+            values = np.array([row[1:] for row in rows if row and row[0].startswith(prefix)],
+                              complex)
             self.assertEqual(len(values), count)
             np.testing.assert_allclose(values[:, 1:] - values[:, :1], 0, atol=tolerance)
         before, after = re.search(r"colour: (\S+) dB .*, (\S+) dB", result.stdout).groups()

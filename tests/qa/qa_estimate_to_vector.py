@@ -61,7 +61,8 @@ class EstimateToVector(unittest.TestCase):
     def test_bad_tags_and_other_prefixes_make_no_vector(self):
         tags = [(0, "a_chan_taps", "text"), (1, "a_chan_taps", TAPS * np.nan),
                 (2, "chan_taps", 2 * TAPS), (3, "a_chan_taps", TAPS), (4, "a_noise_var", 1.0)]
-        np.testing.assert_allclose(vectors(emmp.estimate_to_vector_cf("taps", 1, "a_"), tags), [[1]])
+        np.testing.assert_allclose(vectors(emmp.estimate_to_vector_cf("taps", 1, "a_"), tags),
+                                   [[1]])
 
     def test_setters(self):
         block = emmp.estimate_to_vector_cf(vlen=1)

@@ -115,8 +115,9 @@ class Streams:
     def test_odd_signals_stay_finite_and_leave_no_trace(self):
         count = np.arange(3000)
         expected = self.output(self.samples)
-        for odd in (0 * count, 0 * count + 1e-42, 0 * count + 1e3, 1e3 * np.cos(0.2 * np.pi * count),
-                    np.sign(self.samples[:3000].real), 1e12 * self.samples[:3000]):
+        for odd in (0 * count, 0 * count + 1e-42, 0 * count + 1e3,
+                    1e3 * np.cos(0.2 * np.pi * count), np.sign(self.samples[:3000].real),
+                    1e12 * self.samples[:3000]):
             output = self.output(np.concatenate([odd, self.samples]))
             self.assertTrue(np.isfinite(output).all())
             np.testing.assert_allclose(output[4000:], expected[1000:], atol=1e-3)
@@ -133,7 +134,8 @@ class Streams:
         edge = np.array([2 * np.cos(0.5), -(1 - 2.0**-23)], np.float32)
         crowded = NoiseModel([line(0.9, 0.01)] * 2, real=True, floor=0).coeffs
         for coeffs, innovation_var, noise_var in itertools.product(
-                (edge, crowded, np.zeros(256, np.float32)), (0.0, 1e-300, 1e300), (0.0, 1.0, 1e300)):
+                (edge, crowded, np.zeros(256, np.float32)), (0.0, 1e-300, 1e300),
+                (0.0, 1.0, 1e300)):
             output = self.output(self.samples[:2000], [
                 (0, "ar_coeffs", coeffs), (0, "ar_innovation_var", innovation_var),
                 (0, "noise_var", noise_var)])

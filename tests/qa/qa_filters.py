@@ -90,7 +90,8 @@ class Smoother(Case):
         for name, model in self.models():
             samples, _ = model.draw(self.rng, 13000)
             # The same model at another scale: the block has to start anew at each.
-            tags = [tag for start in range(0, 13000, 1500) for tag in model.tags(start, "", 1 + start)]
+            tags = [tag for start in range(0, 13000, 1500)
+                    for tag in model.tags(start, "", 1 + start)]
             self.assert_close(run(smoother(model.real), samples, tags=tags).samples,
                               model.white_part(samples), name)
 

@@ -125,7 +125,8 @@ class Descriptions(unittest.TestCase):
             for parameter in placed.description["parameters"]:
                 trials = {"int": TRIAL_INTEGERS, "real": TRIAL_REALS, "float": TRIAL_REALS}
                 for value in trials.get(parameter["dtype"], ()):
-                    changed = Placed(placed.description, **placed.values, **{parameter["id"]: value})
+                    changed = Placed(placed.description, **placed.values,
+                                     **{parameter["id"]: value})
                     try:
                         refusal = changed.build() and None
                     except ValueError as error:
