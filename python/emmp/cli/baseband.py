@@ -6,13 +6,14 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from gnuradio import blocks, filter
+from gnuradio import blocks, filter, gr
 
 from .flow import Flows, Piece, Tag
 
 ARMS = 32  # of the polyphase resampler
-# In symbol rates. The band is kept flat rather than matched to the pulse, so noise stays white.
-CUTOFF, TRANSITION = 0.9, 0.3
+# In symbol rates. The band is kept flat rather than matched to the pulse, so noise stays white
+# up to its edges.
+CUTOFF, TRANSITION = 1.0, 0.3
 
 
 def output_sps(sps: float) -> int:
@@ -44,7 +45,7 @@ class Resampler:
     def run(self, flows: Flows, pieces: Iterable[Piece]) -> Iterator[Piece]:
         position = -self._delay
         for [samples], _ in flows.run([flows.feed(self._padded(pieces)), *self._chain]):
-            due = math.ceil(self._samples_in * self._ratio)
+            due = 2 * math.ceil(self._samples_in * self._ratio / 2)  # whole symbols
             kept = samples[max(0, -position):max(0, due - position)]
             position += len(samples)
             yield Piece([kept], [self._tags.popleft() for _ in range(len(self._tags))])
@@ -58,7 +59,8 @@ class Resampler:
         yield Piece([np.zeros(self._padding, np.complex64)], [])
 
 
-def to_baseband(flows: Flows, source: object, sps: float, offset: float) -> Iterator[Piece]:
+def to_baseband(flows: Flows, source: gr.basic_block, sps: float,
+                offset: float) -> Iterator[Piece]:
     """`offset` is the signal's frequency, in cycles a sample."""
     if sps != output_sps(sps):
         return Resampler(sps, offset).run(flows, flows.run([source]))

@@ -132,8 +132,11 @@ def draw_constellations(picture: Picture, title: str, before: np.ndarray, after:
     reach = 1.7 * np.abs(points).max()
     for axes, symbols, name in zip(picture.figure.subplots(1, 2), (before, after),
                                    ("Before", "After (soft symbols)")):
-        axes.plot(symbols.real, symbols.imag, ".", markersize=2, alpha=0.4, rasterized=True)
-        axes.plot(points.real, points.imag, "o", color="C3", fillstyle="none", markersize=11)
+        # Sure symbols coincide, so each place is drawn once, the larger the more lie there.
+        places, counts = np.unique(np.round(symbols * 100 / reach), return_counts=True)
+        axes.scatter(places.real * reach / 100, places.imag * reach / 100, 3 * counts ** 0.6,
+                     alpha=0.6, linewidths=0, rasterized=True)
+        axes.plot(points.real, points.imag, "+", color="C3", markersize=9)
         axes.set(title=name, xlabel="I", ylabel="Q", xlim=(-reach, reach), ylim=(-reach, reach),
                  aspect="equal")
     picture.save(title, (10, 5.4))

@@ -62,16 +62,22 @@ class Outcome:
         self.symbols = window.end
         self.frames += len(window.frames)
         self.statuses[window.status] += 1
+        if window.usable and not self.locked:
+            self._kept, self._stride = self._kept[:0], 1
+        if window.usable or not self.locked:
+            self._keep(window)
         if not window.usable:
             return
+        self.locked += window.size
         for key in ("snr_db", "freq_offset"):
             self._sums[key] += window.size * window.values.get(key, 0)
         if self.best is None or window.values["snr_db"] > self.best.values["snr_db"]:
             self.best = window
+
+    def _keep(self, window: Window) -> None:
         received, symbols = window.streams
         rows = np.column_stack((np.resize(received, (window.size, self._sps)), symbols))
-        self._kept = np.concatenate((self._kept, rows[-self.locked % self._stride::self._stride]))
-        self.locked += window.size
+        self._kept = np.concatenate((self._kept, rows[-window.start % self._stride::self._stride]))
         while len(self._kept) > MOST_KEPT:
             self._kept, self._stride = self._kept[::2], 2 * self._stride
 
@@ -79,7 +85,7 @@ class Outcome:
         return self._sums[key] / self.locked
 
     def before_and_after(self) -> tuple[np.ndarray, np.ndarray]:
-        """An even selection from the locked windows; the input at its stronger sampling phase."""
+        """An even selection of the locked windows, if any; the input at its stronger phase."""
         kept = self._kept[np.isfinite(self._kept).all(axis=1)].astype(complex)
         if len(kept) == 0:
             return kept[:, 0], kept[:, -1]
