@@ -48,6 +48,40 @@ estimates<T> highest_summit(shift_register<T>& states,
     return best;
 }
 
+//! On short data the likelihood often rises by ever less, all the way to a pole on the unit circle.
+//! Such a model is too ill-conditioned for other programs to use. This gives up a trace of the
+//! likelihood to move it inwards, at the same power.
+template <class T>
+void back_away_from_circle(shift_register<T>& states, estimates<T>& at, em_summary& summary)
+{
+    constexpr double comfortable = 1e-3; // of 1 - |k|^2
+    constexpr double sacrifice = 5e-4;   // nats
+    constexpr double stride = 4;
+    auto& heights = summary.log_likelihood;
+    const double top = heights.back();
+    vector<T> reflection = at[transition_node].path.front();
+    const auto order = static_cast<int>(reflection.size());
+    if (!to_reflection(reflection.data(), order))
+        return;
+    for (int m = order - 1; m >= 0; m--)
+        while (1 - std::norm(reflection(m)) < comfortable) {
+            vector<T> moved = reflection;
+            moved(m) *= std::sqrt(1 - stride * (1 - std::norm(moved(m)))) / std::abs(moved(m));
+            estimates<T> trial = at;
+            trial[transition_node].noise *= stride;
+            trial[transition_node].path.front() = moved;
+            from_reflection(trial[transition_node].path.front().data(), order);
+            states.rewind(trial);
+            const double height = states.forward(trial, states.length());
+            if (!(height > top - sacrifice))
+                break;
+            at = trial;
+            reflection = moved;
+            heights.erase(std::lower_bound(heights.begin(), heights.end(), height), heights.end());
+            heights.push_back(height);
+        }
+}
+
 } // namespace
 
 template <class T>
@@ -80,6 +114,8 @@ fit_result<T> fit_ar(const std::vector<T>& y, int order, const fit_options<T>& o
     } else {
         at = highest_summit(states, autocorrelation(data.values, order), constant, result);
     }
+    if (options.accelerate && result.stopped == stop_reason::converged)
+        back_away_from_circle(states, at, result);
     if (options.drift > 0) {
         states.pin_opening(at[transition_node]);
         run_schedule(states, transition_node, scaled, at, result);

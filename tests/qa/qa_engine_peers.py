@@ -28,6 +28,8 @@ class Peers(unittest.TestCase):
         for order in (2, 3, 4):
             w = ar_process(rng, float, draw_ar(rng, float, order), 200)
             cases.append(("simulated", w + w.std() / 2 * draw(rng, float, 200), order))
+        # In so few samples of white noise the likeliest poles lie on the unit circle.
+        cases += [("white", draw(rng, float, 30), order) for order in (3, 3, 5, 5)]
         for name, y, order in cases:
             with self.subTest(name, order=order):
                 fit = engine.fit_ar(y, order)
