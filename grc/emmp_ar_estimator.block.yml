@@ -44,7 +44,7 @@ parameters:
   label: Tolerance (nats)
   category: Advanced
   dtype: real
-  default: '0.3'
+  default: '0.08'
   hide: part
 - id: schedule
   label: Schedule
@@ -85,7 +85,7 @@ asserts:
 - ${ 0 <= hop <= 4194304 }
 - ${ 0 <= max_iterations <= 100000 }
 - ${ tolerance > 0 }
-- ${ drift >= 0 }
+- ${ 0 <= drift <= 1 }
 
 templates:
   imports: from gnuradio import emmp
@@ -116,7 +116,7 @@ documentation: |-
 
   Method: Fast runs in real time. Exact runs the message-passing engine, which is far slower and takes up to 64 coefficients.
   Max Iterations: the most that a window may take; 0 chooses by the method.
-  Tolerance: a fit stops when a step gains less log-likelihood than this.
+  Tolerance: a fit stops when a step gains less log-likelihood than this for each coefficient.
   Schedule: Serial updates the estimate all along the window and not after each pass. It runs on the engine.
   Drift: the variance that each coefficient gains in a sample, for lines that move within a window. Use it with a short hop. It runs on the engine.
   Tag Prefix: goes before each tag's key, to keep two estimators in one chain apart.

@@ -99,13 +99,14 @@ residual_sums sweep_residual(const binned_window& window,
 // A bin adds |R|^2 / D + E / D + n log D to J, where n is the samples that it stands for, and E is
 // C plus the excess, filtered like Y. With dv = df + |P|^2 dg, the second order of the first term
 // is |W dP - Z conj(dP) - L dv - dT|^2 / D, less |L|^2 times the second order of D.
-void sweep_derivatives(const binned_window& window,
-                       const bin_model& model,
-                       const complex_d* leverage,
-                       double log_weight,
-                       double scale,
-                       bin_workspace& work,
-                       bin_derivatives& result)
+template <bool Curvature>
+void sweep_up_to(const binned_window& window,
+                 const bin_model& model,
+                 const complex_d* leverage,
+                 double log_weight,
+                 double scale,
+                 bin_workspace& work,
+                 bin_derivatives& result)
 {
     const bin_frequencies& grid = *window.grid;
     const int degree = model.degree;
@@ -122,7 +123,7 @@ void sweep_derivatives(const binned_window& window,
     const vec filtered = all(model.filters ? 1 : 0);
     vec by_floor = all(0), by_gain = all(0);
     vec floor_floor = all(0), floor_gain = all(0), gain_gain = all(0);
-    harmonics turns(space, 2 * degree + 1);
+    harmonics turns(space, (Curvature ? 2 : 1) * degree + 1);
     for (int first = 0; first < grid.size / 4; first += tile * lanes) {
         const int vectors = turns.start(grid, first);
         for (int v = 0, k = first; v < vectors; ++v, k += lanes) {
@@ -162,14 +163,16 @@ void sweep_derivatives(const binned_window& window,
                     p * (mixed + gain * hn::MulAdd(l_norm, weight, bend)) - times_conj(l, seam[q]);
                 with_gain[q] = with_floor[q] * p_norm + p * slope;
 
-                const vec curvature = hn::MulAdd(l_norm, weight, bend);
+                const vec by_variance = hn::MulAdd(l_norm, weight, bend);
                 by_floor = by_floor + slope;
                 by_gain = hn::MulAdd(slope, p_norm, by_gain);
-                floor_floor = floor_floor + curvature;
-                floor_gain = hn::MulAdd(curvature, p_norm, floor_gain);
-                gain_gain = hn::MulAdd(curvature * p_norm, p_norm, gain_gain);
+                floor_floor = floor_floor + by_variance;
+                floor_gain = hn::MulAdd(by_variance, p_norm, floor_gain);
+                gain_gain = hn::MulAdd(by_variance * p_norm, p_norm, gain_gain);
             }
             gradient_sums.set(v, gradient);
+            if (!Curvature)
+                continue;
             toeplitz_sums.set(v, toeplitz);
             hankel_sums.set(v, hankel);
             seam_sums.set(v, seam);
@@ -182,15 +185,21 @@ void sweep_derivatives(const binned_window& window,
                 seam_gain_sums.set(v, seam_gain);
             }
         }
+        gradient_sums.add(turns);
+        if (!Curvature)
+            continue;
         toeplitz_sums.add(turns);
-        for (const auto* sums :
-             {&gradient_sums, &hankel_sums, &seam_sums, &seam_before_sums, &seam_hankel_sums})
+        for (const auto* sums : {&hankel_sums, &seam_sums, &seam_before_sums, &seam_hankel_sums})
             sums->add(turns);
         if (model.filters)
             for (const auto* sums : {&floor_sums, &gain_sums, &seam_floor_sums, &seam_gain_sums})
                 sums->add(turns);
     }
     gradient_sums.finish(result.gradient.data());
+    result.by_floor = total(by_floor);
+    result.by_gain = total(by_gain);
+    if (!Curvature)
+        return;
     toeplitz_sums.finish(result.toeplitz.data());
     hankel_sums.finish(result.hankel.data());
     floor_sums.finish(result.with_floor.data());
@@ -200,11 +209,23 @@ void sweep_derivatives(const binned_window& window,
     seam_hankel_sums.finish(result.seam_hankel.data());
     seam_floor_sums.finish(result.seam_floor.data());
     seam_gain_sums.finish(result.seam_gain.data());
-    result.by_floor = total(by_floor);
-    result.by_gain = total(by_gain);
+
     result.floor_floor = total(floor_floor);
     result.floor_gain = total(floor_gain);
     result.gain_gain = total(gain_gain);
+}
+
+void sweep_derivatives(const binned_window& window,
+                       const bin_model& model,
+                       const complex_d* leverage,
+                       double log_weight,
+                       double scale,
+                       bool curvature,
+                       bin_workspace& work,
+                       bin_derivatives& result)
+{
+    (curvature ? sweep_up_to<true> : sweep_up_to<false>)(window, model, leverage, log_weight, scale,
+                                                         work, result);
 }
 
 void weigh_residual(const bin_frequencies& grid, bin_workspace& work)
@@ -273,11 +294,12 @@ void sweep_derivatives(const binned_window& window,
                        const complex_d* leverage,
                        double log_weight,
                        double scale,
+                       bool curvature,
                        bin_workspace& work,
                        bin_derivatives& result)
 {
     HWY_DYNAMIC_DISPATCH(sweep_derivatives)
-    (window, model, leverage, log_weight, scale, work, result);
+    (window, model, leverage, log_weight, scale, curvature, work, result);
 }
 
 void weigh_residual(const bin_frequencies& grid, bin_workspace& work)

@@ -89,11 +89,13 @@ struct bin_derivatives {
 
 //! Third sweep, for samples divided by sqrt(scale). Each log D counts `log_weight` times. The terms
 //! of J that depend on G enter as sum C / D, with C = Re sum_l leverage[l] exp(-j w l), l < degree.
+//! Without `curvature` it gives the first order only.
 void sweep_derivatives(const binned_window& window,
                        const bin_model& model,
                        const complex_d* leverage,
                        double log_weight,
                        double scale,
+                       bool curvature,
                        bin_workspace& work,
                        bin_derivatives& result);
 

@@ -11,8 +11,9 @@ window_binner::window_binner(int max_size, int least_bins)
       d_piece(max_size / 2)
 {
     for (int size = 4 * bins::widest_vector; size <= max_size / 2; size *= 2)
-        if (size >= least_bins)
-            d_coarse.push_back(std::make_unique<bin_transform>(size, false));
+        for (const int count : {size, size / 2 * 3})
+            if (count >= least_bins && count % (4 * bins::widest_vector) == 0)
+                d_coarse.push_back(std::make_unique<bin_transform>(count, false));
 }
 
 void window_binner::load(const complex_d* samples, int size, double power)
@@ -40,9 +41,18 @@ void window_binner::select(double least)
     if (d_window.grid == &d_whole.frequencies())
         return;
     d_window.grid = &d_whole.frequencies();
+    d_late_correlation = late_correlation(samples() / 4);
     d_whole.read(d_window.spectrum);
     for (int quadrant = 0; quadrant < 4; ++quadrant)
         std::fill_n(d_window.excess.re(quadrant), bins::padded(samples() / 4), dither);
+}
+
+double window_binner::late_correlation(int lags) const
+{
+    double largest = 0;
+    for (int lag = lags / 2; lag < lags; ++lag)
+        largest = std::max(largest, std::norm(d_autocorrelation[lag]));
+    return std::sqrt(largest);
 }
 
 // On these grids a sequence repeats with its sign changed, so lag -l stands at size - l, negated.
@@ -56,6 +66,8 @@ void window_binner::fold(bin_transform& coarse)
     std::copy_n(d_samples + samples() - half, half, d_piece.begin() + half);
     coarse.forward(d_piece.data(), d_gain);
     coarse.read(d_window.spectrum);
+
+    d_late_correlation = late_correlation(half);
 
     std::copy_n(d_autocorrelation.begin(), half, d_piece.begin());
     d_piece[half] = 0;

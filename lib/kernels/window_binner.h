@@ -29,10 +29,13 @@ public:
     int bin_count() const { return d_window.grid->size; }
     //! Sums of y[k] conj(y[k - l]), wrapped round the window, for l < samples() / 4.
     const complex_d* autocorrelation() const { return d_autocorrelation.data(); }
+    //! About the size of the sums at the lags that the grid leaves out.
+    double neglected() const { return d_late_correlation; }
     //! Back to samples, from one bin a sample.
     void inverse(const bins& spectrum, complex_d* samples) { d_whole.inverse(spectrum, samples); }
 
 private:
+    double late_correlation(int lags) const;
     void fold(bin_transform& coarse);
 
     bin_transform d_whole;
@@ -40,6 +43,7 @@ private:
     binned_window d_window;
     const complex_d* d_samples = nullptr;
     double d_gain = 1;
+    double d_late_correlation = 0;
     volk::vector<complex_d> d_autocorrelation, d_piece;
 };
 

@@ -30,7 +30,7 @@ void bind_estimator(py::module& m)
     bind_setting(type, "max_iterations", &estimator::max_iterations, &estimator::set_max_iterations,
                  "E-steps that a window may take; 0 means 100 on the kernels, 500 on the engine.");
     bind_setting(type, "tolerance", &estimator::tolerance, &estimator::set_tolerance,
-                 "A fit has converged when a Newton step gains a window fewer nats than this.");
+                 "A fit has converged when a Newton step gains fewer nats for each coefficient.");
     bind_setting(type, "schedule", &estimator::schedule, &estimator::set_schedule,
                  "'sweeps' updates the estimate after each pass, 'serial' all along it.");
     bind_setting(type, "drift", &estimator::drift, &estimator::set_drift,
@@ -49,7 +49,7 @@ template <class Block, class... Arguments>
 void bind_make(estimator_class<Block>& type, const Arguments&... own)
 {
     type.def(py::init(&Block::make), own..., py::arg("method") = "fast",
-             py::arg("max_iterations") = 0, py::arg("tolerance") = 0.3,
+             py::arg("max_iterations") = 0, py::arg("tolerance") = 0.08,
              py::arg("schedule") = "sweeps", py::arg("drift") = 0.0, py::arg("tag_prefix") = "");
 }
 

@@ -111,6 +111,13 @@ def cpu_seconds(chain, *inputs, total, tags=()):
     return time.process_time() - before
 
 
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline, "the flowgraph stalled"
+        time.sleep(0.002)
+
+
 def capture(name):
     """The path of a real recording in $EMMP_CAPTURES; skips the test without it."""
     folder = os.environ.get("EMMP_CAPTURES")

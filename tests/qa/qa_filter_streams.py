@@ -5,14 +5,13 @@ import contextlib
 import itertools
 import os
 import tempfile
-import time
 import unittest
 
 import numpy as np
 import pmt
 from gnuradio import blocks, emmp, gr
 
-from flowgraphs import run, sink, source
+from flowgraphs import run, sink, source, wait_until
 from noise_models import NoiseModel, line, power_db
 
 
@@ -32,13 +31,6 @@ def logged_lines():
                 os.close(copy)
             log.seek(0)
             lines.extend(log)
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline, "the flowgraph stalled"
-        time.sleep(0.002)
 
 
 class Streams:

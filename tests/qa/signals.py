@@ -3,7 +3,10 @@
 
 import numpy as np
 from gnuradio import emmp
+from gnuradio.emmp import engine
 from scipy import linalg, signal
+
+from noise_models import NoiseModel
 
 
 def white(rng, length, real=False):
@@ -45,6 +48,28 @@ def through_fading(rng, taps, snr_db):
     return received + white(rng, length) * 10 ** (-snr_db / 20), sent
 
 
+def sweeping_pole(length):
+    """A pole at each sample, whose frequency swings by 0.3 radians every 20000 samples."""
+    return 0.98 * np.exp(1j * (1 + 0.3 * np.sin(2 * np.pi * np.arange(length) / 20000)))
+
+
+def through_moving_pole(rng, poles, snr_db):
+    """An AR process of order 1 and power 1, in white noise."""
+    process = white(rng, len(poles)) * np.sqrt(1 - abs(poles) ** 2)
+    for k in range(1, len(poles)):
+        process[k] += poles[k] * process[k - 1]
+    return process + white(rng, len(poles)) * 10 ** (-snr_db / 20)
+
+
+def visible_model(rng, order, real, snr_db):
+    """A NoiseModel of radii 0.85 to 0.995 whose spectrum at each pole is 3 dB over the floor.
+    Where a pole sinks under the floor, the bound is out of any estimator's reach."""
+    while True:
+        model = NoiseModel.random(rng, order, real, (0.85, 0.995), snr_db=snr_db)
+        if min(model.spectrum(np.angle(np.roots(model.polynomial)) / (2 * np.pi))) > 2:
+            return model
+
+
 def ar_bound(model, window):
     """The Cramer-Rao bound on the summed squared error of a NoiseModel's coefficients, with both
     variances unknown, by Whittle's formula."""
@@ -71,9 +96,26 @@ def squared_error(estimates, truth):
     return np.mean(np.sum(abs(np.array(estimates) - truth) ** 2, axis=-1))
 
 
+def ar_error_over_bound(result, model, window=4096):
+    return squared_error(result.values("ar_coeffs"), model.coeffs) / ar_bound(model, window)
+
+
+def noise_model(result, index=-1):
+    """One of a result's AR estimates, for the engine."""
+    return engine.FilterModel(*(result.values(key)[index] for key in (
+        "ar_coeffs", "ar_innovation_var", "noise_var")))
+
+
 def magnitude_error_db(estimates, taps):
     truth = abs(np.fft.fft(taps, 512))
     return 10 * np.log10(squared_error(abs(np.fft.fft(estimates, 512)), truth) / np.sum(truth**2))
+
+
+def tracking_error_db(result, taps, key="chan_taps", settled=4096):
+    """Each sample's true taps against the estimate that is in force there."""
+    counts = np.diff(result.offsets(key) + [len(taps)])
+    held = np.repeat(result.values(key), counts, axis=0)
+    return 10 * np.log10(squared_error(held[settled:], taps[settled:]))
 
 
 def ar_estimator(real, *args, **options):

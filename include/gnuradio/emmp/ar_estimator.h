@@ -24,7 +24,7 @@ public:
                      int hop = 0,
                      const std::string& method = "fast",
                      int max_iterations = 0,
-                     double tolerance = 0.3,
+                     double tolerance = 0.08,
                      const std::string& schedule = "sweeps",
                      double drift = 0,
                      const std::string& tag_prefix = "");

@@ -38,7 +38,7 @@ public:
                      double noise_var = 0,
                      const std::string& method = "fast",
                      int max_iterations = 0,
-                     double tolerance = 0.3,
+                     double tolerance = 0.08,
                      const std::string& schedule = "sweeps",
                      double drift = 0,
                      const std::string& tag_prefix = "");

@@ -35,7 +35,7 @@ public:
     virtual int max_iterations() const = 0;
     virtual void set_max_iterations(int max_iterations) = 0;
 
-    //! A fit has converged when a Newton step gains a window less log-likelihood, in nats.
+    //! A fit has converged when a Newton step gains a window fewer nats for each coefficient.
     virtual double tolerance() const = 0;
     virtual void set_tolerance(double tolerance) = 0;
 

@@ -7,6 +7,7 @@ namespace gr::emmp {
 namespace {
 
 constexpr double longest_turn_interval = 32; // windows
+constexpr double hopeless = 0.2; // a start that costs this much more for each sample is not climbed
 
 } // namespace
 
@@ -44,7 +45,8 @@ void ar_fitter::climb_afresh(start kind)
         return;
     d_likelihood.evaluate(d_candidate);
     --d_budget;
-    climb_from(d_candidate);
+    if (d_candidate.cost < d_best.cost + hopeless * d_likelihood.binner().samples())
+        climb_from(d_candidate);
 }
 
 //! Returns whether the last summit was near enough to climb from.
@@ -53,13 +55,19 @@ bool ar_fitter::climb_warm()
     d_likelihood.evaluate(d_best);
     --d_budget;
     const double first_cost = d_best.cost;
+    const double plain_cost = predictor_cost(d_order);
     const double chance = 8.0 * d_order + 40; // a steady signal's cost moves by less
-    if (!std::isfinite(first_cost) ||
-        (d_budget > 0 && first_cost > predictor_cost(d_order) + chance))
+    if (!std::isfinite(first_cost) || (d_budget > 0 && first_cost > plain_cost + chance))
         return false;
-    climb_from(d_best);
+    if (d_budget > 0 && first_cost > plain_cost) {
+        // What it had over a plain predictor was chance, and is slow to climb away from.
+        d_best.cost = HUGE_VAL;
+        climb_afresh(start::compensated);
+    } else {
+        climb_from(d_best);
+    }
     d_surprised = first_cost - d_best.cost > chance;
-    return true;
+    return std::isfinite(d_best.cost);
 }
 
 //! Looks for a higher summit, if there is a sign of one or the time has come.
@@ -95,8 +103,8 @@ int ar_fitter::climb(const sample_window& window, int budget, double tolerance)
         d_usual_misfit += (d_best.cost - long_cost - d_usual_misfit) / 4;
     } else {
         d_best.cost = std::numeric_limits<double>::infinity();
-        climb_afresh(start::gated);
         climb_afresh(start::compensated);
+        climb_afresh(start::gated);
         if (!std::isfinite(d_best.cost))
             climb_afresh(start::plain);
         d_usual_misfit = d_best.cost - long_cost;
@@ -131,7 +139,7 @@ void ar_fitter::fit(const sample_window& window,
                     const estimator_settings& settings,
                     window_fit& result)
 {
-    result.iterations = climb(window, settings.iteration_limit(), settings.tolerance);
+    result.iterations = climb(window, settings.iteration_limit(), settings.least_gain());
     report(window, result);
 }
 

@@ -75,7 +75,7 @@ void blind_fitter::fit(const sample_window& window,
             evaluate(d_best);
         }
     }
-    const auto outcome = d_climber.climb(d_best, budget - result.iterations, settings.tolerance);
+    const auto outcome = d_climber.climb(d_best, budget - result.iterations, settings.least_gain());
     result.iterations += outcome.evaluations;
     d_warm = std::isfinite(d_best.cost);
     if (!d_warm) {

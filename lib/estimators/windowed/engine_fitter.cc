@@ -75,7 +75,7 @@ private:
         engine::fit_options<T> options;
         options.max_iterations = settings.iteration_limit();
         // The engine's last step is a far smaller part of what is left to gain than Newton's.
-        options.tolerance = settings.tolerance / 300;
+        options.tolerance = settings.least_gain() / 300;
         options.schedule =
             settings.schedule == "serial" ? engine::schedule::serial : engine::schedule::sweeps;
         options.drift = settings.drift; // relative to the power, as the taps are here

@@ -147,7 +147,7 @@ void fading_fitter::fit(const sample_window& window,
                         window_fit& result)
 {
     const double step_var =
-        std::clamp(settings.drift, 1e-30, 1e3) * d_length * window.power / window.reference_power;
+        std::max(settings.drift, 1e-30) * d_length * window.power / window.reference_power;
     const double ridge = reference_fitter::ridge * window.reference_power * d_length;
     const int budget = settings.iteration_limit();
     const double nats = d_real ? 0.5 : 1;
@@ -178,7 +178,7 @@ void fading_fitter::fit(const sample_window& window,
 
         const double next = std::max(energy / (span - freedom) / window.power, least_noise_share);
         const double change = std::log(next / share);
-        if (nats * span * change * change / 2 < settings.tolerance)
+        if (nats * span * change * change / 2 < settings.least_gain())
             result.status = em_status::converged;
         share = next;
     }

@@ -108,14 +108,14 @@ void joint_fitter::fit(const sample_window& whole,
     d_transform.read(d_reference_spectrum);
 
     const int budget = settings.iteration_limit();
-    const double enough = settings.tolerance / 4 / d_noise.likelihood().nats();
+    const double enough = settings.least_gain() / 4 / d_noise.likelihood().nats();
     result.iterations = 0;
     for (int turn = 0;; ++turn) {
         sample_window residual = d_white.residual(window, result.taps);
         if (turn > 0)
             residual.recent = 0;
         result.iterations +=
-            d_noise.climb(residual, budget - result.iterations, settings.tolerance);
+            d_noise.climb(residual, budget - result.iterations, settings.least_gain());
         d_noise.report(residual, result);
         if (result.status == em_status::bad_samples)
             return;

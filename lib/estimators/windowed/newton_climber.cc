@@ -6,7 +6,7 @@ namespace {
 
 constexpr double first_damping = 1e-4;
 constexpr double least_damping = 1e-6;
-constexpr double most_damping = 1e9;
+constexpr double most_damping = 1e24;
 constexpr double longest_reach = 0.1; // in the metric, for each sample
 
 } // namespace
@@ -87,9 +87,11 @@ newton_climber::climb(spectral_point& point, int max_evaluations, double toleran
     double reach = longest;
     double damping = first_damping;
     int evaluations = 0;
+    bool renew =
+        true; // the curvature, which serves again after a short first step that it foretold
     for (bool moved = true; std::isfinite(point.cost);) {
         if (moved)
-            d_likelihood.expand(point, d_quadratic);
+            d_likelihood.expand(point, d_quadratic, renew);
         if (!find_step(damping, reach, d_likelihood.least_step(point)))
             break;
         const double promised =
@@ -112,6 +114,8 @@ newton_climber::climb(spectral_point& point, int max_evaluations, double toleran
             std::swap(point, d_trial);
         if (std::max(gain, promised) < (free ? enough : enough / 4) && (moved || !free))
             return {evaluations, true};
+        renew = !(evaluations == 1 && free && gain < 4 * d_quadratic.size &&
+                  std::abs(gain - promised) < 0.2 * promised);
         if (gain > 0.6 * promised) {
             reach = std::min(std::max(reach, 6 * length), longest);
             damping = std::max(damping / 16, least_damping);

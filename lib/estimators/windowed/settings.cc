@@ -52,7 +52,7 @@ void estimator_settings::check() const
             "finite and above 0");
     require(schedule == "sweeps" || schedule == "serial", "schedule", schedule,
             "one of sweeps, serial");
-    require(std::isfinite(drift) && drift >= 0, "drift", drift, "finite and not negative");
+    in_range("drift", drift, 0, 1);
     if (uses_engine() || drift > 0)
         check_engine_size(*this);
 }

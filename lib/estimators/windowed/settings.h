@@ -24,7 +24,7 @@ struct estimator_settings {
     int hop = 0;
     std::string method = "fast";
     int max_iterations = 0;
-    double tolerance = 0.3;
+    double tolerance = 0.08;
     std::string schedule = "sweeps";
     double drift = 0;
     std::string tag_prefix;
@@ -35,6 +35,8 @@ struct estimator_settings {
     int step() const { return hop > 0 ? hop : window; }
     //! The fewest samples that give an estimate.
     int least_samples() const { return 4 * (num_taps + ar_order) + 12; }
+    //! Nats that a step must gain a window for the climb to go on.
+    double least_gain() const { return tolerance * (num_taps + ar_order); }
     bool uses_engine() const;
     int iteration_limit() const;
     //! Whether an estimator built for `other` serves as well.

@@ -15,6 +15,9 @@ constexpr double memory_charge = 0.03;
 // of a short window settle on its first samples. The prior repays this part.
 constexpr double edge_refund = 0.5;
 
+constexpr double grid_error = 0.3; // the most that a coarse grid may change the cost
+constexpr double least_decay = 6;  // in nepers, over half a grid
+
 constexpr double least_floor = 1e-24; // of floor + gain
 
 //! The white floor moves as log(gain + offset): in proportion when large, yet it can reach zero.
@@ -85,11 +88,12 @@ bool spectral_likelihood::evaluate_on_grid(spectral_point& point)
         kernels::sweep_residual(window, model, d_transient.data(), d_work);
 
     // Near a zero of D that lies d from the unit circle, log D changes by 1 / d a radian, and the
-    // filter decays by d a sample. What is left after half the grid errs on the window's power.
+    // filter decays by d a sample. What is left after half the grid meets lags that were left out.
     const int count = window.samples - d_degree;
     point.scale = d_filters ? energy / count : 1;
     const double log_error_var = log_sum / bins + std::log(std::max(point.scale, 1e-20));
-    const double decay = std::log(window.samples / 3.0) + std::max(0.0, -log_error_var);
+    const double decay =
+        std::max(std::log(d_binner.neglected() / grid_error + 1) - log_error_var, least_decay);
     point.bins_needed = 2 * decay * std::atanh(std::min(steepness, 0.999)) * bins / M_PI;
 
     for (int k = 0; k <= d_degree; ++k)
@@ -128,16 +132,40 @@ void spectral_likelihood::find_leverage(const spectral_point& point)
     }
 }
 
-void spectral_likelihood::expand(const spectral_point& point, local_quadratic& quadratic)
+void spectral_likelihood::expand(const spectral_point& point,
+                                 local_quadratic& quadratic,
+                                 bool curvature)
 {
     find_leverage(point);
     const double logs = d_binner.samples() - (1 - d_edge_weight) * d_degree;
     kernels::sweep_derivatives(d_binner.window(), model_of(point), d_leverage.data(),
-                               logs / d_binner.bin_count(), point.scale, d_work, d_derivatives);
+                               logs / d_binner.bin_count(), point.scale, curvature, d_work,
+                               d_derivatives);
+    find_gradient(point, quadratic.gradient);
+    if (!curvature)
+        return;
     expand_polynomial(point, quadratic);
     if (d_filters)
         expand_variances(point, quadratic);
     release_transient(point, quadratic);
+}
+
+void spectral_likelihood::find_gradient(const spectral_point& point,
+                                        std::vector<double>& gradient) const
+{
+    const auto& by = d_derivatives;
+    auto next = gradient.begin();
+    for (const auto& [lag, unit] : d_directions)
+        *next++ = (std::conj(unit) *
+                   (by.gradient[lag] + d_weighted_slope[lag] * (prior_weight(point) * lag)))
+                      .real();
+    if (!d_filters)
+        return;
+    const double prior_by_gain =
+        memory_charge / d_binner.bin_count() *
+        inner_product(d_weighted_slope.data(), d_slope.data(), d_degree + 1).real();
+    next[0] = point.floor * by.by_floor / 2;
+    next[1] = gain_unit(point) * (by.by_gain + prior_by_gain) / 2;
 }
 
 // The quadratic holds while D changes little in proportion, which is what the metric measures.
@@ -150,8 +178,7 @@ void spectral_likelihood::expand_polynomial(const spectral_point& point,
         (d_filters ? gain_unit(point) : 1) * d_binner.samples() / d_binner.bin_count();
     for (int i = 0; i < static_cast<int>(d_directions.size()); ++i) {
         const auto [k, u] = d_directions[i];
-        const complex_d gradient = by.gradient[k] + d_weighted_slope[k] * (prior * k);
-        quadratic.gradient[i] = (std::conj(u) * gradient).real();
+
         for (int j = 0; j <= i; ++j) {
             const auto [l, v] = d_directions[j];
             const double weight = (std::conj(u) * v * d_weight_moments[k - l]).real();
@@ -179,11 +206,7 @@ void spectral_likelihood::expand_variances(const spectral_point& point,
         hessian(f, j) = df * (std::conj(unit) * by.with_floor[lag]).real();
         hessian(g, j) = dg * (std::conj(unit) * by.with_gain[lag]).real();
     }
-    const double prior_by_gain =
-        memory_charge / d_binner.bin_count() *
-        inner_product(d_weighted_slope.data(), d_slope.data(), d_degree + 1).real();
-    quadratic.gradient[f] = df * by.by_floor / 2;
-    quadratic.gradient[g] = dg * (by.by_gain + prior_by_gain) / 2;
+
     // The logarithm adds the gradient to the curvature; where that is negative it is left out.
     hessian(f, f) = df * df * by.floor_floor + std::max(quadratic.gradient[f], 0.0);
     hessian(g, f) = df * dg * by.floor_gain;

@@ -60,8 +60,8 @@ public:
     //! Starts on a grid of point.bins_needed, and fills in what it finds.
     //! A point that costs well over `bound` on a grid too coarse for it is not looked at closer.
     void evaluate(spectral_point& point, double bound = HUGE_VAL);
-    //! At the point evaluated last.
-    void expand(const spectral_point& point, local_quadratic& quadratic);
+    //! At the point evaluated last. Without `curvature` it renews the gradient only.
+    void expand(const spectral_point& point, local_quadratic& quadratic, bool curvature = true);
     //! The point that lies `step` from `from`.
     void move(const spectral_point& from, const double* step, spectral_point& to) const;
     //! The last parameter's least step, which takes an autoregression's white floor to zero.
@@ -83,6 +83,7 @@ private:
     bool evaluate_on_grid(spectral_point& point);
     double prior_weight(const spectral_point& point) const;
     void find_leverage(const spectral_point& point);
+    void find_gradient(const spectral_point& point, std::vector<double>& gradient) const;
     void expand_polynomial(const spectral_point& point, local_quadratic& quadratic) const;
     void expand_variances(const spectral_point& point, local_quadratic& quadratic) const;
     void release_transient(const spectral_point& point, local_quadratic& quadratic);

@@ -55,6 +55,20 @@ void narrow(const std::vector<complex_d>& from, std::vector<T>& to)
     }
 }
 
+//! Rounding may push a pole out. The pole of a strong tone must move as little as it can, or the
+//! tone leaks through its notch.
+template <class T>
+void narrow_stably(std::vector<complex_d>& from, std::vector<T>& to, complex_d* work)
+{
+    const int order = static_cast<int>(from.size());
+    narrow(from, to);
+    for (double shrink = 2e-8; !is_stable(to.data(), order, work, 1 - 1e-9);) {
+        scale_poles(from.data(), order, 1 - shrink);
+        narrow(from, to);
+        shrink = std::min(1.5 * shrink, 1.0);
+    }
+}
+
 double energy_of(const std::vector<complex_d>& x)
 {
     return inner_product(x.data(), x.data(), static_cast<int>(x.size())).real();
@@ -137,8 +151,7 @@ bool window_estimator<T>::publish_fit(const sample_window& window)
                        d_fit.log_likelihood))
         return false;
     narrow(d_fit.taps, d_estimate.chan_taps);
-    narrow(d_fit.ar_coeffs, d_estimate.ar_coeffs);
-    stabilise(d_estimate.ar_coeffs.data(), d_settings.ar_order, d_work.data(), 1 - 1e-7);
+    narrow_stably(d_fit.ar_coeffs, d_estimate.ar_coeffs, d_work.data());
     if (d_settings.ar_order > 0)
         d_estimate.ar_innovation_var = d_fit.innovation_var;
     d_estimate.noise_var = d_fit.noise_var;

@@ -1,0 +1,143 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Speed, scaling, latency and memory of the estimators. Arguments choose among the tables."""
+
+import os
+import sys
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from gnuradio import blocks, emmp, gr
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "qa"))
+import signals  # noqa: E402
+from flowgraphs import cpu_seconds, source  # noqa: E402
+from noise_models import NoiseModel  # noqa: E402
+from stepping import latency, window_microseconds  # noqa: E402
+from timing import against_fir, print_tables  # noqa: E402
+
+WINDOW = 4096
+LENGTH = 100 * WINDOW
+AR = partial(emmp.ar_estimator_cc, order=4)
+BLIND = partial(emmp.channel_estimator_cc, num_taps=6, noise_var=0.01)
+KNOWN = partial(emmp.channel_estimator_cc, num_taps=6, reference=True)
+
+
+def noise(order=4, snr_db=10, radii=(0.85, 0.995), real=False):
+    rng = np.random.default_rng(order)
+    return [NoiseModel.random(rng, order, real, radii, snr_db=snr_db).draw(rng, LENGTH)[0]]
+
+
+def link(num_taps=6, jammed=False):
+    rng = np.random.default_rng(num_taps)
+    received, sent = signals.through(rng, signals.random_channel(rng, num_taps), LENGTH, 20)
+    return [received + jammed * 0.1 * noise(snr_db=20)[0], sent]
+
+
+def white(tone=0):
+    return [signals.white(np.random.default_rng(0), LENGTH) + tone * np.exp(0.7j * np.arange(LENGTH))]
+
+
+def speed():
+    print(f"Window {WINDOW}. CPU time of the whole flowgraph, against one with a 9-tap FIR "
+          "filter;\nCPU time of the block for a window.\n"
+          f"{'case':44}   MS/s   x FIR  median us   99% us")
+
+    def row(name, make, inputs, windows=500):
+        rate, ratio = against_fir(make, inputs)
+        median, worst = window_microseconds(make(), *inputs, windows=windows)
+        print(f"{name:44}{rate / 1e6:7.2f}{ratio:8.2f}{median:11.0f}{worst:9.0f}", flush=True)
+
+    for snr_db in (20, 10, 0):
+        row(f"AR, order 4, {snr_db} dB", AR, noise(snr_db=snr_db))
+    row("AR, order 4, 0 dB, all radii over 0.99", AR, noise(snr_db=0, radii=(0.99, 0.995)))
+    row("AR, order 4, real", partial(emmp.ar_estimator_ff, 4), noise(real=True))
+    row("AR, order 4, white noise", AR, white())
+    row("AR, order 1, tone 30 dB over noise", partial(AR, order=1), white(32))
+    row("AR, order 4, tone 30 dB over noise", AR, white(32))
+    row("AR, order 4, constant", AR, [np.ones(LENGTH)])
+    row("AR, order 4, silence", AR, [np.zeros(LENGTH)])
+    row("AR, order 4, exact", partial(AR, method="exact"), noise(), 100)
+    row("blind, 6 taps", BLIND, link()[:1])
+    row("reference, 6 taps", KNOWN, link())
+    row("reference, 6 taps, drift 1e-5", partial(KNOWN, drift=1e-5), link())
+    row("reference, 6 taps, AR(4)", partial(KNOWN, ar_order=4), link(jammed=True))
+    for name in emmp.instruction_sets()[1:]:
+        emmp.set_instruction_set(name)
+        row(f"AR, order 4, 10 dB, {name}", AR, noise())
+    emmp.set_instruction_set("auto")
+
+
+def sarimax():
+    """SARIMAX takes real samples only, so it gets half as much data in a window."""
+    seconds = []
+    for samples in noise(real=True)[0][:3 * WINDOW].reshape(3, WINDOW):
+        before = time.process_time()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            SARIMAX(samples.astype(float), order=(4, 0, 0), measurement_error=True).fit(disp=False)
+        seconds.append(time.process_time() - before)
+    ours = WINDOW / against_fir(AR, noise())[0]
+    print(f"A window of order 4: SARIMAX {np.median(seconds):.2f} s, a flowgraph with "
+          f"ar_estimator_cc {ours * 1e6:.0f} us; {np.median(seconds) / ours:.0f} times as fast")
+
+
+def scaling():
+    print("CPU nanoseconds a sample, whole flowgraph. Orders and taps are the signal's own.")
+
+    def row(name, values, case):
+        cells = [f"{value}: {1e9 / against_fir(*case(value), repeats=1)[0]:.0f}" for value in values]
+        print(f"{name:26}" + "".join(f"{cell:>13}" for cell in cells), flush=True)
+
+    row("AR, order", (2, 4, 16, 40, 160), lambda n: (partial(AR, order=n), noise(n)))
+    row("blind, taps", (3, 6, 20, 60), lambda n: (partial(BLIND, num_taps=n), link(n)[:1]))
+    for name, options in [("reference, taps", {}), ("with AR(4), taps", dict(ar_order=4)),
+                          ("with drift, taps", dict(drift=1e-5))]:
+        row(name, (3, 6, 20, 60),
+            lambda n: (partial(KNOWN, num_taps=n, **options), link(n, "ar_order" in options)))
+    for name, make, inputs in [("AR", AR, noise()), ("blind", BLIND, link()[:1]),
+                               ("reference", KNOWN, link())]:
+        row(f"{name}, window", (410, 1024, 4096, 4099, 40960),
+            lambda n: (partial(make, window=n), inputs))
+        row(f"{name}, hop", (410, 1024, 4096, 40960), lambda n: (partial(make, hop=n), inputs))
+
+
+def delay():
+    print("Latency in samples, fed 16 at a time:")
+    for name, make, inputs in [("AR", AR, noise()), ("blind", BLIND, link()[:1]),
+                               ("reference", KNOWN, link())]:
+        print(f"{name:12}" + "".join(f"  hop {hop}: {latency(make(hop=hop), *inputs):4}"
+                                     for hop in (4096, 256)), flush=True)
+
+
+def resident_megabytes():
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def memory(total=10**9):
+    print(f"Resident megabytes over the empty flowgraph's, as {total:.0e} samples pass:")
+    for name, make, inputs in [("AR", AR, noise()), ("blind", BLIND, link()[:1]),
+                               ("reference", KNOWN, link())]:
+        top, end = gr.top_block(), blocks.null_sink(8)
+        sources = [source(samples, 8, repeat=True) for samples in inputs]
+        cpu_seconds(blocks.copy(8), inputs[0], total=WINDOW)
+        before, block = resident_megabytes(), make()
+        for port, played in enumerate(sources):
+            top.connect(played, (block, port))
+        top.connect(block, end)
+        top.start()
+        print(f"{name:12}", end="")
+        for mark in (total // 100, total // 10, total):
+            while end.nitems_read(0) < mark:
+                time.sleep(0.05)
+            print(f"  {mark:.0e}: {resident_megabytes() - before:5.1f}", end="", flush=True)
+        top.stop()
+        top.wait()
+        print()
+
+
+if __name__ == "__main__":
+    print_tables([speed, sarimax, scaling, delay], on_request=[memory])

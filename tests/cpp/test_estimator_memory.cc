@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The estimators take no memory once built, whatever the window holds.
+#include "estimator_cases.h"
+#include "estimators/windowed/window_estimator.h"
+
+#include <cppunit/extensions/HelperMacros.h>
+
+#include <cerrno>
+#include <tuple>
+#include <utility>
+
+// The allocator is watched below operator new, so that FFTW's and VOLK's requests count too.
+namespace {
+bool counting = false;
+int allocations = 0;
+} // namespace
+
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+extern "C" void __sanitizer_malloc_hook(const volatile void*, size_t) { allocations += counting; }
+#else
+extern "C" {
+void* __libc_malloc(size_t);
+void* __libc_memalign(size_t, size_t);
+
+__attribute__((visibility("default"))) void* malloc(size_t size) noexcept
+{
+    allocations += counting;
+    return __libc_malloc(size);
+}
+__attribute__((visibility("default"))) void* memalign(size_t alignment, size_t size) noexcept
+{
+    allocations += counting;
+    return __libc_memalign(alignment, size);
+}
+__attribute__((visibility("default"))) int
+posix_memalign(void** memory, size_t alignment, size_t size) noexcept
+{
+    *memory = memalign(alignment, size);
+    return *memory ? 0 : ENOMEM;
+}
+}
+#endif
+
+namespace gr::emmp {
+
+class estimator_memory : public CppUnit::TestFixture
+{
+    CPPUNIT_TEST_SUITE(estimator_memory);
+    CPPUNIT_TEST(no_window_allocates);
+    CPPUNIT_TEST_SUITE_END();
+
+    void no_window_allocates()
+    {
+        constexpr int length = 16000;
+        estimator_cases cases(false);
+        const auto drawn = cases.signal(cases.polynomial(3), true, length, 0.5);
+        const auto sent = cases.white(length);
+        std::vector<std::complex<float>> y(drawn.begin(), drawn.end()), u(sent.begin(), sent.end());
+        std::fill_n(y.begin() + 9000, 1000, 0);
+        std::fill_n(y.begin() + 10000, 5000, 1);
+        y[15500] = NAN;
+
+        using kind = estimator_kind;
+        for (const int window : {250, 1009, 3000, 4096})
+            for (const auto& [model, num_taps, ar_order, drift] :
+                 {std::tuple(kind::autoregression, 0, 4, 0.0),
+                  {kind::autoregression, 0, 20, 0.0},
+                  {kind::blind_channel, 6, 0, 0.0},
+                  {kind::referenced_channel, 6, 0, 0.0},
+                  {kind::referenced_channel, 6, 0, 1e-5},
+                  {kind::referenced_channel, 6, 2, 0.0}}) {
+                estimator_settings settings;
+                settings.kind = model;
+                settings.num_taps = num_taps;
+                settings.ar_order = ar_order;
+                settings.window = window;
+                settings.drift = drift;
+                allocations = 0;
+                counting = true;
+                window_estimator<std::complex<float>> estimator(settings);
+                const int in_constructor = std::exchange(allocations, 0);
+                int fitted = 0;
+                for (int end = 1; end < length; end += 997) {
+                    const auto* reference = model == kind::referenced_channel ? &u[end] : nullptr;
+                    fitted += estimator.run(&y[end], reference, end, 997).em_iterations > 0;
+                }
+                counting = false;
+                CPPUNIT_ASSERT(in_constructor > 0 && fitted > 10);
+                CPPUNIT_ASSERT_EQUAL(0, allocations);
+            }
+    }
+};
+
+CPPUNIT_TEST_SUITE_REGISTRATION(estimator_memory);
+
+} // namespace gr::emmp
