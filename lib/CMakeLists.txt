@@ -14,7 +14,7 @@ emmp_add_room(capture emmp_engine LibArchive::LibArchive nlohmann_json::nlohmann
 emmp_add_room(blocks emmp_estimators emmp_capture gnuradio::gnuradio-runtime gnuradio::gnuradio-digital)
 
 # Most of the time to compile these goes to the same Eigen and GNU Radio templates in every file.
-set_target_properties(emmp_engine emmp_capture emmp_blocks PROPERTIES
+set_target_properties(emmp_engine emmp_blocks PROPERTIES
     UNITY_BUILD ${EMMP_UNITY} UNITY_BUILD_BATCH_SIZE 0)
 
 add_library(gnuradio-emmp SHARED $<TARGET_OBJECTS:emmp_engine> $<TARGET_OBJECTS:emmp_kernels>
