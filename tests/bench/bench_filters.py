@@ -5,15 +5,14 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from gnuradio import emmp, filter
+from gnuradio import emmp
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "qa"))
-from flowgraphs import cpu_seconds  # noqa: E402
 from noise_models import NoiseModel  # noqa: E402
 from stepping import latency, window_microseconds  # noqa: E402
+from timing import against_fir  # noqa: E402
 
 HOP = 4096
-TOTAL = 6_000_000
 
 
 def stream(order, real, radii):
@@ -23,20 +22,14 @@ def stream(order, real, radii):
             [tag for n, model in enumerate(models) for tag in model.tags(n * HOP)])
 
 
-def fir(real):
-    return (filter.fir_filter_fff if real else filter.fir_filter_ccc)(1, np.hamming(9))
-
-
 def row(make, order, case="", radii=(0.85, 0.995), gain=1):
     real = make.__name__.endswith("ff")
     samples, tags = stream(order, real, radii)
     samples = samples * gain
-    ours, peer = np.median([(cpu_seconds(make(), samples, total=TOTAL, tags=tags),
-                             cpu_seconds(fir(real), samples, total=TOTAL))
-                            for _ in range(3)], axis=0)
+    rate, ratio = against_fir(make, [samples], tags=tags)
     median, worst = window_microseconds(make(), samples, tags=tags, windows=500)
     print(f"{make.__name__:16}{order:6}  {case:16}"
-          f"{TOTAL / ours / 1e6:7.0f}{ours / peer:7.2f}{median:11.0f}{worst:8.0f}", flush=True)
+          f"{rate / 1e6:7.0f}{ratio:7.2f}{median:11.0f}{worst:8.0f}", flush=True)
 
 
 def main():
