@@ -39,8 +39,12 @@ detector::detector(const layout& sizes)
 
 void detector::detect(const request& asked)
 {
-    d_job = {&d_sizes.symbols, choose_method(asked), d_sizes.memory, d_sizes.sps, 0, d_sizes.margin,
-             max_sweeps};
+    // Where many symbols are in doubt, EM needs the moments of whole posteriors, which
+    // propagation gives, rather than those of the likeliest paths. Its LLRs are too sure, though.
+    const double headroom = study_weakest(asked);
+    const trellis_plan* plan = headroom > 0.5 ? d_chooser.choose() : nullptr;
+    d_job = {&d_sizes.symbols, headroom > 1.08 ? plan : nullptr, d_sizes.memory, d_sizes.sps, 0,
+             d_sizes.margin,   max_sweeps, false};
     cut_segments(asked);
     run(d_lanes);
 
@@ -56,10 +60,16 @@ void detector::detect(const request& asked)
     for (int round = 0; d_job.plan && round < max_repairs && find_torn_seams(asked.continues);
          ++round)
         run(d_torn);
+    if (plan && !d_job.plan && asked.symbols.llrs) {
+        d_job.plan = plan;
+        d_job.llrs_only = true;
+        cut_segments(asked);
+        run(d_lanes);
+    }
 }
 
-//! Chooses for the weakest of three points in the stretch.
-const trellis_plan* detector::choose_method(const request& asked)
+//! Has the chooser study the weakest of three points in the stretch, and returns its headroom.
+double detector::study_weakest(const request& asked)
 {
     cfloat* response = d_responses.data();
     double weakest = 0, least = std::numeric_limits<double>::infinity();
@@ -73,8 +83,7 @@ const trellis_plan* detector::choose_method(const request& asked)
             weakest = share * asked.count;
         }
     }
-    d_chooser.study(response, asked.channel(weakest, response));
-    return d_chooser.choose();
+    return d_chooser.study(response, asked.channel(weakest, response));
 }
 
 void detector::cut_segments(const request& asked)

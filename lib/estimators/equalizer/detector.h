@@ -37,7 +37,7 @@ public:
     }
 
 private:
-    const trellis_plan* choose_method(const request& asked);
+    double study_weakest(const request& asked);
     void cut_segments(const request& asked);
     void run(const std::vector<symbol_lane>& lanes);
     bool find_torn_seams(bool continues);

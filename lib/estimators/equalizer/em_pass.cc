@@ -170,15 +170,23 @@ void em_pass::measure(track_state& state, knot& point)
     link.noise.unweight(pull, d_step.data());
     const float gained = inner_product(d_step.data(), pull, taps).real() * point.weight;
     const bool far = gained > point.misfit * static_cast<float>(2 * taps + 6);
-    const float share = far ? 1 / std::max(1.F, curvature(state, point, gained)) : 1;
+    // Doubt about the symbols hides information (Louis); left out, EM would crawl, and the
+    // smoother would trust its predictions too far.
+    const float hidden = std::min(0.8F, 1.1F * (energy - sums.residual_energy) * static_cast<float>(sps) / (energy + 1e-30F));
+    const float share = 1 / ((1 - hidden) * (far ? std::max(1.F, curvature(state, point, gained)) : 1));
+    point.information = point.weight / share;
     for (int i = 0; i < taps; ++i)
         point.taps_seen[i] = point.taps[i] + share * d_step[i];
     point.outer_pull = {share * d_pull.front(), share * d_pull.back()};
+    for (int lag = 1; lag <= std::min(taps, d_sizes.order); ++lag) { // what the step leaves of it
+        point.outer_pull[0] -= share * link.noise.coupling(lag) * d_step[lag - 1];
+        point.outer_pull[1] -= share * std::conj(link.noise.coupling(lag)) * d_step[taps - lag];
+    }
     point.phase_seen =
         point.phase + std::arg(point.signal + share * inner_product(point.taps, pull, taps));
     const auto size = static_cast<float>(rows.size());
     const float inertia = point.signal * std::max(size, point.weight) * size * size / 12;
-    point.rate_seen = point.rate + sums.torque / (inertia * static_cast<float>(sps));
+    point.rate_seen = point.rate + share * sums.torque / (inertia * static_cast<float>(sps));
 }
 
 //! How much steeper than expected the likelihood bends along d_step. Symbols that are far from
@@ -235,8 +243,7 @@ void em_pass::learn_noise(track_state& state, stretch rows, int memory)
 
     link.noise.fit.keep(memory * sps - count);
     link.noise.fit.add(noise, count, d_lags.data());
-    link.noise.update(std::real(inner_product(middle.taps_used, middle.taps_used, d_sizes.taps)) /
-                      sps);
+    link.noise.update(inner_product(middle.taps_used, middle.taps_used, d_sizes.taps).real(), middle.signal);
 }
 
 } // namespace gr::emmp::equalizer

@@ -10,11 +10,11 @@ namespace {
 constexpr int max_branches = 2048;
 constexpr int max_cells = 1 << 16; // states times symbols in a lane
 
-// An error exponent at which errors are too rare (below 1e-7) to be worth another state.
-constexpr double safe_exponent = 14;
+// An error exponent at which errors are too rare (about 1e-6) to be worth another state.
+constexpr double safe_exponent = 12;
 
-// The share of the channel's energy that is collected otherwise.
-constexpr double collected = 0.95;
+// Taps beyond this share of the channel's energy get no states.
+constexpr double collected = 0.985;
 
 int affordable_states(const layout& sizes)
 {
@@ -48,8 +48,7 @@ double method_chooser::study(const cfloat* response, float noise_var)
     double sum = 0;
     for (int lag = 0; lag <= d_sizes.memory; ++lag)
         d_energy[lag] = sum += std::norm(d_factor[lag]) / std::norm(d_factor[0]);
-    d_headroom = prior * std::log(d_factor[0].real() / prior) / std::log(d_sizes.symbols.size());
-    return d_headroom;
+    return prior * std::log(d_factor[0].real() / prior) / std::log(d_sizes.symbols.size());
 }
 
 //! Schur's algorithm turns an autocorrelation into its minimum-phase factor, whose first tap is
@@ -76,7 +75,7 @@ bool method_chooser::fit_levels(double gain, trellis_plan::level_list& levels) c
     const alphabet& symbols = d_sizes.symbols;
     levels = {};
     int states = 1;
-    for (int age = 0; age < d_sizes.memory && d_energy[age] < gain; ++age) {
+    for (int age = 0; d_energy[age] < std::min(gain, collected * d_energy.back()); ++age) {
         while (levels[age] < symbols.levels &&
                symbols.class_spacing[levels[age]] * d_energy[age] < gain)
             ++levels[age];
@@ -104,18 +103,18 @@ double method_chooser::linear_loss()
 
 const trellis_plan* method_chooser::choose()
 {
-    // Where many symbols are in doubt, EM needs true posteriors, not the likeliest paths.
-    if (d_headroom < 1.1)
-        return nullptr;
     const alphabet& symbols = d_sizes.symbols;
     const double exponent =
         (d_factor[0].real() - 1 / symbols.variance_factor()) * symbols.min_distance / 4;
-    const double wanted = std::min(safe_exponent / exponent, collected * d_energy.back());
-    double gain = wanted;
+    const double wanted = std::min(safe_exponent / exponent, 0.97 * d_energy.back());
+    // Near a spectral null, runs of errors lie closer together than a lone one.
+    const double loss = linear_loss();
+    double gain = wanted * std::min(2., 1 + 0.35 * (loss - 1));
     trellis_plan::level_list levels;
     while (!fit_levels(gain, levels))
         gain *= 0.95;
-    if (gain < 0.85 * wanted && linear_loss() < 4)
+    // On a channel too long for the trellis, and free of nulls, propagation does better.
+    if (gain < (symbols.size() <= 4 ? 1 : 0.85) * wanted && loss < 2)
         return nullptr;
     if (levels != d_plan.levels)
         d_plan = trellis_plan(levels);

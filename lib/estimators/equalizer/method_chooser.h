@@ -32,7 +32,6 @@ private:
     std::vector<cdouble> d_factor; // of the spectrum: the MMSE decision-feedback channel
     std::vector<cdouble> d_work;
     std::vector<double> d_energy; // in the factor's first taps, over that in the very first
-    double d_headroom = 0;
     trellis_plan d_plan;
 };
 

@@ -49,17 +49,17 @@ double whitener_fit::solve(double floor, cfloat* filter)
         d_solver.solve(d_solution.data());
     else
         std::fill(d_solution.begin(), d_solution.end(), 0);
-    double left = energy;
+    double left = energy + (d_order > 0 ? loading : 0);
     filter[0] = 1;
     for (int i = 0; i < d_order; ++i) {
         filter[i + 1] = cfloat(d_solution[i]);
-        left += (d_sums[i + 1] * d_solution[i]).real() - loading * std::norm(d_solution[i]);
+        left += (d_sums[i + 1] * d_solution[i]).real();
     }
     return std::max(left, 1e-6 * energy) / d_count;
 }
 
 noise_tracker::noise_tracker(const layout& sizes)
-    : fit(sizes.order), d_sizes(sizes), d_filter(sizes.order + 1), d_solver(sizes.taps),
+    : fit(sizes.order), d_sizes(sizes), d_filter(sizes.order + 1), d_solver(sizes.taps), d_coupling(sizes.order + 1),
       d_root(static_cast<size_t>(sizes.taps) * sizes.taps), d_inverse(d_root.size()),
       d_column(sizes.taps)
 {
@@ -73,13 +73,15 @@ void noise_tracker::reset(const std::vector<cfloat>& filter, double variance)
     refresh_weights();
 }
 
-void noise_tracker::update(double signal)
+void noise_tracker::update(double signal, double filtered_signal)
 {
     const double fitted = d_sizes.response + 2; // values that were tuned to these same samples
     if (fit.count() < fitted + 4)
         return;
-    d_variance =
-        fit.solve(2e-5 * signal, d_filter.data()) / std::max(0.5, 1 - fitted / fit.count());
+    // A few poles that strain to match a receive filter's stop band would ripple its pass band.
+    const double in_band = d_variance * signal / filtered_signal;
+    const double floor = 1e-5 * signal + (d_sizes.sps > 1 ? 0.04 * std::min(in_band, fit.power()) : 0);
+    d_variance = fit.solve(floor, d_filter.data()) / std::max(0.5, 1 - fitted / fit.count());
     d_variance = std::max(d_variance, 1e-9 * signal);
     if (d_sizes.order > 0)
         refresh_weights();
@@ -88,11 +90,13 @@ void noise_tracker::update(double signal)
 void noise_tracker::refresh_weights()
 {
     const int taps = d_sizes.taps;
-    for (int lag = 0; lag < taps; ++lag) {
+    for (int lag = 0; lag < std::max(taps, d_sizes.order + 1); ++lag) {
         cdouble sum;
         for (int t = lag; t <= d_sizes.order; ++t)
             sum += std::conj(cdouble(d_filter[t])) * cdouble(d_filter[t - lag]);
-        for (int i = 0; i + lag < taps; ++i)
+        if (lag <= d_sizes.order)
+ d_coupling[lag] = cfloat(sum);
+ for (int i = 0; i + lag < taps; ++i)
             d_solver.at(i, i + lag) = sum;
     }
     d_solver.factor(1e-7 * d_solver.at(0, 0).real());

@@ -18,7 +18,7 @@ public:
     //! Reads `order` samples before the first, too. `doubt` holds sums for lags 0 .. order that
     //! are to be added, or is null.
     void add(planar noise, int count, const cfloat* doubt);
-    //! Takes white noise of variance `floor` as added. Returns the variance after the filter.
+    //! Takes white noise of variance `floor` as added. Returns the variance after the filter, that noise included.
     double solve(double floor, cfloat* filter);
 
     double count() const { return d_count; }
@@ -40,8 +40,8 @@ public:
     explicit noise_tracker(const layout& sizes);
 
     void reset(const std::vector<cfloat>& filter, double variance);
-    //! Call after adding to `fit`. `signal` is the power of a sample's signal part.
-    void update(double signal);
+    //! Call after adding to `fit`, with the energy of the taps before the filter and after it.
+    void update(double signal, double filtered_signal);
 
     //! Writes (memory + 1) * sps taps, of the channel followed by the filter; returns their energy.
     float respond(const cfloat* taps, cfloat* response) const;
@@ -49,6 +49,8 @@ public:
     void unweight(const cfloat* in, cfloat* out) const;
     //! out = U in, where U^H U = R, as real and imaginary parts in turn
     void weight(const cfloat* in, double* out) const;
+    //! R's entry for two taps that lie `lag` apart, the row's before the column's.
+    cfloat coupling(int lag) const { return lag <= d_sizes.order ? d_coupling[lag] : 0; }
     //! The weight that the first or last tap keeps when the others may adapt.
     float edge_weight() const { return 1 / d_inverse[0].real(); }
 
@@ -66,7 +68,7 @@ private:
     std::vector<cfloat> d_filter;
     double d_variance = 1;
     hermitian_solver d_solver;
-    std::vector<cfloat> d_root, d_inverse;
+    std::vector<cfloat> d_coupling, d_root, d_inverse;
     std::vector<cdouble> d_column;
 };
 

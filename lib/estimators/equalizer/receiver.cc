@@ -2,11 +2,13 @@
 #include "estimators/equalizer/receiver.h"
 
 #include <cmath>
+#include <utility>
 
 namespace gr::emmp::equalizer {
 namespace {
 
 constexpr int lost_after = 4 * knot::rows; // rows in a run that do not fit
+constexpr int mature_rows = 12 * knot::rows;
 constexpr int recovery_rows = 8 * knot::rows;
 
 // Headroom (see method_chooser::study) that noise cannot feign: any model that is fitted to
@@ -73,6 +75,7 @@ size_t receiver::process(const step& now,
         continue;
 
     if (d_alive) {
+        look_back();
         d_live->polish(d_sizes.max_iterations);
         hand_over(end);
         if (!is_locked() && (d_trained || d_live->headroom(d_live->rows().end) < least_headroom))
@@ -87,6 +90,8 @@ size_t receiver::process(const step& now,
 //! Takes the live track one stretch further. Returns false when the view allows no more.
 bool receiver::follow()
 {
+    if (d_live->rows().size() >= mature_rows)
+        look_back();
     size_t examined = d_settled;
     bool switching = false;
     int64_t target = d_live->next_target();
@@ -217,14 +222,25 @@ bool receiver::start_from(training_mark& mark)
     return true;
 }
 
-//! Makes the spare track the live one, and grows it back over what no other has made sure of.
+//! Makes the spare track the live one. It gives out the positions from `firm_from` on at least.
 void receiver::adopt_spare(int64_t firm_from)
 {
     std::swap(d_live, d_spare);
     d_alive = true;
-    const int64_t shift = d_live->frames.last().shift;
+    d_firm_from = firm_from;
+    d_live->set_floor(d_live->frames.symbols_at(d_now.positions.begin, firm_from).begin);
+}
+
+//! Grows a new track back over what no other has made sure of. That waits until it has grown
+//! forward, where there surely is a signal, and so knows its channel.
+void receiver::look_back()
+{
+    if (!d_firm_from)
+        return;
+    const int64_t firm_from = *std::exchange(d_firm_from, std::nullopt);
+    const int64_t first_row = d_live->rows().begin;
+    const int64_t shift = d_live->frames.position_of(first_row) - first_row;
     const int64_t free_from = std::max(d_now.positions.begin, std::min(d_free_from, firm_from));
-    d_live->set_floor(d_now.positions.begin - shift);
     d_live->grow_back(free_from - shift + d_sizes.memory);
     const int64_t sound = d_live->rows().begin - d_sizes.memory + shift;
     d_first_position = std::max({free_from, d_live->decoded.begin + shift,
@@ -363,6 +379,7 @@ void receiver::hand_over(int64_t end)
 void receiver::retire()
 {
     const frame_list& frames = d_live->frames;
+    look_back();
     d_live->polish(d_sizes.max_iterations);
     int64_t end = d_live->decoded.end;
     const stretch lost = d_live->misfit_rows();

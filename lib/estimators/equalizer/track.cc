@@ -42,6 +42,7 @@ bool track::start(const link_guess& guess, const sample_view& samples)
     d_floor = visible.begin;
     d_doubt = std::numeric_limits<int64_t>::min();
     d_stride = d_sizes.span;
+ d_last_shift = 0;
     link.noise.reset(guess.filter, guess.noise_var);
     trajectory& path = link.path;
     path.reset(d_rows.begin, guess.time, guess.taps.data(), guess.rate,
@@ -144,8 +145,11 @@ bool track::is_silent(const knot& point) const
 {
     const auto rows = static_cast<double>(point.end - point.begin);
     const double expected = point.signal * point.weight / (rows * d_sizes.sps);
-    return point.weight < 0.05 * rows || (expected > link.noise_var() && rows >= 16 &&
-                                          point.power < link.noise_var() + 0.2 * expected);
+    const double quiet = link.noise_var(), loud = quiet + expected;
+    if (point.power > quiet + 0.25 * expected && point.weight >= 0.05 * rows)
+        return false;
+    const double evidence = rows * d_sizes.sps * (std::log(loud / quiet) - point.power * (1 / quiet - 1 / loud));
+    return point.weight < 0.05 * rows || evidence > 3;
 }
 
 void track::learn_noise(int64_t first, int64_t end)
@@ -166,6 +170,10 @@ void track::maximize()
 {
     link.path.smooth(link.noise, link.noise_var());
     centre_taps();
+    if (getenv("V")) { // DEBUG
+        const knot& k = link.path[link.path.end() - 1]; // DEBUG
+        fprintf(stderr, "rows %ld %ld org %ld nv %.4f sig %.3f lv %d %d ph %.3f rate %.5f mis %.4f inf %.1f good %d pass %d\n", d_rows.begin, d_rows.end, link.origin, link.noise_var(), link.path.signal(), link.path.d_carrier_level, link.path.d_taps_level, k.phase, k.rate, k.misfit, k.information, k.good, k.passes); // DEBUG
+    } // DEBUG
 }
 
 //! Moves the taps by a sample when more of the channel lies just outside them than at their far
@@ -177,10 +185,10 @@ void track::centre_taps()
     float weight = 0;
     for (int64_t block = std::max(path.first(), path.end() - 24); block < path.end(); ++block)
         if (const knot& point = path[block]; point.good) {
-            weight += point.weight;
+            weight += point.information;
             for (const int side : {0, 1}) {
-                outer[side] += point.weight * point.outer_pull[side];
-                edge[side] += point.weight * point.taps[side * (d_sizes.taps - 1)];
+                outer[side] += point.information * point.outer_pull[side];
+                edge[side] += point.information * point.taps[side * (d_sizes.taps - 1)];
             }
         }
     const float own = link.noise.edge_weight();
@@ -188,13 +196,14 @@ void track::centre_taps()
         return (std::norm(outer[side]) / own - 1.5F * std::norm(edge[1 - side]) * own) / weight;
     };
     const int side = gain(1) > gain(0) ? 1 : 0;
-    if (!(gain(side) > 10 * link.noise_var()))
+    const int direction = 2 * side - 1;
+    const bool too_soon = direction == -d_last_shift && d_rows.end < d_shifted_at + 4 * knot::rows;
+    if (too_soon || !(gain(side) > 10 * link.noise_var()))
         return;
-    float full = 0;
-    for (const cfloat tap : link.noise.filter())
-        full += std::norm(tap);
-    path.shift_taps(2 * side - 1, full);
-    link.origin += 2 * side - 1;
+    d_last_shift = direction;
+    d_shifted_at = d_rows.end;
+    path.shift_taps(direction, link.noise.coupling(0).real());
+    link.origin += direction;
     path.smooth(link.noise, link.noise_var());
 }
 
@@ -232,7 +241,9 @@ void track::polish(int rounds)
                  next < path.end() && next <= last + longest_bridge && path[next].good; ++next)
                 last = is_stale(path[next]) ? next : last;
             run_pass(first, last + 1);
-            learn_noise(first, last + 1);
+            // Rows that counted again and again would draw the noise model their own way.
+            if (path[first].passes <= 3 || 2 * (last + 1 - first) > path.end() - path.first())
+                learn_noise(first, last + 1);
             first = last;
             any = true;
         }
@@ -357,7 +368,11 @@ int64_t track::trusted_end() const
     }
     const bool faded = weakest && weakest->signal < 0.5 * path.signal() &&
                        weakest->signal < 4 * d_sizes.symbols.size() * link.noise_var();
-    return faded ? (weakest->begin + weakest->end) / 2 : misfit_rows().begin;
+    if (faded)
+        return (weakest->begin + weakest->end) / 2;
+    // In deep noise a young track may have slipped anywhere.
+    const bool shaky = weakest && d_rows.begin >= frames.last().start - d_sizes.window / 4 && weakest->information < 0.8 * weakest->weight;
+    return shaky ? since + d_sizes.frame.probe_length : misfit_rows().begin;
 }
 
 } // namespace gr::emmp::equalizer

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
+
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -159,7 +159,7 @@ void trajectory::smooth_carrier(double noise_var)
     d_carrier.clear();
     for (int64_t block = d_first, used = 0; block < d_end; ++block) {
         const knot& point = (*this)[block];
-        const double precision = point.good ? 2. * point.weight * point.signal / noise_var : 0;
+        const double precision = point.good ? 2. * point.information * point.signal / noise_var : 0;
         *d_carrier.add(point.time, precision) = point.good ? point.phase_seen : 0;
         if (point.good && used++ < 2) {
             const auto rows = static_cast<double>(point.end - point.begin);
@@ -193,7 +193,7 @@ void trajectory::add_taps(const noise_tracker* weights, double noise_var)
     d_taps.clear();
     for (int64_t block = d_first; block < d_end; ++block) {
         const knot& point = (*this)[block];
-        double* values = d_taps.add(point.time, point.good ? 2 * point.weight / noise_var : 0);
+        double* values = d_taps.add(point.time, point.good ? 2 * point.information / noise_var : 0);
         if (!point.good) {
             std::fill_n(values, 2 * d_sizes.taps, 0);
             continue;
@@ -242,7 +242,7 @@ void trajectory::shift_taps(int direction, float outer_weight)
     const int gained = direction > 0 ? 1 : 0;
     const auto shift = [&](cfloat* taps, cfloat entering) {
         std::rotate(taps, taps + (direction > 0 ? 1 : last), taps + last + 1);
-        return std::exchange(taps[gained * last], entering);
+        taps[gained * last] = entering;
     };
     for (int64_t block = d_first; block < d_end; ++block) {
         knot& point = (*this)[block];
@@ -250,9 +250,8 @@ void trajectory::shift_taps(int direction, float outer_weight)
         shift(point.taps, 0);
         shift(point.slope, 0);
         shift(point.taps_used, 0);
-        point.outer_pull[1 - gained] =
-            shift(point.taps_seen, point.outer_pull[gained] / outer_weight) * outer_weight;
-        point.outer_pull[gained] = 0;
+        shift(point.taps_seen, point.outer_pull[gained] / outer_weight);
+        point.outer_pull = {};
     }
 }
 

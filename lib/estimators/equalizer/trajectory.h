@@ -27,7 +27,8 @@ struct knot {
 
     // Where these rows alone would put the channel. taps_seen goes with phase_used.
     bool good = false; //!< they count
-    float weight = 0;  //!< energy of the symbols
+    float weight = 0; //!< energy of the symbols
+ float information = 0; //!< that of as many known symbols as would tell as much
     double phase_seen = 0, rate_seen = 0;
     cfloat* taps_seen = nullptr;
     std::array<cfloat, 2> outer_pull; //!< towards a tap before the first, and one after the last
@@ -82,7 +83,8 @@ private:
     std::vector<cfloat> d_storage, d_turned;
     int64_t d_first = 0, d_end = 0;
     trend_smoother d_carrier, d_taps;
-    int d_carrier_level = 1, d_taps_level = 1;
+    public: // DEBUG
+ int d_carrier_level = 1, d_taps_level = 1;
     double d_signal = 1;
 };
 

@@ -99,7 +99,7 @@ public:
     }
 
     //! Writes one lane out, in the order of time.
-    void scatter(int lane, const symbol_lane& to, int memory) const
+    void scatter_moments(int lane, const symbol_lane& to, int memory) const
     {
         const float* mean = lane_of(d_mean + d_size - 1, lane);
         const float* variance = lane_of(d_variance + d_size - 1, lane);
@@ -109,13 +109,17 @@ public:
             out.mean.im[i] = mean[(1 - 2 * i) * width];
             out.variance[i] = variance[-i * width];
         }
-        const int bits = d_symbols.bits;
-        for (int i = to.keep_begin; d_llrs && i < to.keep_end; ++i)
-            for (int bit = 0; bit < bits; ++bit)
-                out.llrs[i * bits + bit] = *lane_of(d_llrs + (d_size - 1 - i) * bits + bit, lane);
         for (int i = std::max(0, to.keep_begin - memory); i < to.keep_begin; ++i)
             to.entry[i - to.keep_begin + memory] = {mean[-2 * i * width],
                                                     mean[(1 - 2 * i) * width]};
+    }
+
+    void scatter_llrs(int lane, const symbol_lane& to) const
+    {
+        const int bits = d_symbols.bits;
+        for (int i = to.keep_begin; d_llrs && i < to.keep_end; ++i)
+            for (int bit = 0; bit < bits; ++bit)
+                to.symbols.llrs[i * bits + bit] = *lane_of(d_llrs + (d_size - 1 - i) * bits + bit, lane);
     }
 
     vec* const costs;

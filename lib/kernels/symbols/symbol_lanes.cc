@@ -34,8 +34,11 @@ void detect(const symbol_job& job, const symbol_lane* lanes, int count, arena sp
     else
         trellis<Memory, 0>(job, model, out, space).run(covariance);
 
-    for (int lane = 0; lane < count; ++lane)
-        out.scatter(lane, lanes[lane], job.memory);
+    for (int lane = 0; lane < count; ++lane) {
+        out.scatter_llrs(lane, lanes[lane]);
+        if (!job.llrs_only)
+            out.scatter_moments(lane, lanes[lane], job.memory);
+    }
     for (int l = 0; l <= job.memory; ++l) {
         const cvec sum = choose(hn::FirstN(floats, count), covariance[l], czero());
         sums[l] = {total(sum.re), total(sum.im)};
