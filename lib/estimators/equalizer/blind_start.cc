@@ -230,10 +230,21 @@ bool blind_start::read_channel(link_guess& guess)
     }
 
     // The phase is chosen so that the strongest path is turned least.
-    const int count =
-        std::min(d_count, d_sizes.symbols.size() > 8 ? carrier_line::max_symbols : 1024);
-    const carrier_line::result line =
-        d_carrier.find(d_output.data(), sps, count, -std::arg(guess.taps[strongest]));
+    const auto line_in = [&](int symbols) {
+        return d_carrier.find(d_output.data(), sps, symbols, -std::arg(guess.taps[strongest]));
+    };
+    int count = std::min(d_count, d_sizes.symbols.size() > 8 ? carrier_line::max_symbols : 1024);
+    carrier_line::result line = line_in(count);
+    // A steady carrier's line grows in proportion to the stretch. If it wanders, take less.
+    for (int fewer = count / 4; fewer >= std::max(48, 6 * d_sizes.num_taps); fewer /= 2) {
+        if (line.strength > 0.6 * count)
+            break;
+        const carrier_line::result shorter = line_in(fewer);
+        if (shorter.strength > 24 && shorter.strength / fewer > 1.5 * line.strength / count) {
+            line = shorter;
+            count = fewer;
+        }
+    }
     if (line.strength < 10)
         return false;
 

@@ -1,14 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimators/equalizer/carrier_line.h"
 
+#include "estimators/equalizer/phasor.h"
+
 #include <unsupported/Eigen/FFT>
 
 namespace gr::emmp::equalizer {
 namespace {
 
 constexpr int bins = 4 * carrier_line::max_symbols;
-constexpr double two_pi = 6.283185307179586;
-constexpr double widest_rate = 0.1;
+
+constexpr double widest_rate = 0.2;
 
 //! The angle times `power`; outer points, whose angles are surer, count for more.
 cfloat raised(cfloat symbol, int power)
@@ -86,8 +88,7 @@ carrier_line::mismatch(planar symbols, int stride, int count, double rate, doubl
     double sum = 1e-6;
     for (int k = 0; k < count; k += 4) {
         const int from_middle = k - count / 2;
-        const cfloat value =
-            symbols[k * stride] * std::polar(1.F, static_cast<float>(-phase - rate * from_middle));
+        const cfloat value = symbols[k * stride] * phasor(-phase - rate * from_middle);
         float nearest = 1e30F;
         for (const cfloat point : d_alphabet.points)
             nearest = std::min(nearest, std::norm(value - point));

@@ -11,6 +11,8 @@ constexpr int shortest_segment = 16;
 constexpr int longest_light_segment = 272;
 constexpr int longest_heavy_segment = 136; // keeps a large trellis in the cache
 constexpr int most_light_states = 16;
+constexpr int patch_length = 32;
+constexpr float close_call = 1e-3F; // the chance of the rival decision
 constexpr int max_sweeps = 12;
 constexpr int max_repairs = 4;
 
@@ -39,15 +41,40 @@ detector::detector(const layout& sizes)
 
 void detector::detect(const request& asked)
 {
-    // Where many symbols are in doubt, EM needs the moments of whole posteriors, which
-    // propagation gives, rather than those of the likeliest paths. Its LLRs are too sure, though.
     const double headroom = study_weakest(asked);
-    const trellis_plan* plan = headroom > 0.5 ? d_chooser.choose() : nullptr;
-    d_job = {&d_sizes.symbols, headroom > 1.08 ? plan : nullptr, d_sizes.memory, d_sizes.sps, 0,
+    const method_chooser::choice plans =
+        headroom > 0.5 ? d_chooser.choose() : method_chooser::choice{};
+    d_job = {&d_sizes.symbols, nullptr,    d_sizes.memory, d_sizes.sps, 0,
              d_sizes.margin,   max_sweeps, false};
-    cut_segments(asked);
-    run(d_lanes);
 
+    // Where many symbols are in doubt, EM needs the moments of whole posteriors, which propagation
+    // gives, rather than those of the likeliest paths. Its LLRs are too sure, though.
+    if (headroom < 1.08 || !plans.quick) {
+        cut_segments(asked);
+        run_and_mend(asked);
+        if (plans.thorough && asked.symbols.llrs) {
+            d_job.plan = plans.thorough;
+            d_job.llrs_only = true;
+            cut_segments(asked);
+            run(d_lanes);
+        }
+        return;
+    }
+    d_job.plan = plans.quick;
+    cut_segments(asked);
+    run_and_mend(asked);
+    if (plans.thorough != plans.quick) {
+        d_job.plan = plans.thorough;
+        if (!cut_patches(asked))
+            cut_segments(asked);
+        if (!d_lanes.empty())
+            run_and_mend(asked);
+    }
+}
+
+void detector::run_and_mend(const request& asked)
+{
+    run(d_lanes);
     std::fill(d_correlation.begin(), d_correlation.end(), cfloat{});
     const int groups = divide_up(static_cast<int>(d_lanes.size()), symbol_lane_count());
     for (size_t i = 0; i < groups * d_correlation.size(); ++i)
@@ -57,15 +84,8 @@ void detector::detect(const request& asked)
         lag = variance > 1e-20F ? lag / variance : 0;
     d_correlation[0] = 1;
 
-    for (int round = 0; d_job.plan && round < max_repairs && find_torn_seams(asked.continues);
-         ++round)
+    for (int round = 0; d_job.plan && round < max_repairs && find_torn_seams(asked); ++round)
         run(d_torn);
-    if (plan && !d_job.plan && asked.symbols.llrs) {
-        d_job.plan = plan;
-        d_job.llrs_only = true;
-        cut_segments(asked);
-        run(d_lanes);
-    }
 }
 
 //! Has the chooser study the weakest of three points in the stretch, and returns its headroom.
@@ -86,28 +106,58 @@ double detector::study_weakest(const request& asked)
     return d_chooser.study(response, asked.channel(weakest, response));
 }
 
+void detector::begin_lanes(const request& asked, int length)
+{
+    d_lanes.clear();
+    d_job.rows =
+        std::min(length + 2 * d_sizes.margin - d_sizes.memory, asked.end_row - asked.first_row);
+}
+
+void detector::add_lane(const request& asked, int begin, int end)
+{
+    const int memory = d_sizes.memory;
+    const int row =
+        std::clamp(begin - d_sizes.margin + memory, asked.first_row, asked.end_row - d_job.rows);
+    const int first = row - memory;
+    cfloat* response = &d_responses[d_lanes.size() * d_response_size];
+    const float noise_var = asked.channel(0.5 * (begin + end + memory), response);
+    d_lanes.push_back({asked.samples + (row - asked.first_row) * d_sizes.sps, response, noise_var,
+                       asked.symbols.advanced(first, d_sizes.symbols.bits), begin - first,
+                       end - first, nullptr, &d_entries[d_lanes.size() * memory]});
+}
+
 void detector::cut_segments(const request& asked)
 {
-    const int memory = d_sizes.memory, width = symbol_lane_count();
+    const int width = symbol_lane_count();
     const bool heavy = d_job.plan && d_job.plan->states > most_light_states;
     const int longest = std::clamp(asked.longest_segment, shortest_segment,
                                    heavy ? longest_heavy_segment : longest_light_segment);
     const int segments = width * divide_up(asked.count, width * longest);
     const int length = std::max(shortest_segment, divide_up(asked.count, segments));
-    d_job.rows = std::min(length + 2 * d_sizes.margin - memory, asked.end_row - asked.first_row);
+    begin_lanes(asked, length);
+    for (int begin = 0; begin < asked.count; begin += length)
+        add_lane(asked, begin, std::min(asked.count, begin + length));
+}
 
-    d_lanes.clear();
-    for (int begin = 0; begin < asked.count; begin += length) {
-        const int end = std::min(asked.count, begin + length);
-        const int row = std::clamp(begin - d_sizes.margin + memory, asked.first_row,
-                                   asked.end_row - d_job.rows);
-        const int first = row - memory;
-        cfloat* response = &d_responses[d_lanes.size() * d_response_size];
-        const float noise_var = asked.channel(0.5 * (begin + end + memory), response);
-        d_lanes.push_back({asked.samples + (row - asked.first_row) * d_sizes.sps, response,
-                           noise_var, asked.symbols.advanced(first, d_sizes.symbols.bits),
-                           begin - first, end - first, nullptr,
-                           &d_entries[d_lanes.size() * memory]});
+//! Makes short segments around the close decisions. Returns false if there are too many.
+bool detector::cut_patches(const request& asked)
+{
+    const float close = close_call * d_sizes.symbols.min_distance;
+    const int most =
+        std::max(symbol_lane_count(), asked.count / (patch_length + 2 * d_sizes.margin));
+    const float* variance = asked.symbols.variance;
+    begin_lanes(asked, patch_length);
+    for (int done = 0;;) {
+        const auto next = static_cast<int>(std::find_if(variance + done, variance + asked.count,
+                                                        [close](float v) { return v > close; }) -
+                                           variance);
+        if (next == asked.count)
+            return true;
+        if (static_cast<int>(d_lanes.size()) == most)
+            return false;
+        const int begin = std::max(done, next - patch_length / 4);
+        done = std::min(asked.count, begin + patch_length);
+        add_lane(asked, begin, done);
     }
 }
 
@@ -125,16 +175,18 @@ void detector::run(const std::vector<symbol_lane>& lanes)
 
 //! A reduced trellis that starts with no past can stay on a wrong path for long. Where a segment
 //! disagrees with the sure symbols of the one before, it is to run again from those.
-bool detector::find_torn_seams(bool continues)
+bool detector::find_torn_seams(const request& asked)
 {
     const int memory = d_sizes.memory;
     const float spacing = d_sizes.symbols.min_distance;
     d_torn.clear();
-    for (size_t index = continues ? 0 : 1; index < d_lanes.size(); ++index) {
+    for (size_t index = 0; index < d_lanes.size(); ++index) {
         symbol_lane lane = d_lanes[index];
         if (lane.keep_begin < memory)
             continue;
         const symbol_arrays before = lane.symbols.advanced(lane.keep_begin - memory, 0);
+        if (before.known < asked.symbols.known && !asked.continues)
+            continue;
         const auto sure = [&](int i) {
             return before.known[i] == unknown_symbol && before.variance[i] < 0.01F * spacing;
         };

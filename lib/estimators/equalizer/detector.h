@@ -38,9 +38,13 @@ public:
 
 private:
     double study_weakest(const request& asked);
+    void begin_lanes(const request& asked, int length);
+    void add_lane(const request& asked, int begin, int end);
     void cut_segments(const request& asked);
+    bool cut_patches(const request& asked);
+    void run_and_mend(const request& asked);
     void run(const std::vector<symbol_lane>& lanes);
-    bool find_torn_seams(bool continues);
+    bool find_torn_seams(const request& asked);
 
     const layout& d_sizes;
     const int d_response_size;

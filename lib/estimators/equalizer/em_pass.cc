@@ -169,11 +169,14 @@ void em_pass::measure(track_state& state, knot& point)
     const cfloat* pull = &d_pull[1];
     link.noise.unweight(pull, d_step.data());
     const float gained = inner_product(d_step.data(), pull, taps).real() * point.weight;
-    const bool far = gained > point.misfit * static_cast<float>(2 * taps + 6);
+    const bool few = link.noise.fit.count() < 16 * taps * sps; // for the weight to be near its mean
+    const bool far = gained > (few ? 0 : point.misfit * static_cast<float>(2 * taps + 6));
     // Doubt about the symbols hides information (Louis); left out, EM would crawl, and the
     // smoother would trust its predictions too far.
-    const float hidden = std::min(0.8F, 1.1F * (energy - sums.residual_energy) * static_cast<float>(sps) / (energy + 1e-30F));
-    const float share = 1 / ((1 - hidden) * (far ? std::max(1.F, curvature(state, point, gained)) : 1));
+    const float hidden = std::min(0.8F, 1.1F * (energy - sums.residual_energy) *
+                                            static_cast<float>(sps) / (energy + 1e-30F));
+    const float share =
+        1 / ((1 - hidden) * (far ? std::max(1.F, curvature(state, point, gained)) : 1));
     point.information = point.weight / share;
     for (int i = 0; i < taps; ++i)
         point.taps_seen[i] = point.taps[i] + share * d_step[i];
@@ -239,11 +242,12 @@ void em_pass::learn_noise(track_state& state, stretch rows, int memory)
         passed += link.noise.filter()[t] * phasor(middle.rate_used * t / sps);
     link.dc += offset * std::conj(passed) * 0.7F /
                ((std::norm(passed) + 0.05F) * link.gain *
-                static_cast<float>(std::max(memory * sps, count)));
+                static_cast<float>(std::max({memory * sps, count, 64})));
 
     link.noise.fit.keep(memory * sps - count);
     link.noise.fit.add(noise, count, d_lags.data());
-    link.noise.update(inner_product(middle.taps_used, middle.taps_used, d_sizes.taps).real(), middle.signal);
+    link.noise.update(inner_product(middle.taps_used, middle.taps_used, d_sizes.taps).real(),
+                      middle.signal);
 }
 
 } // namespace gr::emmp::equalizer

@@ -13,13 +13,6 @@ size_t capacity(const layout& sizes) { return sizes.order + sizes.span * sizes.s
 
 } // namespace
 
-cfloat phasor(double phase)
-{
-    constexpr double two_pi = 6.283185307179586;
-    const auto turns = static_cast<double>(static_cast<int64_t>(phase / two_pi));
-    return std::polar(1.F, static_cast<float>(phase - turns * two_pi));
-}
-
 front_end::front_end(const layout& sizes)
     : d_sizes(sizes), d_mixed(capacity(sizes)), d_carrier(capacity(sizes)),
       d_whitened(capacity(sizes))

@@ -5,9 +5,6 @@
 
 namespace gr::emmp::equalizer {
 
-//! exp(j phase), to single precision however many turns the phase has made.
-cfloat phasor(double phase);
-
 //! Takes a link's offset, gain and carrier off some rows of the input, and whitens them.
 class front_end
 {

@@ -7,11 +7,13 @@
 namespace gr::emmp::equalizer {
 namespace {
 
-constexpr int max_branches = 2048;
+constexpr int max_branches = 1024;
 constexpr int max_cells = 1 << 16; // states times symbols in a lane
 
-// An error exponent at which errors are too rare (about 1e-6) to be worth another state.
-constexpr double safe_exponent = 12;
+// Errors fall as exp(-exponent). At the first they are too rare to be worth another state; at the
+// second, about one decision in a thousand is a close one.
+constexpr double safe_exponent = 15;
+constexpr double sparse_exponent = 6.5;
 
 // Taps beyond this share of the channel's energy get no states.
 constexpr double collected = 0.985;
@@ -101,24 +103,33 @@ double method_chooser::linear_loss()
     return energy;
 }
 
-const trellis_plan* method_chooser::choose()
+void method_chooser::plan_for(double gain, trellis_plan& plan) const
+{
+    trellis_plan::level_list levels;
+    fit_levels(gain, levels);
+    if (levels != plan.levels)
+        plan = trellis_plan(levels);
+}
+
+method_chooser::choice method_chooser::choose()
 {
     const alphabet& symbols = d_sizes.symbols;
+    // Near a spectral null, runs of errors lie closer together than a lone one.
+    const double loss = linear_loss(), caution = std::min(2., 1 + 0.35 * (loss - 1));
     const double exponent =
         (d_factor[0].real() - 1 / symbols.variance_factor()) * symbols.min_distance / 4;
-    const double wanted = std::min(safe_exponent / exponent, 0.97 * d_energy.back());
-    // Near a spectral null, runs of errors lie closer together than a lone one.
-    const double loss = linear_loss();
-    double gain = wanted * std::min(2., 1 + 0.35 * (loss - 1));
-    trellis_plan::level_list levels;
-    while (!fit_levels(gain, levels))
+    const double whole = 0.97 * d_energy.back(), enough = std::min(whole, safe_exponent / exponent);
+    double gain = enough * caution;
+    for (trellis_plan::level_list levels; !fit_levels(gain, levels);)
         gain *= 0.95;
     // On a channel too long for the trellis, and free of nulls, propagation does better.
-    if (gain < (symbols.size() <= 4 ? 1 : 0.85) * wanted && loss < 2)
-        return nullptr;
-    if (levels != d_plan.levels)
-        d_plan = trellis_plan(levels);
-    return &d_plan;
+    if (gain < (symbols.size() <= 4 ? 1 : 0.85) * enough && loss < 2)
+        return {};
+    plan_for(gain, d_thorough);
+    if (1.2 * sparse_exponent > exponent * whole) // close decisions abound, whatever the plan
+        return {&d_thorough, &d_thorough};
+    plan_for(std::min(gain, sparse_exponent * caution / exponent), d_quick);
+    return {d_quick.states < d_thorough.states ? &d_quick : &d_thorough, &d_thorough};
 }
 
 } // namespace gr::emmp::equalizer

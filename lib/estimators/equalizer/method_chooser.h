@@ -17,14 +17,21 @@ public:
     //! carry, over the nats in a symbol: decisions are of use from about 1 on.
     double study(const cfloat* response, float noise_var);
 
-    //! For the channel last studied: a trellis, or null for expectation propagation.
-    const trellis_plan* choose();
+    //! Both are null for expectation propagation.
+    struct choice {
+        const trellis_plan* quick = nullptr;    //!< settles nearly every symbol
+        const trellis_plan* thorough = nullptr; //!< for the rest; may be the same
+    };
+
+    //! For the channel last studied.
+    choice choose();
 
     int max_states() const { return d_max_states; }
 
 private:
     void factor_spectrum();
     bool fit_levels(double gain, trellis_plan::level_list& levels) const;
+    void plan_for(double gain, trellis_plan& plan) const;
     double linear_loss();
 
     const layout& d_sizes;
@@ -32,7 +39,7 @@ private:
     std::vector<cdouble> d_factor; // of the spectrum: the MMSE decision-feedback channel
     std::vector<cdouble> d_work;
     std::vector<double> d_energy; // in the factor's first taps, over that in the very first
-    trellis_plan d_plan;
+    trellis_plan d_quick, d_thorough;
 };
 
 } // namespace gr::emmp::equalizer

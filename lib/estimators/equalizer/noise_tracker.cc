@@ -59,9 +59,9 @@ double whitener_fit::solve(double floor, cfloat* filter)
 }
 
 noise_tracker::noise_tracker(const layout& sizes)
-    : fit(sizes.order), d_sizes(sizes), d_filter(sizes.order + 1), d_solver(sizes.taps), d_coupling(sizes.order + 1),
-      d_root(static_cast<size_t>(sizes.taps) * sizes.taps), d_inverse(d_root.size()),
-      d_column(sizes.taps)
+    : fit(sizes.order), d_sizes(sizes), d_filter(sizes.order + 1), d_solver(sizes.taps),
+      d_coupling(sizes.order + 1), d_root(static_cast<size_t>(sizes.taps) * sizes.taps),
+      d_inverse(d_root.size()), d_column(sizes.taps)
 {
 }
 
@@ -80,7 +80,8 @@ void noise_tracker::update(double signal, double filtered_signal)
         return;
     // A few poles that strain to match a receive filter's stop band would ripple its pass band.
     const double in_band = d_variance * signal / filtered_signal;
-    const double floor = 1e-5 * signal + (d_sizes.sps > 1 ? 0.04 * std::min(in_band, fit.power()) : 0);
+    const double floor =
+        1e-5 * signal + (d_sizes.sps > 1 ? 0.04 * std::min(in_band, fit.power()) : 0);
     d_variance = fit.solve(floor, d_filter.data()) / std::max(0.5, 1 - fitted / fit.count());
     d_variance = std::max(d_variance, 1e-9 * signal);
     if (d_sizes.order > 0)
@@ -95,8 +96,8 @@ void noise_tracker::refresh_weights()
         for (int t = lag; t <= d_sizes.order; ++t)
             sum += std::conj(cdouble(d_filter[t])) * cdouble(d_filter[t - lag]);
         if (lag <= d_sizes.order)
- d_coupling[lag] = cfloat(sum);
- for (int i = 0; i + lag < taps; ++i)
+            d_coupling[lag] = cfloat(sum);
+        for (int i = 0; i + lag < taps; ++i)
             d_solver.at(i, i + lag) = sum;
     }
     d_solver.factor(1e-7 * d_solver.at(0, 0).real());

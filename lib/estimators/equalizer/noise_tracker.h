@@ -18,7 +18,8 @@ public:
     //! Reads `order` samples before the first, too. `doubt` holds sums for lags 0 .. order that
     //! are to be added, or is null.
     void add(planar noise, int count, const cfloat* doubt);
-    //! Takes white noise of variance `floor` as added. Returns the variance after the filter, that noise included.
+    //! Takes white noise of variance `floor` as added. Returns the variance after the filter, that
+    //! noise included.
     double solve(double floor, cfloat* filter);
 
     double count() const { return d_count; }

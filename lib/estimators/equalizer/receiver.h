@@ -56,7 +56,7 @@ private:
     bool recover();
     void adopt_spare(int64_t firm_from);
     void look_back();
- bool is_locked();
+    bool is_locked();
     void hand_over(int64_t end);
     void retire();
 
@@ -76,7 +76,7 @@ private:
 
     bool d_alive = false;
     std::optional<int64_t> d_firm_from; // set until the live track has grown back
- int64_t d_first_position = 0;       // that the live track gives out
+    int64_t d_first_position = 0;       // that the live track gives out
     int64_t d_free_from = 0;            // the position from which a new track may overwrite
     std::optional<int64_t> d_frame_due; // the position where the last track expected a frame
     int64_t d_search_from = 0;          // the sample from which a blind start is looked for

@@ -42,7 +42,7 @@ bool track::start(const link_guess& guess, const sample_view& samples)
     d_floor = visible.begin;
     d_doubt = std::numeric_limits<int64_t>::min();
     d_stride = d_sizes.span;
- d_last_shift = 0;
+    d_last_shift = 0;
     link.noise.reset(guess.filter, guess.noise_var);
     trajectory& path = link.path;
     path.reset(d_rows.begin, guess.time, guess.taps.data(), guess.rate,
@@ -92,7 +92,7 @@ double track::tolerance() const
 
 int track::reach() const
 {
-    const int least = std::clamp(d_rows.size() / 2, 16, knot::rows);
+    const int least = link.path.is_restless() ? 16 : std::clamp(d_rows.size() / 2, 16, knot::rows);
     int rows = std::min(d_stride, d_rows.size() + d_rows.size() / 4);
     while (rows > least && link.path.error_ahead(rows + knot::rows / 2.) > 0.4 * tolerance())
         rows = rows * 3 / 4;
@@ -148,7 +148,8 @@ bool track::is_silent(const knot& point) const
     const double quiet = link.noise_var(), loud = quiet + expected;
     if (point.power > quiet + 0.25 * expected && point.weight >= 0.05 * rows)
         return false;
-    const double evidence = rows * d_sizes.sps * (std::log(loud / quiet) - point.power * (1 / quiet - 1 / loud));
+    const double evidence =
+        rows * d_sizes.sps * (std::log(loud / quiet) - point.power * (1 / quiet - 1 / loud));
     return point.weight < 0.05 * rows || evidence > 3;
 }
 
@@ -170,10 +171,6 @@ void track::maximize()
 {
     link.path.smooth(link.noise, link.noise_var());
     centre_taps();
-    if (getenv("V")) { // DEBUG
-        const knot& k = link.path[link.path.end() - 1]; // DEBUG
-        fprintf(stderr, "rows %ld %ld org %ld nv %.4f sig %.3f lv %d %d ph %.3f rate %.5f mis %.4f inf %.1f good %d pass %d\n", d_rows.begin, d_rows.end, link.origin, link.noise_var(), link.path.signal(), link.path.d_carrier_level, link.path.d_taps_level, k.phase, k.rate, k.misfit, k.information, k.good, k.passes); // DEBUG
-    } // DEBUG
 }
 
 //! Moves the taps by a sample when more of the channel lies just outside them than at their far
@@ -371,7 +368,8 @@ int64_t track::trusted_end() const
     if (faded)
         return (weakest->begin + weakest->end) / 2;
     // In deep noise a young track may have slipped anywhere.
-    const bool shaky = weakest && d_rows.begin >= frames.last().start - d_sizes.window / 4 && weakest->information < 0.8 * weakest->weight;
+    const bool shaky = weakest && d_rows.begin >= frames.last().start - d_sizes.window / 4 &&
+                       weakest->information < 0.8 * weakest->weight;
     return shaky ? since + d_sizes.frame.probe_length : misfit_rows().begin;
 }
 

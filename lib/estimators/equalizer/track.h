@@ -62,8 +62,8 @@ private:
     int64_t d_floor = 0; // symbols before it can no longer change
     int64_t d_doubt = 0;
     int d_stride = 0;
- int d_last_shift = 0; // of the taps
- int64_t d_shifted_at = 0;
+    int d_last_shift = 0; // of the taps
+    int64_t d_shifted_at = 0;
     std::vector<cfloat> d_change, d_response;
 };
 

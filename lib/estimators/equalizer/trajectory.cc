@@ -4,16 +4,13 @@
 #include <algorithm>
 #include <cmath>
 
-
 namespace gr::emmp::equalizer {
 namespace {
-
-constexpr double two_pi = 6.283185307179586;
 
 // A model that moves must explain the knots better by this many nats than one that does not.
 constexpr double evidence_needed = 3;
 
-constexpr int carrier_levels = 12;
+constexpr int carrier_levels = 14;
 constexpr int tap_levels = 10;
 
 int ring_size(const layout& sizes)
@@ -49,7 +46,7 @@ double climb(int& level, int highest, const Likelihood& likelihood)
 trajectory::trajectory(const layout& sizes)
     : d_sizes(sizes), d_knots(ring_size(sizes)), d_mask(ring_size(sizes) - 1),
       d_storage(4 * d_knots.size() * sizes.taps), d_turned(sizes.taps),
-      d_carrier(1, ring_size(sizes)), d_taps(2 * sizes.taps, ring_size(sizes))
+      d_carrier(1, 2 * ring_size(sizes)), d_taps(2 * sizes.taps, ring_size(sizes))
 {
     cfloat* next = d_storage.data();
     for (knot& point : d_knots)
@@ -72,6 +69,7 @@ void trajectory::reset(int64_t row, double time, const cfloat* taps, double rate
     std::fill_n(point.slope, d_sizes.taps, cfloat{});
     predict(d_first, d_first);
     d_carrier_level = d_taps_level = 1;
+    d_restless = false;
 }
 
 void trajectory::predict(int64_t block, int64_t from)
@@ -153,22 +151,20 @@ void trajectory::smooth(const noise_tracker& noise, double noise_var)
 
 void trajectory::smooth_carrier(double noise_var)
 {
-    // The phase's slope within the first two good knots starts the frequency off.
-    double rate_precision = 1 / (0.03 * 0.03),
-           weighted_rate = rate_precision * (*this)[d_first].rate;
+    // A knot's phase and its slope say as much as the phases at two points, this far to each side.
+    const auto arm = [](const knot& point) {
+        return std::max(1., static_cast<double>(point.end - point.begin)) / std::sqrt(12.);
+    };
     d_carrier.clear();
-    for (int64_t block = d_first, used = 0; block < d_end; ++block) {
+    for (int64_t block = d_first; block < d_end; ++block) {
         const knot& point = (*this)[block];
-        const double precision = point.good ? 2. * point.information * point.signal / noise_var : 0;
-        *d_carrier.add(point.time, precision) = point.good ? point.phase_seen : 0;
-        if (point.good && used++ < 2) {
-            const auto rows = static_cast<double>(point.end - point.begin);
-            rate_precision += precision * rows * rows / 12;
-            weighted_rate += precision * rows * rows / 12 * point.rate_seen;
-        }
+        const double precision = point.good ? point.information * point.signal / noise_var : 0;
+        for (const double side : {-arm(point), arm(point)})
+            *d_carrier.add(point.time + side, precision) =
+                point.good ? point.phase_seen + side * point.rate_seen : 0;
     }
-    const auto at_level = [&](int level) {
-        return trend_smoother::dynamics{weighted_rate / rate_precision, 1 / rate_precision,
+    const auto at_level = [rate = (*this)[d_first].rate](int level) {
+        return trend_smoother::dynamics{rate, 0.03 * 0.03,
                                         level == 1 ? 0 : 1e-18 * std::pow(10., level)};
     };
     const auto likelihood = [&](int level) { return d_carrier.filter(at_level(level)); };
@@ -182,9 +178,12 @@ void trajectory::smooth_carrier(double noise_var)
     }
     d_carrier.smooth(chosen);
     for (int64_t block = d_first; block < d_end; ++block) {
-        (*this)[block].phase = *d_carrier.values(static_cast<int>(block - d_first));
-        (*this)[block].rate = *d_carrier.slopes(static_cast<int>(block - d_first));
+        knot& point = (*this)[block];
+        const double* phases = d_carrier.values(2 * static_cast<int>(block - d_first));
+        point.phase = (phases[0] + phases[1]) / 2;
+        point.rate = (phases[1] - phases[0]) / (2 * arm(point));
     }
+    d_restless = chosen.wander > 5e-8;
 }
 
 //! With `weights`, in the coordinates where the knots' errors are independent.
@@ -198,7 +197,7 @@ void trajectory::add_taps(const noise_tracker* weights, double noise_var)
             std::fill_n(values, 2 * d_sizes.taps, 0);
             continue;
         }
-        const cfloat turn = std::polar(1.F, static_cast<float>(point.phase_used - point.phase));
+        const cfloat turn = phasor(point.phase_used - point.phase);
         for (int i = 0; i < d_sizes.taps; ++i)
             d_turned[i] = point.taps_seen[i] * turn;
         if (weights)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "estimators/equalizer/noise_tracker.h"
+#include "estimators/equalizer/phasor.h"
 #include "estimators/equalizer/trend_smoother.h"
 
 #include <array>
@@ -26,9 +27,9 @@ struct knot {
     int passes = 0;
 
     // Where these rows alone would put the channel. taps_seen goes with phase_used.
-    bool good = false; //!< they count
-    float weight = 0; //!< energy of the symbols
- float information = 0; //!< that of as many known symbols as would tell as much
+    bool good = false;     //!< they count
+    float weight = 0;      //!< energy of the symbols
+    float information = 0; //!< that of as many known symbols as would tell as much
     double phase_seen = 0, rate_seen = 0;
     cfloat* taps_seen = nullptr;
     std::array<cfloat, 2> outer_pull; //!< towards a tap before the first, and one after the last
@@ -65,6 +66,8 @@ public:
     void smooth(const noise_tracker& noise, double noise_var);
     //! The power of the signal that a prediction this far beyond the knots is likely to get wrong.
     double error_ahead(double time) const;
+    //! Whether the carrier wanders too fast to be predicted over a whole block.
+    bool is_restless() const { return d_restless; }
     //! Mean over the good knots.
     double signal() const { return d_signal; }
 
@@ -83,8 +86,8 @@ private:
     std::vector<cfloat> d_storage, d_turned;
     int64_t d_first = 0, d_end = 0;
     trend_smoother d_carrier, d_taps;
-    public: // DEBUG
- int d_carrier_level = 1, d_taps_level = 1;
+    int d_carrier_level = 1, d_taps_level = 1;
+    bool d_restless = false;
     double d_signal = 1;
 };
 

@@ -13,17 +13,20 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::emmp::HWY_NAMESPACE::lanes {
 
-//! exp(-x) for x >= 0, to 0.02 %; exactly 0 from x = 40 on.
+constexpr float negligible = 14; // a cost, over the least
+
+//! exp(-x) for x >= 0, to 0.02 %; exactly 0 where that is negligible.
 HWY_INLINE vec decay(vec x)
 {
-    const vec power = hn::Min(x, all(40.F)) * all(-1.44269504F);
+    const vec power = hn::Min(x, all(negligible)) * all(-1.44269504F);
     const ivec whole = hn::NearestInt(power);
     const vec f = power - hn::ConvertTo(floats, whole);
     const vec fraction =
         hn::MulAdd(hn::MulAdd(hn::MulAdd(all(0.0558755F), f, all(0.2422945F)), f, all(0.6931273F)),
                    f, all(0.9999482F));
     return hn::IfThenElseZero(
-        x < all(40.F), hn::BitCast(floats, hn::BitCast(ints, fraction) + hn::ShiftLeft<23>(whole)));
+        x < all(negligible),
+        hn::BitCast(floats, hn::BitCast(ints, fraction) + hn::ShiftLeft<23>(whole)));
 }
 
 struct moments {
@@ -54,12 +57,15 @@ public:
 
     HWY_INLINE moments weigh() const
     {
-        vec least = costs[0];
+        vec least = costs[0], second = all(1e30F);
         cvec best = all(d_points[0]);
         for (int q = 1; q < d_count; ++q) {
             best = choose(costs[q] < least, all(d_points[q]), best);
+            second = hn::Min(second, hn::Max(least, costs[q]));
             least = hn::Min(least, costs[q]);
         }
+        if (hn::AllTrue(floats, second - least >= all(negligible)))
+            return {best, zero(), best};
         // Sums are taken about the likeliest point, so that a small variance is not rounded away.
         vec sum = zero(), square = zero();
         cvec first = czero();
@@ -119,7 +125,8 @@ public:
         const int bits = d_symbols.bits;
         for (int i = to.keep_begin; d_llrs && i < to.keep_end; ++i)
             for (int bit = 0; bit < bits; ++bit)
-                to.symbols.llrs[i * bits + bit] = *lane_of(d_llrs + (d_size - 1 - i) * bits + bit, lane);
+                to.symbols.llrs[i * bits + bit] =
+                    *lane_of(d_llrs + (d_size - 1 - i) * bits + bit, lane);
     }
 
     vec* const costs;

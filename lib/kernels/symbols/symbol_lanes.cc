@@ -27,6 +27,8 @@ void detect(const symbol_job& job, const symbol_lane* lanes, int count, arena sp
 
     if (!job.plan)
         propagation<Memory>(job, model, out, space).run(covariance);
+    else if (job.plan->classes() == 1)
+        trellis<Memory, 1>(job, model, out, space).run(covariance);
     else if (job.plan->classes() == 2)
         trellis<Memory, 2>(job, model, out, space).run(covariance);
     else if (job.plan->classes() == 4)
@@ -52,7 +54,10 @@ int count_symbol_lanes() { return lanes::width; }
 void detect_in_lanes(
     const symbol_job& job, const symbol_lane* lanes, int count, float* memory, cfloat* covariance)
 {
-    lanes::detect<0>(job, lanes, count, lanes::arena(memory), covariance);
+    // The usual memory has its loops unrolled.
+    const auto detect =
+        HWY_TARGET != HWY_SCALAR && job.memory == 4 ? lanes::detect<4> : lanes::detect<0>;
+    detect(job, lanes, count, lanes::arena(memory), covariance);
 }
 
 } // namespace gr::emmp::HWY_NAMESPACE

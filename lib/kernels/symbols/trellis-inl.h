@@ -201,8 +201,10 @@ private:
             // When one rival path carries a stretch's doubt, the covariance of two symbols is the
             // product of their spreads: the standard deviation, pointed towards the rival.
             const moments posterior = d_out.settle(d_model, k);
-            const cvec lean = sub(posterior.mean, posterior.best);
-            d_spread[k] = scale(lean, hn::Sqrt(posterior.variance / (norm(lean) + all(1e-14F))));
+            d_spread[k] = sub(posterior.mean, posterior.best);
+            if (!hn::AllTrue(floats, posterior.variance == zero()))
+                d_spread[k] = scale(
+                    d_spread[k], hn::Sqrt(posterior.variance / (norm(d_spread[k]) + all(1e-14F))));
         }
     }
 

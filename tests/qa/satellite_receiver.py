@@ -1,0 +1,53 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A receiver of stock blocks for BPSK satellites that send AX.25 with G3RUH scrambling."""
+
+from collections import namedtuple
+
+import numpy as np
+from gnuradio import blocks, digital, filter, gr
+from scipy.io import wavfile
+
+from flowgraphs import capture, run, source
+
+Satellite = namedtuple("Satellite", "recording baud carrier decimation")
+SATELLITES = {"PicSat": Satellite("picsat_9k6.wav", 9600, 12000, 1),
+              "PW-Sat2": Satellite("pwsat2.wav", 1200, 1500, 4)}
+RATE = 48000
+
+
+def baseband(satellite):
+    audio = wavfile.read(capture(satellite.recording))[1] / 32768
+    taps = filter.firdes.low_pass(1, RATE, satellite.baud, 0.2 * satellite.baud)
+    mixer = filter.freq_xlating_fir_filter_fcf(satellite.decimation, taps, satellite.carrier, RATE)
+    return run(mixer, audio).samples
+
+
+def synchronize(satellite, samples):
+    """Gain control, coarse carrier and symbol timing: one sample a symbol, the phase still free."""
+    rate = RATE / satellite.decimation
+    sps = rate / satellite.baud
+    level = run(blocks.rms_cf(0.02 / sps), samples).samples
+    arms = 16
+    pulse = filter.firdes.root_raised_cosine(arms, arms, 1 / sps, 0.35, int(11 * sps * arms))
+    coarse = digital.fll_band_edge_cc(sps, 0.35, 100, 2 * np.pi * 25 / rate)
+    timing = digital.symbol_sync_cc(
+        digital.TED_SIGNAL_TIMES_SLOPE_ML, sps, 0.06, 1.0, 0.5, 0.004 * sps, 1,
+        digital.constellation_bpsk().base(), digital.IR_PFB_MF, arms, pulse)
+    return run(timing, run(coarse, samples / (level + 1e-9), chunk=256).samples).samples
+
+
+def costas(satellite):
+    return digital.costas_loop_cc(2 * np.pi * 50 / satellite.baud, 2)
+
+
+def count_frames(symbols, *chain):
+    """The frames with a valid CRC, when the symbols pass through `chain` and are then sliced."""
+    top, store = gr.top_block(), blocks.message_debug()
+    deframer = digital.hdlc_deframer_bp(16, 1000)
+    flush = np.resize([1, 1, -1], 20000)  # the deframer works only on long runs of input
+    top.connect(source(np.concatenate([run(list(chain), symbols).samples, flush]), 8),
+                blocks.complex_to_real(), digital.binary_slicer_fb(), digital.diff_decoder_bb(2),
+                digital.map_bb([1, 0]), digital.descrambler_bb(0x21, 0, 16), deframer)
+    top.msg_connect(deframer, "out", store, "store")
+    top.run()
+    return store.num_messages()
