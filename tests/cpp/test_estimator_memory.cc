@@ -16,7 +16,10 @@ int allocations = 0;
 } // namespace
 
 #if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
-extern "C" void __sanitizer_malloc_hook(const volatile void*, size_t) { allocations += counting; }
+extern "C" int __sanitizer_install_malloc_and_free_hooks(void (*)(const volatile void*, size_t),
+                                                         void (*)(const volatile void*));
+const int hooked = __sanitizer_install_malloc_and_free_hooks(
+    [](const volatile void*, size_t) { allocations += counting; }, [](const volatile void*) {});
 #else
 extern "C" {
 void* __libc_malloc(size_t);

@@ -7,6 +7,7 @@ namespace gr::emmp {
 namespace {
 
 constexpr double longest_turn_interval = 32; // windows
+constexpr double crowded_floor = 0.02; // innovations this weak are a sign of poles close together
 constexpr double hopeless = 0.2; // a start that costs this much more for each sample is not climbed
 
 } // namespace
@@ -73,7 +74,7 @@ bool ar_fitter::climb_warm()
 //! Looks for a higher summit, if there is a sign of one or the time has come.
 void ar_fitter::look_elsewhere(double misfit, double share)
 {
-    constexpr start turns[] = {start::extended, start::gated, start::compensated};
+    constexpr start turns[] = {start::extended, start::gated, start::tight, start::compensated};
     const double spare = d_starts.long_order() - d_order;
     const double allowed =
         std::max(spare, d_usual_misfit) + 6 * std::sqrt(spare / d_likelihood.nats());
@@ -83,7 +84,7 @@ void ar_fitter::look_elsewhere(double misfit, double share)
         d_turn_interval = 1;
     } else if (d_windows_since_turn >= d_turn_interval) {
         climb_afresh(turns[d_turn]);
-        d_turn = (d_turn + 1) % 3;
+        d_turn = (d_turn + 1) % std::size(turns);
         d_turn_interval = std::min(2 * d_turn_interval, longest_turn_interval);
         d_windows_since_turn = 0;
     }
@@ -105,6 +106,8 @@ int ar_fitter::climb(const sample_window& window, int budget, double tolerance)
         d_best.cost = std::numeric_limits<double>::infinity();
         climb_afresh(start::compensated);
         climb_afresh(start::gated);
+        if (d_best.floor < crowded_floor)
+            climb_afresh(start::tight);
         if (!std::isfinite(d_best.cost))
             climb_afresh(start::plain);
         d_usual_misfit = d_best.cost - long_cost;

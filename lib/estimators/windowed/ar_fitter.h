@@ -24,7 +24,7 @@ public:
              window_fit& result) override;
     void forget() override { d_warm = false; }
 
-    //! The two halves of fit(). climb() returns its evaluations; at most `budget`, which is not 0.
+    //! The two halves of fit(). climb() returns its evaluations, from 1 to `budget`.
     int climb(const sample_window& window, int budget, double tolerance);
     void report(const sample_window& window, window_fit& result);
 
@@ -56,7 +56,7 @@ private:
     double d_tolerance = 0;
     bool d_surprised = false;
     double d_usual_misfit = 0; // the cost over that of the long predictor
-    int d_turn = 0;
+    size_t d_turn = 0;
     double d_windows_since_turn = 0, d_turn_interval = 1;
 };
 

@@ -4,11 +4,6 @@
 namespace gr::emmp {
 namespace {
 
-// A smoothed spectrum counts as signal above `threshold` times its lower quartile. Elsewhere it is
-// set to `leak` times that: the less, the closer the poles can gather.
-constexpr double threshold = 1.5;
-constexpr double leak = 1e-4;
-
 int spectrum_size(int order)
 {
     int size = 256;
@@ -51,7 +46,9 @@ double ar_starts::least_eigenvalue()
 
 //! Takes the floor off a smoothed spectrum, and puts the autocorrelation of what
 //! remains above zero into d_signal_lags. Returns the floor.
-double ar_starts::gate()
+//! The floor is the spectrum's lower quartile, and signal is what rises over `threshold` times
+//! that. Elsewhere `leak` times the floor is left: the less, the closer the poles can gather.
+double ar_starts::gate(double threshold, double leak)
 {
     const int size = d_transform.frequencies().size;
     const double root = std::sqrt(size);
@@ -103,7 +100,9 @@ bool ar_starts::propose(kind which, spectral_point& point)
 
     double floor = 0;
     if (which == kind::gated) {
-        floor = gate();
+        floor = gate(1.5, 1e-4);
+    } else if (which == kind::tight) {
+        floor = gate(2, 1e-7);
     } else {
         floor = which == kind::plain ? 0 : 0.9 * least_eigenvalue();
         std::copy_n(d_lags.begin(), d_order + 1, d_signal_lags.begin());

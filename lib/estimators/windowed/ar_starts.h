@@ -13,6 +13,7 @@ public:
     enum class kind {
         compensated, //!< Yule-Walker with the white floor taken off: good where poles stand apart
         gated,       //!< Yule-Walker on what rises above the floor: draws poles into clusters
+        tight,       //!< gated harder, for poles that crowd a narrow band
         extended,    //!< the recursion of the later lags: finds weak, narrow lines
 
         plain //!< Yule-Walker with no floor
@@ -34,7 +35,7 @@ public:
 
 private:
     double least_eigenvalue();
-    double gate();
+    double gate(double threshold, double leak);
     bool solve_extended_equations();
 
     int d_order;
