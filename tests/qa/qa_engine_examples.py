@@ -4,6 +4,7 @@
 
 import contextlib
 import io
+import re
 import runpy
 import unittest
 from pathlib import Path
@@ -46,6 +47,13 @@ class Examples(unittest.TestCase):
     def test_impulsive_noise(self):
         names = run("impulsive_noise")
         np.testing.assert_allclose(names["estimate"], names["truth"], 0.25)
+
+    def test_the_manuals_code(self):
+        manual = (FOLDER.parents[1] / "docs" / "engine.md").read_text()
+        names = {}
+        with contextlib.redirect_stdout(io.StringIO()):
+            exec("".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), names)
+        self.assertLess(np.mean((names["clean"] - np.cos(0.3 * np.arange(1000)))**2), 0.02)
 
 
 if __name__ == "__main__":
