@@ -93,7 +93,7 @@ class Flows:
 class _Tap(gr.sync_block):
     def __init__(self, flows: Flows, dtypes: list[type]) -> None:
         super().__init__("tap", dtypes, None)
-        self.pieces: queue.Queue[Piece | None] = queue.Queue(4)
+        self.pieces: queue.Queue[Piece | None] = queue.Queue(16)
         self._closing = flows.closing
 
     def work(self, inputs: list[np.ndarray], _: object) -> int:

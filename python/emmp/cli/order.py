@@ -2,18 +2,20 @@
 """Chooses the order of the noise model."""
 
 import math
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
 from . import spectra
 from .flow import Flows, Piece
 from .recording import Recording
-from .windows import windows_of
+from .windows import Window, windows_of
 
 CANDIDATES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 PREVIEW_SAMPLES = 1 << 17
 FALLBACK = 8  # where the preview holds no signal
+QUICK_ORDER = 12  # up to here, a fit that proves needless costs less than waiting for it
 WHITE_DB = 0.1
 
 
@@ -24,12 +26,17 @@ def price(order: int) -> int:
 
 
 class Fit:
-    def __init__(self, recording: Recording, samples: np.ndarray, order: int, window: int) -> None:
+    """Runs in the background from its construction on."""
+
+    def __init__(self, flows: Flows, recording: Recording, samples: np.ndarray, order: int,
+                 window: int) -> None:
         self.order, self._bins = order, max(window, 512)
-        with Flows() as flows:
-            pieces = flows.run([flows.feed([Piece([samples], [])], samples.dtype.type),
-                                recording.noise_estimator(order, window)])
-            self.parts = [part for part in windows_of(pieces) if part.usable]
+        feed = flows.feed([Piece([samples], [])], samples.dtype.type)
+        self._pieces = flows.run([feed, recording.noise_estimator(order, window)])
+
+    @cached_property
+    def parts(self) -> list[Window]:
+        return [part for part in windows_of(self._pieces) if part.usable]
 
     def likelihood(self) -> float:
         return float(np.mean([part.values["log_likelihood"] for part in self.parts]))
@@ -42,27 +49,37 @@ class Fit:
         return spectra.colour_db(np.mean(ratios, axis=0)) < WHITE_DB
 
 
-def choose_order(recording: Recording, window: int) -> int:
-    """Steps up the candidates, on windows from all over the recording, while the likelihood pays.
+def fits(flows: Flows, recording: Recording, samples: np.ndarray, window: int) -> Iterator[Fit]:
+    """Of rising order, the quick ones side by side."""
+    orders = [order for order in CANDIDATES if 16 * order <= max(16, min(window, len(samples)))]
+    start = partial(Fit, flows, recording, samples, window=window)
+    yield from [start(order) for order in orders if order <= QUICK_ORDER]
+    yield from (start(order) for order in orders if order > QUICK_ORDER)
+
+
+def best_of(candidates: Iterator[Fit], length: int, poles_per_line: int) -> Fit:
+    """Steps up while the likelihood of a window of `length` samples pays for it.
 
     Until the residual is white, the price of a pole is at most the Bayesian criterion's. Once it
     is, the first step that fails ends the search.
     """
-    samples = recording.preview(max(1, PREVIEW_SAMPLES // window), window)
-    length = max(1, min(window, len(samples)))
-    poles_per_line = 2 if recording.is_real else 1
-    best: Fit | None = None
-    for order in (order for order in CANDIDATES if order == 1 or 16 * order <= length):
-        fit = Fit(recording, samples, order, window)
-        if not fit.parts:
-            return min(FALLBACK, window // 16)
-        if best is None:
-            best = fit
-            continue
-        gain = (fit.likelihood() - best.likelihood()) * length * poles_per_line
-        if gain > price(order) - price(best.order) or (
-                gain > math.log(length) * (order - best.order) and not best.is_white):
-            best = fit
-        elif order >= best.order + poles_per_line and best.is_white:
+    best = next(candidates)
+    for fit in candidates:
+        if not (best.parts and fit.parts):
             break
-    return best.order if best else 1
+        gain = (fit.likelihood() - best.likelihood()) * length * poles_per_line
+        if gain > price(fit.order) - price(best.order) or (
+                gain > math.log(length) * (fit.order - best.order) and not best.is_white):
+            best = fit
+        elif fit.order >= best.order + poles_per_line and best.is_white:
+            break
+    return best
+
+
+def choose_order(recording: Recording, window: int) -> int:
+    """On windows from all over the recording."""
+    samples = recording.preview(max(1, PREVIEW_SAMPLES // window), window)
+    with Flows() as flows:
+        best = best_of(fits(flows, recording, samples, window), min(window, len(samples)),
+                       2 if recording.is_real else 1)
+        return best.order if best.parts else min(FALLBACK, window // 16)
