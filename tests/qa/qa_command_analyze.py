@@ -12,6 +12,7 @@ import termios
 import unittest
 
 import numpy as np
+from gnuradio.emmp.cli.summary import History
 
 import flowgraphs
 from commands import FLOOR, RATE, CommandTest, narrowband, white
@@ -107,6 +108,15 @@ class Findings(CommandTest):
         self.assertEqual(lines[4]["samples"], 1)
         out, _ = self.emmp("analyze", self.store(samples), "one.cfile", "--plot")
         self.assertNotIn("nan", out)
+
+
+class LongRecordings(unittest.TestCase):
+    def test_history_stays_bounded_and_keeps_the_means(self):
+        history, values = History(), np.arange(3000.0)
+        for value in values:
+            history.add(int(10 * value), np.array([value, 1]))
+        self.assertEqual(history.starts, list(range(0, 30000, 80)))
+        np.testing.assert_array_equal(history.rows()[:, 0], values.reshape(-1, 8).mean(axis=1))
 
 
 class Behaviour(CommandTest):

@@ -5,9 +5,13 @@ import os
 import resource
 import signal
 import unittest
+from unittest.mock import patch
 
 import numpy as np
 from gnuradio import emmp
+from gnuradio.emmp.cli import sigmf
+from gnuradio.emmp.cli.outputs import Outputs
+from gnuradio.emmp.cli.windows import Window
 
 import flowgraphs
 from commands import FLOOR, RATE, CommandTest, narrowband, white
@@ -66,6 +70,18 @@ class Clean(CommandTest):
         self.assertEqual(len(samples), COUNT)
         self.assertEqual(meta["captures"], [{f"core:{key}": value for key, value in capture.items()}
                                             for capture in captures])
+
+    def test_annotations_are_thinned_to_their_limit(self):
+        with patch.object(sigmf, "MAX_ANNOTATION_BYTES", 10000), Outputs([]) as outputs:
+            writer = sigmf.Writer(outputs, str(self.folder / "out"), None)
+            for start in range(1000):
+                writer.add(Window(start, start + 1, [np.ones(1, np.float32)]))
+            writer.finish({})
+        samples, meta = self.sigmf("out")
+        self.assertEqual(len(samples), 1000)
+        self.assertLess((self.folder / "out.sigmf-meta").stat().st_size, 11000)
+        self.assertEqual([note["core:sample_start"] for note in meta["annotations"]],
+                         list(range(0, 1000, meta["global"]["emmp:annotation_stride"])))
 
     def test_input_is_never_overwritten(self):
         write_sigmf(self.folder / "a", encode(JAMMED, "ci16_le"))

@@ -67,6 +67,23 @@ class Equalize(CommandTest):
                   "--ar-order", 8, "--training", self.store(PATTERN, "pattern.cf32"))
         self.check_frames(12)
 
+    def test_bad_samples_hide_no_frame(self):
+        samples = received(2)
+        samples[[2500, 8500, 17000]] = np.nan, np.inf, 1e30
+        self.emmp("equalize", self.store(samples), "out", "--constellation", "qpsk", "--sps", 2,
+                  "--training", self.store(PATTERN, "pattern.cf32"))
+        np.testing.assert_allclose(frame_starts(self.sigmf("out")[1]), FRAME * np.arange(FRAMES),
+                                   atol=4)
+
+    def test_qam_with_a_pattern_on_the_integer_grid(self):
+        levels = np.random.default_rng(3).choice([-3.0, -1, 1, 3], 2 * 4096).view(complex)
+        samples = np.convolve(levels, [1, 0.3j])[:4096] + white(4096, 0.01)
+        self.emmp("equalize", self.store(samples), "out", "--constellation", "16qam", "--sps", 1,
+                  "--training", self.store(levels[:128], "pattern.cf32"))
+        symbols, meta = self.sigmf("out")
+        self.assertEqual(frame_starts(meta), [0])
+        np.testing.assert_allclose(symbols[:4000], levels[:4000] / np.sqrt(10), atol=0.1)
+
     def test_blind_from_a_mono_wav(self):
         audio = encode(received(5, 0.25, 25), "ri16_le")
         self.write("a.wav", riff(wav_format(channels=1), chunk(b"data", audio)))

@@ -98,6 +98,7 @@ def run(args: argparse.Namespace) -> int:
     equalizer = emmp.equalizer_cc(constellation, args.taps, training=pattern.tolist(),
                                   training_tag=TRAINING_TAG, ar_order=args.ar_order,
                                   sps=output_sps(sps))
+    equalizer.set_log_level("error")  # its advice is for a flowgraph's author
     outcome = symbols.Outcome(output_sps(sps))
     with Outputs(recording.source.paths() + [args.training or ""]) as outputs:
         writer = sigmf.Writer(outputs, args.output, symbol_rate, args.offset)

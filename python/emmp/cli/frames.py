@@ -20,6 +20,7 @@ LEAST_KNOWN = 8
 MOST_GROUPS = 8
 FALSE_ALARMS = 1e-6  # for each sample
 BANDS = 256
+ABSURD = 1e15  # one such sample would drown a whole transform
 
 
 def groups_of(pattern: np.ndarray) -> list[np.ndarray]:
@@ -78,7 +79,8 @@ class FrameFinder:
 
     def _scores(self, samples: np.ndarray) -> np.ndarray:
         """In noise, each group adds a unit exponential."""
-        samples = np.nan_to_num(samples[:self._size], posinf=0, neginf=0)
+        samples = samples[:self._size]
+        samples = np.where(np.abs(samples) < ABSURD, samples, 0)  # as is NaN
         spectrum = without_jammers(np.fft.fft(samples, self._size))
         power = squared(np.fft.ifft(spectrum))
         power_spectrum, least = np.fft.rfft(power), 1e-6 * power.mean() + 1e-300
