@@ -3,6 +3,7 @@
 
 import argparse
 import json
+import os
 import shlex
 import subprocess
 import sys
@@ -59,8 +60,11 @@ def main() -> int:
     commands = [["clang-format", "--dry-run", "--Werror", *tracked("*.cc", "*.h")],
                 [sys.executable, "-m", "flake8", *tracked("*.py", "apps/*")],
                 [*mypy, "python/emmp", *scripts], [*mypy, "apps/emmp"]]
-    commands += [["clang-tidy", "--quiet", path, "--config-file=.clang-tidy", "--", *options]
-                 for path, options in tidy_units(arguments.build).items() if arguments.tidy in path]
+    for path, options in tidy_units(arguments.build).items():
+        if arguments.tidy in os.path.relpath(path, ROOT):
+            allowed = ["--checks=-bugprone-suspicious-include"] if "/Unity/" in path else []
+            commands.append(["clang-tidy", "--quiet", path, "--config-file=.clang-tidy", *allowed,
+                             "--", *options])
     with ThreadPoolExecutor(arguments.jobs) as pool:
         results = list(pool.map(passes, commands))
     print(f"lint: {sum(results)} of {len(results)} checks passed")

@@ -127,6 +127,7 @@ expectation<T> summed_message(const moments<T>& sums, double variance)
     return made;
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): T is a type
 #define EMMP_INSTANTIATE(T)                                                                        \
     template struct unit_power<T>;                                                                 \
     template void check_model(const std::string&, const filter_model<T>&, Index, Index);           \
@@ -138,5 +139,6 @@ expectation<T> summed_message(const moments<T>& sums, double variance)
     template expectation<T> summed_message(const moments<T>&, double);
 EMMP_FOR_REAL_AND_COMPLEX(EMMP_INSTANTIATE)
 #undef EMMP_INSTANTIATE
+// NOLINTEND(bugprone-macro-parentheses)
 
 } // namespace gr::emmp::engine

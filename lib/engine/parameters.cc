@@ -59,6 +59,7 @@ vector<T> argmax(const precision_form<T>& message, const std::optional<vector<T>
     return factor.solve(message.weighted_mean);
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): T is a type
 #define EMMP_INSTANTIATE(T)                                                                        \
     template precision_form<T> equality_chain(const std::vector<precision_form<T>>&,               \
                                               const std::optional<precision_form<T>>&);            \
@@ -68,5 +69,6 @@ vector<T> argmax(const precision_form<T>& message, const std::optional<vector<T>
     template vector<T> argmax(const precision_form<T>&, const std::optional<vector<T>>&);
 EMMP_FOR_REAL_AND_COMPLEX(EMMP_INSTANTIATE)
 #undef EMMP_INSTANTIATE
+// NOLINTEND(bugprone-macro-parentheses)
 
 } // namespace gr::emmp::engine
