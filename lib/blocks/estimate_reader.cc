@@ -10,33 +10,31 @@ namespace gr::emmp {
 namespace {
 
 template <class From, class To>
-void copy_elements(const From* (*elements)(pmt::pmt_t, size_t&),
+bool copy_elements(const From* (*elements)(pmt::pmt_t, size_t&),
                    const pmt::pmt_t& value,
                    std::vector<To>& to)
 {
     size_t length = 0;
     const From* first = elements(value, length);
     to.assign(first, first + length);
+    return true;
 }
 
 //! False unless `value` is a vector of floating-point numbers that T can hold.
 template <class T>
 bool copy_vector(const pmt::pmt_t& value, std::vector<T>& to)
 {
-    to.clear();
     if (pmt::is_f32vector(value))
-        copy_elements<float>(pmt::f32vector_elements, value, to);
-    else if (pmt::is_f64vector(value))
-        copy_elements<double>(pmt::f64vector_elements, value, to);
-    else if constexpr (std::is_same_v<T, double>)
-        return false;
-    else if (pmt::is_c32vector(value))
-        copy_elements<std::complex<float>>(pmt::c32vector_elements, value, to);
-    else if (pmt::is_c64vector(value))
-        copy_elements<std::complex<double>>(pmt::c64vector_elements, value, to);
-    else
-        return false;
-    return true;
+        return copy_elements<float>(pmt::f32vector_elements, value, to);
+    if (pmt::is_f64vector(value))
+        return copy_elements<double>(pmt::f64vector_elements, value, to);
+    if constexpr (!std::is_same_v<T, double>) {
+        if (pmt::is_c32vector(value))
+            return copy_elements<std::complex<float>>(pmt::c32vector_elements, value, to);
+        if (pmt::is_c64vector(value))
+            return copy_elements<std::complex<double>>(pmt::c64vector_elements, value, to);
+    }
+    return false;
 }
 
 } // namespace

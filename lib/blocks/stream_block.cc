@@ -283,7 +283,7 @@ void stream_block::emit_tag(int64_t position, const pmt::pmt_t& key, const pmt::
     tag.key = key;
     tag.value = value;
     tag.srcid = alias_pmt();
-    queue_tag(0, position, std::move(tag));
+    queue_tag(0, position, tag);
 }
 
 void stream_block::forward_tag(int64_t position, const gr::tag_t& tag)

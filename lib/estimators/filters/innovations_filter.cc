@@ -32,7 +32,7 @@ void innovations_filter<Sample>::restart()
 template <class Sample>
 void innovations_filter<Sample>::append(const Sample* samples, int count)
 {
-    constexpr int parts = sizeof(Sample) / sizeof(float);
+    constexpr int parts = floats_in<Sample>;
     constexpr int block = pole_zero_filter<value>::block;
     d_x.resize(std::max<size_t>(d_x.size(), d_filter.memory() + d_size + count + block));
     d_y.resize(d_x.size());

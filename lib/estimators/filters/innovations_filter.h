@@ -6,6 +6,9 @@
 
 namespace gr::emmp {
 
+template <class Sample>
+constexpr int floats_in = std::is_same_v<Sample, float> ? 1 : 2;
+
 /*!
  * The forward sweep of a noise_model over a stream: each sample less its prediction.
  *
@@ -46,7 +49,7 @@ template <class Sample>
 void narrow_samples(const wide<Sample>* from, Sample* to, int count)
 {
     narrow(reinterpret_cast<const double*>(from), reinterpret_cast<float*>(to),
-           count * static_cast<int>(sizeof(Sample) / sizeof(float)));
+           count * floats_in<Sample>);
 }
 
 } // namespace gr::emmp
