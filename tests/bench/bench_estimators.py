@@ -86,13 +86,14 @@ def sarimax():
 
 
 def scaling():
-    print("CPU nanoseconds a sample, whole flowgraph. Orders and taps are the signal's own.")
+    print("CPU nanoseconds a sample, whole flowgraph. The signal has as many taps as the block,\n"
+          "and as many poles, up to 16.")
 
     def row(name, values, case):
         cells = [f"{value}: {1e9 / against_fir(*case(value), repeats=1)[0]:.0f}" for value in values]
         print(f"{name:26}" + "".join(f"{cell:>13}" for cell in cells), flush=True)
 
-    row("AR, order", (2, 4, 16, 40, 160), lambda n: (partial(AR, order=n), noise(n)))
+    row("AR, order", (2, 4, 16, 40, 160), lambda n: (partial(AR, order=n), noise(min(n, 16))))
     row("blind, taps", (3, 6, 20, 60), lambda n: (partial(BLIND, num_taps=n), link(n)[:1]))
     for name, options in [("reference, taps", {}), ("with AR(4), taps", dict(ar_order=4)),
                           ("with drift, taps", dict(drift=1e-5))]:

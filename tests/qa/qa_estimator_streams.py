@@ -160,7 +160,7 @@ class Streams:
                 ("tone against noise", tone, None), ("clipped", np.sign(self.samples.real[count]), None),
                 ("noiseless", sent, sent), ("impulse", 1.0 * (count % WINDOW == 300), None),
                 ("last sample", 1.0 * (count % WINDOW == WINDOW - 1), None),
-                ("growing", tone * 1.02 ** (count % WINDOW), None),
+                ("ramp", 1.0 * count, None), ("growing", tone * 1.02 ** (count % WINDOW), None),
                 ("white", signals.white(self.rng, len(count), self.real), None)]:
             with self.subTest(name):
                 self.assertLessEqual(set(self.assert_as_good_as_fresh(odd, sent)), FITTED)

@@ -2,23 +2,27 @@
 #pragma once
 
 #include "engine/polynomials.h"
+#include "kernels/lag_sums.h"
 
 #include <vector>
 
 namespace gr::emmp {
 
-//! sum_k x[k] conj(y[k]), in four strands so that the additions overlap.
+//! sum_k x[k] conj(y[k]), for T = double or complex_d.
 template <class T>
 T inner_product(const T* x, const T* y, int count)
 {
-    T sums[4] = {};
-    int k = 0;
-    for (; k + 4 <= count; k += 4)
-        for (int strand = 0; strand < 4; ++strand)
-            sums[strand] += x[k + strand] * conjugate(y[k + strand]);
-    for (; k < count; ++k)
-        sums[0] += x[k] * conjugate(y[k]);
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    constexpr int worth_a_call = 16;
+    T sum{};
+    if (count < worth_a_call) {
+        for (int k = 0; k < count; ++k)
+            sum += x[k] * conjugate(y[k]);
+    } else if constexpr (std::is_same_v<T, double>) {
+        sum = kernels::dot(x, y, count);
+    } else {
+        kernels::lag_sums(x, y, count, 1, &sum);
+    }
+    return sum;
 }
 
 //! Element `lag` of a sequence with x[-l] = conj(x[l]).
@@ -57,12 +61,9 @@ public:
     //! x <- C^-1 x.
     void forward(T* x) const
     {
-        for (int i = 0; i < d_size; ++i) {
-            T known{};
-            for (int j = 0; j < i; ++j)
-                known += row(i)[j] * x[j];
-            x[i] = (x[i] - known) * d_reciprocals[i];
-        }
+        for (int i = 0; i < d_size; ++i)
+            x[i] = (conjugate(x[i]) - inner_product(x, row(i), i)) * d_reciprocals[i];
+        std::transform(x, x + d_size, x, [](T value) { return conjugate(value); });
     }
 
     //! x <- (C C^H)^-1 x.

@@ -19,17 +19,16 @@ joint_fitter::joint_fitter(int num_taps, int ar_order, int max_window, bool real
 {
 }
 
-//! sums = U^H C^-1 signal, for the covariance C of d_model. The signal is in the binner.
-void joint_fitter::weigh(const sample_window& window,
-                         const sample_window& signal,
-                         std::vector<complex_d>& sums)
+//! sums = U^H C^-1 signal, for the covariance C of d_model. The binner holds the signal, of this
+//! power.
+void joint_fitter::weigh(const sample_window& window, double power, std::vector<complex_d>& sums)
 {
     d_model.bins_needed = window.size;
     d_noise.likelihood().evaluate(d_model);
     d_noise.likelihood().weigh_window(d_weighted.data());
     kernels::lag_sums(d_weighted.data(), window.reference, window.size, d_size, sums.data());
     for (complex_d& sum : sums)
-        sum = (d_real ? sum.real() : sum) * std::sqrt(signal.power);
+        sum = (d_real ? sum.real() : sum) * std::sqrt(power);
 }
 
 //! Factors U^H C^-1 U as it would be if the reference wrapped round the window.
@@ -53,7 +52,7 @@ double joint_fitter::improve_taps(const sample_window& window,
 {
     d_model = d_noise.summit();
     const double variance = d_model.scale * residual.power;
-    weigh(window, residual, d_gradient);
+    weigh(window, residual.power, d_gradient);
     if (!std::isfinite(d_model.cost) || !prepare_steps())
         return 0;
     double fall = 0;
@@ -75,9 +74,8 @@ double joint_fitter::improve_taps(const sample_window& window,
                                        d_direction.data(), d_size, d_filtered.data());
         if (!(energy > 0))
             break;
-        const sample_window change{d_filtered.data(), window.size, energy / window.size, 0};
-        d_noise.likelihood().binner().load(change.samples, change.size, change.power);
-        weigh(window, change, d_product);
+        d_noise.likelihood().binner().load(d_filtered.data(), window.size, energy / window.size);
+        weigh(window, energy / window.size, d_product); // of minus the direction
         const double curvature =
             -inner_product(d_product.data(), d_direction.data(), d_size).real();
         if (!(curvature > 0))

@@ -19,8 +19,7 @@ public:
     void forget() override { d_noise.forget(); }
 
 private:
-    void
-    weigh(const sample_window& window, const sample_window& signal, std::vector<complex_d>& sums);
+    void weigh(const sample_window& window, double power, std::vector<complex_d>& sums);
     bool prepare_steps();
     double improve_taps(const sample_window& window,
                         const sample_window& residual,

@@ -56,13 +56,19 @@ void narrow(const std::vector<complex_d>& from, std::vector<T>& to)
 }
 
 //! Rounding may push a pole out. The pole of a strong tone must move as little as it can, or the
-//! tone leaks through its notch.
+//! tone leaks through its notch. Telling a double pole from the unit circle takes long doubles.
 template <class T>
-void narrow_stably(std::vector<complex_d>& from, std::vector<T>& to, complex_d* work)
+void narrow_stably(std::vector<complex_d>& from,
+                   std::vector<T>& to,
+                   std::complex<long double>* work)
 {
     const int order = static_cast<int>(from.size());
+    const auto surely_stable = [&] {
+        return is_stable(to.data(), order, work, 1 - 1e-9) &&
+               std::all_of(work, work + order, [](auto k) { return std::norm(k) < 1 - 1e-12L; });
+    };
     narrow(from, to);
-    for (double shrink = 2e-8; !is_stable(to.data(), order, work, 1 - 1e-9);) {
+    for (double shrink = 2e-8; !surely_stable();) {
         scale_poles(from.data(), order, 1 - shrink);
         narrow(from, to);
         shrink = std::min(1.5 * shrink, 1.0);

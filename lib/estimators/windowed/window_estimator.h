@@ -39,7 +39,7 @@ private:
     std::unique_ptr<fitter> d_fitter;
     volk::vector<complex_d> d_samples, d_reference;
     window_fit d_fit;
-    std::vector<complex_d> d_work;
+    std::vector<std::complex<long double>> d_work;
     estimate<T> d_estimate;
 };
 
