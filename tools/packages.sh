@@ -2,7 +2,7 @@
 # What gr-emmp needs from the system, by purpose. Sourced by ./run and .ci/run.
 
 declare -A debian_packages=(
-    [build]="g++ cmake ninja-build pkg-config gnuradio gnuradio-dev libspdlog-dev
+    [build]="g++ cmake make ninja-build pkg-config gnuradio gnuradio-dev libspdlog-dev
              libboost-dev libeigen3-dev libfftw3-dev libhwy-dev libarchive-dev nlohmann-json3-dev
              pybind11-dev python3-dev python3-numpy python3-scipy python3-matplotlib python3-tqdm"
     [companion]="gir1.2-gtk-3.0 librsvg2-common"
