@@ -157,14 +157,15 @@ void blind_start::descend(int rounds)
 {
     double kurtosis = equalize();
     for (int round = 0; round < rounds; ++round) {
-        correlate(d_pushed.data(), d_samples + d_length, d_count * d_sizes.sps, d_length,
-                  d_lags.data());
+        const planar pushed = d_pushed.data();
+        const cfloat along(static_cast<float>(kurtosis + 2)); // what only changes the scale
+        subtract_convolved(pushed, d_output.data(), &along, 1, d_count * d_sizes.sps, pushed);
+        correlate(pushed, d_samples + d_length, d_count * d_sizes.sps, d_length, d_lags.data());
         std::fill(std::copy_n(d_lags.begin(), d_length, d_work.begin()), d_work.end(), 0);
         d_solver.solve(d_work.data());
         const double step = 1 / std::max(0.5, -kurtosis);
         for (int i = 0; i < d_length; ++i)
-            d_equalizer[i] -= cfloat(step * (d_work[i] / static_cast<double>(d_count) -
-                                             (kurtosis + 2) * cdouble(d_equalizer[i])));
+            d_equalizer[i] -= cfloat(step / d_count * d_work[i]);
         const double before = std::exchange(kurtosis, equalize());
         if (kurtosis < 0.4 * d_kurtosis && std::abs(kurtosis - before) < 3e-4)
             break;

@@ -34,9 +34,15 @@ void describe(track& from, stretch positions, bool locked, estimate<cfloat>& out
         stale += from.is_stale(point) ? 1 : 0;
         out.em_iterations = std::max<long>(out.em_iterations, point.passes);
     }
-    out.status = !locked || (knots >= 8 && good < knots / 2) ? em_status::unlocked
-                 : stale > knots / 4                         ? em_status::iteration_limit
-                                                             : em_status::converged;
+    const int64_t first = link.row_of(positions.begin * sizes.sps),
+                  middle = first + positions.size() / 2;
+    locked = locked && (knots < 8 || good >= knots / 2) &&
+             ((from.frames.last().trained && from.frames.last().start >= first) ||
+              from.carries_data({first, middle}) ||
+              from.carries_data({middle, first + positions.size()}));
+    out.status = !locked             ? em_status::unlocked
+                 : stale > knots / 4 ? em_status::iteration_limit
+                                     : em_status::converged;
 
     // With an AR model, that model takes in the white floor.
     const double noise = sizes.ar_order > 0 ? link.noise.variance() : link.noise.power();

@@ -48,27 +48,23 @@ void detector::detect(const request& asked)
              d_sizes.margin,   max_sweeps, false};
 
     // Where many symbols are in doubt, EM needs the moments of whole posteriors, which propagation
-    // gives, rather than those of the likeliest paths. Its LLRs are too sure, though.
-    if (headroom < 1.08 || !plans.quick) {
-        cut_segments(asked);
-        run_and_mend(asked);
-        if (plans.thorough && asked.symbols.llrs) {
-            d_job.plan = plans.thorough;
-            d_job.llrs_only = true;
-            cut_segments(asked);
-            run(d_lanes);
-        }
-        return;
-    }
-    d_job.plan = plans.quick;
+    // gives, rather than those of the likeliest paths.
+    d_job.plan = headroom < 1.08 ? nullptr : plans.quick;
     cut_segments(asked);
     run_and_mend(asked);
-    if (plans.thorough != plans.quick) {
+    if (d_job.plan && d_job.plan != plans.thorough) {
         d_job.plan = plans.thorough;
         if (!cut_patches(asked))
             cut_segments(asked);
         if (!d_lanes.empty())
             run_and_mend(asked);
+    }
+    // The LLRs of both are then too sure.
+    if (asked.symbols.llrs && plans.thorough && headroom < 1.2) {
+        d_job.plan = plans.thorough;
+        d_job.llrs_only = true;
+        cut_segments(asked);
+        run(d_lanes);
     }
 }
 

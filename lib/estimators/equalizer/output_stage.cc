@@ -49,7 +49,11 @@ void output_stage::take(track& from, stretch positions, bool locked)
     d_pending = kept - d_estimates.begin();
     for (int64_t at = positions.begin, next = 0; at < positions.end; at = next) {
         next = d_step.begin + ((at - d_step.begin) / d_sizes.hop + 1) * d_sizes.hop;
-        describe(from, {at, std::min(next, positions.end)}, locked, add_estimate(at));
+        // A track that only just reaches into a hop says nothing of it.
+        const stretch part{at, std::min(next, positions.end)};
+        const bool whole = at == next - d_sizes.hop && part.end == std::min(next, seen);
+        if (whole || part.size() > std::min(knot::rows + d_sizes.margin, from.rows().size() / 4))
+            describe(from, part, locked, add_estimate(at));
     }
 }
 
@@ -115,18 +119,20 @@ void output_stage::end_step(cfloat* symbols, float* llrs, const estimate_sink& p
     const stretch samples{d_step.begin * d_sizes.sps,
                           std::min(d_step.end * d_sizes.sps, d_view.end)};
     const sample_survey sums = survey(d_view.at(samples.begin), samples.size());
+    const double variation = sums.energy - std::norm(sums.sum) / samples.size();
+    const bool silent =
+        sums.energy < 1e-30 || (samples.size() > 64 && variation < 2e-6 * sums.energy);
+    const auto truthful = [&](em_status status) {
+        return sums.unusable > 0 ? em_status::bad_samples : silent ? em_status::no_signal : status;
+    };
     size_t due = 0;
     for (; due < d_pending && d_estimates[due].position < d_step.end; ++due) {
         estimate<cfloat>& value = d_estimates[due].value;
-        value.status = sums.unusable > 0 ? em_status::bad_samples : value.status;
+        value.status = truthful(value.status);
         publish(due == 0 ? d_step.begin : d_estimates[due].position, value);
     }
     if (due == 0) {
-        const double variation = sums.energy - std::norm(sums.sum) / samples.size();
-        d_no_estimate.status = sums.unusable > 0 ? em_status::bad_samples
-                               : variation > 2e-6 * sums.energy && sums.energy > 1e-30
-                                   ? em_status::unlocked
-                                   : em_status::no_signal;
+        d_no_estimate.status = truthful(em_status::unlocked);
         publish(d_step.begin, d_no_estimate);
     }
     std::rotate(d_estimates.begin(), d_estimates.begin() + static_cast<ptrdiff_t>(due),

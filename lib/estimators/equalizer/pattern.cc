@@ -18,11 +18,14 @@ pattern::pattern(
     for (int k = -padding; k < longest_probe + padding; ++k)
         holes().set(k * sps, 1);
     const int enough = std::max(256, 8 * num_taps);
-    const int plenty = std::max(48, 6 * num_taps);
+    const int plenty = std::max(32, 5 * num_taps);
+    constexpr int longest_gap = 100; // beyond it the frequency is ambiguous
     for (int k = 0; k < std::min(longest_probe, size() - probe_begin); ++k) {
         const bool known = symbols[probe_begin + k] != unknown_symbol;
         // A long unbroken run does best alone: it needs the coarsest search over frequency.
         if (known ? probe_known == enough : probe_known == k && k >= plenty)
+            break;
+        if (k - probe_length > longest_gap && probe_known >= 2 * num_taps + 4)
             break;
         if (known) {
             probe().set(k * sps, training[probe_begin + k] / scale);

@@ -253,7 +253,8 @@ bool receiver::start_blind()
     d_search_from = std::max(d_search_from, d_now.positions.begin * sps);
     while (d_search_from < d_now.positions.end * sps) {
         const stretch run = d_blind->steady_run(d_now.view, d_search_from);
-        if (run.begin >= d_now.positions.end * sps) // it will be seen better in the next step
+        // A run that begins in the next step will be seen better there.
+        if (run.size() == 0 || run.begin >= d_now.positions.end * sps)
             break;
         // The later half of a long run is tried again with what follows it.
         d_search_from = run.size() < d_sizes.blind_span * sps ? run.end : middle_of(run);
@@ -363,6 +364,8 @@ bool receiver::is_locked()
     const link_model& link = d_live->link;
     const stretch rows = d_live->rows().within(
         {link.row_of(d_now.positions.begin * d_sizes.sps), d_live->rows().end});
+    if (d_blind && !d_live->carries_data(rows) && !d_live->carries_data({rows.end - 512, rows.end}))
+        return false;
     for (int part = 0; part < 4; ++part) // a fade is no loss
         if (d_live->headroom(rows.end - rows.size() * part / 4) >
             (d_trained ? least_headroom + 0.3 : sure_headroom))

@@ -341,6 +341,20 @@ void track::grow_back(int64_t limit)
     }
 }
 
+bool track::carries_data(stretch among)
+{
+    constexpr int lags = 5;
+    among = among.within(decoded);
+    among.end = std::min(among.end, among.begin + 1024);
+    if (among.end - among.begin < 256)
+        return true;
+    const planar means = symbols.at(among.begin + lags).mean;
+    std::array<cfloat, lags> sums;
+    correlate(means, means, among.size() - lags, lags, sums.data());
+    return std::all_of(sums.begin() + 1, sums.end(),
+                       [&](cfloat sum) { return std::norm(sum) < 0.5F * std::norm(sums[0]); });
+}
+
 stretch track::misfit_rows() const
 {
     int64_t block = link.path.end();

@@ -41,6 +41,8 @@ public:
     //! See method_chooser::study().
     double headroom(int64_t row) { return d_pass.headroom(link, static_cast<double>(row)); }
     bool is_stale(const knot& point);
+    //! Whether these symbols look like data: a tone or a constant fits the model too.
+    bool carries_data(stretch among);
 
 private:
     int reach() const;

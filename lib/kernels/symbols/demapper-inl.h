@@ -29,6 +29,18 @@ HWY_INLINE vec decay(vec x)
         hn::BitCast(floats, hn::BitCast(ints, fraction) + hn::ShiftLeft<23>(whole)));
 }
 
+//! The cost of one event or the other: -log(exp(-a) + exp(-b)) to 0.05 if Summed, else the lesser.
+template <bool Summed>
+HWY_INLINE vec either(vec a, vec b)
+{
+    if constexpr (Summed) {
+        const vec closeness =
+            hn::Max(zero(), hn::NegMulAdd(hn::Abs(a - b), all(0.245F), all(0.8326F)));
+        return hn::NegMulAdd(closeness, closeness, hn::Min(a, b));
+    }
+    return hn::Min(a, b);
+}
+
 struct moments {
     cvec mean;
     vec variance;
@@ -82,7 +94,7 @@ public:
     }
 
     //! Takes the current costs as final for symbol k, save in the lanes where it is known.
-    template <class Model>
+    template <bool Summed, class Model>
     HWY_INLINE moments settle(const Model& model, int k)
     {
         moments result = weigh();
@@ -100,7 +112,7 @@ public:
         d_mean[k] = result.mean;
         d_variance[k] = result.variance;
         if (d_llrs)
-            set_llrs(d_llrs + k * d_symbols.bits);
+            set_llrs<Summed>(d_llrs + k * d_symbols.bits);
         return result;
     }
 
@@ -141,15 +153,16 @@ private:
                           point.im * hn::MulAdd(point.im, precision, pull.im));
     }
 
+    template <bool Summed>
     HWY_INLINE void set_llrs(vec* llrs) const
     {
         for (int bit = d_symbols.bits - 1; bit >= 0; --bit) {
             vec as_zero = all(1e30F), as_one = all(1e30F);
             for (int q = 0; q < d_count; ++q) {
                 if (d_symbols.labels[q] >> bit & 1)
-                    as_one = hn::Min(as_one, costs[q]);
+                    as_one = either<Summed>(as_one, costs[q]);
                 else
-                    as_zero = hn::Min(as_zero, costs[q]);
+                    as_zero = either<Summed>(as_zero, costs[q]);
             }
             *llrs++ = hn::Max(all(-llr_limit), hn::Min(all(llr_limit), as_zero - as_one));
         }

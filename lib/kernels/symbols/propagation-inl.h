@@ -46,7 +46,7 @@ public:
         }
         for (int k = 0; k < d_model.size; ++k) {
             d_out.set_costs(d_sites[k].cavity_precision, d_sites[k].cavity_weighted_mean);
-            d_out.settle(d_model, k);
+            d_out.settle<true>(d_model, k);
             for (int l = 0; inner(k) && l <= d_job.memory; ++l)
                 covariance[l] = add(covariance[l], band(k)[l]);
         }

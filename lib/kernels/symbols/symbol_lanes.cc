@@ -27,6 +27,8 @@ void detect(const symbol_job& job, const symbol_lane* lanes, int count, arena sp
 
     if (!job.plan)
         propagation<Memory>(job, model, out, space).run(covariance);
+    else if (job.llrs_only)
+        trellis<Memory, 0, true>(job, model, out, space).run(covariance);
     else if (job.plan->classes() == 1)
         trellis<Memory, 1>(job, model, out, space).run(covariance);
     else if (job.plan->classes() == 2)

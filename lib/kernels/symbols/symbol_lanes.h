@@ -45,7 +45,7 @@ struct symbol_job {
     int rows;       //!< at least memory
     int margin;     //!< rows at either end that count towards no sum
     int max_sweeps; //!< of expectation propagation
-    bool llrs_only; //!< leave the means and variances as they are
+    bool llrs_only; //!< sum over the trellis's paths, and leave means and variances as they are
 };
 
 //! One thread's working memory.

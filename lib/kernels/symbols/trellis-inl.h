@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 
-// The E-step by the max-log BCJR algorithm on a reduced-state trellis.
+// The E-step by the BCJR algorithm on a reduced-state trellis.
 #if defined(EMMP_TRELLIS_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef EMMP_TRELLIS_INL_H
 #undef EMMP_TRELLIS_INL_H
@@ -20,8 +20,11 @@ namespace gr::emmp::HWY_NAMESPACE::lanes {
  *
  * That is the MMSE decision-feedback channel: its energy comes as early as can be, so few states
  * lose little.
+ *
+ * Paths that merge have their probabilities summed if `Summed`. Otherwise only the likelier
+ * counts (max-log), which is quicker, and as good while errors are few.
  */
-template <int Memory, int Classes>
+template <int Memory, int Classes, bool Summed = false>
 class trellis
 {
 public:
@@ -130,7 +133,7 @@ private:
         for (int group = 0; group < d_plan.states; group += count) {
             const uint8_t* from = &d_plan.predecessors[group];
             for (int c = 0; c < count; ++c) {
-                vec least = all(1e30F);
+                vec least = all(1e30F), sum = least;
                 ivec symbol = hn::Zero(ints);
                 hn::Mask<hn::CappedTag<int32_t, 16>> wins[Classes ? Classes : 16];
 #pragma GCC unroll 4
@@ -142,6 +145,7 @@ private:
                         symbol = hn::IfThenElse(hn::RebindMask(ints, cost < least),
                                                 hn::Set(ints, d_packed[q]), symbol);
                         least = hn::Min(least, cost);
+                        sum = Summed ? either<true>(sum, cost) : least;
                     }
                     wins[i] = hn::RebindMask(ints, least < before);
                 }
@@ -155,7 +159,7 @@ private:
                         older = hn::IfThenElse(wins[i], paths[from[i] * m + l - 1], older);
                     path[l] = older;
                 }
-                next_costs[group + c] = least;
+                next_costs[group + c] = sum;
                 floor = hn::Min(floor, least);
             }
         }
@@ -186,8 +190,8 @@ private:
 #pragma GCC unroll 4
                         for (int i = 0; i < count; ++i) {
                             const vec cost = branch(cells[from[i]], point) + onward;
-                            least = hn::Min(least, cost);
-                            through[i] = hn::Min(through[i], cost);
+                            least = either<Summed>(least, cost);
+                            through[i] = either<Summed>(through[i], cost);
                         }
                         costs[q] = least;
                     }
@@ -200,7 +204,7 @@ private:
 
             // When one rival path carries a stretch's doubt, the covariance of two symbols is the
             // product of their spreads: the standard deviation, pointed towards the rival.
-            const moments posterior = d_out.settle(d_model, k);
+            const moments posterior = d_out.settle<Summed>(d_model, k);
             d_spread[k] = sub(posterior.mean, posterior.best);
             if (!hn::AllTrue(floats, posterior.variance == zero()))
                 d_spread[k] = scale(
