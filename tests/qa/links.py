@@ -3,10 +3,10 @@
 
 import numpy as np
 from gnuradio import digital, emmp
-from scipy import signal
+from scipy import signal, special
 
-from flowgraphs import run
-from signals import fading_taps, white
+from flowgraphs import capture, run
+from signals import fading_taps, random_channel, white
 
 PROAKIS_B = np.array([0.407, 0.815, 0.407])
 PROAKIS_C = np.array([0.227, 0.46, 0.688, 0.46, 0.227])
@@ -97,6 +97,17 @@ class Link:
         self.received = self.received * np.exp(1j * turns)
         return self
 
+    def in_bursts(self, gap, channels):
+        """Each frame after a silence, through its own channel and at its own carrier offset."""
+        bursts = []
+        for frame, taps in zip(self.received.reshape(-1, self.frame), channels):
+            burst = np.convolve(frame, taps)
+            turns = self.rng.uniform(0, 7) + self.rng.uniform(-0.03, 0.03) * np.arange(len(burst))
+            bursts.append(np.pad(burst * np.exp(1j * turns), (gap, 0)))
+        self.tag_samples = np.cumsum([0] + [len(burst) for burst in bursts[:-1]]) + gap
+        self.received = np.pad(np.concatenate(bursts), (0, gap))
+        return self
+
     def noise(self, snr_db):
         """White; snr_db is the energy of a symbol over the noise's density."""
         self.noise_var = self.sps * 10 ** (-snr_db / 10)
@@ -160,3 +171,25 @@ class Link:
         delay = np.argmax(abs(fit))
         aligned = output[delay:][:len(sent)] * np.exp(-1j * np.angle(fit[delay]))
         return np.mean(self.decide(aligned) != self.indices[first:-32])
+
+
+def channel(seed, num_taps=5):
+    return random_channel(np.random.default_rng([seed, num_taps]), num_taps)
+
+
+def llr_calibration(link, result):
+    """Each data bit's error probability by its LLR, and whether it is wrong."""
+    bits = int(np.log2(len(link.points)))
+    llrs = link.framed(result, 1, bits).real[link.is_data][:-8]
+    sent = (link.indices[:, None] >> np.arange(bits)[::-1] & 1)[link.is_data][:-8]
+    return special.expit(-abs(llrs)).ravel(), ((llrs > 0) != sent).ravel()
+
+
+def hfdl_errors(name, tag_sample=64):
+    """Errors among the 2160 data symbols of an off-air burst."""
+    received, sent, pattern = (np.fromfile(capture(f"hfdl-bursts/{file}.cf32"), np.complex64)
+                               for file in (f"{name}.rx", f"{name}.sent", "pattern"))
+    result = run(emmp.equalizer_cc(digital.constellation_bpsk(), 7, pattern, sps=2), received,
+                 tags=[(tag_sample, "corr_est")])
+    symbols = result.samples[result.offsets("corr_est")[0]:][:len(sent)]
+    return int(np.sum((symbols.real * sent.real <= 0) & (pattern == 0)))

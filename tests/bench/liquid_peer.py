@@ -1,0 +1,42 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""liquid-dsp's linear equalizers on a Link, in a bare loop with no flowgraph around them."""
+
+import ctypes
+import functools
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+TAPS = 15
+SETTINGS = {"eqlms_cccf": (0.02, 0.05, 0.1, 0.3), "eqrls_cccf": (0.99, 0.999)}
+
+
+@functools.cache
+def library():
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["c++", "-O2", "-shared", "-fPIC", Path(__file__).with_suffix(".cc"),
+                        "-lliquid", "-o", f"{folder}/peer.so"], check=True)
+        return ctypes.CDLL(f"{folder}/peer.so")
+
+
+def equalize(link, name, setting, delay):
+    """The symbol error rate, and the CPU seconds a symbol."""
+    known = np.roll(np.tile(link.training, len(link.starts)), delay)
+    received, known, points, out = (
+        np.ascontiguousarray(array, np.complex64)
+        for array in (link.received, known / link.scale, link.points / link.scale, 0 * known))
+    function = library().liquid_equalize
+    before = time.process_time()
+    function(ctypes.c_bool(name == "eqrls_cccf"), TAPS, ctypes.c_float(setting), received.ctypes,
+             known.ctypes, len(received), points.ctypes, len(points), out.ctypes)
+    seconds = time.process_time() - before
+    wrong = (link.decide(np.roll(out, -delay) * link.scale) != link.indices) & link.is_data
+    return wrong[:-TAPS].sum() / link.is_data.sum(), seconds / len(received)
+
+
+def at_its_best(link, name):
+    return min(equalize(link, name, setting, delay)
+               for setting in SETTINGS[name] for delay in (4, 8))
