@@ -145,6 +145,10 @@ class Signals(unittest.TestCase):
                     result = link.offset(0.01 * seed).noise(snr_db).equalize(7)
                     self.assertLess(link.blind_ser(result, first=16), 1e-3)
 
+    def test_blind_with_a_window_shorter_than_its_start(self):
+        link = Link(1, frames=10, known=0).through(channel(1)).noise(18)
+        self.assertLess(link.blind_ser(link.equalize(7, window=256), first=16), 1e-3)
+
     def test_blind_at_two_samples_a_symbol(self):
         link = Link(11, frames=10, known=0).through([0.8, 0.5j, 0.3]).shaped(0.3, 50).noise(18)
         self.assertLess(link.blind_ser(link.equalize(9)), 1e-3)

@@ -50,8 +50,8 @@ class HostileSamples(unittest.TestCase):
                     result = link.equalize(5, ar_order=ar_order, outputs=2)
                     self.assert_finite(result)
                     statuses = dict(zip(result.offsets("em_status"), result.values("em_status")))
-                    self.assertEqual([statuses[n * WINDOW] for n in (0, 2, 4)],
-                                     ["converged", status, "converged"])
+                    self.assertEqual([statuses[n * WINDOW] for n in (0, 1, 2, 4)],
+                                     ["converged", status, status, "converged"])
                     if known:
                         wrong = link.wrong(result)
                         self.assertEqual(wrong[:WINDOW - 32].sum() + wrong[3 * WINDOW:].sum(), 0)
@@ -139,7 +139,8 @@ class Properties(unittest.TestCase):
                 with self.subTest(known=known, gain=gain):
                     link.received = gain * samples
                     result = link.equalize(5, ar_order=2)
-                    np.testing.assert_allclose(result.samples[:-8], reference.samples[:-8], atol=0.1)
+                    np.testing.assert_allclose(result.samples[:-8], reference.samples[:-8],
+                                               atol=0.1)
                     for key, factor in [("chan_taps", gain), ("ar_coeffs", 1), ("snr_db", 1),
                                         ("ar_innovation_var", abs(gain) ** 2)]:
                         np.testing.assert_allclose(np.array(result.values(key)) / factor,
@@ -176,7 +177,8 @@ class Properties(unittest.TestCase):
                 result = link.equalize(5)
                 self.assertEqual(link.ser(result), 0)
                 np.testing.assert_allclose(result.values("chan_taps")[0], exact.coeffs, atol=1e-3)
-                self.assertAlmostEqual(result.values("noise_var")[0] / exact.noise_var, 1, delta=0.03)
+                self.assertAlmostEqual(result.values("noise_var")[0] / exact.noise_var, 1,
+                                       delta=0.03)
 
     def test_hops_and_windows(self):
         link = usual(13)
@@ -202,7 +204,8 @@ class Tags(unittest.TestCase):
                         result = run(link.equalizer(7), link.received[:count], outputs=2,
                                      tags=[(n, "number", n) for n in range(count)] + training)
                         symbols = -(-count // sps)
-                        self.assertEqual([len(out) for out in result.outputs], [symbols, 2 * symbols])
+                        self.assertEqual([len(out) for out in result.outputs],
+                                         [symbols, 2 * symbols])
                         for port, width in enumerate([1, 2]):
                             self.assertEqual(sorted((tag.value, tag.offset) for tag in
                                                     result.port_tags[port] if tag.key == "number"),
@@ -232,8 +235,8 @@ class Tags(unittest.TestCase):
         cut = 2500
         tags = [tag for tag in before.tags() if tag[0] < cut] + [(cut, "rx_freq", 1e6)]
         tags += [(sample + cut, key, value) for sample, key, value in after.tags()]
-        result = run(after.equalizer(5), np.concatenate([9j * before.received[:cut], after.received]),
-                     tags=tags)
+        samples = np.concatenate([9j * before.received[:cut], after.received])
+        result = run(after.equalizer(5), samples, tags=tags)
         np.testing.assert_array_equal(result.samples[cut:], after.equalize(5).samples)
         self.assertEqual(result.offsets("em_status"), [0, cut, cut + WINDOW])
 
@@ -254,7 +257,8 @@ class Settings(unittest.TestCase):
         many = digital.constellation_calcdist(list(np.exp(1j * np.arange(512))), [], 1, 1)
         for options, message in [
                 ({"num_taps": 65}, "num_taps is 65.*1 to 64"), ({"sps": 3}, "sps is 3"),
-                ({"ar_order": 10**6}, "ar_order is 1000000.*0 to 64"), ({"hop": 5000}, "hop is 5000"),
+                ({"ar_order": 10**6}, "ar_order is 1000000.*0 to 64"),
+                ({"hop": 5000}, "hop is 5000"),
                 ({"window": 1 << 30}, "window is .*262144"), ({"threads": 0}, "threads is 0"),
                 ({"training": [0] * 99}, "known.* is 0"), ({"training": [np.nan] * 9}, "training"),
                 ({"training": [1] * 9, "training_tag": ""}, "training_tag"),

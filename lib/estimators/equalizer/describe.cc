@@ -36,9 +36,9 @@ void describe(track& from, stretch positions, bool locked, estimate<cfloat>& out
     }
     const int64_t first = link.row_of(positions.begin * sizes.sps),
                   middle = first + positions.size() / 2;
-    locked = locked && (knots < 8 || good >= knots / 2) &&
-             ((from.frames.last().trained && from.frames.last().start >= first) ||
-              from.carries_data({first, middle}) ||
+    const bool framed = from.frames.last().trained && from.frames.last().start >= first;
+    locked = locked && good >= (framed && knots < 8 ? 0 : knots / 2) &&
+             (framed || from.carries_data({first, middle}) ||
               from.carries_data({middle, first + positions.size()}));
     out.status = !locked             ? em_status::unlocked
                  : stale > knots / 4 ? em_status::iteration_limit

@@ -40,7 +40,7 @@ struct link_model {
     //! The noise variance to work with: single precision sets a floor 40 dB under the signal.
     double noise_var() const
     {
-        return std::max(noise.variance(), 1e-4 * path.signal() / sizes.sps);
+        return std::max({noise.variance(), 1e-4 * path.signal() / sizes.sps, 1e-20});
     }
 
     int64_t row_of(int64_t sample) const { return floor_div(sample - origin, sizes.sps); }

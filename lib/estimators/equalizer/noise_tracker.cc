@@ -13,12 +13,14 @@ whitener_fit::whitener_fit(int order)
 
 void whitener_fit::keep(double count)
 {
-    if (d_count <= count)
-        return;
-    count = std::max(0., count);
-    for (cdouble& sum : d_sums)
-        sum *= count / d_count;
-    d_count = count;
+    if (count <= 0) {
+        std::fill(d_sums.begin(), d_sums.end(), 0);
+        d_count = 0;
+    } else if (count < d_count) {
+        for (cdouble& sum : d_sums)
+            sum *= count / d_count;
+        d_count = count;
+    }
 }
 
 void whitener_fit::add(planar noise, int count, const cfloat* doubt)

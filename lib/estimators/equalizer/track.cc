@@ -14,6 +14,9 @@ constexpr double stale_share = 0.03;
 // EM crawls on a poor start, so an anchor is held to less.
 constexpr double anchor_share = 0.004;
 
+// Of the power that set the gain, which may be a far louder neighbour's.
+constexpr double faintest_start = 1e-12;
+
 constexpr int growth_rounds = 2;
 constexpr int rescue_rounds = 3;
 
@@ -44,9 +47,11 @@ bool track::start(const link_guess& guess, const sample_view& samples)
     d_stride = d_sizes.span;
     d_last_shift = 0;
     link.noise.reset(guess.filter, guess.noise_var);
+    const double signal = link.noise.respond(guess.taps.data(), d_response.data());
+    if (!(signal > faintest_start))
+        return false;
     trajectory& path = link.path;
-    path.reset(d_rows.begin, guess.time, guess.taps.data(), guess.rate,
-               link.noise.respond(guess.taps.data(), d_response.data()));
+    path.reset(d_rows.begin, guess.time, guess.taps.data(), guess.rate, signal);
     path.cover(d_rows.begin, d_rows.end);
 
     for (int round = 0; round < d_sizes.max_iterations; ++round) {
@@ -343,7 +348,7 @@ void track::grow_back(int64_t limit)
 
 bool track::carries_data(stretch among)
 {
-    constexpr int lags = 5;
+    constexpr int lags = 17;
     among = among.within(decoded);
     among.end = std::min(among.end, among.begin + 1024);
     if (among.end - among.begin < 256)
@@ -351,8 +356,10 @@ bool track::carries_data(stretch among)
     const planar means = symbols.at(among.begin + lags).mean;
     std::array<cfloat, lags> sums;
     correlate(means, means, among.size() - lags, lags, sums.data());
-    return std::all_of(sums.begin() + 1, sums.end(),
-                       [&](cfloat sum) { return std::norm(sum) < 0.5F * std::norm(sums[0]); });
+    float repetition = 0;
+    for (int lag = 1; lag < lags; ++lag)
+        repetition += std::norm(sums[lag]) / (lags - 1);
+    return repetition < 0.1F * std::norm(sums[0]);
 }
 
 stretch track::misfit_rows() const
