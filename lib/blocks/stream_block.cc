@@ -18,7 +18,8 @@ constexpr int64_t read_ahead = 8192;
 
 // How far one input may run ahead of the other. When both come from one source, and one passes
 // a block with a long window, the source would otherwise stall on the short path for good.
-constexpr int64_t max_skew = int64_t{1} << 21;
+// Two free-running sources fill all of it sooner or later, so it also sets the memory taken.
+constexpr int64_t max_skew = int64_t{1} << 19;
 
 constexpr int64_t never = std::numeric_limits<int64_t>::max();
 

@@ -56,12 +56,14 @@ class Streams:
         self.assertLessEqual(max(result.values("em_iterations")), 500)
         self.assertGreaterEqual(min(result.values("noise_var")), 0)
 
-    def assert_as_good_as_fresh(self, before, sent_before=None, settle=1):
-        """After `before`, which is whole windows, comes the usual signal."""
-        sent = signals.white(self.rng, len(before), self.real) if sent_before is None else sent_before
-        result = self.feed(np.concatenate([before, self.samples]), np.concatenate([sent, self.sent]))
+    def assert_as_good_as_fresh(self, before, sent=None):
+        """After `before`, which is whole windows, comes the usual signal. Returns the statuses
+        of `before`."""
+        if sent is None:
+            sent = signals.white(self.rng, len(before), self.real)
+        result = self.feed(np.append(before, self.samples), np.append(sent, self.sent))
         self.assert_sound(result)
-        np.testing.assert_allclose(result.values(self.key)[settle - 6:], self.estimates()[settle:],
+        np.testing.assert_allclose(result.values(self.key)[-5:], self.estimates()[1:],
                                    atol=self.agreement)
         return result.values("em_status")[:-6]
 
@@ -72,7 +74,8 @@ class Streams:
 
     def test_every_sample_and_tag_comes_out_once_in_place(self):
         for length in (0, 1, WINDOW - 1, WINDOW + 1):
-            result = self.feed(self.samples[:length], tags=[(k, "number", k) for k in range(length)])
+            result = self.feed(self.samples[:length],
+                               tags=[(k, "number", k) for k in range(length)])
             np.testing.assert_array_equal(result.samples,
                                           self.samples[:length].astype(result.samples.dtype))
             self.assertEqual(result.offsets("number"), list(range(length)))
@@ -157,7 +160,8 @@ class Streams:
         sent = self.sent[:2 * WINDOW]
         for name, odd, sent in [
                 ("constant", 0 * count + 1e3, 0 * count + 1.0), ("tone", tone, tone),
-                ("tone against noise", tone, None), ("clipped", np.sign(self.samples.real[count]), None),
+                ("tone against noise", tone, None),
+                ("clipped", np.sign(self.samples.real[count]), None),
                 ("noiseless", sent, sent), ("impulse", 1.0 * (count % WINDOW == 300), None),
                 ("last sample", 1.0 * (count % WINDOW == WINDOW - 1), None),
                 ("ramp", 1.0 * count, None), ("growing", tone * 1.02 ** (count % WINDOW), None),
@@ -206,7 +210,8 @@ class Streams:
         size = 4 if self.real else 8
         top, block, end = gr.top_block(), self.make(), sink(size)
         for port, samples in enumerate([self.samples, self.sent][:1 + self.reference]):
-            top.connect(source(samples, size, repeat=True), blocks.throttle(size, 2e5), (block, port))
+            top.connect(source(samples, size, repeat=True), blocks.throttle(size, 2e5),
+                        (block, port))
         top.connect(block, end)
         top.start()
         self.addCleanup(top.wait)

@@ -152,14 +152,14 @@ class Channel(Seeded):
         for real in (False, True):
             taps, noise, *inputs = self.jammed(real, 80 * WINDOW)
             result = run(channel_estimator(real, 6, reference=True, ar_order=2), *inputs)
-            self.assertLess(squared_error(result.values("chan_taps"), taps), 1.3 * signals.tap_bound(
-                6, WINDOW, noise.spectrum(np.arange(8192) / 8192)))
+            bound = signals.tap_bound(6, WINDOW, noise.spectrum(np.arange(8192) / 8192))
+            self.assertLess(squared_error(result.values("chan_taps"), taps), 1.3 * bound)
             self.assertLess(signals.ar_error_over_bound(result, noise), 1.5)
 
     def test_the_kernels_give_the_engines_taps(self):
         for real in (False, True):
-            _, _, jammed, sent = self.jammed(real, 1000)
-            plain, _ = signals.through(self.rng, signals.random_channel(self.rng, 6, real), 2000, 15)
+            taps, _, jammed, sent = self.jammed(real, 1000)
+            plain, _ = signals.through(self.rng, taps, 2000, 15)
             for inputs, options, tolerance in [
                     ([plain], dict(noise_var=0.03), 0.02),
                     ([jammed, sent], dict(reference=True), 1e-5),
