@@ -11,9 +11,8 @@ from pathlib import Path
 import numpy as np
 from gnuradio.emmp import engine
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "qa"))
-from dense import ar_process, draw, draw_ar  # noqa: E402
-from sarimax import parameters_of, peer_fit, real_series, score  # noqa: E402
+from dense import ar_process, draw, draw_ar
+from sarimax import parameters_of, peer_fit, real_series, score
 
 
 def timed(function, *arguments, **options):

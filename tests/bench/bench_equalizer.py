@@ -80,8 +80,8 @@ def threads():
             ("QPSK, [.227 .46 .688 .46 .227], 15 dB",
              Link(0, frames=64).through(PROAKIS_C).noise(15), 5),
             ("64-QAM, 5 taps, 24 dB", Link(0, "64qam", 64).through(channel(0)).noise(24), 5)]:
-        gain = np.median([seconds(link, num_taps, 1) / seconds(link, num_taps, 2) for _ in range(5)])
-        print(f"{name}: 2 threads have {gain:.2f} times the throughput of 1")
+        gains = [seconds(link, num_taps, 1) / seconds(link, num_taps, 2) for _ in range(5)]
+        print(f"{name}: 2 threads have {np.median(gains):.2f} times the throughput of 1")
 
 
 def scaling():
@@ -97,7 +97,8 @@ def scaling():
         median, worst = window_microseconds(block, link.received, tags=link.tags(),
                                             hop=block.hop() or block.window(),
                                             windows=300 if light else 100)
-        name = ", ".join(f"{key}={value}" for key, value in {"num_taps": num_taps, **options}.items())
+        name = ", ".join(f"{key}={value}"
+                         for key, value in {"num_taps": num_taps, **options}.items())
         print(f"{name:28}{cost:6.2f}{block.latency():9}{median:9.0f}{worst:9.0f}", flush=True)
 
 

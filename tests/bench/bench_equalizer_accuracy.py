@@ -33,7 +33,8 @@ def our_snrs(make, num_taps, snr_db):
 def near_map():
     print("QPSK: dB from known-channel MAP at SER 1e-2 and 1e-3; tap error over the bound at 1e-3")
     cases = [(f"random, {n} taps", channel(seed, n), 9) for seed, n in enumerate([3, 4, 5] * 2)]
-    for name, taps, snr_db in cases + [(str(PROAKIS_B), PROAKIS_B, 11), (str(PROAKIS_C), PROAKIS_C, 14)]:
+    cases += [(str(PROAKIS_B), PROAKIS_B, 11), (str(PROAKIS_C), PROAKIS_C, 14)]
+    for name, taps, snr_db in cases:
         def make(snr, taps=taps):
             return Link(1, frames=64).through(taps).noise(snr)
 
@@ -52,14 +53,18 @@ def beside_stock():
     def qpsk(seed, frames=16):
         return Link(seed, frames=frames).through(channel(seed))
 
+    def fading(seed, num_taps):
+        return Link(seed, frames=32).fading(num_taps, 1e-4).noise(20)
+
     for name, make, count, options in [
             ("16-QAM, 22 dB", lambda s: Link(s, "16qam").through(channel(s)).noise(22), 50, {}),
             ("tone +10 dB", lambda s: qpsk(s).noise(16).jammer(10, [np.exp(1j * s)]), 20,
              {"ar_order": 8}),
             ("jammer +10 dB, 0.4 % wide",
-             lambda s: qpsk(s).noise(16).jammer(10, [0.98 * np.exp(1j * s)] * 2), 20, {"ar_order": 8}),
-            ("fading, 5 taps, 20 dB", lambda s: Link(s, frames=32).fading(5, 1e-4).noise(20), 20, {}),
-            ("fading, 2 taps, 20 dB", lambda s: Link(s, frames=32).fading(2, 1e-4).noise(20), 20, {}),
+             lambda s: qpsk(s).noise(16).jammer(10, [0.98 * np.exp(1j * s)] * 2), 20,
+             {"ar_order": 8}),
+            ("fading, 5 taps, 20 dB", lambda s: fading(s, 5), 20, {}),
+            ("fading, 2 taps, 20 dB", lambda s: fading(s, 2), 20, {}),
             ("offset 0.03, 12 dB", lambda s: qpsk(s).offset(0.03 * (-1) ** s).noise(12), 20, {})]:
         links = [make(seed) for seed in range(count)]
         sers = np.array([link.ser(link.equalize(5, **options)) for link in links])
@@ -87,7 +92,8 @@ def carrier_and_clock():
             worst = link.wrong(link.equalize(7)).reshape(128, -1).sum(axis=1).max()
             print(f"2 samples a symbol, {'matched filter' if matched else 'no filter'}, {ppm} ppm:"
                   f" {np.ptp(snrs, axis=0).max():.2f} dB between sampling phases; SER 1e-3 at"
-                  f" {snrs[:, 1].mean():.2f} dB; at most {worst} errors in a frame at 10 dB", flush=True)
+                  f" {snrs[:, 1].mean():.2f} dB; at most {worst} errors in a frame at 10 dB",
+                  flush=True)
 
 
 def blind():
@@ -107,7 +113,8 @@ def llrs():
             chance, wrong = llr_calibration(link, link.equalize(len(taps), outputs=2))
             bins = [abs(np.log10(chance + 1e-99) + power) < 0.5 for power in (1, 2, 3)]
             print(f"{name:6}{len(taps)} taps {snr_db:3} dB, BER {wrong.mean():.1e}:",
-                  *(f"{wrong[part].sum() / chance[part].sum():6.2f}" for part in [chance >= 0, *bins]))
+                  *(f"{wrong[part].sum() / chance[part].sum():6.2f}"
+                    for part in [chance >= 0, *bins]))
 
 
 def recordings():
@@ -119,12 +126,14 @@ def recordings():
             sps = stock_receiver.RATE // satellite.decimation // satellite.baud
             level = np.percentile(abs(samples), 75)
             tone = level * np.exp(2j * np.pi * 0.21 / sps * np.arange(len(samples)))
+            echo = np.roll(samples, 2 * sps)
             for case, impaired in [("as recorded", samples),
-                                   ("echo of 0.6 after 2 symbols", samples + 0.6 * np.roll(samples, 2 * sps)),
+                                   ("echo of 0.6 after 2 symbols", samples + 0.6 * echo),
                                    ("tone 3 dB under the signal", samples + 0.7 * tone)]:
                 symbols = stock_receiver.synchronize(satellite, impaired)
                 equalizer = emmp.equalizer_cc(digital.constellation_bpsk(), 5, ar_order=4)
-                counts = [stock_receiver.count_frames(symbols, stock_receiver.costas(satellite), *more)
+                counts = [stock_receiver.count_frames(symbols, stock_receiver.costas(satellite),
+                                                      *more)
                           for more in ([], [equalizer])]
                 print(f"{name:9}{case:30}{counts[0]:4}{counts[1]:4}")
     except unittest.SkipTest as reason:

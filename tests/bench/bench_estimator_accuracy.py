@@ -1,20 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The estimators' errors against the bounds, and when drift and the serial schedule pay."""
 
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 from gnuradio import emmp
 from gnuradio.emmp import engine
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "qa"))
-import signals  # noqa: E402
-from flowgraphs import run  # noqa: E402
-from noise_models import NoiseModel  # noqa: E402
-from signals import squared_error  # noqa: E402
-from timing import print_tables  # noqa: E402
+import signals
+from flowgraphs import run
+from noise_models import NoiseModel
+from signals import squared_error
+from timing import print_tables
 
 WINDOW = 4096
 
@@ -51,8 +48,8 @@ def channels():
             bound = signals.tap_bound(6, WINDOW, noise.spectrum(np.arange(8192) / 8192))
 
             def found(*inputs, **options):
-                return run(signals.channel_estimator(real, 6, reference=len(inputs) == 2, **options),
-                           *inputs).values("chan_taps")
+                block = signals.channel_estimator(real, 6, reference=len(inputs) == 2, **options)
+                return run(block, *inputs).values("chan_taps")
 
             known.append(squared_error(found(received, sent), taps) / (6 * 0.01 / WINDOW))
             blind.append(signals.magnitude_error_db(found(received, noise_var=0.01), taps))
@@ -109,7 +106,8 @@ def schedule():
     rng = np.random.default_rng(4)
     limits = (2, 3, 5, 10, 20, 0)
     print("Median nats under the best fit of a first window, of 10, by max_iterations; then the\n"
-          f"CPU time to converge.\n{'':28}" + "".join(f"{limit or 'default':>9}" for limit in limits))
+          f"CPU time to converge.\n{'':28}"
+          + "".join(f"{limit or 'default':>9}" for limit in limits))
     problems = {
         f"AR(4), {snr_db} dB": (lambda **options: emmp.ar_estimator_cc(4, **options), [
             signals.visible_model(rng, 4, False, snr_db).draw(rng, WINDOW)[0] for _ in range(10)])

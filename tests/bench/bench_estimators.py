@@ -2,7 +2,6 @@
 """Speed, scaling, latency and memory of the estimators. Arguments choose among the tables."""
 
 import os
-import sys
 import time
 import warnings
 from functools import partial
@@ -12,12 +11,11 @@ import numpy as np
 from gnuradio import blocks, emmp, gr
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "qa"))
-import signals  # noqa: E402
-from flowgraphs import cpu_seconds, source  # noqa: E402
-from noise_models import NoiseModel  # noqa: E402
-from stepping import latency, window_microseconds  # noqa: E402
-from timing import against_fir, print_tables  # noqa: E402
+import signals
+from flowgraphs import cpu_seconds, source
+from noise_models import NoiseModel
+from stepping import latency, window_microseconds
+from timing import against_fir, print_tables
 
 WINDOW = 4096
 LENGTH = 100 * WINDOW
@@ -38,37 +36,46 @@ def link(num_taps=6, jammed=False):
 
 
 def white(tone=0):
-    return [signals.white(np.random.default_rng(0), LENGTH) + tone * np.exp(0.7j * np.arange(LENGTH))]
+    floor = signals.white(np.random.default_rng(0), LENGTH)
+    return [floor + tone * np.exp(0.7j * np.arange(LENGTH))]
 
 
-def speed():
+def speed_heading():
     print(f"Window {WINDOW}. CPU time of the whole flowgraph, against one with a 9-tap FIR "
           "filter;\nCPU time of the block for a window.\n"
           f"{'case':44}   MS/s   x FIR  median us   99% us")
 
-    def row(name, make, inputs, windows=500):
-        rate, ratio = against_fir(make, inputs)
-        median, worst = window_microseconds(make(), *inputs, windows=windows)
-        print(f"{name:44}{rate / 1e6:7.2f}{ratio:8.2f}{median:11.0f}{worst:9.0f}", flush=True)
 
+def speed_row(name, make, inputs, windows=500):
+    rate, ratio = against_fir(make, inputs)
+    median, worst = window_microseconds(make(), *inputs, windows=windows)
+    print(f"{name:44}{rate / 1e6:7.2f}{ratio:8.2f}{median:11.0f}{worst:9.0f}", flush=True)
+
+
+def ar_speed():
+    speed_heading()
     for snr_db in (20, 10, 0):
-        row(f"AR, order 4, {snr_db} dB", AR, noise(snr_db=snr_db))
-    row("AR, order 4, 0 dB, all radii over 0.99", AR, noise(snr_db=0, radii=(0.99, 0.995)))
-    row("AR, order 4, real", partial(emmp.ar_estimator_ff, 4), noise(real=True))
-    row("AR, order 4, white noise", AR, white())
-    row("AR, order 1, tone 30 dB over noise", partial(AR, order=1), white(32))
-    row("AR, order 4, tone 30 dB over noise", AR, white(32))
-    row("AR, order 4, constant", AR, [np.ones(LENGTH)])
-    row("AR, order 4, silence", AR, [np.zeros(LENGTH)])
-    row("AR, order 4, exact", partial(AR, method="exact"), noise(), 100)
-    row("blind, 6 taps", BLIND, link()[:1])
-    row("reference, 6 taps", KNOWN, link())
-    row("reference, 6 taps, drift 1e-5", partial(KNOWN, drift=1e-5), link())
-    row("reference, 6 taps, AR(4)", partial(KNOWN, ar_order=4), link(jammed=True))
+        speed_row(f"order 4, {snr_db} dB", AR, noise(snr_db=snr_db))
+    speed_row("order 4, 0 dB, all radii over 0.99", AR, noise(snr_db=0, radii=(0.99, 0.995)))
+    speed_row("order 4, real", partial(emmp.ar_estimator_ff, 4), noise(real=True))
+    speed_row("order 4, white noise", AR, white())
+    speed_row("order 1, tone 30 dB over noise", partial(AR, order=1), white(32))
+    speed_row("order 4, tone 30 dB over noise", AR, white(32))
+    speed_row("order 4, constant", AR, [np.ones(LENGTH)])
+    speed_row("order 4, silence", AR, [np.zeros(LENGTH)])
+    speed_row("order 4, 10 dB, exact", partial(AR, method="exact"), noise(), 100)
     for name in emmp.instruction_sets()[1:]:
         emmp.set_instruction_set(name)
-        row(f"AR, order 4, 10 dB, {name}", AR, noise())
+        speed_row(f"order 4, 10 dB, {name}", AR, noise())
     emmp.set_instruction_set("auto")
+
+
+def channel_speed():
+    speed_heading()
+    speed_row("blind, 6 taps", BLIND, link()[:1])
+    speed_row("reference, 6 taps", KNOWN, link())
+    speed_row("reference, 6 taps, drift 1e-5", partial(KNOWN, drift=1e-5), link())
+    speed_row("reference, 6 taps, AR(4)", partial(KNOWN, ar_order=4), link(jammed=True))
 
 
 def sarimax():
@@ -90,7 +97,8 @@ def scaling():
           "and as many poles, up to 16.")
 
     def row(name, values, case):
-        cells = [f"{value}: {1e9 / against_fir(*case(value), repeats=1)[0]:.0f}" for value in values]
+        cells = [f"{value}: {1e9 / against_fir(*case(value), repeats=1)[0]:.0f}"
+                 for value in values]
         print(f"{name:26}" + "".join(f"{cell:>13}" for cell in cells), flush=True)
 
     row("AR, order", (2, 4, 16, 40, 160), lambda n: (partial(AR, order=n), noise(min(n, 16))))
@@ -141,4 +149,4 @@ def memory(total=10**9):
 
 
 if __name__ == "__main__":
-    print_tables([speed, sarimax, scaling, delay], on_request=[memory])
+    print_tables([ar_speed, channel_speed, sarimax, scaling, delay], on_request=[memory])

@@ -1,16 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Speed and latency of the whitener and the smoother, with a new model every 4096 samples."""
 
-import sys
-from pathlib import Path
-
 import numpy as np
 from gnuradio import emmp
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "qa"))
-from noise_models import NoiseModel  # noqa: E402
-from stepping import latency, window_microseconds  # noqa: E402
-from timing import against_fir  # noqa: E402
+from noise_models import NoiseModel
+from stepping import latency, window_microseconds
+from timing import against_fir
 
 HOP = 4096
 

@@ -1,14 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the smoother loses by running on estimated tags, and not on the true model."""
 
-import sys
-from pathlib import Path
-
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "qa"))
-from noise_models import NoiseModel  # noqa: E402
-from qa_filter_chains import loss_db  # noqa: E402
+from noise_models import NoiseModel
+from qa_filter_chains import loss_db
 
 SHAPES = 8 * [(False, 2), (False, 3), (False, 4), (True, 2), (True, 4)]  # real, order
 
