@@ -16,9 +16,11 @@ SETTINGS = {"eqlms_cccf": (0.02, 0.05, 0.1, 0.3), "eqrls_cccf": (0.99, 0.999)}
 
 @functools.cache
 def library():
+    """liquid 1.5 misplaces its deprecation marks, onto the calls that are current."""
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["c++", "-O2", "-shared", "-fPIC", Path(__file__).with_suffix(".cc"),
-                        "-lliquid", "-o", f"{folder}/peer.so"], check=True)
+        subprocess.run(["c++", "-O2", "-shared", "-fPIC", "-Wno-deprecated-declarations",
+                        Path(__file__).with_suffix(".cc"), "-lliquid", "-o", f"{folder}/peer.so"],
+                       check=True)
         return ctypes.CDLL(f"{folder}/peer.so")
 
 

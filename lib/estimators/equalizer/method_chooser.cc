@@ -8,6 +8,7 @@ namespace gr::emmp::equalizer {
 namespace {
 
 constexpr int max_branches = 1024;
+constexpr int modest_branches = 256;
 constexpr int max_cells = 1 << 16; // states times symbols in a lane
 
 // Errors fall as exp(-exponent). At the first they are too rare to be worth another state; at the
@@ -72,7 +73,9 @@ void method_chooser::factor_spectrum()
 
 //! The fewest classes with which two paths merge only once they are `gain` times as far apart as
 //! a decision-feedback equalizer would hold them. Returns whether that can be afforded.
-bool method_chooser::fit_levels(double gain, trellis_plan::level_list& levels) const
+bool method_chooser::fit_levels(double gain,
+                                int most_states,
+                                trellis_plan::level_list& levels) const
 {
     const alphabet& symbols = d_sizes.symbols;
     levels = {};
@@ -82,10 +85,18 @@ bool method_chooser::fit_levels(double gain, trellis_plan::level_list& levels) c
                symbols.class_spacing[levels[age]] * d_energy[age] < gain)
             ++levels[age];
         states <<= levels[age];
-        if (states > d_max_states)
+        if (states > most_states)
             return false;
     }
     return true;
+}
+
+//! The most of `gain` that so many states reach.
+double method_chooser::affordable_gain(double gain, int most_states) const
+{
+    for (trellis_plan::level_list levels; !fit_levels(gain, most_states, levels);)
+        gain *= 0.95;
+    return gain;
 }
 
 //! The linear equalizer's error over the decision-feedback equalizer's. Spectral nulls raise it.
@@ -106,7 +117,7 @@ double method_chooser::linear_loss()
 void method_chooser::plan_for(double gain, trellis_plan& plan) const
 {
     trellis_plan::level_list levels;
-    fit_levels(gain, levels);
+    fit_levels(gain, d_max_states, levels);
     if (levels != plan.levels)
         plan = trellis_plan(levels);
 }
@@ -119,12 +130,15 @@ method_chooser::choice method_chooser::choose()
     const double exponent =
         (d_factor[0].real() - 1 / symbols.variance_factor()) * symbols.min_distance / 4;
     const double whole = 0.97 * d_energy.back(), enough = std::min(whole, safe_exponent / exponent);
-    double gain = enough * caution;
-    for (trellis_plan::level_list levels; !fit_levels(gain, levels);)
-        gain *= 0.95;
+    double gain = affordable_gain(enough * caution, d_max_states);
     // On a channel too long for the trellis, and free of nulls, propagation does better.
     if (gain < (symbols.size() <= 4 ? 1 : 0.85) * enough && loss < 2)
         return {};
+    // Short of a true null, caution is not worth a large trellis.
+    const double modest =
+        affordable_gain(gain, std::min(d_max_states, modest_branches / symbols.size()));
+    if (modest > 0.85 * enough && loss < 4)
+        gain = modest;
     plan_for(gain, d_thorough);
     if (1.2 * sparse_exponent > exponent * whole) // close decisions abound, whatever the plan
         return {&d_thorough, &d_thorough};

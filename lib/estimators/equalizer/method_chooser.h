@@ -30,7 +30,8 @@ public:
 
 private:
     void factor_spectrum();
-    bool fit_levels(double gain, trellis_plan::level_list& levels) const;
+    bool fit_levels(double gain, int most_states, trellis_plan::level_list& levels) const;
+    double affordable_gain(double gain, int most_states) const;
     void plan_for(double gain, trellis_plan& plan) const;
     double linear_loss();
 

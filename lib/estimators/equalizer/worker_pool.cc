@@ -3,7 +3,27 @@
 
 #include "kernels/flush_denormals.h"
 
+#include <chrono>
+
 namespace gr::emmp::equalizer {
+namespace {
+
+//! Waking a thread takes about as long as a task, so one that waits stays awake for a while.
+template <class Condition>
+void await(std::unique_lock<std::mutex>& lock, std::condition_variable& signal, Condition holds)
+{
+    if (holds())
+        return;
+    using clock = std::chrono::steady_clock;
+    const clock::time_point bedtime = clock::now() + std::chrono::microseconds(600);
+    lock.unlock();
+    while (!holds() && clock::now() < bedtime)
+        std::this_thread::yield();
+    lock.lock();
+    signal.wait(lock, holds);
+}
+
+} // namespace
 
 worker_pool::worker_pool(int threads)
 {
@@ -31,7 +51,7 @@ void worker_pool::run(int count, const task& work)
     if (count > 1)
         d_posted.notify_all();
     work_off(lock, 0);
-    d_finished.wait(lock, [this] { return d_unfinished == 0; });
+    await(lock, d_finished, [this] { return d_unfinished == 0; });
 }
 
 void worker_pool::serve(int thread)
@@ -40,7 +60,7 @@ void worker_pool::serve(int thread)
     std::unique_lock lock(d_mutex);
     while (!d_closing) {
         work_off(lock, thread);
-        d_posted.wait(lock, [this] { return d_closing || d_next < d_count; });
+        await(lock, d_posted, [this] { return d_closing || d_next < d_count; });
     }
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <functional>
 #include <mutex>
@@ -30,8 +31,9 @@ private:
     std::mutex d_mutex;
     std::condition_variable d_posted, d_finished;
     const task* d_work = nullptr;
-    int d_count = 0, d_next = 0, d_unfinished = 0;
-    bool d_closing = false;
+    // Written under the mutex, and polled without it.
+    std::atomic<int> d_count = 0, d_next = 0, d_unfinished = 0;
+    std::atomic<bool> d_closing = false;
     std::vector<std::thread> d_threads;
 };
 
