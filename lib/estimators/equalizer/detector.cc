@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <numeric>
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -30,9 +31,12 @@ detector::detector(const layout& sizes)
     for (int thread = 0; thread < sizes.threads; ++thread)
         d_workspaces.emplace_back(sizes.symbols, sizes.memory, longest_light_segment + edges,
                                   cells);
-    const size_t segments = (sizes.span + sizes.memory) / shortest_segment + 2;
+    // A repair may split each in two.
+    const size_t segments =
+        2 * static_cast<size_t>((sizes.span + sizes.memory) / shortest_segment + 2);
+    d_segments.reserve(segments);
+    d_chosen.reserve(segments);
     d_lanes.reserve(segments);
-    d_torn.reserve(segments);
     d_responses.resize(segments * d_response_size);
     d_entries.resize(segments * sizes.memory);
     d_pins.resize(segments * sizes.memory);
@@ -56,7 +60,7 @@ void detector::detect(const request& asked)
         d_job.plan = plans.thorough;
         if (!cut_patches(asked))
             cut_segments(asked);
-        if (!d_lanes.empty())
+        if (!d_segments.empty())
             run_and_mend(asked);
     }
     // The LLRs of both are then too sure.
@@ -64,13 +68,15 @@ void detector::detect(const request& asked)
         d_job.plan = plans.thorough;
         d_job.llrs_only = true;
         cut_segments(asked);
-        run(d_lanes);
+        choose_all();
+        run(asked, false);
     }
 }
 
 void detector::run_and_mend(const request& asked)
 {
-    run(d_lanes);
+    choose_all();
+    run(asked, false);
     std::fill(d_correlation.begin(), d_correlation.end(), cfloat{});
     const int groups = divide_up(static_cast<int>(d_lanes.size()), symbol_lane_count());
     for (size_t i = 0; i < groups * d_correlation.size(); ++i)
@@ -80,8 +86,12 @@ void detector::run_and_mend(const request& asked)
         lag = variance > 1e-20F ? lag / variance : 0;
     d_correlation[0] = 1;
 
-    for (int round = 0; d_job.plan && round < max_repairs && find_torn_seams(asked); ++round)
-        run(d_torn);
+    // Most tears close within a few symbols, so the first repair is short.
+    int longest = std::max(patch_length, 2 * d_sizes.memory);
+    for (int round = 0; d_job.plan && round < max_repairs && choose_torn(asked, longest); ++round) {
+        run(asked, true);
+        longest = asked.count;
+    }
 }
 
 //! Has the chooser study the weakest of three points in the stretch, and returns its headroom.
@@ -102,26 +112,6 @@ double detector::study_weakest(const request& asked)
     return d_chooser.study(response, asked.channel(weakest, response));
 }
 
-void detector::begin_lanes(const request& asked, int length)
-{
-    d_lanes.clear();
-    d_job.rows =
-        std::min(length + 2 * d_sizes.margin - d_sizes.memory, asked.end_row - asked.first_row);
-}
-
-void detector::add_lane(const request& asked, int begin, int end)
-{
-    const int memory = d_sizes.memory;
-    const int row =
-        std::clamp(begin - d_sizes.margin + memory, asked.first_row, asked.end_row - d_job.rows);
-    const int first = row - memory;
-    cfloat* response = &d_responses[d_lanes.size() * d_response_size];
-    const float noise_var = asked.channel(0.5 * (begin + end + memory), response);
-    d_lanes.push_back({asked.samples + (row - asked.first_row) * d_sizes.sps, response, noise_var,
-                       asked.symbols.advanced(first, d_sizes.symbols.bits), begin - first,
-                       end - first, nullptr, &d_entries[d_lanes.size() * memory]});
-}
-
 void detector::cut_segments(const request& asked)
 {
     const int width = symbol_lane_count();
@@ -130,9 +120,9 @@ void detector::cut_segments(const request& asked)
                                    heavy ? longest_heavy_segment : longest_light_segment);
     const int segments = width * divide_up(asked.count, width * longest);
     const int length = std::max(shortest_segment, divide_up(asked.count, segments));
-    begin_lanes(asked, length);
+    d_segments.clear();
     for (int begin = 0; begin < asked.count; begin += length)
-        add_lane(asked, begin, std::min(asked.count, begin + length));
+        d_segments.push_back({begin, std::min(asked.count, begin + length)});
 }
 
 //! Makes short segments around the close decisions. Returns false if there are too many.
@@ -142,62 +132,95 @@ bool detector::cut_patches(const request& asked)
     const int most =
         std::max(symbol_lane_count(), asked.count / (patch_length + 2 * d_sizes.margin));
     const float* variance = asked.symbols.variance;
-    begin_lanes(asked, patch_length);
+    d_segments.clear();
     for (int done = 0;;) {
         const auto next = static_cast<int>(std::find_if(variance + done, variance + asked.count,
                                                         [close](float v) { return v > close; }) -
                                            variance);
         if (next == asked.count)
             return true;
-        if (static_cast<int>(d_lanes.size()) == most)
+        if (static_cast<int>(d_segments.size()) == most)
             return false;
         const int begin = std::max(done, next - patch_length / 4);
         done = std::min(asked.count, begin + patch_length);
-        add_lane(asked, begin, done);
+        d_segments.push_back({begin, done});
     }
 }
 
-void detector::run(const std::vector<symbol_lane>& lanes)
+void detector::choose_all()
 {
-    d_pool.run(divide_up(static_cast<int>(lanes.size()), symbol_lane_count()),
-               [this, &lanes](int group, int thread) {
-                   const int width = symbol_lane_count(), first = group * width;
-                   detect_symbols(d_job, &lanes[first],
-                                  std::min(width, static_cast<int>(lanes.size()) - first),
-                                  d_workspaces[thread],
-                                  &d_covariances[group * d_correlation.size()]);
-               });
+    d_chosen.resize(d_segments.size());
+    std::iota(d_chosen.begin(), d_chosen.end(), 0);
+}
+
+//! What lies more than `longest` past a tear becomes a segment of its own.
+bool detector::choose_torn(const request& asked, int longest)
+{
+    const int memory = d_sizes.memory;
+    d_chosen.clear();
+    for (int index = 0, count = static_cast<int>(d_segments.size()); index < count; ++index) {
+        if (!is_torn(asked, index))
+            continue;
+        d_chosen.push_back(index);
+        const segment rest{d_segments[index].begin + longest, d_segments[index].end};
+        if (rest.begin >= rest.end)
+            continue;
+        for (int i = 0; i < memory; ++i)
+            d_entries[d_segments.size() * memory + i] = asked.symbols.mean[rest.begin - memory + i];
+        d_segments[index].end = rest.begin;
+        d_segments.push_back(rest);
+    }
+    return !d_chosen.empty();
 }
 
 //! A reduced trellis that starts with no past can stay on a wrong path for long. Where a segment
-//! disagrees with the sure symbols of the one before, it is to run again from those.
-bool detector::find_torn_seams(const request& asked)
+//! disagrees with the sure symbols of the one before, it is to run again from those: its pins.
+bool detector::is_torn(const request& asked, int index)
 {
-    const int memory = d_sizes.memory;
+    const int memory = d_sizes.memory, begin = d_segments[index].begin;
+    if (begin < asked.first_row || (begin < memory && !asked.continues))
+        return false;
     const float spacing = d_sizes.symbols.min_distance;
-    d_torn.clear();
-    for (size_t index = 0; index < d_lanes.size(); ++index) {
-        symbol_lane lane = d_lanes[index];
-        if (lane.keep_begin < memory)
-            continue;
-        const symbol_arrays before = lane.symbols.advanced(lane.keep_begin - memory, 0);
-        if (before.known < asked.symbols.known && !asked.continues)
-            continue;
-        const auto sure = [&](int i) {
-            return before.known[i] == unknown_symbol && before.variance[i] < 0.01F * spacing;
-        };
-        bool torn = false;
-        for (int i = 0; i < memory; ++i)
-            torn = torn || (sure(i) && std::norm(before.mean[i] - lane.entry[i]) > spacing / 4);
-        if (!torn)
-            continue;
-        packed_symbol* pins = &d_pins[index * memory];
-        for (int i = 0; i < memory; ++i)
-            pins[i] = sure(i) ? pack(before.mean[i]) : before.known[i];
-        lane.pinned = pins;
-        d_torn.push_back(lane);
+    const symbol_arrays before = asked.symbols.advanced(begin - memory, 0);
+    const auto sure = [&](int i) {
+        return before.known[i] == unknown_symbol && before.variance[i] < 0.01F * spacing;
+    };
+    bool torn = false;
+    for (int i = 0; i < memory; ++i)
+        torn = torn ||
+               (sure(i) && std::norm(before.mean[i] - d_entries[index * memory + i]) > spacing / 4);
+    for (int i = 0; torn && i < memory; ++i)
+        d_pins[index * memory + i] = sure(i) ? pack(before.mean[i]) : before.known[i];
+    return torn;
+}
+
+void detector::run(const request& asked, bool pinned)
+{
+    const int memory = d_sizes.memory, width = symbol_lane_count();
+    int length = shortest_segment;
+    for (const int index : d_chosen)
+        length = std::max(length, d_segments[index].end - d_segments[index].begin);
+    d_job.rows = std::min(length + 2 * d_sizes.margin - memory, asked.end_row - asked.first_row);
+
+    d_lanes.clear();
+    for (const int index : d_chosen) {
+        const auto [begin, end] = d_segments[index];
+        const int row = std::clamp(begin - d_sizes.margin + memory, asked.first_row,
+                                   asked.end_row - d_job.rows);
+        const int first = row - memory;
+        cfloat* response = &d_responses[d_lanes.size() * d_response_size];
+        const float noise_var = asked.channel(0.5 * (begin + end + memory), response);
+        d_lanes.push_back({asked.samples + (row - asked.first_row) * d_sizes.sps, response,
+                           noise_var, asked.symbols.advanced(first, d_sizes.symbols.bits),
+                           begin - first, end - first, pinned ? &d_pins[index * memory] : nullptr,
+                           &d_entries[index * memory]});
     }
-    return !d_torn.empty();
+    const auto count = static_cast<int>(d_lanes.size());
+    d_pool.run(divide_up(count, width), [this, count, width](int group, int thread) {
+        const int first = group * width;
+        detect_symbols(d_job, &d_lanes[first], std::min(width, count - first), d_workspaces[thread],
+                       &d_covariances[group * d_correlation.size()]);
+    });
 }
 
 } // namespace gr::emmp::equalizer

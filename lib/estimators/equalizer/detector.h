@@ -37,21 +37,27 @@ public:
     }
 
 private:
+    struct segment {
+        int begin, end;
+    };
+
     double study_weakest(const request& asked);
-    void begin_lanes(const request& asked, int length);
-    void add_lane(const request& asked, int begin, int end);
     void cut_segments(const request& asked);
     bool cut_patches(const request& asked);
     void run_and_mend(const request& asked);
-    void run(const std::vector<symbol_lane>& lanes);
-    bool find_torn_seams(const request& asked);
+    void choose_all();
+    bool choose_torn(const request& asked, int longest);
+    bool is_torn(const request& asked, int index);
+    void run(const request& asked, bool pinned);
 
     const layout& d_sizes;
     const int d_response_size;
     method_chooser d_chooser;
     symbol_job d_job{};
     std::vector<symbol_workspace> d_workspaces;
-    std::vector<symbol_lane> d_lanes, d_torn;
+    std::vector<segment> d_segments;
+    std::vector<int> d_chosen; // the segments to run
+    std::vector<symbol_lane> d_lanes;
     std::vector<cfloat> d_responses, d_entries, d_covariances, d_correlation;
     std::vector<packed_symbol> d_pins;
     worker_pool d_pool;
