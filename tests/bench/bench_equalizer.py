@@ -21,8 +21,8 @@ def qpsk(seed=0, num_taps=5, known=64):
     return Link(seed, frames=64, known=known).through(channel(seed, num_taps)).noise(14)
 
 
-def qam(seed=0):
-    return Link(seed, "16qam", frames=64).through(channel(seed)).noise(22).jammer(-22, COLOUR)
+def qam(seed):
+    return Link(seed, "16qam", frames=64).through(channel(seed)).noise(22)
 
 
 def ours(link, num_taps, total=2_000_000, **options):
@@ -43,6 +43,8 @@ def speed():
     for name, links, num_taps, options in [
             ("QPSK, 5 taps, 14 dB", [qpsk(seed) for seed in range(8)], 5, {}),
             ("16-QAM, 5 taps, AR(4), 22 dB", [qam(seed) for seed in range(8)], 5, {"ar_order": 4}),
+            ("and as much coloured noise",
+             [qam(seed).jammer(-22, COLOUR) for seed in range(8)], 5, {"ar_order": 4}),
             ("QPSK, [.407 .815 .407], 13", [Link(seed, frames=64).through(PROAKIS_B).noise(13)
                                             for seed in range(3)], 3, {})]:
         rows = np.array([
@@ -73,13 +75,18 @@ def instruction_sets():
 def threads():
     def seconds(link, num_taps, count):
         before = time.perf_counter()
-        ours(link, num_taps, total=600_000, threads=count)
+        ours(link, num_taps, threads=count)
         return time.perf_counter() - before
 
     for name, link, num_taps in [
+            ("8PSK, [.227 .46 .688 .46 .227], 21 dB",
+             Link(0, "8psk", 64).through(PROAKIS_C).noise(21), 5),
+            ("QPSK, 16 taps, 7 dB", Link(0, frames=64).through(channel(0, 16)).noise(7), 16),
+            ("64-QAM, [.407 .815 .407], 29 dB",
+             Link(0, "64qam", 64).through(PROAKIS_B).noise(29), 3),
             ("QPSK, [.227 .46 .688 .46 .227], 15 dB",
              Link(0, frames=64).through(PROAKIS_C).noise(15), 5),
-            ("64-QAM, 5 taps, 24 dB", Link(0, "64qam", 64).through(channel(0)).noise(24), 5)]:
+            ("QPSK, 5 taps, 14 dB", qpsk(), 5)]:
         gains = [seconds(link, num_taps, 1) / seconds(link, num_taps, 2) for _ in range(5)]
         print(f"{name}: 2 threads have {np.median(gains):.2f} times the throughput of 1")
 
