@@ -50,6 +50,8 @@ void detector::detect(const request& asked)
         headroom > 0.5 ? d_chooser.choose() : method_chooser::choice{};
     d_job = {&d_sizes.symbols, nullptr,    d_sizes.memory, d_sizes.sps, 0,
              d_sizes.margin,   max_sweeps, false};
+    // The channel is the less certain, the more symbols are in doubt. The factor is measured.
+    d_job.llr_temper = static_cast<float>(0.018 * std::clamp((1.15 - headroom) / 0.15, 0., 1.));
 
     // Where many symbols are in doubt, EM needs the moments of whole posteriors, which propagation
     // gives, rather than those of the likeliest paths.
@@ -63,9 +65,9 @@ void detector::detect(const request& asked)
         if (!d_segments.empty())
             run_and_mend(asked);
     }
-    // The LLRs of both are then too sure.
-    if (asked.symbols.llrs && plans.thorough && headroom < 1.2) {
-        d_job.plan = plans.thorough;
+    // In deep noise the LLRs of propagation and of the likeliest paths are too sure.
+    if (asked.symbols.llrs && plans.soft && (headroom < 1.2 || plans.soft != plans.thorough)) {
+        d_job.plan = plans.soft;
         d_job.llrs_only = true;
         cut_segments(asked);
         choose_all();

@@ -134,16 +134,18 @@ method_chooser::choice method_chooser::choose()
     // On a channel too long for the trellis, and free of nulls, propagation does better.
     if (gain < (symbols.size() <= 4 ? 1 : 0.85) * enough && loss < 2)
         return {};
-    // Short of a true null, caution is not worth a large trellis.
+    plan_for(gain, d_soft);
+    // Short of a true null, caution is worth a large trellis to LLRs alone.
     const double modest =
         affordable_gain(gain, std::min(d_max_states, modest_branches / symbols.size()));
     if (modest > 0.85 * enough && loss < 4)
         gain = modest;
     plan_for(gain, d_thorough);
+    const trellis_plan* soft = d_soft.states > d_thorough.states ? &d_soft : &d_thorough;
     if (1.2 * sparse_exponent > exponent * whole) // close decisions abound, whatever the plan
-        return {&d_thorough, &d_thorough};
+        return {&d_thorough, &d_thorough, soft};
     plan_for(std::min(gain, sparse_exponent * caution / exponent), d_quick);
-    return {d_quick.states < d_thorough.states ? &d_quick : &d_thorough, &d_thorough};
+    return {d_quick.states < d_thorough.states ? &d_quick : &d_thorough, &d_thorough, soft};
 }
 
 } // namespace gr::emmp::equalizer

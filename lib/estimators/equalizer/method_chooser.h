@@ -17,10 +17,11 @@ public:
     //! carry, over the nats in a symbol: decisions are of use from about 1 on.
     double study(const cfloat* response, float noise_var);
 
-    //! Both are null for expectation propagation.
+    //! All are null for expectation propagation.
     struct choice {
         const trellis_plan* quick = nullptr;    //!< settles nearly every symbol
         const trellis_plan* thorough = nullptr; //!< for the rest; may be the same
+        const trellis_plan* soft = nullptr;     //!< for LLRs; may be the same again
     };
 
     //! For the channel last studied.
@@ -40,7 +41,7 @@ private:
     std::vector<cdouble> d_factor; // of the spectrum: the MMSE decision-feedback channel
     std::vector<cdouble> d_work;
     std::vector<double> d_energy; // in the factor's first taps, over that in the very first
-    trellis_plan d_quick, d_thorough;
+    trellis_plan d_quick, d_thorough, d_soft;
 };
 
 } // namespace gr::emmp::equalizer

@@ -99,7 +99,7 @@ bool trained_start::find_rate(planar samples, link_guess& guess)
     const pattern& frame = d_sizes.frame;
     const int sps = d_sizes.sps, lags = static_cast<int>(d_lags.size());
     const int length = std::min(frame.probe_length, d_count / sps);
-    const int steps = static_cast<int>(widest_rate * length / 1.5 + 0.5);
+    const int steps = static_cast<int>(std::lround(widest_rate * length / 1.5));
     const planar turned = d_turned.data();
     double most = 0;
     for (int step = -steps; step <= steps; ++step) {

@@ -51,11 +51,12 @@ struct moments {
 class demapper
 {
 public:
-    demapper(const alphabet& symbols, int size, bool with_llrs, arena& space)
-        : costs(space.take<vec>(symbols.size())), d_symbols(symbols),
-          d_points(symbols.points.data()), d_count(symbols.size()), d_size(size),
-          d_mean(space.take<cvec>(size)), d_variance(space.take<vec>(size)),
-          d_llrs(with_llrs ? space.take<vec>(size * symbols.bits) : nullptr)
+    demapper(const symbol_job& job, int size, bool with_llrs, arena& space)
+        : costs(space.take<vec>(job.symbols->size())), d_symbols(*job.symbols),
+          d_points(d_symbols.points.data()), d_count(d_symbols.size()), d_size(size),
+          d_temper(job.llr_temper), d_mean(space.take<cvec>(size)),
+          d_variance(space.take<vec>(size)),
+          d_llrs(with_llrs ? space.take<vec>(size * d_symbols.bits) : nullptr)
     {
     }
 
@@ -164,7 +165,8 @@ private:
                 else
                     as_zero = either<Summed>(as_zero, costs[q]);
             }
-            *llrs++ = hn::Max(all(-llr_limit), hn::Min(all(llr_limit), as_zero - as_one));
+            const vec llr = hn::Max(all(-llr_limit), hn::Min(all(llr_limit), as_zero - as_one));
+            *llrs++ = llr / hn::MulAdd(hn::Abs(llr), all(d_temper), all(1.F));
         }
     }
 
@@ -172,6 +174,7 @@ private:
     const cfloat* const d_points;
     const int d_count;
     const int d_size;
+    const float d_temper;
     cvec* const d_mean;
     vec* const d_variance;
     vec* const d_llrs;

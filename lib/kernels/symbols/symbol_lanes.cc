@@ -21,7 +21,7 @@ template <int Memory>
 void detect(const symbol_job& job, const symbol_lane* lanes, int count, arena space, cfloat* sums)
 {
     banded_model<Memory> model(job, lanes, count, space);
-    demapper out(*job.symbols, model.size, lanes[0].symbols.llrs != nullptr, space);
+    demapper out(job, model.size, lanes[0].symbols.llrs != nullptr, space);
     cvec* covariance = space.take<cvec>(job.memory + 1);
     std::fill_n(covariance, job.memory + 1, czero());
 

@@ -46,6 +46,7 @@ struct symbol_job {
     int margin;     //!< rows at either end that count towards no sum
     int max_sweeps; //!< of expectation propagation
     bool llrs_only; //!< sum over the trellis's paths, and leave means and variances as they are
+    float llr_temper = 0; //!< an LLR L becomes L / (1 + llr_temper |L|)
 };
 
 //! One thread's working memory.
