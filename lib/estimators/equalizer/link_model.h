@@ -12,6 +12,7 @@ struct stretch {
     int64_t begin = 0, end = 0;
 
     int size() const { return static_cast<int>(end - begin); }
+    int64_t middle() const { return begin + size() / 2; }
     stretch within(stretch other) const
     {
         return {std::max(begin, other.begin), std::min(end, other.end)};
@@ -41,6 +42,19 @@ struct link_model {
     double noise_var() const
     {
         return std::max({noise.variance(), 1e-4 * path.signal() / sizes.sps, 1e-20});
+    }
+
+    //! The sample at which symbol 0 first arrives with this share of its strongest path's power.
+    int64_t arrival(float share) const
+    {
+        const cfloat* taps = path.nearest(0).taps;
+        float strongest = 0;
+        for (int i = 0; i < sizes.taps; ++i)
+            strongest = std::max(strongest, std::norm(taps[i]));
+        int first = 0;
+        while (first + 1 < sizes.taps && std::norm(taps[first]) < 0.9999F * share * strongest)
+            ++first;
+        return origin + first;
     }
 
     int64_t row_of(int64_t sample) const { return floor_div(sample - origin, sizes.sps); }

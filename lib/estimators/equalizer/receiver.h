@@ -42,6 +42,12 @@ public:
                    const output_stage::estimate_sink& publish);
 
 private:
+    // Headroom (see method_chooser::study) that noise cannot feign: any model that is fitted to
+    // Gaussian samples stays near or below 1.
+    static constexpr double sure_headroom = 1.12;
+    static constexpr double ample_headroom = 1.45; // no need to try a second blind start
+    static constexpr double least_headroom = 0.55; // below it a track without training is of no use
+
     bool follow();
     int64_t examine_marks(int64_t target, size_t& examined, bool& switching);
     bool is_outshone() const;
