@@ -94,6 +94,15 @@ class Autoregression(Seeded):
             result = run([emmp.ar_estimator_cc(16), emmp.whitener_cc()], samples)
             self.assertLess(colour_db(result.samples), 0.1)
 
+    def test_a_carrier_beside_a_deep_stop_band_has_the_engines_likelihood(self):
+        path = capture("20171127T104156Z_77500_F1JEK_iq.wav")
+        samples = wide(np.ravel(emmp.capture_source(str(path)).preview(1, 20 * WINDOW)))
+        result = run(emmp.ar_estimator_cc(16), samples)
+        for window, claimed, *model in zip(samples.reshape(-1, WINDOW), *map(result.values, (
+                "log_likelihood", "ar_coeffs", "ar_innovation_var", "noise_var"))):
+            exact = engine.expect_ar(window, engine.FilterModel(*model)).log_likelihood
+            self.assertAlmostEqual(claimed, exact / WINDOW, delta=0.1)
+
     def test_drift_follows_a_line_that_moves(self):
         poles = signals.sweeping_pole(8192)
         samples = signals.through_moving_pole(self.rng, poles, 10)

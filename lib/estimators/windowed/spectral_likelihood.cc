@@ -17,6 +17,7 @@ constexpr double edge_refund = 0.5;
 
 constexpr double grid_error = 0.3; // the most that a coarse grid may change the cost
 constexpr double least_decay = 6;  // in nepers, over half a grid
+constexpr double plain_decay = 15; // up to here the nearest zero alone tells the rate
 
 constexpr double least_floor = 1e-24; // of floor + gain
 
@@ -89,12 +90,17 @@ bool spectral_likelihood::evaluate_on_grid(spectral_point& point)
 
     // Near a zero of D that lies d from the unit circle, log D changes by 1 / d a radian, and the
     // filter decays by d a sample. What is left after half the grid meets lags that were left out.
+    // An autoregression's starts from a height that the spectrum's lowest level sets. Zeros that
+    // crowd together, as at the edge of a deep stop band, slow a long decay.
     const int count = window.samples - d_degree;
     point.scale = d_filters ? energy / count : 1;
-    const double log_error_var = log_sum / bins + std::log(std::max(point.scale, 1e-20));
+    const double log_level =
+        d_filters ? std::log(gain_unit(point) * std::max(point.scale, 1e-20)) : log_sum / bins;
     const double decay =
-        std::max(std::log(d_binner.neglected() / grid_error + 1) - log_error_var, least_decay);
-    point.bins_needed = 2 * decay * std::atanh(std::min(steepness, 0.999)) * bins / M_PI;
+        std::max(std::log(d_binner.neglected() / grid_error + 1) - log_level, least_decay);
+    const double crowding = std::max(1., decay / plain_decay);
+    point.bins_needed =
+        2 * decay * crowding * crowding * std::atanh(std::min(steepness, 0.999)) * bins / M_PI;
 
     for (int k = 0; k <= d_degree; ++k)
         d_slope[k] = point.polynomial[k] * double(k);
