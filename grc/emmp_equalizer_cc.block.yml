@@ -105,6 +105,7 @@ templates:
   - set_hop(${hop})
   - set_max_iterations(${max_iterations})
   - set_threads(${threads})
+  - set_tag_prefix(${tag_prefix})
 
 documentation: |-
   Learns the channel, the noise and the symbols together. There is no step size or delay to tune, and it needs no gain control or carrier loop before it.

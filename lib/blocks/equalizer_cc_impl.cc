@@ -19,7 +19,7 @@ constexpr int64_t tag_patience = 1 << 16;
 
 struct block_settings : equalizer::settings {
     digital::constellation_sptr constellation;
-    std::string training_tag;
+    std::string training_tag, tag_prefix;
 
     void check() const
     {
@@ -47,12 +47,11 @@ struct block_settings : equalizer::settings {
 class equalizer_cc_impl final : public equalizer_cc, public stream_block
 {
 public:
-    equalizer_cc_impl(const block_settings& settings, const std::string& tag_prefix)
+    explicit equalizer_cc_impl(const block_settings& settings)
         : gr::block("equalizer_cc",
                     io_signature::make(1, 1, sizeof(gr_complex)),
                     io_signature::makev(1, 2, {sizeof(gr_complex), sizeof(float)})),
-          stream_block({settings.sps, {1, settings.bits()}}), d_settings(settings),
-          d_tag_prefix(tag_prefix), d_publisher(*this, tag_prefix)
+          stream_block({settings.sps, {1, settings.bits()}}), d_settings(settings)
     {
         message_port_register_out(estimate_publisher::port());
         take_up(settings);
@@ -95,7 +94,11 @@ public:
     }
     int threads() const override { return now().threads; }
     void set_threads(int value) override { d_settings.set(&block_settings::threads, value); }
-    std::string tag_prefix() const override { return d_tag_prefix; }
+    std::string tag_prefix() const override { return now().tag_prefix; }
+    void set_tag_prefix(const std::string& value) override
+    {
+        d_settings.set(&block_settings::tag_prefix, value);
+    }
 
     int latency() const override
     {
@@ -129,6 +132,7 @@ private:
             d_in_use = settings;
             d_rebuilt = true;
         }
+        d_publisher.emplace(*this, settings.tag_prefix);
         d_key = settings.training.empty() ? pmt::PMT_NIL : pmt::intern(settings.training_tag);
     }
 
@@ -177,7 +181,7 @@ private:
             s.out<float>(1)};
         const auto settled = static_cast<ptrdiff_t>(d_receiver->process(
             work, d_marks, [this](int64_t at, const estimate<gr_complex>& found) {
-                d_publisher.publish(at, found);
+                d_publisher->publish(at, found);
             }));
         for (ptrdiff_t i = 0; i < settled; ++i)
             forward_tag(d_marks[i].position, d_held[i]);
@@ -198,8 +202,7 @@ private:
     }
 
     shared_settings<block_settings> d_settings;
-    const std::string d_tag_prefix;
-    estimate_publisher d_publisher;
+    std::optional<estimate_publisher> d_publisher;
 
     equalizer::settings d_in_use;
     std::unique_ptr<equalizer::receiver> d_receiver;
@@ -230,10 +233,11 @@ equalizer_cc::sptr equalizer_cc::make(const digital::constellation_sptr& constel
     block_settings settings{
         {{}, {}, num_taps, training, ar_order, sps, window, hop, max_iterations, threads},
         nullptr,
-        training_tag};
+        training_tag,
+        tag_prefix};
     settings.set_constellation(constellation);
     settings.check();
-    return gnuradio::make_block_sptr<equalizer_cc_impl>(settings, tag_prefix);
+    return gnuradio::make_block_sptr<equalizer_cc_impl>(settings);
 }
 
 } // namespace gr::emmp

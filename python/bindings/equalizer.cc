@@ -42,6 +42,7 @@ const registration equalizer_binding([](py::module& m) {
         .def("threads", &block::threads)
         .def("set_threads", &block::set_threads, py::arg("threads"))
         .def("tag_prefix", &block::tag_prefix)
+        .def("set_tag_prefix", &block::set_tag_prefix, py::arg("tag_prefix"))
         .def("latency", &block::latency,
              "The most input samples that a symbol waits for before it leaves.");
 });

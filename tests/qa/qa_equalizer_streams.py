@@ -274,7 +274,8 @@ class Settings(unittest.TestCase):
 
     def test_a_second_run_repeats_the_first(self):
         link = usual(18, 6)
-        block = link.equalizer(3, training_tag="other")
+        block = link.equalizer(3, training_tag="other", tag_prefix="other_")
+        block.set_tag_prefix("")
         block.set_num_taps(5)
         block.set_training_tag("corr_est")
         for _ in range(2):

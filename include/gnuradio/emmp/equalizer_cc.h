@@ -15,8 +15,8 @@ namespace gr::emmp {
  * order of digital::constellation_soft_decoder_cf. Estimates leave as tags on output 0 and on the
  * message port `estimate`.
  *
- * A setter acts at the next hop, and the signal is then acquired afresh. A bad value throws
- * std::invalid_argument and changes nothing.
+ * A setter acts at the next hop; unless it only names a tag, the signal is then acquired afresh.
+ * A bad value throws std::invalid_argument and changes nothing.
  */
 class EMMP_API equalizer_cc : virtual public gr::block
 {
@@ -70,6 +70,7 @@ public:
     virtual int threads() const = 0;
     virtual void set_threads(int threads) = 0;
     virtual std::string tag_prefix() const = 0;
+    virtual void set_tag_prefix(const std::string& tag_prefix) = 0;
 
     //! The most input samples that a symbol waits for before it leaves.
     virtual int latency() const = 0;
