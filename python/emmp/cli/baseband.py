@@ -43,8 +43,11 @@ class Resampler:
         self._samples_in = 0
 
     def run(self, flows: Flows, pieces: Iterable[Piece]) -> Iterator[Piece]:
+        return self._trimmed(flows.run([flows.feed(self._padded(pieces)), *self._chain]))
+
+    def _trimmed(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
         position = -self._delay
-        for [samples], _ in flows.run([flows.feed(self._padded(pieces)), *self._chain]):
+        for [samples], _ in pieces:
             due = 2 * math.ceil(self._samples_in * self._ratio / 2)  # whole symbols
             kept = samples[max(0, -position):max(0, due - position)]
             position += len(samples)

@@ -41,6 +41,7 @@ class Flows:
         self.closing = threading.Event()
         self.failure: Exception | None = None
         self._tops: list[gr.top_block] = []
+        self._unstarted: gr.top_block | None = None
         self._blocks: list[gr.basic_block] = []  # a Python block must outlive its flowgraph
 
     def __enter__(self) -> "Flows":
@@ -59,13 +60,15 @@ class Flows:
 
     def run(self, chain: Sequence[gr.basic_block], streams: int = 1,
             held_back: int = 0) -> Iterator[Piece]:
-        """Starts a chain of blocks, and yields what leaves the last `streams` of them.
+        """Runs a chain of blocks, and yields what leaves the last `streams` of them.
 
-        Those may hold back `held_back` samples between them.
+        Those may hold back `held_back` samples between them. All chains made so far start
+        together, at the first read of any: GNU Radio can fail to map a buffer while the threads of
+        another flowgraph take memory.
         """
         sizes = [block.output_signature().sizeof_stream_item(0) for block in chain[-streams:]]
         tap = _Tap(self, [np.complex64 if size == 8 else np.float32 for size in sizes])
-        top = gr.top_block()
+        top = self._unstarted = self._unstarted or gr.top_block()
         for block in chain:
             block.set_min_output_buffer(0, BUFFER_ITEMS + 2 * held_back)
         for before, after in zip(chain, chain[1:]):
@@ -73,11 +76,13 @@ class Flows:
         for port, block in enumerate(chain[-streams:]):
             top.connect(block, (tap, port))
         self._blocks += [*chain, tap]
-        self._tops.append(top)
-        top.start()
         return self._drain(tap)
 
     def _drain(self, tap: "_Tap") -> Iterator[Piece]:
+        if self._unstarted:
+            self._tops.append(self._unstarted)
+            self._unstarted = None
+            self._tops[-1].start()
         while not self.closing.is_set():
             try:
                 piece = tap.pieces.get(timeout=POLL_SECONDS)

@@ -26,7 +26,7 @@ def price(order: int) -> int:
 
 
 class Fit:
-    """Runs in the background from its construction on."""
+    """Runs in the background, once any fit is asked for its result."""
 
     def __init__(self, flows: Flows, recording: Recording, samples: np.ndarray, order: int,
                  window: int) -> None:
