@@ -17,6 +17,7 @@ PREVIEW_SAMPLES = 1 << 17
 FALLBACK = 8  # where the preview holds no signal
 QUICK_ORDER = 12  # up to here, a fit that proves needless costs less than waiting for it
 WHITE_DB = 0.1
+LARGEST_COEFFS = 2000  # their norm
 
 
 def price(order: int) -> int:
@@ -40,6 +41,11 @@ class Fit:
 
     def likelihood(self) -> float:
         return float(np.mean([part.values["log_likelihood"] for part in self.parts]))
+
+    def is_delicate(self) -> bool:
+        """Whether the tags' single precision distorts the models' spectrum."""
+        sizes = [np.linalg.norm(part.values["ar_coeffs"]) for part in self.parts]
+        return bool(np.median(sizes) > LARGEST_COEFFS)
 
     @cached_property
     def is_white(self) -> bool:
@@ -65,7 +71,7 @@ def best_of(candidates: Iterator[Fit], length: int, poles_per_line: int) -> Fit:
     """
     best = next(candidates)
     for fit in candidates:
-        if not (best.parts and fit.parts):
+        if not (best.parts and fit.parts) or fit.is_delicate():
             break
         gain = (fit.likelihood() - best.likelihood()) * length * poles_per_line
         if gain > price(fit.order) - price(best.order) or (

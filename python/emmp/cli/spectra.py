@@ -1,14 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Power spectra in FFT order, scaled so that white noise reads as its variance."""
 
+import math
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from ..emmp_python import _SpectrumGrid
+
 COLOUR_BINS = 64
 TINY = 1e-300
+
+grid_of = lru_cache(maxsize=8)(_SpectrumGrid)
 
 
 def decibels(power: Any) -> Any:
@@ -32,18 +37,13 @@ def modelled(values: Mapping[str, Any], bins: int) -> np.ndarray:
     A line may fall between any grid's points. Across a bin A(f) is nearly straight, and along a
     straight path from p to q the mean of 1 / |A|^2 is arg(c) / Im(c), where c = conj(p) q.
     """
-    polynomial = np.concatenate(([1], -values["ar_coeffs"]))
-    edges = np.fft.fft(polynomial * np.exp(1j * np.pi / bins * np.arange(len(polynomial))), bins)
-    c = edges.conj() * np.append(edges[1:], edges[0])
-    inverse_mean = c.real.copy()  # the limit for a small angle
-    sharp = np.flatnonzero(np.abs(c.imag) > 0.1 * inverse_mean)
-    inverse_mean[sharp] = c.imag[sharp] / np.angle(c[sharp])
-    return values["ar_innovation_var"] / np.maximum(inverse_mean, 1e-30) + values["noise_var"]
+    return grid_of(bins).modelled(values["ar_coeffs"], values["ar_innovation_var"],
+                                  values["noise_var"])
 
 
 def periodogram(samples: np.ndarray, bins: int) -> np.ndarray:
     """Of at most `bins` samples."""
-    return squared(np.fft.fft(samples * hann(len(samples)), bins))
+    return grid_of(bins).periodogram(samples, hann(len(samples)))
 
 
 class Welch:
@@ -52,42 +52,29 @@ class Welch:
     They overlap by half until there are enough for a smooth curve, and then abut, for speed.
     """
 
-    BATCH = 1 << 14  # samples; larger arrays would fall out of the cache
     ENOUGH = 64
 
     def __init__(self, bins: int) -> None:
-        self._bins, self._taper = bins, hann(bins)
+        self._bins = bins
         self._sum, self.covered = np.zeros(bins), 0.0  # in segment lengths
-        self._waiting: list[np.ndarray] = []
-        self._waiting_size = 0
+        self._waiting: np.ndarray = np.empty(0)
 
     def add(self, samples: np.ndarray) -> None:
-        self._waiting.append(samples)
-        self._waiting_size += len(samples)
-        if self._waiting_size >= self.BATCH:
-            self._transform()
+        if len(self._waiting):
+            samples = np.concatenate([self._waiting, samples])
+        while len(samples) >= self._bins:
+            hop = self._bins // 2 if self.covered < self.ENOUGH else self._bins
+            power = periodogram(samples[:self._bins], self._bins)
+            if math.isfinite(power[0]):
+                self._sum += power if hop == self._bins else power / 2
+                self.covered += hop / self._bins
+            samples = samples[hop:]
+        self._waiting = samples
 
     def spectrum(self) -> np.ndarray:
-        self._transform()
-        if self.covered or not self._waiting_size:
+        if self.covered or not len(self._waiting):
             return self._sum / (self.covered or 1)
-        samples = np.nan_to_num(np.concatenate(self._waiting), posinf=0, neginf=0)
-        return periodogram(samples, self._bins)
-
-    def _transform(self) -> None:
-        if self._waiting_size < self._bins:
-            return
-        samples = np.concatenate(self._waiting)
-        hop = self._bins // 2 if self.covered < self.ENOUGH else self._bins
-        starts = range(0, len(samples) - self._bins + 1, hop)
-        segments = np.array([samples[start:start + self._bins] for start in starts])
-        with np.errstate(invalid="ignore"):
-            power = squared(np.fft.fft(segments * self._taper))
-        finite = power[np.isfinite(power[:, 0])]
-        self._sum += finite.sum(axis=0) * (hop / self._bins)
-        self.covered += len(finite) * hop / self._bins
-        self._waiting = [samples[len(starts) * hop:]]
-        self._waiting_size = len(self._waiting[0])
+        return periodogram(np.nan_to_num(self._waiting, posinf=0, neginf=0), self._bins)
 
 
 def coarsen(spectrum: np.ndarray) -> np.ndarray:

@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The two spectra that the emmp command takes of every window. In NumPy they would take longer
+// than the estimates themselves. They are private to cli/spectra.py, which explains them.
+#include "bindings.h"
+
+#include <fftw3.h>
+#include <pybind11/numpy.h>
+#include <volk/volk_alloc.hh>
+
+namespace gr::emmp::python {
+namespace {
+
+template <class T>
+using flat_array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+class spectrum_grid
+{
+public:
+    explicit spectrum_grid(int bins) : d_samples(bins), d_transform(bins), d_edges(bins + 1)
+    {
+        for (int k = 0; k <= bins; ++k)
+            d_edges[k] = std::polar(1.0, M_PI * (1 - 2 * k) / bins);
+        // The library plans in double precision only, so this planner is not in use elsewhere.
+        d_plan.reset(fftwf_plan_dft_1d(bins, reinterpret_cast<fftwf_complex*>(d_samples.data()),
+                                       reinterpret_cast<fftwf_complex*>(d_transform.data()),
+                                       FFTW_FORWARD, FFTW_ESTIMATE));
+    }
+
+    py::array_t<double> periodogram(const flat_array<std::complex<float>>& samples,
+                                    const flat_array<double>& taper)
+    {
+        if (samples.size() > bins() || taper.size() != samples.size())
+            throw std::invalid_argument("the samples must fit the grid and match the taper");
+        const auto end = std::transform(
+            samples.data(), samples.data() + samples.size(), taper.data(), d_samples.begin(),
+            [](std::complex<float> x, double weight) { return x * static_cast<float>(weight); });
+        std::fill(end, d_samples.end(), 0);
+        fftwf_execute(d_plan.get());
+        py::array_t<double> power(bins());
+        std::transform(d_transform.begin(), d_transform.end(), power.mutable_data(),
+                       [](std::complex<double> x) { return std::norm(x); });
+        return power;
+    }
+
+    py::array_t<double> modelled(const flat_array<std::complex<double>>& coeffs,
+                                 double innovation_var,
+                                 double noise_var)
+    {
+        d_values.assign(d_edges.size(), 0);
+        for (py::ssize_t j = coeffs.size() - 1; j >= 0; --j) // Horner's rule, for A - 1
+            std::transform(d_values.begin(), d_values.end(), d_edges.begin(), d_values.begin(),
+                           [a = coeffs.data()[j]](auto sum, auto z) { return (sum - a) * z; });
+        py::array_t<double> power(bins());
+        double* out = power.mutable_data();
+        for (py::ssize_t k = 0; k < bins(); ++k) {
+            const std::complex<double> c = std::conj(1.0 + d_values[k]) * (1.0 + d_values[k + 1]);
+            const bool sharp = std::abs(c.imag()) > 0.1 * c.real();
+            const double inverse_mean = sharp ? c.imag() / std::arg(c) : c.real();
+            out[k] = innovation_var / std::max(inverse_mean, 1e-30) + noise_var;
+        }
+        return power;
+    }
+
+private:
+    py::ssize_t bins() const { return static_cast<py::ssize_t>(d_samples.size()); }
+
+    volk::vector<std::complex<float>> d_samples, d_transform;
+    std::vector<std::complex<double>> d_edges, d_values; // of the bins: 1 / z, and A(z) - 1
+    std::unique_ptr<fftwf_plan_s, void (*)(fftwf_plan)> d_plan{nullptr, &fftwf_destroy_plan};
+};
+
+const registration spectra_binding([](py::module& m) {
+    py::class_<spectrum_grid>(m, "_SpectrumGrid")
+        .def(py::init<int>())
+        .def("periodogram", &spectrum_grid::periodogram)
+        .def("modelled", &spectrum_grid::modelled);
+});
+
+} // namespace
+} // namespace gr::emmp::python
