@@ -15,9 +15,8 @@ std::vector<binder>& binders()
 
 PYBIND11_MODULE(emmp_python, m)
 {
-    // These register the base classes of our blocks, and the constellations.
+    // It registers our blocks' base classes. Whoever has a constellation has imported its class.
     py::module::import("gnuradio.gr");
-    py::module::import("gnuradio.digital");
 
     m.def("instruction_sets", &gr::emmp::instruction_sets,
           "The instruction sets that this processor runs, fastest first.");

@@ -7,7 +7,7 @@ import stat
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from gnuradio import blocks, emmp, gr
+from gnuradio import emmp, gr
 
 from . import console
 from .windows import Window
@@ -50,7 +50,10 @@ class Recording:
 
     def chain(self) -> list[gr.basic_block]:
         """Plays the recording, as floats if it is real."""
-        return [self.source, blocks.complex_to_real()] if self.is_real else [self.source]
+        if not self.is_real:
+            return [self.source]
+        from gnuradio import blocks  # slow to import
+        return [self.source, blocks.complex_to_real()]
 
     def preview(self, count: int, length: int) -> np.ndarray:
         samples = self.source.preview(count, length)
