@@ -18,7 +18,7 @@ constexpr int64_t read_ahead = 8192;
 
 // How far one input may run ahead of the other. When both come from one source, and one passes
 // a block with a long window, the source would otherwise stall on the short path for good.
-// Two free-running sources fill all of it sooner or later, so it also sets the memory taken.
+// Two free-running sources fill all of it sooner or later, so it is set aside at the start.
 constexpr int64_t max_skew = int64_t{1} << 19;
 
 constexpr int64_t never = std::numeric_limits<int64_t>::max();
@@ -65,6 +65,9 @@ bool stream_block::start()
     d_inputs.clear();
     for (int port = 0; port < detail()->ninputs(); ++port)
         d_inputs.emplace_back(input_signature()->sizeof_stream_item(port));
+    if (d_inputs.size() > 1)
+        for (item_queue& queue : d_inputs)
+            queue.reserve(max_skew + d_geometry.history + d_geometry.hop + d_geometry.lookahead);
     d_outputs.clear();
     for (int port = 0; port < detail()->noutputs(); ++port)
         d_outputs.push_back({item_queue(output_signature()->sizeof_stream_item(port)), {}});
