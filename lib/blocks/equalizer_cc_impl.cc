@@ -131,6 +131,12 @@ private:
             d_receiver = std::make_unique<equalizer::receiver>(settings);
             d_in_use = settings;
             d_rebuilt = true;
+            if (!settings.training.empty() && std::abs(std::log2(settings.training_level())) > 0.9)
+                warn_once(
+                    "training level",
+                    "training has " + to_text(settings.training_level()) +
+                        " times the constellation's power, and is taken as sent so; if it was "
+                        "not, scale it, or the data will come out wrong");
         }
         d_publisher.emplace(*this, settings.tag_prefix);
         d_key = settings.training.empty() ? pmt::PMT_NIL : pmt::intern(settings.training_tag);

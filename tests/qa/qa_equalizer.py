@@ -72,6 +72,25 @@ class Signals(unittest.TestCase):
         link.received = np.where(link.is_data, link.sent, np.tile(link.training, 4)) / link.scale
         self.assertEqual(link.ser(link.through(channel(4)).noise(16).equalize(5)), 0)
 
+    def test_training_at_another_scale_and_boosted_pilots(self):
+        for name, factor in [("qpsk", 0.5), ("qpsk", 0.707), ("16qam", 0.1)]:
+            link = Link(4, name, frames=3).through(channel(4)).noise(24)
+            link.training = factor * link.training
+            self.assertEqual(link.ser(link.equalize(5)), 0)
+        link = Link(4, "16qam", frames=3)
+        link.training *= 1.3
+        link.received[~link.is_data] *= 1.3
+        self.assertEqual(link.ser(link.through(channel(4)).noise(24).equalize(5)), 0)
+
+    def test_dense_false_tags_under_a_jammer(self):
+        for seed in range(16):
+            link = Link(seed, frames=4).through(np.exp(1j * seed * np.arange(5) ** 2) / 5**0.5)
+            link.received, link.tag_samples = np.pad(link.received, 300), link.starts + 300
+            link.noise(17).jammer(10, [np.exp(1j * seed)])
+            strays = [(n, "corr_est", -1) for n in range(0, len(link.received), 2)]
+            result = run(link.equalizer(5, ar_order=8), link.received, tags=strays)
+            self.assertEqual(link.blind_ser(result, 1024), 0, seed)
+
     def test_bursts_come_out_to_their_last_symbol(self):
         for gap in (40, 3000):
             with self.subTest(gap=gap):

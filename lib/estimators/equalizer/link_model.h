@@ -44,6 +44,9 @@ struct link_model {
         return std::max({noise.variance(), 1e-4 * path.signal() / sizes.sps, 1e-20});
     }
 
+    //! The noise's share of a whitened sample's power.
+    double unexplained() const { return noise_var() / (noise_var() + path.signal() / sizes.sps); }
+
     //! The sample at which symbol 0 first arrives with this share of its strongest path's power.
     int64_t arrival(float share) const
     {

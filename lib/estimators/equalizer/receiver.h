@@ -50,6 +50,7 @@ private:
 
     bool follow();
     int64_t examine_marks(int64_t target, size_t& examined, bool& switching);
+    bool beats_weak_track(const training_mark& mark);
     bool is_outshone() const;
     bool in_view(const training_mark& mark) const;
     void settle(training_mark& mark, int64_t position);

@@ -26,10 +26,11 @@ int64_t receiver::examine_marks(int64_t target, size_t& examined, bool& switchin
         }
         last = &mark;
         mark.frame = d_finder.find(*d_live, mark.sample);
-        if (mark.frame) {
+        if (mark.frame && !beats_weak_track(mark)) {
             d_live->frames.add(*mark.frame, link.origin);
             continue;
         }
+        mark.frame.reset();
         mark.hopeless =
             mark.hopeless || !d_trained->acquire(d_now.view, mark.sample, d_guess) || is_outshone();
         if (mark.hopeless)
@@ -41,14 +42,23 @@ int64_t receiver::examine_marks(int64_t target, size_t& examined, bool& switchin
     return target;
 }
 
+//! A track from a stray tag may hold only part of the channel, take the rest for noise, and still
+//! find every frame. Returns whether a fresh start explains this one far better.
+bool receiver::beats_weak_track(const training_mark& mark)
+{
+    return !mark.hopeless && d_sizes.frame.probe_known >= 4 * d_sizes.num_taps + 8 &&
+           d_live->headroom(d_live->rows().end) < sure_headroom + 0.1 &&
+           d_trained->acquire(d_now.view, mark.sample, d_guess) &&
+           d_trained->unexplained() < 0.4 * d_live->link.unexplained();
+}
+
 //! Whether the fresh start is a poor fit to a signal that the live track explains well.
 bool receiver::is_outshone() const
 {
     const link_model& link = d_live->link;
-    const double left = link.noise_var() / (link.noise_var() + link.path.signal() / d_sizes.sps);
     const double gain = double{link.gain} / d_guess.gain;
     return d_live->misfit_rows().size() == 0 &&
-           d_trained->unexplained() > std::max(0.45, 4 * left) &&
+           d_trained->unexplained() > std::max(0.45, 4 * link.unexplained()) &&
            d_sizes.frame.probe_length == d_sizes.frame.probe_known && gain > 0.7 && gain < 1.4;
 }
 

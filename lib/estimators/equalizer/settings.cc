@@ -11,6 +11,16 @@
 namespace gr::emmp::equalizer {
 namespace {
 
+bool is_known(cfloat symbol) { return symbol != cfloat{}; }
+
+double known_power(const std::vector<cfloat>& symbols)
+{
+    double sum = 0;
+    for (const std::complex<double> symbol : symbols)
+        sum += std::norm(symbol);
+    return sum / static_cast<double>(std::count_if(symbols.begin(), symbols.end(), is_known));
+}
+
 //! Returns the points' root mean square.
 double check_points(const std::vector<cfloat>& points)
 {
@@ -36,10 +46,10 @@ void check_training(const std::vector<cfloat>& training, int num_taps, double sc
         require(std::abs(symbol) <= largest_symbol * scale, "a symbol of training", symbol,
                 "on the constellation's scale, and at most " + to_text(largest_symbol * scale) +
                     " in size");
-    const auto known = [](cfloat symbol) { return symbol != cfloat{}; };
-    const auto first = std::find_if(training.begin(), training.end(), known);
+    const auto first = std::find_if(training.begin(), training.end(), is_known);
     const auto count = std::count_if(
-        first, first + std::min<ptrdiff_t>(training.end() - first, pattern::longest_probe), known);
+        first, first + std::min<ptrdiff_t>(training.end() - first, pattern::longest_probe),
+        is_known);
     require(count > num_taps, "the number of known (non-zero) symbols in training", count,
             "more than num_taps (" + to_text(num_taps) + ") within " +
                 to_text(pattern::longest_probe) +
@@ -61,6 +71,40 @@ void settings::check() const
     in_range("threads", threads, 1, 16);
     if (!training.empty())
         check_training(training, num_taps, scale);
+}
+
+float settings::training_gain() const
+{
+    const auto first = std::find_if(training.begin(), training.end(), is_known);
+    if (first == training.end())
+        return 1;
+    const double power = known_power(points), own = known_power(training);
+    const auto fits = [&](float gain) {
+        return std::all_of(training.begin(), training.end(), [&](cfloat symbol) {
+            return !is_known(symbol) ||
+                   std::any_of(points.begin(), points.end(), [&](cfloat point) {
+                       return std::norm(gain * symbol - point) < 4e-4 * power;
+                   });
+        });
+    };
+    if (fits(1))
+        return 1;
+    float best = 1;
+    double least = HUGE_VAL;
+    for (const cfloat point : points) {
+        const float gain = std::abs(point) / std::abs(*first);
+        const double mismatch = std::abs(std::log(own * gain * gain / power));
+        if (mismatch < least && fits(gain)) {
+            least = mismatch;
+            best = gain;
+        }
+    }
+    return best > 1 || std::abs(own - 1) < 0.02 ? best : 1;
+}
+
+double settings::training_level() const
+{
+    return known_power(training) * std::pow(training_gain(), 2) / known_power(points);
 }
 
 bool settings::operator==(const settings& other) const

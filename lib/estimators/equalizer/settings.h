@@ -22,6 +22,11 @@ struct settings {
 
     //! Throws std::invalid_argument.
     void check() const;
+    //! The factor that brings `training` to the constellation's scale; 1 unless it is made of the
+    //! constellation's points, and weaker than they are or of power 1. Stronger pilots are boosted.
+    float training_gain() const;
+    //! The known symbols' power over the constellation's, after that gain.
+    double training_level() const;
     bool operator==(const settings& other) const;
 };
 
