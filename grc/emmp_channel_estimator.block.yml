@@ -134,7 +134,7 @@ templates:
 documentation: |-
   Estimates the taps of a channel. Given to a FIR filter, they reproduce it. Put Estimate to Vector after it to see them.
 
-  The samples on "in" pass unchanged. The first of each hop is tagged with chan_taps, noise_var, snr_db, log_likelihood, em_iterations and em_status. The port "estimate" gives the same as a dict.
+  The samples on "in" pass unchanged. The first of each hop is tagged with chan_taps, noise_var, log_likelihood, em_iterations, em_status and, unless noise_var is 0, snr_db. The port "estimate" gives the same as a dict.
 
   Taps: the channel's length in samples, up to 256, or 512 with a reference.
   Reference: connect what was sent to "ref", no later than it is received; any delay between the two uses up taps. Blind, the input is taken as white with power 1. That shows only the magnitude response, and the taps are the minimum-phase ones.

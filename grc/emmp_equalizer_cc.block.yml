@@ -23,7 +23,7 @@ parameters:
   default: corr_est
   hide: ${ 'none' if len(training) else 'part' }
 - id: ar_order
-  label: AR Order
+  label: Noise AR Order
   dtype: int
   default: '0'
 - id: sps
@@ -116,9 +116,9 @@ documentation: |-
 
   Constellation: a Constellation Object of 2 to 256 points, at any power.
   Taps: the channel's length in symbols, pulse shape included, 1 to 64. A few too many cost little.
-  Training: a frame from its tag on, made of the constellation's own points, with 0 where data goes. Leave it empty to run blind; the output may then be rotated and delayed.
+  Training: a frame from its tag on, made of the constellation's own points, with 0 where data goes; a preamble alone will do. Leave it empty to run blind; the output may then be rotated and delayed.
   Training Tag: the key of the tag at each frame, as from the Correlation Estimator. It may be off by Taps symbols either way; on the output it sits on the frame's first symbol.
-  AR Order: 0 for white noise; 4 to 8 learns coloured noise or a narrowband jammer too. At most 64.
+  Noise AR Order: 0 for white noise; 4 to 8 learns coloured noise or a narrowband jammer too. At most 64.
   Samples/Symbol: 1, after symbol timing recovery, or 2, with none.
 
   Window: past symbols that an estimate may draw on, 256 to 262144. The block uses fewer by itself when the channel moves.
@@ -127,6 +127,6 @@ documentation: |-
   Threads: share the detection. The output does not depend on their number.
   Tag Prefix: goes before the key of each estimate tag.
 
-  A change while running makes the block acquire the signal afresh.
+  A change while running, other than to a tag's name, makes the block acquire the signal afresh.
 
 file_format: 1

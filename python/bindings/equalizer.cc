@@ -15,7 +15,7 @@ const registration equalizer_binding([](py::module& m) {
         "`num_taps` is the channel's length in symbols. `training` is a frame from its tag on,\n"
         "on the constellation's scale, with 0 where data goes; without it the block runs blind.\n"
         "`window` and `hop` count symbols. A setter acts at the next hop, and the signal is\n"
-        "then acquired afresh.")
+        "then acquired afresh, unless only a tag's name changed.")
         .def(py::init(&block::make), py::arg("constellation"), py::arg("num_taps"),
              py::arg("training") = std::vector<gr_complex>{}, py::arg("training_tag") = "corr_est",
              py::arg("ar_order") = 0, py::arg("sps") = 1, py::arg("window") = 4096,

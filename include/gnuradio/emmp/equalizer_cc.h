@@ -15,8 +15,8 @@ namespace gr::emmp {
  * order of digital::constellation_soft_decoder_cf. Estimates leave as tags on output 0 and on the
  * message port `estimate`.
  *
- * A setter acts at the next hop; unless it only names a tag, the signal is then acquired afresh.
- * A bad value throws std::invalid_argument and changes nothing.
+ * A setter acts at the next hop. Unless only a tag's name changed, the signal is then acquired
+ * afresh. A bad value throws std::invalid_argument and changes nothing.
  */
 class EMMP_API equalizer_cc : virtual public gr::block
 {

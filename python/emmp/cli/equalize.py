@@ -73,7 +73,7 @@ def equalized(flows: Flows, pieces: Iterable[Piece], equalizer: gr.basic_block,
 def result_rows(outcome: symbols.Outcome, symbol_rate: float | None,
                 trained: bool) -> list[tuple[str, str]]:
     rows = [("symbols", f"{outcome.symbols}, " + (
-             f"training found {outcome.frames} times" if trained else "blind: phase ambiguous")),
+             f"frames found: {outcome.frames}" if trained else "blind: phase ambiguous")),
             ("windows", report.status_text(outcome.statuses))]
     if outcome.best is None:
         return rows

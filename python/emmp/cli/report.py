@@ -34,7 +34,8 @@ def with_unit(value: float, unit: str) -> str:
 def frequency_text(cycles: float, rate: float | None, sign: str = "+") -> str:
     if rate is None:
         return f"{cycles:{sign}.5f} fs"
-    return f"{cycles * rate:{sign}.{max(0, 5 - int(math.log10(rate) + 0.5))}f} Hz"
+    digits = max(0, 5 - int(math.log10(rate) + 0.5))
+    return f"{round(cycles * rate, digits) + 0.0:{sign}.{digits}f} Hz"  # the sum has no -0
 
 
 def recording_text(recording: Recording, samples: int) -> str:
