@@ -40,6 +40,13 @@ void estimate_publisher::publish(int64_t position, const estimate<T>& result)
     put_number(&estimate_keys::noise_var, result.noise_var);
     put_number(&estimate_keys::snr_db, result.snr_db);
     put_number(&estimate_keys::freq_offset, result.freq_offset);
+    if (result.delay)
+        put(&estimate_keys::delay, pmt::from_long(*result.delay));
+    if (result.dc_offset)
+        put(&estimate_keys::dc_offset, pmt::from_complex(*result.dc_offset));
+    put_number(&estimate_keys::clock_offset_ppm, result.clock_offset_ppm);
+    put_number(&estimate_keys::cancellation_db, result.cancellation_db);
+    put_number(&estimate_keys::expected_ser, result.expected_ser);
     put_number(&estimate_keys::log_likelihood, result.log_likelihood);
     put(&estimate_keys::em_iterations, pmt::from_long(result.em_iterations));
     put(&estimate_keys::em_status, d_status_names[static_cast<size_t>(result.status)]);

@@ -65,7 +65,7 @@ private:
             d_estimator.forget();
         // Once the reference has ended, the window ends with it, and after that there is none.
         const bool referenced = s.in<T>(1) != nullptr;
-        const int size = referenced ? s.second_size : s.size;
+        const int size = referenced ? std::min(s.present[1], s.size) : s.size;
         try {
             d_publisher->publish(s.start, d_estimator.run(s.in<T>() + size,
                                                           referenced ? s.in<T>(1) + size : nullptr,

@@ -8,7 +8,6 @@
 #include <gnuradio/buffer_reader.h>
 
 #include <limits>
-#include <utility>
 
 namespace gr::emmp {
 namespace {
@@ -16,7 +15,7 @@ namespace {
 // Input taken beyond the next step's needs, so that small hops do not mean small calls.
 constexpr int64_t read_ahead = 8192;
 
-// How far one input may run ahead of the other. When both come from one source, and one passes
+// How far one input may run ahead of another. When both come from one source, and one passes
 // a block with a long window, the source would otherwise stall on the short path for good.
 // Two free-running sources fill all of it sooner or later, so it is set aside at the start.
 constexpr int64_t max_skew = int64_t{1} << 19;
@@ -26,13 +25,6 @@ constexpr int64_t never = std::numeric_limits<int64_t>::max();
 int64_t position_of(const gr::tag_t& tag) { return static_cast<int64_t>(tag.offset); }
 
 int64_t round_down(int64_t count, int multiple) { return count / multiple * multiple; }
-
-//! Whether the tag's value differs from `known`, which it replaces.
-bool is_news(const gr::tag_t& tag, pmt::pmt_t& known)
-{
-    const pmt::pmt_t before = std::exchange(known, tag.value);
-    return !before || !known || !pmt::equal(before, known);
-}
 
 } // namespace
 
@@ -74,8 +66,9 @@ bool stream_block::start()
     d_ended = {};
     d_input_tags.clear();
     d_breaks.clear();
-    d_frequency = d_rate = nullptr;
-    d_next = d_run_start = d_second_end = 0;
+    d_break_detector = {};
+    d_received = {};
+    d_next = d_run_start = 0;
     d_geometry_current = false;
     return gr::block::start();
 }
@@ -136,22 +129,16 @@ int stream_block::general_work(int noutput_items,
     while (d_outputs[0].items.size() < noutput_items) {
         if (!d_geometry_current && d_inputs[0].end() > d_next)
             update_geometry();
-        // A faster second output is drained first, or it would pile up.
-        if (!step_ready() || d_outputs.back().items.size() >= noutput_items)
+        // A faster output is drained first, or it would pile up.
+        const auto full = [&](const output_port& out) { return out.items.size() >= noutput_items; };
+        if (!step_ready() || std::any_of(d_outputs.begin(), d_outputs.end(), full))
             break;
         run_step();
     }
 
     if (d_ended[0] && d_next == d_inputs[0].end() && !output_pending())
         return WORK_DONE;
-    int64_t space = noutput_items;
-    if (d_outputs.size() > 1) { // in step with each other, or a block that joins them would stall
-        produce(1, give_output(1, space, output_items[1]));
-        const int64_t groups_left = d_outputs[1].items.size() / d_rates.items[1];
-        space = std::clamp<int64_t>(d_outputs[0].items.size() - groups_left * d_rates.items[0], 0,
-                                    space);
-    }
-    produce(0, give_output(0, space, output_items[0]));
+    give_outputs(noutput_items, output_items);
     return WORK_CALLED_PRODUCE;
 }
 
@@ -174,8 +161,7 @@ void stream_block::take_input(int port, int available, const void* items)
         take_tags(count);
     item_queue& queue = d_inputs[port];
     std::memcpy(queue.extend(count), items, queue.bytes(count));
-    if (port == 1)
-        d_second_end = queue.end();
+    d_received[port] = queue.end();
     consume(port, count);
 }
 
@@ -184,27 +170,23 @@ void stream_block::take_tags(int count)
     const uint64_t first = nitems_read(0);
     get_tags_in_range(d_scratch_tags, 0, first, first + count);
     for (gr::tag_t& tag : d_scratch_tags) {
-        if (breaks_stream(tag)) {
-            const int64_t at = round_down(position_of(tag), d_rates.decimation);
-            if (d_breaks.empty() || d_breaks.back() != at)
-                d_breaks.push_back(at);
+        if (auto found = d_break_detector.read(tag)) {
+            found->position = round_down(found->position, d_rates.decimation);
+            if (!d_breaks.empty() && d_breaks.back().position == found->position)
+                d_breaks.back().merge(*found);
+            else
+                d_breaks.push_back(*found);
         }
         d_input_tags.push_back(std::move(tag));
     }
 }
 
-bool stream_block::breaks_stream(const gr::tag_t& tag)
-{
-    return tag.key == d_rx_time || (tag.key == d_rx_freq && is_news(tag, d_frequency)) ||
-           (tag.key == d_rx_rate && is_news(tag, d_rate));
-}
-
 //! Where the samples stop that the next step may see, if that is known yet.
 int64_t stream_block::visible_end() const
 {
-    const auto after = std::upper_bound(d_breaks.begin(), d_breaks.end(), d_next);
-    if (after != d_breaks.end())
-        return *after;
+    for (const stream_break& next : d_breaks)
+        if (next.position > d_next)
+            return next.position;
     return d_ended[0] ? d_inputs[0].end() : never;
 }
 
@@ -219,18 +201,24 @@ bool stream_block::step_ready() const
     const int64_t reach =
         round_down(hop + d_geometry.lookahead + d_rates.decimation - 1, d_rates.decimation);
     const int64_t needed = std::min(d_next + reach, visible_end());
-    return d_inputs[0].end() >= needed &&
-           (d_inputs.size() == 1 || d_ended[1] || d_inputs[1].end() >= needed);
+    for (size_t port = 1; port < d_inputs.size(); ++port)
+        if (!d_ended[port] && d_inputs[port].end() < needed)
+            return false;
+    return d_inputs[0].end() >= needed;
 }
 
 void stream_block::run_step()
 {
-    for (; !d_breaks.empty() && d_breaks.front() <= d_next; d_breaks.pop_front())
+    std::optional<double> shift;
+    for (; !d_breaks.empty() && d_breaks.front().position <= d_next; d_breaks.pop_front()) {
         d_run_start = d_next;
+        shift = d_next > 0 ? d_breaks.front().shift : std::nullopt;
+    }
     int64_t end = std::min(
         {d_next + d_geometry.hop + d_geometry.lookahead, visible_end(), d_inputs[0].end()});
-    if (d_inputs.size() > 1 && !d_ended[1])
-        end = std::min(end, d_inputs[1].end());
+    for (size_t port = 1; port < d_inputs.size(); ++port)
+        if (!d_ended[port])
+            end = std::min(end, d_inputs[port].end());
     const int64_t last =
         end == visible_end() ? end : round_down(end - d_geometry.lookahead, d_rates.decimation);
     const int size = static_cast<int>(std::min<int64_t>(d_geometry.hop, last - d_next));
@@ -252,7 +240,8 @@ void stream_block::run_step()
            static_cast<int>(d_next - oldest),
            static_cast<int>(end - d_next - size),
            d_next == d_run_start,
-           static_cast<int>(std::clamp<int64_t>(d_second_end - d_next, 0, size)),
+           shift,
+           {},
            d_scratch_tags,
            {},
            {}};
@@ -261,6 +250,7 @@ void stream_block::run_step()
         if (const int64_t missing = end - queue.end(); missing > 0)
             std::memset(queue.extend(missing), 0, queue.bytes(missing));
         s.inputs[port] = queue.at(d_next);
+        s.present[port] = static_cast<int>(std::clamp(d_received[port], d_next, end) - d_next);
     }
     const int groups = (size + d_rates.decimation - 1) / d_rates.decimation;
     for (size_t port = 0; port < d_outputs.size(); ++port)
@@ -303,6 +293,20 @@ void stream_block::queue_tag(size_t port, int64_t position, gr::tag_t tag)
     out.tags.insert(
         std::upper_bound(out.tags.begin(), out.tags.end(), tag, gr::tag_t::offset_compare),
         std::move(tag));
+}
+
+//! The outputs keep in step with each other, or a block that joins them would stall.
+void stream_block::give_outputs(int space, gr_vector_void_star& items)
+{
+    const int ports = static_cast<int>(d_outputs.size());
+    int64_t groups_held = 0;
+    for (int port = 0; port < ports; ++port)
+        groups_held =
+            std::max(groups_held, (d_outputs[port].items.size() - space) / d_rates.items[port]);
+    for (int port = 0; port < ports; ++port) {
+        const int64_t due = d_outputs[port].items.size() - groups_held * d_rates.items[port];
+        produce(port, give_output(port, std::clamp<int64_t>(due, 0, space), items[port]));
+    }
 }
 
 int stream_block::give_output(int port, int64_t space, void* items)

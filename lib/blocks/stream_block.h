@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/break_detector.h"
 #include "blocks/item_queue.h"
 
 #include <gnuradio/block.h>
@@ -15,15 +16,16 @@ namespace gr::emmp {
  * The one piece that faces the scheduler: it buffers, carries tags and flushes the tail.
  *
  * It cuts the stream into steps that depend on the samples and tags alone, never on the
- * scheduler's chunks, and hands each to process(). A radio's retune or overflow tag ends a step,
- * and nothing on one side of it is shown to the other.
+ * scheduler's chunks, and hands each to process(). A break, which is a radio's retune or overflow
+ * on input 0, ends a step, and nothing on one side of it is shown to the other.
  *
  * A position is the scheduler's offset: it counts items since start() or unlock().
  */
 class stream_block : public virtual gr::block
 {
 public:
-    static constexpr int max_ports = 2;
+    static constexpr int max_inputs = 5;
+    static constexpr int max_outputs = 3;
 
     //! The shape of the next step, in input samples.
     struct geometry {
@@ -36,20 +38,24 @@ public:
     //! Outputs of a block that changes the rate: `items[port]` for every `decimation` samples.
     struct rates {
         int decimation;
-        std::array<int, max_ports> items;
+        std::array<int, max_outputs> items;
     };
 
     struct step {
-        int64_t start;   //!< position of the first new sample
-        int size;        //!< new samples: the hop, or fewer before a break or the end
-        int history;     //!< samples readable before them: fewer than asked after a break
-        int lookahead;   //!< samples readable after them: fewer than asked before a break
-        bool fresh;      //!< the first step of the stream, or after a break: forget the past
-        int second_size; //!< new samples that input 1 really had; zeros follow once it ends
+        int64_t start; //!< position of the first new sample
+        int size;      //!< new samples: the hop, or fewer before a break or the end
+        int history;   //!< samples readable before them: fewer than asked after a break
+        int lookahead; //!< samples readable after them: fewer than asked before a break
+        bool fresh;    //!< the first step of the stream, or after a break
+        //! If fresh: set when the last model is worth a try, to the radians a sample by which the
+        //! spectrum has moved up (0 after lost samples). Otherwise forget the past.
+        std::optional<double> shift;
+        //! New samples and lookahead that each input really had; zeros follow once it ends.
+        std::array<int, max_inputs> present;
         //! Input 0's tags on the new samples and the lookahead, in order, `offset` a position.
         const std::vector<gr::tag_t>& tags;
-        std::array<const void*, max_ports> inputs;
-        std::array<void*, max_ports> outputs;
+        std::array<const void*, max_inputs> inputs;
+        std::array<void*, max_outputs> outputs;
 
         //! Points at the first new sample.
         template <class T>
@@ -79,7 +85,7 @@ public:
                      gr_vector_void_star& output_items) final;
 
 protected:
-    explicit stream_block(rates ratio = {1, {1, 1}});
+    explicit stream_block(rates ratio = {1, {1, 1, 1}});
 
     //! Called before each step, and before a flowgraph starts: the place to take up settings.
     virtual geometry next_geometry() = 0;
@@ -104,11 +110,11 @@ private:
     int64_t room(int port) const;
     void take_input(int port, int available, const void* items);
     void take_tags(int count);
-    bool breaks_stream(const gr::tag_t& tag);
     bool step_ready() const;
     int64_t visible_end() const;
     void run_step();
     void queue_tag(size_t port, int64_t position, gr::tag_t tag);
+    void give_outputs(int space, gr_vector_void_star& items);
     int give_output(int port, int64_t space, void* items);
     bool output_pending() const;
 
@@ -117,20 +123,17 @@ private:
     bool d_geometry_current = false;
 
     std::vector<item_queue> d_inputs;
-    std::array<bool, max_ports> d_ended{};
-    int64_t d_second_end = 0; // where input 1's real samples stop
+    std::array<bool, max_inputs> d_ended{};
+    std::array<int64_t, max_inputs> d_received{}; // where each input's real samples stop
     std::deque<gr::tag_t> d_input_tags;
-    std::deque<int64_t> d_breaks;
-    pmt::pmt_t d_frequency, d_rate; // the radio's latest
-    int64_t d_next = 0;             // the next step's start
-    int64_t d_run_start = 0;        // the latest break at or before it
+    break_detector d_break_detector;
+    std::deque<stream_break> d_breaks;
+    int64_t d_next = 0;      // the next step's start
+    int64_t d_run_start = 0; // the latest break at or before it
     std::vector<output_port> d_outputs;
 
     std::vector<gr::tag_t> d_scratch_tags;
     std::set<std::string> d_warned;
-    const pmt::pmt_t d_rx_freq = pmt::intern("rx_freq");
-    const pmt::pmt_t d_rx_rate = pmt::intern("rx_rate");
-    const pmt::pmt_t d_rx_time = pmt::intern("rx_time");
 };
 
 } // namespace gr::emmp

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <complex>
 #include <optional>
 #include <vector>
 
@@ -20,6 +21,11 @@ struct estimate {
     std::optional<double> noise_var;
     std::optional<double> snr_db;
     std::optional<double> freq_offset;
+    std::optional<long> delay;
+    std::optional<std::complex<double>> dc_offset;
+    std::optional<double> clock_offset_ppm;
+    std::optional<double> cancellation_db;
+    std::optional<double> expected_ser;
     std::optional<double> log_likelihood;
     long em_iterations = 0;
     em_status status = em_status::no_signal;

@@ -18,9 +18,10 @@ public:
     //! start, size, history, lookahead, fresh
     using shape = std::tuple<int64_t, int, int, int, bool>;
 
-    explicit stream_probe(geometry g, rates ratio = {1, {1, 1}})
-        : gr::block(
-              "probe", io_signature::make(1, 2, sizeof(T)), io_signature::make(1, 2, sizeof(T))),
+    explicit stream_probe(geometry g, rates ratio = {1, {1, 1, 1}})
+        : gr::block("probe",
+                    io_signature::make(1, max_inputs, sizeof(T)),
+                    io_signature::make(1, max_outputs, sizeof(T))),
           stream_block(ratio), plan([g] { return g; }), d_ratio(ratio)
     {
     }
@@ -41,7 +42,7 @@ private:
     void process(const step& s) override
     {
         steps.emplace_back(s.start, s.size, s.history, s.lookahead, s.fresh);
-        for (int port = 0; port < max_ports && s.outputs[port]; ++port) {
+        for (int port = 0; port < max_outputs && s.outputs[port]; ++port) {
             T* out = s.out<T>(port);
             if (d_ratio.decimation == 1 && d_ratio.items[port] == 1)
                 std::copy_n(s.in<T>(), s.size, out);

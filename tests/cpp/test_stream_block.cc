@@ -15,6 +15,7 @@
 
 #include <atomic>
 #include <future>
+#include <map>
 #include <numeric>
 #include <random>
 #include <thread>
@@ -43,6 +44,22 @@ tag_t tag_at(int offset, const char* key, long value = 0)
     tag.offset = offset;
     tag.key = pmt::intern(key);
     tag.value = pmt::from_long(value);
+    return tag;
+}
+
+tag_t real_at(int offset, const char* key, double value)
+{
+    tag_t tag = tag_at(offset, key);
+    tag.value = pmt::from_double(value);
+    return tag;
+}
+
+tag_t time_at(int offset, double seconds)
+{
+    constexpr uint64_t epoch = 1700000000;
+    tag_t tag = tag_at(offset, "rx_time");
+    tag.value = pmt::make_tuple(pmt::from_uint64(epoch + static_cast<uint64_t>(seconds)),
+                                pmt::from_double(seconds - std::floor(seconds)));
     return tag;
 }
 
@@ -135,6 +152,24 @@ void check_output(blocks::vector_sink_i& sink, int length, int decimation, int i
     CPPUNIT_ASSERT_EQUAL(length, seen);
 }
 
+using shifts = std::map<int64_t, std::optional<double>>;
+
+//! The shift of each fresh step.
+shifts breaks_among(const std::vector<tag_t>& tags)
+{
+    rig r;
+    shifts found;
+    const auto block = probe::make({64});
+    block->inspect = [&found](const step& s) {
+        if (s.fresh)
+            found[s.start] = s.shift;
+    };
+    r.feed(block, 0, 1000, tags);
+    r.collect(block);
+    r.run();
+    return found;
+}
+
 } // namespace
 
 class stream_block_test : public CppUnit::TestFixture
@@ -143,7 +178,9 @@ class stream_block_test : public CppUnit::TestFixture
     CPPUNIT_TEST(random_shapes_rates_breaks_and_chunks);
     CPPUNIT_TEST(streams_around_a_long_window_come_out_whole);
     CPPUNIT_TEST(only_a_new_frequency_or_rate_is_a_break);
-    CPPUNIT_TEST(a_second_input_of_any_length);
+    CPPUNIT_TEST(a_time_that_follows_from_the_last_is_no_break);
+    CPPUNIT_TEST(a_break_says_how_far_the_spectrum_moved);
+    CPPUNIT_TEST(further_inputs_of_any_length);
     CPPUNIT_TEST(a_bypass_may_join_again);
     CPPUNIT_TEST(the_two_outputs_may_join);
     CPPUNIT_TEST(errors_do_not_stop_the_stream);
@@ -157,7 +194,7 @@ class stream_block_test : public CppUnit::TestFixture
         std::mt19937 random(1);
         const auto below = [&random](int limit) { return static_cast<int>(random() % limit); };
         for (int trial = 0; trial < 240; ++trial) {
-            const rates ratio{1 + below(2), {1, 1 + below(6)}};
+            const rates ratio{1 + below(2), {1, 1 + below(6), 1 + below(3)}};
             const int scale = trial % 3 ? 6 : 100;
             const stream_block::geometry g{ratio.decimation * (1 + below(scale)), below(scale),
                                            below(scale), trial % 5 == 0};
@@ -180,12 +217,12 @@ class stream_block_test : public CppUnit::TestFixture
                         s.fresh == (s.start == 0 || breaks.count(s.start) > 0);
             };
             r.feed(block, 0, length, tags);
-            const std::array sinks{r.collect(block, 0), r.collect(block, 1)};
+            const std::array sinks{r.collect(block, 0), r.collect(block, 1), r.collect(block, 2)};
             r.run(std::array{1, 7, 1 + below(50), any_chunk}[trial % 4]);
 
             CPPUNIT_ASSERT(right);
             CPPUNIT_ASSERT(g.eager || block->steps == expected_steps(g, breaks, length));
-            for (int port = 0; port < 2; ++port)
+            for (int port = 0; port < 3; ++port)
                 check_output(*sinks[port], length, ratio.decimation, ratio.items[port]);
         }
     }
@@ -216,19 +253,48 @@ class stream_block_test : public CppUnit::TestFixture
         }
     }
 
-    void a_second_input_of_any_length()
+    void a_time_that_follows_from_the_last_is_no_break()
     {
-        for (const int length : {0, 1, 12345, 20000, 3000000}) {
+        for (const double rate : {100.0, 61.44e6}) {
+            const auto at = [rate](int offset, int sent) {
+                return time_at(offset, 0.999999 + sent / rate);
+            };
+            CPPUNIT_ASSERT(breaks_among({at(0, 0), real_at(0, "rx_rate", rate), at(100, 100),
+                                         at(200, 201), at(300, 301), at(400, 400),
+                                         real_at(500, "rx_rate", rate / 2), at(600, 700)}) ==
+                           (shifts{{0, {}}, {200, 0.0}, {400, 0.0}, {500, {}}}));
+            CPPUNIT_ASSERT(breaks_among({at(0, 0), at(100, 100), tag_at(200, "rx_time")}) ==
+                           (shifts{{0, {}}, {100, 0.0}, {200, {}}})); // without a rate
+        }
+    }
+
+    void a_break_says_how_far_the_spectrum_moved()
+    {
+        CPPUNIT_ASSERT(breaks_among({real_at(0, "rx_rate", 8), real_at(100, "rx_freq", 50),
+                                     real_at(200, "rx_freq", 51), time_at(200, 3),
+                                     real_at(300, "rx_freq", 49), real_at(400, "rx_freq", 60)}) ==
+                       (shifts{{0, {}}, {100, {}}, {200, -M_PI / 4}, {300, M_PI / 2}, {400, {}}}));
+    }
+
+    void further_inputs_of_any_length()
+    {
+        std::array lengths{20000, 0, 1, 12345, 3000000};
+        for (int turn = 0; turn < 4; ++turn) {
+            std::rotate(lengths.begin() + 1, lengths.begin() + 2, lengths.end());
             rig r;
             const auto block = probe::make({1000, 500, 10});
             bool right = true;
             block->inspect = [&](const step& s) {
-                right = right && s.second_size == std::clamp<int64_t>(length - s.start, 0, s.size);
-                for (int k = -s.history; k < s.size + s.lookahead; ++k)
-                    right = right && s.in<int32_t>(1)[k] == (s.start + k < length) * (s.start + k);
+                const int shown = s.size + s.lookahead;
+                for (int port = 0; port < 2 + turn; ++port) {
+                    const int64_t left = lengths[port] - s.start;
+                    right = right && s.present[port] == std::clamp<int64_t>(left, 0, shown);
+                    for (int k = -s.history; k < shown; ++k)
+                        right = right && s.in<int32_t>(port)[k] == (k < left) * (s.start + k);
+                }
             };
-            r.feed(block, 0, 20000);
-            r.feed(block, 1, length);
+            for (int port = 0; port < 2 + turn; ++port)
+                r.feed(block, port, lengths[port]);
             const auto sink = r.collect(block);
             r.run();
             CPPUNIT_ASSERT(right && sink->data() == ramp(20000));
