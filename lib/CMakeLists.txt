@@ -7,8 +7,14 @@ function(emmp_add_room name)
     target_link_libraries(emmp_${name} PUBLIC ${ARGN})
 endfunction()
 
-emmp_add_room(engine Eigen3::Eigen)
-emmp_add_room(kernels emmp_engine hwy::hwy Volk::volk PkgConfig::FFTW)
+pkg_check_modules(FFTWF REQUIRED IMPORTED_TARGET fftw3f)
+find_library(FFTW_THREADS fftw3_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
+find_library(FFTWF_THREADS fftw3f_threads HINTS ${FFTWF_LIBRARY_DIRS} REQUIRED)
+
+emmp_add_room(math hwy::hwy Volk::volk ${FFTW_THREADS} ${FFTWF_THREADS} PkgConfig::FFTW
+              PkgConfig::FFTWF)
+emmp_add_room(engine emmp_math Eigen3::Eigen)
+emmp_add_room(kernels emmp_engine)
 emmp_add_room(estimators emmp_kernels Threads::Threads)
 emmp_add_room(capture emmp_engine LibArchive::LibArchive nlohmann_json::nlohmann_json)
 emmp_add_room(blocks emmp_estimators emmp_capture gnuradio::gnuradio-runtime gnuradio::gnuradio-digital)

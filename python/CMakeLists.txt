@@ -1,5 +1,4 @@
 find_package(pybind11 REQUIRED)
-pkg_check_modules(FFTWF REQUIRED IMPORTED_TARGET fftw3f)
 
 # The build tree holds an importable gnuradio.emmp: put <build>/python on PYTHONPATH.
 set(package ${CMAKE_CURRENT_BINARY_DIR}/gnuradio/emmp)
@@ -10,7 +9,7 @@ file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/gnuradio/__init__.py
 
 file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(emmp_python NO_EXTRAS ${bindings})
-target_link_libraries(emmp_python PRIVATE gnuradio-emmp PkgConfig::FFTWF)
+target_link_libraries(emmp_python PRIVATE gnuradio-emmp emmp_math)
 target_compile_options(emmp_python PRIVATE -O1) # glue only; a third of the compile time
 set_target_properties(emmp_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package}
                       UNITY_BUILD ${EMMP_UNITY} UNITY_BUILD_BATCH_SIZE 0)

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Section IV-B.
 #include "engine/checks.h"
-#include "engine/polynomials.h"
 #include "engine/stationary_ar.h"
+#include "math/polynomials.h"
 
 #include <algorithm>
 

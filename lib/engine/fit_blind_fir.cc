@@ -3,8 +3,8 @@
 #include "engine/checks.h"
 #include "engine/climb.h"
 #include "engine/fit_frame.h"
-#include "engine/polynomials.h"
 #include "engine/shift_register.h"
+#include "math/spectral_factor.h"
 
 namespace gr::emmp::engine {
 namespace {
@@ -88,41 +88,6 @@ vector<T> first_taps(const std::vector<T>& y, int num_taps, double noise_var)
     return std::sqrt(std::max(1 - noise_var, 0.01) / taps.squaredNorm()) * taps;
 }
 
-//! The taps with the same magnitude response and no zero outside the unit circle, the first real
-//! and positive. Schur's recursion on their autocorrelation converges to them.
-template <class T>
-vector<T> minimum_phase(const vector<T>& taps)
-{
-    const auto size = static_cast<int>(taps.size());
-    if (taps.squaredNorm() == 0)
-        return taps;
-    vector<T> upper = taps;
-    vector<T> lower = -taps / taps(0);
-    if (taps(0) == T{} || !to_reflection(lower.data() + 1, size - 1)) {
-        for (int lag = 0; lag < size; lag++)
-            upper(lag) = taps.head(size - lag).dot(taps.tail(size - lag)) / taps.norm();
-        lower << upper.tail(size - 1), T{};
-        constexpr int steps = 200000; // zeros on the circle itself are approached slowly
-        for (int step = 0; step < steps && lower.squaredNorm() > 1e-20 * std::norm(upper(0));
-             step++) {
-            const T k = lower(0) / upper(0);
-            if (!(std::norm(k) < 1))
-                break;
-            const double scale = 1 / std::sqrt(1 - std::norm(k));
-            for (int i = 0; i < size; i++) {
-                const T next_lower = scale * (lower(i) - k * upper(i));
-                upper(i) = scale * (upper(i) - conjugate(k) * lower(i));
-                lower(std::max(i - 1, 0)) = next_lower;
-            }
-            lower(size - 1) = T{};
-        }
-    }
-    const double first = std::abs(upper(0));
-    upper *= T(first / upper(0));
-    upper(0) = first;
-    return upper;
-}
-
 template <class T>
 void fit_constant(shift_register<T>& states,
                   fit_options<T> options,
@@ -173,11 +138,12 @@ fit_result<T> fit_fir(const std::vector<T>& y, int num_taps, const fit_options<T
     shift_register<T> states(data.values, 1, num_taps);
     fit_constant(states, scaled, at, result);
     auto& path = at[observation_node].path;
-    path.front() = minimum_phase(path.front());
+    spectral_factor<T> factor;
+    factor.make_minimum_phase(path.front().data(), int(path.front().size()) - 1);
     if (options.drift > 0) {
         run_schedule(states, observation_node, scaled, at, result);
         for (auto& taps : at[observation_node].path)
-            taps = minimum_phase(taps);
+            factor.make_minimum_phase(taps.data(), int(taps.size()) - 1);
     }
 
     set_coeffs(result, at[observation_node].path, data.scale, options.drift > 0);

@@ -3,7 +3,7 @@
 
 #include "engine/arguments.h"
 #include "engine/options.h"
-#include "engine/polynomials.h"
+#include "math/polynomials.h"
 
 namespace gr::emmp::engine {
 

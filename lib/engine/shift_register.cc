@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "engine/shift_register.h"
 
-#include "engine/polynomials.h"
+#include "math/polynomials.h"
 
 #include <utility>
 

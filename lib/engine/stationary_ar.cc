@@ -2,7 +2,7 @@
 #include "engine/stationary_ar.h"
 
 #include "engine/climb.h"
-#include "engine/polynomials.h"
+#include "math/polynomials.h"
 
 #include <random>
 

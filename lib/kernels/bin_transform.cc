@@ -3,33 +3,11 @@
 
 #include "kernels/lag_sums.h"
 
-#include <fftw3.h>
-
 #include <algorithm>
 #include <cmath>
-#include <mutex>
 
 namespace gr::emmp {
 namespace {
-
-std::mutex planner_mutex; // FFTW's planner is not thread-safe
-
-//! FFTW allocates as it runs a size with a larger prime factor.
-bool is_smooth(int size)
-{
-    for (const int prime : {2, 3, 5, 7, 11, 13})
-        while (size % prime == 0)
-            size /= prime;
-    return size == 1;
-}
-
-int power_of_two_from(int least)
-{
-    int size = 1;
-    while (size < least)
-        size *= 2;
-    return size;
-}
 
 //! Where the k-th value of a quadrant lies in a transform of n points.
 int index_of(int quadrant, int k, int n)
@@ -38,46 +16,7 @@ int index_of(int quadrant, int k, int n)
     return origins[quadrant] + (quadrant % 2 == 0 ? k : -k);
 }
 
-fftw_complex* for_fftw(complex_d* values) { return reinterpret_cast<fftw_complex*>(values); }
-
 } // namespace
-
-class bin_transform::plan
-{
-public:
-    //! A real plan reads `size` doubles from the start of `input`.
-    plan(int size, complex_d* input, complex_d* output, bool real = false)
-        : d_size(size), d_real(real), d_input(for_fftw(input))
-    {
-        // A measured plan would differ from run to run, and with it the last bits of a result.
-        const unsigned flags = FFTW_ESTIMATE | FFTW_NO_BUFFERING | FFTW_DESTROY_INPUT;
-        const std::lock_guard lock(planner_mutex);
-        d_plan = real ? fftw_plan_dft_r2c_1d(size, *d_input, for_fftw(output), flags)
-                      : fftw_plan_dft_1d(size, d_input, for_fftw(output), FFTW_FORWARD, flags);
-    }
-    ~plan()
-    {
-        const std::lock_guard lock(planner_mutex);
-        fftw_destroy_plan(d_plan);
-    }
-    plan(const plan&) = delete;
-    plan& operator=(const plan&) = delete;
-
-    int size() const { return d_size; }
-    void run(volk::vector<complex_d>& output) const
-    {
-        if (d_real)
-            fftw_execute_dft_r2c(d_plan, *d_input, for_fftw(output.data()));
-        else
-            fftw_execute_dft(d_plan, d_input, for_fftw(output.data()));
-    }
-
-private:
-    int d_size;
-    bool d_real;
-    fftw_complex* d_input;
-    fftw_plan d_plan;
-};
 
 bin_transform::bin_transform(int max_size, bool resizable)
     : d_half_bin(max_size), d_input(resizable ? power_of_two_from(2 * max_size) : max_size),
@@ -85,20 +24,17 @@ bin_transform::bin_transform(int max_size, bool resizable)
 {
     for (auto* table : {&d_frequencies.cos, &d_frequencies.sin, &d_frequencies.live})
         table->resize(bins::padded(max_size / 4));
-    if (is_smooth(max_size))
-        d_direct = std::make_unique<plan>(max_size, d_input.data(), d_output.data());
+    if (is_fast_fft_size(max_size))
+        d_direct.emplace(max_size);
     if (resizable) {
-
         d_chirp.resize(max_size);
         d_chirp_spectrum.resize(d_input.size());
-        d_padded = std::make_unique<plan>(int(d_input.size()), d_input.data(), d_output.data());
+        d_padded.emplace(int(d_input.size()));
         if (d_direct)
-            d_real = std::make_unique<plan>(max_size, d_input.data(), d_output.data(), true);
+            d_real.emplace(max_size, fft_kind::real_forward);
     }
     resize(max_size);
 }
-
-bin_transform::~bin_transform() = default;
 
 void bin_transform::resize(int size)
 {
@@ -125,7 +61,7 @@ void bin_transform::resize(int size)
         d_chirp[k] = d_half_bin[phase % size] * (phase < size ? root : -root);
         d_input[k] = d_input[(padded - k) % padded] = std::conj(d_chirp[k]) / double(padded);
     }
-    d_padded->run(d_chirp_spectrum);
+    d_padded->run(d_input.data(), d_chirp_spectrum.data());
 }
 
 bool bin_transform::is_direct() const { return d_direct && d_direct->size() == d_size; }
@@ -133,7 +69,7 @@ bool bin_transform::is_direct() const { return d_direct && d_direct->size() == d
 void bin_transform::transform(volk::vector<complex_d>& output)
 {
     if (is_direct())
-        d_direct->run(output);
+        d_direct->run(d_input.data(), output.data());
     else
         transform_by_chirps(output);
 }
@@ -144,10 +80,10 @@ void bin_transform::transform_by_chirps(volk::vector<complex_d>& output)
     for (int k = 0; k < d_size; ++k)
         d_input[k] *= d_chirp[k];
     std::fill(d_input.begin() + d_size, d_input.end(), 0.0);
-    d_padded->run(output);
+    d_padded->run(d_input.data(), output.data());
     for (size_t k = 0; k < d_input.size(); ++k)
         d_input[k] = std::conj(output[k] * d_chirp_spectrum[k]);
-    d_padded->run(output);
+    d_padded->run(d_input.data(), output.data());
     for (int k = 0; k < d_size; ++k)
         output[k] = std::conj(output[k]) * d_chirp[k];
 }
@@ -164,7 +100,7 @@ void bin_transform::autocorrelation(int lags, complex_d* sums)
         auto* powers = reinterpret_cast<double*>(d_input.data());
         for (int k = 0; k < d_size; ++k)
             powers[k] = std::norm(d_output[k]);
-        d_real->run(d_spare);
+        d_real->run(d_input.data(), d_spare.data());
     } else {
         for (int k = 0; k < d_size; ++k)
             d_input[k] = std::norm(d_output[k]);

@@ -2,8 +2,9 @@
 #pragma once
 
 #include "kernels/bins.h"
+#include "math/fft.h"
 
-#include <memory>
+#include <optional>
 
 namespace gr::emmp {
 
@@ -14,9 +15,6 @@ class bin_transform
 public:
     //! Fastest at max_size, if that has no prime factor over 13. Unless `resizable`, it must not.
     bin_transform(int max_size, bool resizable);
-    ~bin_transform();
-    bin_transform(const bin_transform&) = delete;
-    bin_transform& operator=(const bin_transform&) = delete;
 
     void resize(int size);
     const bin_frequencies& frequencies() const { return d_frequencies; }
@@ -30,8 +28,6 @@ public:
     void inverse(const bins& spectrum, complex_d* samples);
 
 private:
-    class plan;
-
     bool is_direct() const;
     void transform(volk::vector<complex_d>& output);
     void transform_by_chirps(volk::vector<complex_d>& output);
@@ -40,8 +36,8 @@ private:
     bin_frequencies d_frequencies;
     volk::vector<complex_d> d_half_bin; // exp(-j pi k / n) / sqrt(n)
     volk::vector<complex_d> d_input, d_output, d_spare;
-    std::unique_ptr<plan> d_direct, d_real;
-    std::unique_ptr<plan> d_padded; // for every other size
+    std::optional<fft<double>> d_direct, d_real;
+    std::optional<fft<double>> d_padded; // for every other size
     volk::vector<complex_d> d_chirp, d_chirp_spectrum;
 };
 

@@ -1,13 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "math/vectors.h"
+
 #include <volk/volk_alloc.hh>
 
-#include <complex>
-
 namespace gr::emmp {
-
-using complex_d = std::complex<double>;
 
 /*!
  * One complex value for each frequency w = 2 pi (k + 1/2) / n, where n is a multiple of 4.

@@ -2,7 +2,7 @@
 #include <gnuradio/emmp/instruction_set.h>
 
 #include "engine/checks.h"
-#include "kernels/targets.h"
+#include "math/targets.h"
 
 #include <hwy/targets.h>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/lag_sums.h"
 
-#include "kernels/targets.h"
+#include "math/targets.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/lag_sums.cc"
@@ -67,20 +67,6 @@ void multiply(const complex_d* x, const complex_d* y, double gain, int count, co
         result[k] = x[k] * y[k] * gain;
 }
 
-double dot(const double* x, const double* y, int count)
-{
-    vec sums[2] = {all(0), all(0)};
-    int k = 0;
-    for (; k + 2 * lanes <= count; k += 2 * lanes)
-        for (int half = 0; half < 2; ++half)
-            sums[half] =
-                hn::MulAdd(load(x + k + half * lanes), load(y + k + half * lanes), sums[half]);
-    double sum = total(sums[0] + sums[1]);
-    for (; k < count; ++k)
-        sum += x[k] * y[k];
-    return sum;
-}
-
 void lag_sums(const complex_d* x, const complex_d* u, int count, int lags, complex_d* sums)
 {
     for (int lag = 0; lag < lags; ++lag) {
@@ -129,7 +115,6 @@ namespace gr::emmp::kernels {
 
 HWY_EXPORT(widen);
 HWY_EXPORT(multiply);
-HWY_EXPORT(dot);
 HWY_EXPORT(lag_sums);
 HWY_EXPORT(subtract_filtered);
 
@@ -141,11 +126,6 @@ double widen(const float* samples, int count, double* wide)
 void multiply(const complex_d* x, const complex_d* y, double gain, int count, complex_d* result)
 {
     HWY_DYNAMIC_DISPATCH(multiply)(x, y, gain, count, result);
-}
-
-double dot(const double* x, const double* y, int count)
-{
-    return HWY_DYNAMIC_DISPATCH(dot)(x, y, count);
 }
 
 void lag_sums(const complex_d* x, const complex_d* u, int count, int lags, complex_d* sums)

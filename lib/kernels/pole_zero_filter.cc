@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/pole_zero_filter.h"
 
-#include "kernels/targets.h"
+#include "math/targets.h"
 
 #include <algorithm>
 #include <array>

@@ -3,9 +3,9 @@
 // than the estimates themselves. They are private to cli/spectra.py, which explains them.
 #include "bindings.h"
 
-#include <fftw3.h>
+#include "math/fft.h"
+
 #include <pybind11/numpy.h>
-#include <volk/volk_alloc.hh>
 
 namespace gr::emmp::python {
 namespace {
@@ -16,14 +16,11 @@ using flat_array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 class spectrum_grid
 {
 public:
-    explicit spectrum_grid(int bins) : d_samples(bins), d_transform(bins), d_edges(bins + 1)
+    explicit spectrum_grid(int bins)
+        : d_samples(bins), d_transform(bins), d_edges(bins + 1), d_fft(bins)
     {
         for (int k = 0; k <= bins; ++k)
             d_edges[k] = std::polar(1.0, M_PI * (1 - 2 * k) / bins);
-        // The library plans in double precision only, so this planner is not in use elsewhere.
-        d_plan.reset(fftwf_plan_dft_1d(bins, reinterpret_cast<fftwf_complex*>(d_samples.data()),
-                                       reinterpret_cast<fftwf_complex*>(d_transform.data()),
-                                       FFTW_FORWARD, FFTW_ESTIMATE));
     }
 
     py::array_t<double> periodogram(const flat_array<std::complex<float>>& samples,
@@ -35,7 +32,7 @@ public:
             samples.data(), samples.data() + samples.size(), taper.data(), d_samples.begin(),
             [](std::complex<float> x, double weight) { return x * static_cast<float>(weight); });
         std::fill(end, d_samples.end(), 0);
-        fftwf_execute(d_plan.get());
+        d_fft.run(d_samples.data(), d_transform.data());
         py::array_t<double> power(bins());
         std::transform(d_transform.begin(), d_transform.end(), power.mutable_data(),
                        [](std::complex<double> x) { return std::norm(x); });
@@ -66,7 +63,7 @@ private:
 
     volk::vector<std::complex<float>> d_samples, d_transform;
     std::vector<std::complex<double>> d_edges, d_values; // of the bins: 1 / z, and A(z) - 1
-    std::unique_ptr<fftwf_plan_s, void (*)(fftwf_plan)> d_plan{nullptr, &fftwf_destroy_plan};
+    fft<float> d_fft;
 };
 
 const registration spectra_binding([](py::module& m) {

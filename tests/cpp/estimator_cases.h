@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "engine/polynomials.h"
 #include "kernels/bins.h"
+#include "math/polynomials.h"
 
 #include <random>
 #include <vector>

@@ -3,8 +3,8 @@
 #include <gnuradio/emmp/engine/state_space.h>
 #include <gnuradio/emmp/instruction_set.h>
 
-#include "engine/polynomials.h"
 #include "estimators/filters/wiener_smoother.h"
+#include "math/polynomials.h"
 
 #include <cppunit/extensions/HelperMacros.h>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimators/filters/initial_state.h"
 
-#include "engine/polynomials.h"
+#include "math/polynomials.h"
 
 #include <Eigen/LU>
 

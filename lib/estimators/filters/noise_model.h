@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <complex>
-#include <type_traits>
-#include <vector>
+#include "math/spectral_factor.h"
 
 namespace gr::emmp {
 
@@ -43,12 +41,10 @@ public:
     int settling_time(int limit);
 
 private:
-    double factor_spectrum();
-    bool solve_symmetric_equation();
-
     std::vector<T> d_a, d_b, d_autocorrelation{T{1}};
     double d_floor_share = 1, d_innovation_share = 0;
-    std::vector<T> d_numerator, d_solution, d_previous, d_work;
+    spectral_factor<T> d_factor;
+    std::vector<T> d_numerator, d_work;
 };
 
 } // namespace gr::emmp

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimators/filters/wiener_smoother.h"
 
-#include "engine/polynomials.h"
 #include "estimators/filters/initial_state.h"
+#include "math/polynomials.h"
 
 namespace gr::emmp {
 

@@ -3,6 +3,7 @@
 
 #include "estimators/windowed/minimum_phase.h"
 #include "estimators/windowed/spectral_likelihood.h"
+#include "math/polynomials.h"
 
 namespace gr::emmp {
 

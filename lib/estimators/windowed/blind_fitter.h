@@ -4,6 +4,7 @@
 #include "estimators/windowed/fitter.h"
 #include "estimators/windowed/minimum_phase.h"
 #include "estimators/windowed/newton_climber.h"
+#include "math/polynomials.h"
 
 namespace gr::emmp {
 

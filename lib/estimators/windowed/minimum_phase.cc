@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimators/windowed/minimum_phase.h"
 
-#include "engine/polynomials.h"
+#include "math/polynomials.h"
 
 namespace gr::emmp {
 namespace {

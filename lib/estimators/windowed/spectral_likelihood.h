@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimators/windowed/cholesky.h"
 #include "kernels/bin_sweeps.h"
 #include "kernels/window_binner.h"
+#include "math/cholesky.h"
 
 namespace gr::emmp {
 
