@@ -2,7 +2,7 @@
 #include "blocks/estimate_reader.h"
 
 #include "engine/checks.h"
-#include "engine/polynomials.h"
+#include "math/polynomials.h"
 
 #include <utility>
 

@@ -4,9 +4,9 @@
 #include <gnuradio/emmp/instruction_set.h>
 
 #include "estimator_cases.h"
-#include "estimators/windowed/minimum_phase.h"
 #include "estimators/windowed/reference_fitter.h"
 #include "estimators/windowed/spectral_likelihood.h"
+#include "math/spectral_factor.h"
 
 #include <cppunit/extensions/HelperMacros.h>
 
@@ -204,7 +204,7 @@ class estimator_kernels : public CppUnit::TestFixture
             for (const int degree : {0, 1, 2, 7, 40, 255}) {
                 const values taps = estimator_cases(real).white(degree + 1, 1.0 / (degree + 1));
                 values reflected = taps;
-                minimum_phase(degree).apply(reflected, real);
+                spectral_factor<complex_d>().make_minimum_phase(reflected.data(), degree);
                 for (int k = 0; k < 50; ++k)
                     CPPUNIT_ASSERT_DOUBLES_EQUAL(std::abs(response(taps, k)),
                                                  std::abs(response(reflected, k)), 1e-7);

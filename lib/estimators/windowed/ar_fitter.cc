@@ -15,7 +15,7 @@ constexpr double hopeless = 0.2; // a start that costs this much more for each s
 ar_fitter::ar_fitter(int order, int max_window, bool real)
     : d_order(order), d_real(real),
       d_likelihood(spectral_kind::autoregression, order, max_window, real),
-      d_climber(d_likelihood, order), d_starts(order, real), d_minimum_phase(order), d_best(order),
+      d_climber(d_likelihood, order), d_starts(order, real), d_factor(order), d_best(order),
       d_candidate(order), d_polynomial(order + 1)
 {
 }
@@ -128,7 +128,7 @@ void ar_fitter::report(const sample_window& window, window_fit& result)
     // A signal that grows gives poles outside the unit circle; their mirror images have the same
     // spectrum.
     d_polynomial = d_best.polynomial;
-    d_minimum_phase.apply(d_polynomial, d_real);
+    d_factor.make_minimum_phase(d_polynomial.data(), int(d_polynomial.size()) - 1);
     const double first = d_polynomial[0].real();
     for (int j = 0; j < d_order; ++j)
         result.ar_coeffs[j] = -d_polynomial[j + 1] / first;

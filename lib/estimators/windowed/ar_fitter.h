@@ -46,7 +46,7 @@ private:
     spectral_likelihood d_likelihood;
     newton_climber d_climber;
     ar_starts d_starts;
-    minimum_phase d_minimum_phase;
+    spectral_factor<complex_d> d_factor;
     spectral_point d_best, d_candidate;
     std::vector<complex_d> d_polynomial;
 

@@ -16,7 +16,7 @@ int spectrum_size(int order)
 
 ar_starts::ar_starts(int order, bool real)
     : d_order(order), d_real(real), d_transform(spectrum_size(order), false),
-      d_spectrum(spectrum_size(order)), d_minimum_phase(order), d_solver(order + 1),
+      d_spectrum(spectrum_size(order)), d_factor(order), d_solver(order + 1),
       d_lags(spectrum_size(order) / 2), d_signal_lags(spectrum_size(order)),
       d_predictor(d_lags.size()), d_levels(d_signal_lags.size())
 {
@@ -116,7 +116,7 @@ bool ar_starts::propose(kind which, spectral_point& point)
     p[0] = 1;
     for (int j = 0; j < d_order; ++j)
         p[j + 1] = -d_predictor[j];
-    d_minimum_phase.apply(p, d_real);
+    d_factor.make_minimum_phase(p.data(), int(p.size()) - 1);
     for (int j = d_order; j >= 0; --j)
         p[j] /= p[0];
     point.floor = innovation_var / (innovation_var + floor);

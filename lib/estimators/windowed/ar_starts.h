@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimators/windowed/minimum_phase.h"
 #include "estimators/windowed/spectral_likelihood.h"
-#include "math/polynomials.h"
+#include "math/spectral_factor.h"
 
 namespace gr::emmp {
 
@@ -43,7 +42,7 @@ private:
     bool d_real;
     bin_transform d_transform;
     bins d_spectrum;
-    minimum_phase d_minimum_phase;
+    spectral_factor<complex_d> d_factor;
     cholesky<complex_d> d_solver;
     int d_count = 0; // of d_lags in use
     std::vector<complex_d> d_lags, d_signal_lags, d_predictor;

@@ -19,7 +19,7 @@ void match_power(spectral_point& point, double floor)
 
 blind_fitter::blind_fitter(int num_taps, int max_window, bool real)
     : d_real(real), d_likelihood(spectral_kind::blind_channel, num_taps - 1, max_window, real),
-      d_climber(d_likelihood, num_taps - 1), d_minimum_phase(num_taps - 1), d_best(num_taps - 1),
+      d_climber(d_likelihood, num_taps - 1), d_factor(num_taps - 1), d_best(num_taps - 1),
       d_candidate(num_taps - 1), d_predictor(2 * num_taps + 8)
 {
 }
@@ -37,7 +37,7 @@ void blind_fitter::propose(spectral_point& point)
         for (int j = 0; j < k; ++j)
             taps[k] += d_predictor[j] * taps[k - 1 - j];
     }
-    d_minimum_phase.apply(taps, d_real);
+    d_factor.make_minimum_phase(taps.data(), int(taps.size()) - 1);
     point.bins_needed = 0;
 }
 
@@ -82,7 +82,7 @@ void blind_fitter::fit(const sample_window& window,
         result.status = em_status::bad_samples;
         return;
     }
-    d_minimum_phase.apply(d_best.polynomial, d_real);
+    d_factor.make_minimum_phase(d_best.polynomial.data(), int(d_best.polynomial.size()) - 1);
     for (size_t k = 0; k < result.taps.size(); ++k)
         result.taps[k] = d_best.polynomial[k] * std::sqrt(window.power);
     result.log_likelihood = d_likelihood.log_likelihood(d_best, window.power);

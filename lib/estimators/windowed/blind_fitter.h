@@ -2,9 +2,8 @@
 #pragma once
 
 #include "estimators/windowed/fitter.h"
-#include "estimators/windowed/minimum_phase.h"
 #include "estimators/windowed/newton_climber.h"
-#include "math/polynomials.h"
+#include "math/spectral_factor.h"
 
 namespace gr::emmp {
 
@@ -25,7 +24,7 @@ private:
     bool d_real;
     spectral_likelihood d_likelihood;
     newton_climber d_climber;
-    minimum_phase d_minimum_phase;
+    spectral_factor<complex_d> d_factor;
     spectral_point d_best, d_candidate;
     std::vector<complex_d> d_predictor;
     bool d_warm = false;
