@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "math/vectors.h"
+#include "math/rows.h"
 
 #include <algorithm>
 #include <vector>
@@ -14,7 +14,9 @@ template <class T>
 class cholesky
 {
 public:
-    explicit cholesky(int max_size) : d_rows(size_t(max_size) * max_size), d_reciprocals(max_size)
+    explicit cholesky(int max_size)
+        : d_stride(max_size + row_padding<T>), d_columns(d_stride * max_size),
+          d_reciprocals(max_size)
     {
     }
 
@@ -23,38 +25,63 @@ public:
     bool factor(int size, Element&& element)
     {
         d_size = size;
-        for (int i = 0; i < size; ++i) {
-            T* own = &d_rows[size_t(i) * size];
-            for (int j = 0; j < i; ++j)
-                own[j] = (T(element(i, j)) - inner_product(own, row(j), j)) * d_reciprocals[j];
-            const real_of<T> pivot = std::real(element(i, i)) - squared_norm(own, i);
+        for (int j = 0; j < size; ++j) {
+            T* own = &d_columns[d_stride * j];
+            for (int i = j; i < size; ++i)
+                own[i] = T(element(i, j));
+            std::fill_n(own + size, row_padding<T>, T{});
+        }
+        for (int j = 0; j < size; ++j) {
+            T* own = &d_columns[d_stride * j];
+            subtract_rows(own + j, size - j, &d_columns[j], d_stride, &d_columns[j], d_stride, j);
+            const real_of<T> pivot = std::real(own[j]);
             if (!(pivot > 0) || !std::isfinite(pivot))
                 return false;
-            d_reciprocals[i] = 1 / std::sqrt(pivot);
+            const real_of<T> reciprocal = d_reciprocals[j] = 1 / std::sqrt(pivot);
+            for (int i = j; i < size; ++i)
+                own[i] *= reciprocal;
         }
         return true;
     }
 
     //! An element of C, for column <= row.
-    T root(int i, int column) const { return i == column ? 1 / d_reciprocals[i] : row(i)[column]; }
+    T root(int i, int j) const { return i == j ? 1 / d_reciprocals[i] : column(j)[i]; }
 
     //! x <- C^-1 x.
     void forward(T* x) const
     {
-        for (int i = 0; i < d_size; ++i)
-            x[i] = (conjugate(x[i]) - inner_product(x, row(i), i)) * d_reciprocals[i];
-        std::transform(x, x + d_size, x, [](T value) { return conjugate(value); });
+        for (int j = 0; j < d_size; ++j) {
+            const T value = x[j] *= d_reciprocals[j];
+            for (int i = j + 1; i < d_size; ++i)
+                x[i] -= column(j)[i] * value;
+        }
+    }
+
+    //! X <- conj(C)^-1 X, for rows of `length` values and their padding, `stride` apart.
+    void forward_conjugate(T* rows, int length, size_t stride) const
+    {
+        for (int j = 0; j < d_size; ++j) {
+            T* own = rows + stride * j;
+            subtract_rows(own, length, rows, stride, &d_columns[j], d_stride, j);
+            const real_of<T> reciprocal = d_reciprocals[j];
+            for (int i = 0; i < length; ++i)
+                own[i] *= reciprocal;
+        }
+    }
+
+    //! x <- C^-H x.
+    void backward(T* x) const
+    {
+        for (int j = d_size - 1; j >= 0; --j)
+            x[j] = (x[j] - inner_product(x + j + 1, column(j) + j + 1, d_size - j - 1)) *
+                   d_reciprocals[j];
     }
 
     //! x <- (C C^H)^-1 x.
     void solve(T* x) const
     {
         forward(x);
-        for (int i = d_size - 1; i >= 0; --i) {
-            const T value = x[i] *= d_reciprocals[i];
-            for (int j = 0; j < i; ++j)
-                x[j] -= conjugate(row(i)[j]) * value;
-        }
+        backward(x);
     }
 
     //! Fills a square matrix, by rows.
@@ -78,10 +105,11 @@ public:
     }
 
 private:
-    const T* row(int i) const { return &d_rows[size_t(i) * d_size]; }
+    const T* column(int j) const { return &d_columns[d_stride * j]; }
 
     int d_size = 0;
-    std::vector<T> d_rows;
+    size_t d_stride;
+    std::vector<T> d_columns;
     std::vector<real_of<T>> d_reciprocals; // of the diagonal
 };
 
