@@ -17,7 +17,7 @@ std::vector<std::string> enabled_sets()
         names.emplace_back("avx512");
     if (targets & HWY_AVX2)
         names.emplace_back("avx2");
-    names.emplace_back("portable");
+    names.emplace_back(HWY_ARCH_ARM_A64 ? "neon" : "portable"); // the compiler's baseline
     return names;
 }
 
@@ -33,7 +33,7 @@ std::string instruction_set() { return enabled_sets().front(); }
 
 void set_instruction_set(const std::string& name)
 {
-    bool known = name == "auto";
+    bool known = name == "auto" || name == "portable";
     std::string allowed = "auto";
     for (const auto& set : instruction_sets()) {
         known = known || set == name;

@@ -2,6 +2,8 @@
 #pragma once
 
 // Include this before any Highway header: kernels are compiled for AVX-512, AVX2 and the
-// compiler's baseline only, and called through HWY_DYNAMIC_DISPATCH.
-#define HWY_DISABLED_TARGETS                                                                       \
-    (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128)
+// compiler's baseline, which is NEON on aarch64, and called through HWY_DYNAMIC_DISPATCH.
+// Highway gives its newer targets the lower bits, so these masks cover those that it adds.
+#define EMMP_PAST_AVX3 (HWY_AVX3 - 1)
+#define EMMP_PAST_NEON (HWY_NEON - (2LL << HWY_HIGHEST_TARGET_BIT_X86))
+#define HWY_DISABLED_TARGETS (HWY_SSSE3 | HWY_SSE4 | EMMP_PAST_AVX3 | EMMP_PAST_NEON)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // lib/math against dense algebra and the defining sums.
 #include "estimator_cases.h"
+#include "kernels/flush_denormals.h"
 #include "math/cholesky.h"
 #include "math/fft.h"
 #include "math/spectral_factor.h"
@@ -57,6 +58,13 @@ void check_cholesky(double tolerance)
         solver.solve(solution.data());
         solver.forward(half.data());
         solver.invert(inverse.data());
+        const size_t stride = 3 + row_padding<T>;
+        std::vector<T> rows(size * stride);
+        for (int i = 0; i < size; ++i)
+            rows[i * stride + 2] = conjugate(given[i]);
+        solver.forward_conjugate(rows.data(), 3, stride);
+        for (int i = 0; i < size; ++i)
+            CPPUNIT_ASSERT(std::abs(conjugate(rows[i * stride + 2]) - half[i]) < tolerance);
 
         matrix a(size, size), root = matrix::Zero(size, size), inverted(size, size), x(size, 3);
         for (int i = 0; i < size; ++i) {
@@ -112,7 +120,21 @@ class math : public CppUnit::TestFixture
     CPPUNIT_TEST(transforms_are_their_sums);
     CPPUNIT_TEST(a_minimum_phase_filter_is_found_from_its_autocorrelation);
     CPPUNIT_TEST(zeros_on_the_circle_and_silence_are_factored);
+    CPPUNIT_TEST(denormals_are_flushed_while_a_guard_lives);
     CPPUNIT_TEST_SUITE_END();
+
+    void denormals_are_flushed_while_a_guard_lives()
+    {
+        const volatile float small = 1e-30F, denormal = 1e-40F;
+        volatile float shrunk = 1, grown = 1;
+        {
+            const flush_denormals guard;
+            shrunk = small * 1e-10F;
+            grown = denormal * 1e30F;
+        }
+        CPPUNIT_ASSERT(shrunk == 0 && grown == 0);
+        CPPUNIT_ASSERT(small * 1e-10F > 0 && denormal * 1e30F > 0);
+    }
 
     void inner_products_conjugate_the_second()
     {

@@ -8,7 +8,8 @@
 
 namespace gr::emmp {
 
-//! Those of "avx512", "avx2" and "portable" that this processor runs, fastest first.
+//! Those of "avx512", "avx2" and "portable" that this processor runs, fastest first. On aarch64
+//! there is one, "neon", which "portable" also stands for.
 EMMP_API std::vector<std::string> instruction_sets();
 
 //! The instruction set that the kernels use: the fastest, unless another was forced.
