@@ -16,7 +16,10 @@ emmp_add_room(math hwy::hwy Volk::volk ${FFTW_THREADS} ${FFTWF_THREADS} PkgConfi
 emmp_add_room(engine emmp_math Eigen3::Eigen)
 emmp_add_room(kernels emmp_engine)
 emmp_add_room(estimators emmp_kernels Threads::Threads)
-emmp_add_room(capture emmp_engine LibArchive::LibArchive nlohmann_json::nlohmann_json)
+pkg_check_modules(SNDFILE REQUIRED IMPORTED_TARGET sndfile)
+pkg_check_modules(MATIO REQUIRED IMPORTED_TARGET matio)
+emmp_add_room(capture emmp_engine LibArchive::LibArchive nlohmann_json::nlohmann_json
+              PkgConfig::SNDFILE PkgConfig::MATIO)
 emmp_add_room(blocks emmp_estimators emmp_capture gnuradio::gnuradio-runtime gnuradio::gnuradio-digital)
 
 # Most of the time to compile these goes to the same Eigen and GNU Radio templates in every file.

@@ -4,9 +4,10 @@
 declare -A debian_packages=(
     [build]="g++ cmake make ninja-build pkg-config gnuradio gnuradio-dev libspdlog-dev
              libboost-dev libeigen3-dev libfftw3-dev libhwy-dev libarchive-dev nlohmann-json3-dev
+             libsndfile1-dev libmatio-dev
              pybind11-dev python3-dev python3-numpy python3-scipy python3-matplotlib python3-tqdm"
     [companion]="gir1.2-gtk-3.0 librsvg2-common"
-    [test]="libcppunit-dev python3-statsmodels python3-zmq xvfb xauth"
+    [test]="libcppunit-dev python3-statsmodels python3-zmq python3-distributed xvfb xauth"
     [bench]="python3-statsmodels libliquid-dev"
     [lint]="git clang clang-format clang-tidy flake8 mypy"
     [fuzz]="clang libclang-rt-dev"
@@ -18,8 +19,8 @@ list_requirements() {
 
 gr-emmp needs these, with their development files:
   a C++17 compiler, CMake 3.18, pkg-config, GNU Radio 3.10 (with VOLK, Boost and spdlog), Eigen 3.4,
-  FFTW 3, Highway 1.0, libarchive, nlohmann-json 3.9, the pybind11 that GNU Radio was built with,
-  and Python 3 with NumPy, SciPy, Matplotlib and tqdm.
+  FFTW 3, Highway 1.0, libarchive, libsndfile, matio, nlohmann-json 3.9, the pybind11 that GNU Radio
+  was built with, and Python 3 with NumPy, SciPy, Matplotlib and tqdm.
 The tests also need CppUnit, statsmodels, PyZMQ and Xvfb. docs/install.md has more.
 TEXT
 }

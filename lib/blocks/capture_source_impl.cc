@@ -20,15 +20,11 @@ constexpr int max_preview = 1 << 24;
 class capture_source_impl : public capture_source
 {
 public:
-    capture_source_impl(const std::string& path,
-                        const std::string& format,
-                        double rate,
-                        bool repeat)
+    capture_source_impl(const capture::request& wanted, bool repeat)
         : gr::sync_block("capture_source",
                          gr::io_signature::make(0, 0, 0),
                          gr::io_signature::make(1, 1, sizeof(gr_complex))),
-          d_recording(path, format, rate), d_path(path), d_format(format),
-          d_datatype(d_recording.format().name())
+          d_recording(wanted), d_wanted(wanted), d_datatype(d_recording.format().name())
     {
         capture_source_impl::set_repeat(repeat);
         publish_status();
@@ -38,13 +34,17 @@ public:
     std::optional<double> center_freq() const override { return d_recording.initial().frequency; }
     std::string container() const override { return d_recording.files().kind; }
     std::string datatype() const override { return d_datatype; }
+    std::string samp_rate_origin() const override { return d_recording.rate_origin(); }
+    std::string center_freq_origin() const override { return d_recording.frequency_origin(); }
+    std::string compression() const override { return d_recording.files().packing; }
     bool repeat() const override { return d_repeat; }
     double progress() const override { return d_progress; }
 
     std::vector<std::string> paths() const override
     {
         std::vector<std::string> all = {d_recording.files().samples->path()};
-        if (const auto& metadata = d_recording.files().metadata)
+        if (const auto& metadata = d_recording.files().metadata;
+            metadata && metadata->path() != all[0])
             all.push_back(metadata->path());
         return all;
     }
@@ -75,8 +75,23 @@ public:
         in_range("timeout", timeout, 0, 3600);
         if (!d_recording.files().samples->size())
             return peek(static_cast<size_t>(count) * length, timeout);
-        capture::recording second(d_path, d_format, 0);
-        return capture::excerpts(second, count, length);
+        const std::lock_guard lock(d_second_mutex);
+        return capture::excerpts(second_reader(), count, length);
+    }
+
+    std::vector<gr_complex> excerpt(uint64_t start, int count) override
+    {
+        in_range("count", count, 1, max_preview);
+        require(d_recording.files().samples->size().has_value(), "path", "a pipe",
+                "a file, to be read out of order");
+        const std::lock_guard lock(d_second_mutex);
+        return capture::excerpt(second_reader(), start, count);
+    }
+
+    std::string sigmf_metadata() override
+    {
+        const std::lock_guard lock(d_reading_mutex);
+        return d_recording.sigmf_text();
     }
 
     int work(int noutput_items, gr_vector_const_void_star&, gr_vector_void_star& outputs) override
@@ -102,6 +117,13 @@ private:
         std::vector<gr_complex> samples;
         capture::tuning changes;
     };
+
+    capture::recording& second_reader()
+    {
+        if (!d_second)
+            d_second = std::make_unique<capture::recording>(d_wanted);
+        return *d_second;
+    }
 
     //! False while a pipe is stalled. Damage ends the stream.
     bool read(gr_complex* samples, size_t most, batch& got)
@@ -203,7 +225,11 @@ private:
     capture::tuning d_playing;
     size_t d_logged = 0;
 
-    const std::string d_path, d_format, d_datatype;
+    const capture::request d_wanted;
+    std::mutex d_second_mutex;
+    std::unique_ptr<capture::recording> d_second; // for looks at a file while it plays
+
+    const std::string d_datatype;
     std::atomic<bool> d_repeat = false;
     std::atomic<double> d_progress = 0;
     mutable std::mutex d_status_mutex;
@@ -218,7 +244,18 @@ capture_source::sptr capture_source::make(const std::string& path,
                                           double samp_rate,
                                           bool repeat)
 {
-    return gnuradio::make_block_sptr<capture_source_impl>(path, format, samp_rate, repeat);
+    return make(path, format, samp_rate, repeat, std::nullopt);
+}
+
+capture_source::sptr capture_source::make(const std::string& path,
+                                          const std::string& format,
+                                          double samp_rate,
+                                          bool repeat,
+                                          std::optional<double> center_freq,
+                                          const std::string& channel)
+{
+    return gnuradio::make_block_sptr<capture_source_impl>(
+        capture::request{path, format, samp_rate, center_freq, channel}, repeat);
 }
 
 } // namespace gr::emmp

@@ -21,11 +21,15 @@ struct tuning {
     std::optional<long double> time; //!< of the first sample, in seconds
 };
 
+struct byte_range {
+    uint64_t offset = 0, size = 0;
+};
+
 //! Samples that lie side by side in the input.
 struct run {
     uint64_t offset = 0;
     uint64_t bytes = unbounded;
-    tuning tuned;
+    tuning tuned = {};
 };
 
 //! Things that a user should know, each once.

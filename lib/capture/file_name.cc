@@ -6,90 +6,117 @@
 #include <charconv>
 #include <cmath>
 #include <map>
+#include <regex>
+#include <set>
 
 namespace gr::emmp::capture {
 namespace {
 
-using words = std::vector<std::string_view>;
-using units = std::map<std::string_view, double>;
+constexpr size_t longest_name = 255;
+constexpr double least_rate = 1000;      // "4sps" counts samples a symbol
+constexpr double widest_receiver = 64e6; // a lesser number of hertz may be a rate or a bandwidth
 
-std::string_view base_name(std::string_view path) { return path.substr(path.rfind('/') + 1); }
-
-//! A point or comma parts words unless it stands between digits.
-words split(std::string_view name)
+std::string base_name(std::string_view path)
 {
-    const auto is_digit = [&](size_t i) {
-        return i < name.size() && name[i] >= '0' && name[i] <= '9';
-    };
-    words found;
-    size_t start = 0;
-    for (size_t i = 0; i <= name.size(); ++i) {
-        const char c = i < name.size() ? name[i] : '_';
-        const bool is_decimal = (c == '.' || c == ',') && is_digit(i - 1) && is_digit(i + 1);
-        if (is_digit(i) || is_decimal || (c >= 'a' && c <= 'z'))
-            continue;
-        if (i > start)
-            found.push_back(name.substr(start, i - start));
-        start = i + 1;
+    const std::string_view name = path.substr(path.rfind('/') + 1);
+    return lower_case(name.substr(name.size() - std::min(name.size(), longest_name)));
+}
+
+//! Of a number with an optional prefix, such as "433.92m", "2p4m" or URH's "2_5m".
+std::optional<double> quantity(std::string text)
+{
+    std::replace_if(
+        text.begin(), text.end(), [](char c) { return c == '_' || c == 'p'; }, '.');
+    double number = 0;
+    const auto parsed = std::from_chars(text.data(), text.data() + text.size(), number);
+    const char prefix = *parsed.ptr;
+    const double scale = prefix == 'k' ? 1e3 : prefix == 'm' ? 1e6 : prefix == 'g' ? 1e9 : 1;
+    // Rounded, so that 433.92 MHz is exactly 433920000.
+    const double value = std::round(number * scale * 1000) / 1000;
+    return parsed.ec == std::errc() && value > 0 && value <= max_rate ? std::optional(value)
+                                                                      : std::nullopt;
+}
+
+struct pattern {
+    std::regex expression;
+    int frequency, rate; // its groups; 0 for none
+};
+
+const std::regex& gqrx_iq()
+{
+    static const std::regex expression(R"(gqrx(?:[_.-]\d+){2,6}_(\d+)_(\d+)_fc(?:[._-]|$))");
+    return expression;
+}
+
+const std::regex& satdump()
+{
+    static const std::regex expression(R"(_(\d{4,})sps_(\d+)hz)");
+    return expression;
+}
+
+std::optional<tuning> by_pattern(const std::string& name)
+{
+    static const pattern patterns[] = {
+        {gqrx_iq(), 1, 2},
+        {std::regex(R"(^gqrx_\d{8}_\d{6}_(\d+)\.)"), 1, 0}, // its audio
+        {satdump(), 2, 1},
+        {std::regex(R"(-f(\d\.\d+e[+-]\d+)-s(\d\.\d+e[+-]\d+)-t\d)"), 1, 2}, // osmocom_fft
+        // URH writes "_" for a decimal point.
+        {std::regex(R"(-(\d+(?:_\d+)?[kmg]?)hz-(\d+(?:_\d+)?[kmg]?)sps)"), 1, 2},
+        // rtl_433
+        {std::regex(R"((?:^|[a-z]\d*_|_(?=\d+\.))(\d+(?:\.\d+)?m)_(\d+(?:\.\d+)?k)\.[a-z])"), 1, 2},
+        // SDR#, HDSDR, SDRuno and hackrf_transfer; SDR++; KiwiSDR
+        {std::regex(R"(^[a-z#]+_\d{8}_\d{6}z_(\d+k?)hz(?:_[a-z]+)?\.)"), 1, 0},
+        {std::regex(R"(^(?:baseband|audio)_(\d+)hz_\d\d-\d\d-\d\d_)"), 1, 0},
+        {std::regex(R"(^\d{8}t\d{6}z_(\d+)_)"), 1, 0}};
+
+    std::smatch match;
+    for (const pattern& known : patterns)
+        if (std::regex_search(name, match, known.expression))
+            return tuning{known.rate ? quantity(match[known.rate]) : std::nullopt,
+                          quantity(match[known.frequency]), std::nullopt};
+    return std::nullopt;
+}
+
+//! The values that a name's words give; 0 stands for one that cannot be read for sure.
+struct word_values {
+    std::set<double> rates, centres, hertz;
+};
+
+word_values values_in(const std::string& name)
+{
+    static const std::regex word(
+        R"((?:^|[^a-z0-9])(?:(fs|sr|rate|fc|cf|freq|bw|if|dev|span)[_=-]?)?)"
+        R"((\d+(?:[.p]\d+)?[kmg]?)(hz|sps)(?![a-z0-9]))");
+    // In "2_4Msps" or "2,4Msps", the digits before may be the number's whole part.
+    static const std::regex whole_part(R"((?:^|[^a-z0-9])\d{1,4}[_,.]\d{1,4}[kmg]$)");
+    word_values found;
+    for (std::sregex_iterator at(name.begin(), name.end(), word), end; at != end; ++at) {
+        const std::smatch& match = *at;
+        const std::string label = match[1], number = match[2];
+        const bool is_cut = number.find_first_of(".p") == std::string::npos &&
+                            std::regex_search(name.begin(), match[2].second, whole_part);
+        const double value = is_cut ? 0 : quantity(number).value_or(0);
+        if (match[3] == "sps" || is_one_of(label, {"fs", "sr", "rate"})) {
+            if (value == 0 || value >= least_rate)
+                found.rates.insert(value);
+        } else if (label.empty() || is_one_of(label, {"fc", "cf", "freq"})) {
+            (label.empty() ? found.hertz : found.centres).insert(value);
+        }
     }
     return found;
 }
 
-//! The value of a word such as "433.92mhz", if it has one of these units.
-std::optional<double> quantity(std::string_view word, const units& allowed)
+std::optional<double> only(const std::set<double>& values)
 {
-    double number = 0;
-    const char* end = word.data() + word.size();
-    const auto parsed = std::from_chars(word.data(), end, number, std::chars_format::fixed);
-    const auto unit = allowed.find(word.substr(parsed.ptr - word.data()));
-    if (parsed.ec != std::errc() || unit == allowed.end())
-        return std::nullopt;
-    // Rounded, so that 433.92 MHz is exactly 433920000.
-    const double value = std::round(number * unit->second * 1000) / 1000;
-    return value > 0 && value <= max_rate ? std::optional(value) : std::nullopt;
+    return values.size() == 1 && *values.begin() > 0 ? std::optional(*values.begin())
+                                                     : std::nullopt;
 }
 
-std::optional<double> first_quantity(const words& name, const units& allowed)
+//! Bandwidths are round: 20 MHz, 1.4 MHz, 200 kHz.
+bool is_round(double hertz)
 {
-    for (const std::string_view word : name)
-        if (const auto value = quantity(word, allowed))
-            return value;
-    return std::nullopt;
-}
-
-std::optional<double> plain_number(std::string_view word) { return quantity(word, {{"", 1}}); }
-
-//! gqrx_DATE_TIME_FREQUENCY_RATE_fc.raw
-std::optional<tuning> gqrx(const words& name)
-{
-    const auto start = std::find(name.begin(), name.end(), "gqrx");
-    const auto end = std::find(start, name.end(), "fc");
-    if (end == name.end() || end - start < 5 || !plain_number(end[-1]))
-        return std::nullopt;
-    return tuning{plain_number(end[-1]), plain_number(end[-2]), std::nullopt};
-}
-
-//! 20171127T104156Z_FREQUENCY_STATION_iq.wav
-std::optional<double> kiwi_frequency(const words& name)
-{
-    if (name.size() < 3 || name[0].size() != 16 || name[0][8] != 't' || name[0][15] != 'z')
-        return std::nullopt;
-    return plain_number(name[1]);
-}
-
-//! URH writes a decimal point as "_": HackRF-20240101_120000-433_920MHz-2MSps-2MHz
-std::string with_urh_points(const std::string& name)
-{
-    constexpr const char* digits = "0123456789";
-    std::string mended = name;
-    const bool is_urh =
-        name.find("hz-") != std::string::npos && name.find("sps") != std::string::npos;
-    for (size_t i = 1; is_urh && i < name.size(); ++i) {
-        const size_t before = name.find_last_not_of(digits, i - 1);
-        if (name[i] == '_' && before < i - 1 && name[before] == '-')
-            mended[i] = '.';
-    }
-    return mended;
+    return std::fmod(hertz, std::pow(10, std::floor(std::log10(hertz)) - 1)) == 0;
 }
 
 } // namespace
@@ -104,36 +131,39 @@ std::optional<sample_format> format_from_name(std::string_view path)
         {"c16", "ci16"},        {"cs8", "ci8"},         {"sc8", "ci8"},
         {"c8", "ci8"},          {"uc8", "cu8"},         {"s16", "i16"},
         {"s8", "i8"},           {"complex16s", "ci8"},  {"complex16u", "cu8"},
-        {"complex32s", "ci16"}, {"complex32u", "cu16"}};
+        {"complex32s", "ci16"}, {"complex32u", "cu16"}, {"sc16q11", "ci16"},
+        {"sc8q7", "ci8"}};
 
-    const std::string name = lower_case(base_name(path));
+    const std::string name = base_name(path);
     const size_t point = name.rfind('.');
     if (point == std::string::npos)
         return std::nullopt;
     const std::string_view ending = std::string_view(name).substr(point + 1);
-    if (ending == "raw" && gqrx(split(name)))
+    if (ending == "raw" && std::regex_search(name, gqrx_iq()))
         return parse_datatype("cf32");
     const auto known = endings.find(ending);
-    return parse_datatype(known == endings.end() ? ending : known->second);
+    auto format = parse_datatype(known == endings.end() ? ending : known->second);
+    if (format && ending == "sc16q11") // bladeRF's 12 bits
+        format->gain = 16;
+    if (format && is_one_of(ending, {"f32", "s16", "s8", "u8"}) &&
+        std::regex_search(name, satdump()))
+        format->complex = true;
+    return format;
 }
 
-tuning tuning_from_name(std::string_view path)
+tuning tuning_from_name(std::string_view path, std::optional<double> rate)
 {
-    const std::string lower = with_urh_points(lower_case(base_name(path)));
-    const words name = split(lower);
-    if (const auto tuned = gqrx(name))
+    const std::string name = base_name(path);
+    if (const auto tuned = by_pattern(name))
         return *tuned;
 
-    tuning tuned;
-    tuned.rate = first_quantity(name, {{"sps", 1}, {"ksps", 1e3}, {"msps", 1e6}, {"gsps", 1e9}});
-    tuned.frequency = first_quantity(name, {{"hz", 1}, {"khz", 1e3}, {"mhz", 1e6}, {"ghz", 1e9}});
-    // To rtl_433 a bare k marks the rate and a bare M the frequency. Alone, an M could be either.
-    if (!tuned.rate)
-        tuned.rate = first_quantity(name, {{"k", 1e3}});
-    if (!tuned.frequency && tuned.rate)
-        tuned.frequency = first_quantity(name, {{"m", 1e6}});
-    if (!tuned.frequency)
-        tuned.frequency = kiwi_frequency(name);
+    const word_values words = values_in(name);
+    tuning tuned{only(words.rates), only(words.centres), std::nullopt};
+    rate = rate ? rate : tuned.rate;
+    if (const auto hertz = only(words.hertz); hertz && words.centres.empty())
+        if (*hertz > std::max(widest_receiver, rate.value_or(0)) ||
+            (rate && *hertz > *rate && !is_round(*hertz)))
+            tuned.frequency = hertz;
     return tuned;
 }
 

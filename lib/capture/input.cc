@@ -44,6 +44,14 @@ input::input(const std::string& path) : d_path(path), d_descriptor(open_path(pat
         d_size = status.st_size;
 }
 
+input::input(std::string path, int descriptor, uint64_t size, uint64_t origin_size)
+    : d_path(std::move(path)), d_descriptor(fcntl(descriptor, F_DUPFD_CLOEXEC, 0)), d_size(size),
+      d_origin_size(origin_size)
+{
+    if (d_descriptor < 0)
+        reject(std::string("opening it failed: ") + std::strerror(errno));
+}
+
 input::~input() { close(d_descriptor); }
 
 void input::reject(const std::string& reason) const

@@ -23,6 +23,8 @@ public:
 
     //! "-" is standard input.
     explicit input(const std::string& path);
+    //! A copy of `descriptor`, which holds what was unpacked from `origin_size` bytes at `path`.
+    input(std::string path, int descriptor, uint64_t size, uint64_t origin_size);
     input(const input&) = delete;
     input& operator=(const input&) = delete;
     ~input();
@@ -34,6 +36,8 @@ public:
 
     //! Empty for a pipe.
     std::optional<uint64_t> size() const { return d_size; }
+    //! Of the file on the disk, before any unpacking.
+    uint64_t origin_size() const { return d_origin_size.value_or(d_size.value_or(0)); }
     const std::string& path() const { return d_path; }
     int descriptor() const { return d_descriptor; }
 
@@ -49,7 +53,7 @@ private:
 
     const std::string d_path;
     int d_descriptor;
-    std::optional<uint64_t> d_size;
+    std::optional<uint64_t> d_size, d_origin_size;
     std::vector<char> d_buffer;
     uint64_t d_start = 0; // offset of d_buffer[0]
     size_t d_filled = 0;

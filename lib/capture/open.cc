@@ -1,8 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "capture/open.h"
 
+#include "capture/audio.h"
+#include "capture/channels.h"
+#include "capture/columns.h"
 #include "capture/file_meta.h"
 #include "capture/file_name.h"
+#include "capture/kinds.h"
+#include "capture/matlab.h"
+#include "capture/npy.h"
+#include "capture/packed.h"
+#include "capture/sdriq.h"
 #include "capture/sigmf.h"
 #include "capture/text.h"
 #include "capture/wav.h"
@@ -13,9 +21,11 @@
 namespace gr::emmp::capture {
 namespace {
 
+using reader = kind::reader;
+
 const std::string raw_choices =
     "cf32 (GNU Radio, gqrx), cf64, ci16 (USRP, Pluto, Airspy), ci8 (HackRF), cu8 (rtl_sdr), "
-    "f32 or i16 (real), or another SigMF datatype";
+    "sc16q11 (bladeRF), f32 or i16 (real), or another SigMF datatype";
 const std::string header_ending = ".hdr";
 
 bool is_file(const std::string& path)
@@ -32,94 +42,6 @@ bool has_detached_header(const std::string& path)
     return is_file_meta(headers);
 }
 
-//! The kind that a file's content shows, or "raw".
-std::string kind_by_content(input& file)
-{
-    if (is_wav(file))
-        return "wav";
-    if (is_file_meta(file))
-        return "gr-meta";
-    return file.size() && file.view(257, 5) == "ustar" ? "sigmf" : "raw";
-}
-
-void reject_if_compressed(input& file)
-{
-    for (const char* magic :
-         {"\x1f\x8b\x08", "PK\x03\x04", "\xfd\x37zXZ", "\x28\xb5\x2f\xfd", "fLaC", "OggS"})
-        if (starts_with(file.view(0, 8), magic))
-            file.reject("it is compressed, and must be unpacked first");
-}
-
-opened open_pair(const std::string& meta_path, warning_list& warnings)
-{
-    opened files{nullptr, std::make_unique<input>(meta_path), nullptr, "sigmf"};
-    const auto size = files.metadata->size();
-    if (!size)
-        files.metadata->reject("SigMF metadata must be a file, not a pipe");
-    sigmf_meta meta = read_sigmf_meta(*files.metadata, 0, *size, warnings);
-    files.samples = std::make_unique<input>(sigmf_data_path(meta_path, meta));
-    files.layout =
-        open_sigmf_dataset(std::move(meta), 0, files.samples->size().value_or(unbounded));
-    return files;
-}
-
-opened open_detached(const std::string& path, warning_list& warnings)
-{
-    opened files{std::make_unique<input>(path), std::make_unique<input>(path + header_ending),
-                 nullptr, "gr-meta"};
-    files.layout = open_file_meta(*files.metadata, *files.samples, warnings);
-    return files;
-}
-
-std::unique_ptr<container> open_raw(const sample_format& format)
-{
-    return std::make_unique<listed_runs>(format, std::vector<run>(1));
-}
-
-opened open_as_told(const std::string& path, const sample_format& format, warning_list& warnings)
-{
-    opened files{std::make_unique<input>(path), nullptr, open_raw(format), "raw"};
-    if (files.samples->size()) {
-        const bool is_json = sigmf_meta_path(path) == path;
-        const std::string kind = is_json ? "sigmf" : kind_by_content(*files.samples);
-        if (kind != "raw")
-            warnings.add("the file looks like " + kind + ", but is read as raw " + format.name() +
-                         " as told; format auto would follow its header");
-    }
-    return files;
-}
-
-opened open_single(const std::string& path, const std::string& format, warning_list& warnings)
-{
-    opened files{std::make_unique<input>(path), nullptr, nullptr, format};
-    input& file = *files.samples;
-    if (const auto named = format_from_name(path); named && format == "auto" && !file.size())
-        return {std::move(files.samples), nullptr, open_raw(*named), "raw"}; // without waiting
-    file.await([&] { file.view(0, 256); }); // so that the checks of its content cannot stall
-    if (file.view(0, 1).empty())
-        file.reject("it is empty, and must hold at least one sample");
-    if (format == "auto")
-        files.kind = kind_by_content(file);
-
-    const std::string name = lower_case(path);
-    if (files.kind == "wav" || (files.kind == "raw" && ends_with(name, ".wav"))) {
-        files.layout = open_wav(file, warnings);
-    } else if (files.kind == "gr-meta") {
-        files.layout = open_file_meta(file, file, warnings);
-    } else if (files.kind == "sigmf" || ends_with(name, ".sigmf")) {
-        files.kind = "sigmf";
-        files.layout = open_sigmf_archive(file, warnings);
-    } else if (const auto named = format_from_name(path)) {
-        files.layout = open_raw(*named);
-    } else {
-        reject_if_compressed(file);
-        file.reject("neither its name nor its content tells how its samples are stored, so "
-                    "format must be one of " +
-                    raw_choices);
-    }
-    return files;
-}
-
 //! The metadata beside a dataset that does not conform (x.dat, x.sigmf-meta), if it names it.
 std::string foreign_dataset_meta(const std::string& path)
 {
@@ -129,36 +51,278 @@ std::string foreign_dataset_meta(const std::string& path)
     try {
         input file(meta_path);
         warning_list ignored;
-        const sigmf_meta meta = read_sigmf_meta(file, 0, file.size().value_or(0), ignored);
+        const sigmf_meta meta = read_sigmf_meta(file, 0, file.size().value_or(0), "", ignored);
         return sigmf_data_path(meta_path, meta) == path ? meta_path : "";
     } catch (const std::invalid_argument&) {
         return ""; // it may well describe another file
     }
 }
 
+//! The file, or if that is missing, a compressed one beside it.
+std::string perhaps_packed(const std::string& path)
+{
+    for (const char* ending : packed_endings)
+        if (!is_file(path) && is_file(path + ending))
+            return path + ending;
+    return path;
+}
+
+class opener
+{
+public:
+    opener(const request& wanted, warning_list& warnings)
+        : d_wanted(wanted), d_warnings(warnings), d_format(lower_case(wanted.format)),
+          d_channel(wanted.channel), d_told_raw(format_from_name("." + d_format))
+    {
+        require(d_format == "auto" || d_told_raw || kind_by_word(d_format).read_by != reader::none,
+                "format", quote(wanted.format),
+                "auto, wav, sigmf, gr-meta, sdriq, npy, mat, text, flac, ogg, " + raw_choices);
+    }
+
+    opened open()
+    {
+        const std::string& path = d_wanted.path;
+        d_files.name = unpacked_name(path);
+        if (path == "-" || !(open_if_pair(path) || open_if_detached(path))) {
+            const bool is_base_name = may_be("sigmf") && !is_file(path) && is_file(path + ".sigmf");
+            d_files.samples = std::make_unique<input>(is_base_name ? path + ".sigmf" : path);
+            open_single();
+        }
+        return std::move(d_files);
+    }
+
+private:
+    bool may_be(const char* kind) const { return d_format == "auto" || d_format == kind; }
+
+    template <class Convert>
+    const conversion& once(const std::string& step, const Convert& convert)
+    {
+        conversions& done = *d_wanted.done;
+        const auto found = done.find(step);
+        return found != done.end() ? found->second : done.emplace(step, convert()).first->second;
+    }
+
+    void decompress_samples(const std::string& packing)
+    {
+        d_files.samples = once("decompress", [&] {
+                              return decompress(*d_files.samples, d_warnings);
+                          }).content->open();
+        d_files.packing = packing;
+    }
+
+    bool open_if_pair(const std::string& path)
+    {
+        std::string meta_path = may_be("sigmf") ? sigmf_meta_path(unpacked_name(path)) : "";
+        if (meta_path.empty() && may_be("sigmf"))
+            meta_path = foreign_dataset_meta(path);
+        if (meta_path.empty())
+            return false;
+        d_files.metadata = std::make_unique<input>(meta_path);
+        sigmf_meta meta = read_pair_metadata();
+        const std::string data_path = sigmf_data_path(meta_path, meta);
+        d_files.samples = std::make_unique<input>(perhaps_packed(data_path));
+        if (unpacked_name(d_files.samples->path()) != d_files.samples->path())
+            decompress_samples(kind_by_content(*d_files.samples).name);
+        open_dataset(std::move(meta));
+        return true;
+    }
+
+    sigmf_meta read_pair_metadata()
+    {
+        const auto size = d_files.metadata->size();
+        if (!size)
+            d_files.metadata->reject("SigMF metadata must be a file, not a pipe");
+        d_files.sigmf_text = {0, *size};
+        return read_sigmf_meta(*d_files.metadata, 0, *size, d_channel, d_warnings);
+    }
+
+    void open_dataset(sigmf_meta meta)
+    {
+        d_files.kind = "sigmf";
+        d_files.layout =
+            open_sigmf_dataset(std::move(meta), 0, d_files.samples->size().value_or(unbounded));
+    }
+
+    bool open_if_detached(const std::string& path)
+    {
+        const size_t cut = ends_with(path, header_ending) ? header_ending.size() : 0;
+        const std::string data = path.substr(0, path.size() - cut);
+        if (!may_be("gr-meta") || !has_detached_header(data))
+            return false;
+        d_files.samples = std::make_unique<input>(data);
+        d_files.metadata = std::make_unique<input>(data + header_ending);
+        d_files.kind = "gr-meta";
+        chosen_channels(d_channel, 1, *d_files.samples);
+        d_files.layout = open_file_meta(*d_files.metadata, *d_files.samples, d_warnings);
+        return true;
+    }
+
+    void open_single()
+    {
+        const auto raw = d_format == "auto" ? format_from_name(d_wanted.path) : d_told_raw;
+        if (raw && !d_files.samples->size())
+            return open_raw(*raw); // without waiting for the pipe
+        kind found = look();
+        if (found.read_by == reader::compressed) {
+            require_file(found);
+            decompress_samples(found.name);
+            found = look();
+        }
+        if (found.read_by == reader::zip && d_files.packing.empty()) {
+            require_file(found);
+            if (open_zip())
+                return;
+            found = look();
+        }
+        if (d_told_raw)
+            return open_as_told(*d_told_raw, found);
+        open_as(d_format == "auto" ? kind_by_name_too(found) : kind_by_word(d_format));
+    }
+
+    kind look()
+    {
+        input& file = *d_files.samples;
+        file.await([&] { file.view(0, 256); }); // so that the checks of its content cannot stall
+        if (file.view(0, 1).empty())
+            file.reject("it is empty, and must hold at least one sample");
+        return kind_by_content(file);
+    }
+
+    kind kind_by_name_too(const kind& found) const
+    {
+        const bool is_named_raw = format_from_name(d_files.name).has_value();
+        if (found.read_by == reader::text && is_named_raw) {
+            d_warnings.add("the file looks like text, but is read as raw samples by its ending; "
+                           "format text would read its numbers");
+            return {};
+        }
+        const std::string name = lower_case(d_files.name);
+        return found.read_by != reader::none ? found
+                                             : kind_by_word(name.substr(name.rfind('.') + 1));
+    }
+
+    void require_file(const kind& found) const
+    {
+        if (!d_files.samples->size())
+            d_files.samples->reject("it is " + found.name + ", and must be a file, not a pipe");
+    }
+
+    //! True if it held a SigMF pair, which is then open.
+    bool open_zip()
+    {
+        const conversion& member =
+            once("unzip", [&] { return unzip(*d_files.samples, d_channel, d_warnings); });
+        take_member_name(d_channel, member.name);
+        d_files.samples = member.content->open();
+        d_files.packing = "zip";
+        d_files.name = member.name;
+        if (!member.metadata || d_told_raw)
+            return false;
+        d_files.metadata = member.metadata->open();
+        open_dataset(read_pair_metadata());
+        return true;
+    }
+
+    void open_raw(const sample_format& format)
+    {
+        chosen_channels(d_channel, 1, *d_files.samples);
+        d_files.kind = "raw";
+        d_files.layout = std::make_unique<listed_runs>(format, std::vector<run>(1));
+    }
+
+    void open_as_told(const sample_format& format, kind found)
+    {
+        if (sigmf_meta_path(d_files.name) == d_files.name)
+            found = kind_by_word("sigmf");
+        if (found.read_by != reader::none)
+            d_warnings.add("the file looks like " + found.name + ", but is read as raw " +
+                           format.name() + " as told" +
+                           (found.read_by == reader::unreadable
+                                ? ""
+                                : "; format auto would follow its header"));
+        open_raw(format);
+    }
+
+    template <class Convert>
+    void open_decoded(const kind& found, const Convert& convert)
+    {
+        require_file(found);
+        const conversion& decoded =
+            once("decode", [&] { return convert(*d_files.samples, d_channel, d_warnings); });
+        d_files.samples = decoded.content->open();
+        d_files.layout = std::make_unique<listed_runs>(
+            decoded.format, std::vector<run>{{0, unbounded, decoded.tuned}});
+    }
+
+    void open_array(const kind& found)
+    {
+        input& file = *d_files.samples;
+        npy_array array;
+        file.await([&] { array = read_npy_header(file); });
+        if (array.is_interleaved)
+            d_files.layout = open_npy(array, d_channel, file, d_warnings);
+        else
+            open_decoded(found, [&](input&, const std::string& channel, warning_list& warnings) {
+                return gather_npy(array, channel, file, warnings);
+            });
+    }
+
+    void open_as(const kind& found)
+    {
+        input& file = *d_files.samples;
+        d_files.kind = found.name;
+        if (found.read_by == reader::file_meta || found.read_by == reader::sdriq)
+            chosen_channels(d_channel, 1, file);
+        switch (found.read_by) {
+        case reader::wav:
+            d_files.layout = open_wav(file, d_channel, d_warnings);
+            return;
+        case reader::file_meta:
+            d_files.layout = open_file_meta(file, file, d_warnings);
+            return;
+        case reader::sigmf:
+            d_files.layout =
+                open_sigmf_archive(file, d_channel, d_files.sigmf_text.emplace(), d_warnings);
+            return;
+        case reader::sdriq:
+            d_files.layout = open_sdriq(file);
+            return;
+        case reader::npy:
+            return open_array(found);
+        case reader::matlab:
+            return open_decoded(found, decode_matlab);
+        case reader::text:
+            return open_decoded(found, decode_text);
+        case reader::audio:
+            return open_decoded(found, decode_audio);
+        case reader::compressed:
+        case reader::zip:
+            file.reject("it is " + found.name + " inside " + d_files.packing + "; unpack it first");
+        case reader::unreadable:
+            file.reject("it is " + found.name + ", which cannot be read; " + found.advice);
+        case reader::none:
+            if (const auto named = format_from_name(d_files.name))
+                return open_raw(*named);
+        }
+        file.reject((d_files.packing.empty() ? "" : "it is compressed, and ") +
+                    std::string("neither its name nor its content tells how its samples are "
+                                "stored, so format must be one of ") +
+                    raw_choices);
+    }
+
+    const request& d_wanted;
+    warning_list& d_warnings;
+    const std::string d_format;
+    std::string d_channel;
+    const std::optional<sample_format> d_told_raw;
+    opened d_files;
+};
+
 } // namespace
 
-opened open_recording(const std::string& path, const std::string& format, warning_list& warnings)
+opened open_recording(const request& wanted, warning_list& warnings)
 {
-    const std::string wanted = lower_case(format);
-    if (const auto raw = format_from_name("." + wanted))
-        return open_as_told(path, *raw, warnings);
-    require(wanted == "auto" || wanted == "wav" || wanted == "sigmf" || wanted == "gr-meta",
-            "format", quote(format), "auto, wav, sigmf, gr-meta, " + raw_choices);
-
-    if (path != "-" && (wanted == "auto" || wanted == "sigmf")) {
-        for (const auto find : {sigmf_meta_path, foreign_dataset_meta})
-            if (const std::string meta_path = find(path); !meta_path.empty())
-                return open_pair(meta_path, warnings);
-        if (!is_file(path) && is_file(path + ".sigmf"))
-            return open_single(path + ".sigmf", "sigmf", warnings);
-    }
-    if (path != "-" && (wanted == "auto" || wanted == "gr-meta")) {
-        const size_t cut = ends_with(path, header_ending) ? header_ending.size() : 0;
-        if (const std::string data = path.substr(0, path.size() - cut); has_detached_header(data))
-            return open_detached(data, warnings);
-    }
-    return open_single(path, wanted, warnings);
+    return opener(wanted, warnings).open();
 }
 
 } // namespace gr::emmp::capture

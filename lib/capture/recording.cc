@@ -2,6 +2,7 @@
 #include "capture/recording.h"
 
 #include "capture/file_name.h"
+#include "capture/text.h"
 #include "engine/checks.h"
 
 #include <cmath>
@@ -13,21 +14,87 @@ namespace {
 constexpr size_t max_batch_bytes = 1 << 18;
 constexpr size_t floats_to_inspect = 4096;
 
+//! A WAV file's 'auxi' chunk holds only the low 32 bits of a frequency.
+bool is_wrapped(double stated, double named)
+{
+    constexpr double wrap = 0x1p32, rounding = 1000; // a name may count kHz
+    return named >= wrap && std::abs(std::fmod(named, wrap) - stated) <= rounding;
+}
+
+const char* origin(const std::optional<double>& value,
+                   const std::optional<double>& given,
+                   const std::optional<double>& stated)
+{
+    return !value ? "" : given ? "given" : value == stated ? "header" : "name";
+}
+
 } // namespace
 
-recording::recording(const std::string& path, const std::string& format, double rate)
-    : d_forced_rate(in_range("samp_rate", rate, 0, max_rate)), d_named(tuning_from_name(path))
+recording::recording(const request& wanted)
 {
-    d_files = open_recording(path, format, d_warnings);
+    if (in_range("samp_rate", wanted.rate, 0, max_rate) > 0)
+        d_given.rate = wanted.rate;
+    if (wanted.frequency)
+        d_given.frequency =
+            in_range("center_freq", *wanted.frequency, -max_frequency, max_frequency);
+    d_files = open_recording(wanted, d_warnings);
     d_files.samples->await([this] { advance(); });
+    if (d_format.may_be_mono && d_files.samples->size())
+        find_mono_audio();
+
+    const tuning stated = d_run.tuned;
+    d_named = tuning_from_name(d_files.name, d_given.rate ? d_given.rate : stated.rate);
+    d_current = d_changes = {};
+    d_elapsed = d_read_in_run = 0;
+    retune(stated);
     d_initial = d_current;
+    d_rate_origin = origin(d_initial.rate, d_given.rate, stated.rate);
+    d_frequency_origin = origin(d_initial.frequency, d_given.frequency, stated.frequency);
 
     input& file = *d_files.samples;
     if (d_ended ||
         (file.size() && file.view(d_run.offset, d_format.size()).size() < d_format.size()))
         file.reject("it is empty of samples, and must hold at least one");
+    if (d_files.kind == "wav" && !d_initial.rate)
+        d_warnings.add("the WAV header states no sample rate, as when a recorder is killed");
     if (const auto size = file.size(); size && d_files.kind == "raw")
         warn_of_cut(*size % d_format.size());
+}
+
+//! gqrx and sound cards save one signal as two like channels, or beside a silent one.
+void recording::find_mono_audio()
+{
+    constexpr size_t places = 16, length = 1024;
+    const uint64_t gap = d_files.samples->size().value_or(0) / d_format.size() / places;
+    std::vector<std::complex<float>> samples(length);
+    bool is_same = true, is_silent = true, varies = false;
+    try {
+        for (size_t place = 0; place < places && (is_same || is_silent); ++place) {
+            const size_t count = read(samples.data(), length).count;
+            for (size_t i = 0; i < count; ++i) {
+                is_same &= samples[i].real() == samples[i].imag();
+                is_silent &= samples[i].imag() == 0;
+                varies |= samples[i].real() != samples[0].real();
+            }
+            skip(gap - std::min<uint64_t>(gap, count));
+        }
+    } catch (const std::invalid_argument&) {
+        varies = false; // the damage is reported when playing reaches it
+    }
+    d_is_mono = varies && (is_same || is_silent);
+    if (d_is_mono)
+        d_warnings.add(std::string(is_same ? "its two channels are the same"
+                                           : "its second channel is silent") +
+                       ", so it is read as real audio; channel 0,1 would read I and Q");
+    rewind();
+    advance();
+}
+
+std::string recording::sigmf_text()
+{
+    input& file = d_files.metadata ? *d_files.metadata : *d_files.samples;
+    const auto& text = d_files.sigmf_text;
+    return text ? to_utf8(file.view(text->offset, text->size)) : "";
 }
 
 //! Moves on to a run that has a whole sample left, if there is one.
@@ -41,26 +108,39 @@ bool recording::advance()
             break;
         d_run = *next;
         d_format = d_files.layout->format();
+        d_format.complex &= !d_is_mono;
         if (d_run.bytes >= d_format.size())
             retune(d_run.tuned);
     }
     return !d_ended;
 }
 
+tuning recording::in_force(const tuning& stated) const
+{
+    tuning tuned = stated;
+    tuned.rate = d_given.rate ? d_given.rate : stated.rate ? stated.rate : d_named.rate;
+    if (!stated.frequency || (d_files.kind == "wav" && d_named.frequency &&
+                              is_wrapped(*stated.frequency, *d_named.frequency)))
+        tuned.frequency = d_named.frequency;
+    if (d_given.frequency)
+        tuned.frequency = d_given.frequency;
+    return tuned;
+}
+
 void recording::retune(const tuning& stated)
 {
     // A time is news unless it follows, within half a sample, from the one before, or repeats it
     // (as the File Meta Sink does when a tag ends a segment).
-    const long double period = 1 / static_cast<long double>(stated.rate.value_or(1));
+    d_elapsed += std::exchange(d_read_in_run, 0) / static_cast<long double>(d_run_rate);
+    d_run_rate = stated.rate.value_or(1);
     if (stated.time) {
-        const long double expected = d_current.time.value_or(0) + d_since_time * period;
-        if (stated.time != d_current.time && std::abs(*stated.time - expected) > period / 2)
+        const long double expected = d_current.time.value_or(0) + d_elapsed;
+        if (stated.time != d_current.time && std::abs(*stated.time - expected) > 0.5 / d_run_rate)
             d_changes.time = stated.time;
         d_current.time = stated.time;
-        d_since_time = 0;
+        d_elapsed = 0;
     }
-    const auto rate = d_forced_rate > 0 ? d_forced_rate : stated.rate ? stated.rate : d_named.rate;
-    const auto frequency = stated.frequency ? stated.frequency : d_named.frequency;
+    const auto [rate, frequency, time] = in_force(stated);
     if (rate && rate != d_current.rate)
         d_changes.rate = d_current.rate = rate;
     if (frequency && frequency != d_current.frequency)
@@ -83,7 +163,7 @@ recording::batch recording::read(std::complex<float>* samples, size_t most)
         return {};
     }
     d_format.decode(bytes.data(), count, samples);
-    if (d_format.kind == sample_format::number::floating)
+    if (d_format.kind == sample_format::number::floating && d_files.kind != "text")
         inspect_floats(samples, count);
     pass(count);
     return {count, std::exchange(d_changes, {})};
@@ -102,7 +182,7 @@ void recording::pass(uint64_t count)
 {
     d_run.offset += count * d_format.size();
     d_run.bytes -= count * d_format.size();
-    d_since_time += count;
+    d_read_in_run += count;
 }
 
 void recording::rewind()

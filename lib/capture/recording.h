@@ -14,8 +14,8 @@ public:
         tuning changes;   //!< what is new at its first sample; a time, only after a gap
     };
 
-    //! A `rate` above 0 overrides the file's. Throws std::invalid_argument.
-    recording(const std::string& path, const std::string& format, double rate);
+    //! Throws std::invalid_argument.
+    explicit recording(const request& wanted);
 
     //! Up to `most` samples. Throws `stalled`, or std::invalid_argument where a file is damaged.
     batch read(std::complex<float>* samples, size_t most);
@@ -24,6 +24,11 @@ public:
 
     //! Rate and frequency at the first sample.
     const tuning& initial() const { return d_initial; }
+    //! Where each of those came from: "given", "header", "name", or "" if it is unknown.
+    const std::string& rate_origin() const { return d_rate_origin; }
+    const std::string& frequency_origin() const { return d_frequency_origin; }
+    //! The SigMF metadata as UTF-8, or empty. It moves what the input holds, not the position.
+    std::string sigmf_text();
     const sample_format& format() const { return d_format; }
     const opened& files() const { return d_files; }
     const std::vector<std::string>& warnings() const { return d_warnings.texts(); }
@@ -32,6 +37,8 @@ public:
 
 private:
     bool advance();
+    void find_mono_audio();
+    tuning in_force(const tuning& stated) const;
     void retune(const tuning& stated);
     void pass(uint64_t count);
     void inspect_floats(const std::complex<float>* samples, size_t count);
@@ -40,11 +47,14 @@ private:
     warning_list d_warnings;
     opened d_files;
     sample_format d_format;
-    const double d_forced_rate;
-    tuning d_named, d_initial, d_current, d_changes;
+    bool d_is_mono = false;
+    std::string d_rate_origin, d_frequency_origin;
+    tuning d_given, d_named, d_initial, d_current, d_changes;
     run d_run{0, 0, {}}; // what is left of it
     bool d_ended = false;
-    uint64_t d_since_time = 0; // samples read since d_current.time
+    long double d_elapsed = 0; // seconds from d_current.time to the start of the run
+    uint64_t d_read_in_run = 0;
+    double d_run_rate = 1;
     size_t d_floats_seen = 0, d_floats_absurd = 0;
 };
 

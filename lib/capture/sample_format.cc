@@ -23,20 +23,22 @@ void decode_as(const sample_format& format, const char* bytes, size_t count, flo
                                                                : 0;
     // A float has too few digits to take the offset from a 32-bit code.
     using wide = std::conditional_t<std::is_same_v<Stored, uint32_t>, double, float>;
-    const auto value = [zero](const char* at) {
+    const auto value = [zero, scale = format.gain / half_range](const char* at) {
         const auto* code = reinterpret_cast<const unsigned char*>(at);
         const auto stored = boost::endian::endian_load<Stored, Width, Order>(code);
-        return static_cast<float>(static_cast<wide>(stored) - zero) * (1 / half_range);
+        return static_cast<float>(static_cast<wide>(stored) - zero) * scale;
     };
 
-    if (format.complex && format.unused == 0) { // the usual case, in a loop that vectorises
+    const int q_at = format.frame ? format.q_at : Width;
+    if (format.complex && format.size() == size_t{2} * Width && q_at == Width && format.i_at == 0) {
+        // the usual case, in a loop that vectorises
         for (size_t i = 0; i < 2 * count; ++i)
             out[i] = value(bytes + i * Width);
         return;
     }
     for (size_t i = 0; i < count; ++i, bytes += format.size()) {
-        out[2 * i] = value(bytes);
-        out[2 * i + 1] = format.complex ? value(bytes + Width) : 0;
+        out[2 * i] = value(bytes + format.i_at);
+        out[2 * i + 1] = format.complex ? value(bytes + q_at) : 0;
     }
 }
 
@@ -53,6 +55,8 @@ auto decoder(const sample_format& format)
         return is_signed ? decode_as<int16_t, 2, Order> : decode_as<uint16_t, 2, Order>;
     case 3:
         return decode_as<int32_t, 3, Order>;
+    case 8:
+        return decode_as<int64_t, 8, Order>;
     default:
         return is_signed ? decode_as<int32_t, 4, Order> : decode_as<uint32_t, 4, Order>;
     }
@@ -73,6 +77,11 @@ void sample_format::decode(const char* bytes, size_t count, std::complex<float>*
 {
     const auto convert = big_endian ? decoder<order::big>(*this) : decoder<order::little>(*this);
     convert(*this, bytes, count, reinterpret_cast<float*>(samples));
+}
+
+sample_format native_floats(bool complex)
+{
+    return {number::floating, sizeof(float), complex, order::native == order::big};
 }
 
 std::optional<sample_format> parse_datatype(std::string_view name)

@@ -1,10 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "capture/sigmf.h"
 
+#include "capture/packed.h"
 #include "capture/text.h"
-
-#include <archive.h>
-#include <archive_entry.h>
 
 #include <filesystem>
 
@@ -12,7 +10,6 @@ namespace gr::emmp::capture {
 namespace {
 
 const std::string meta_ending = ".sigmf-meta", data_ending = ".sigmf-data";
-constexpr size_t max_members = 10000;
 
 bool has_ending(const std::string& path, const std::string& ending)
 {
@@ -29,45 +26,6 @@ std::string partner(std::string path)
         letter = letter < 'a' ? letters[i] - ('a' - 'A') : letters[i];
     }
     return path;
-}
-
-struct member {
-    std::string name;
-    uint64_t offset, size;
-    bool sparse;
-};
-
-std::vector<member> list_members(input& file)
-{
-    const std::unique_ptr<archive, decltype(&archive_read_free)> tar(archive_read_new(),
-                                                                     archive_read_free);
-    archive_read_support_format_tar(tar.get());
-    int status = archive_read_open_fd(tar.get(), file.descriptor(), 10240);
-    std::vector<member> members;
-    archive_entry* entry = nullptr;
-    for (size_t seen = 0; status == ARCHIVE_OK || status == ARCHIVE_WARN; ++seen) {
-        if (seen > max_members)
-            file.reject("the archive has more than " + std::to_string(max_members) + " members");
-        status = archive_read_next_header(tar.get(), &entry);
-        if (status != ARCHIVE_OK && status != ARCHIVE_WARN)
-            break;
-        const char* name = archive_entry_pathname(entry);
-        if (name && archive_entry_filetype(entry) == AE_IFREG)
-            members.push_back({name, static_cast<uint64_t>(archive_filter_bytes(tar.get(), 0)),
-                               std::min<uint64_t>(archive_entry_size(entry), unbounded),
-                               archive_entry_sparse_count(entry) > 0});
-    }
-    // An archive that is cut short may still hold the metadata and the first samples.
-    if (members.empty() && status != ARCHIVE_EOF)
-        file.reject("a SigMF archive must be an uncompressed tar file");
-    return members;
-}
-
-bool is_metadata(const member& candidate)
-{
-    // macOS adds a "._" file of attributes for each member.
-    const std::string name = std::filesystem::path(candidate.name).filename();
-    return has_ending(name, meta_ending) && !starts_with(name, "._");
 }
 
 } // namespace
@@ -105,19 +63,28 @@ std::unique_ptr<container> open_sigmf_dataset(sigmf_meta meta, uint64_t offset, 
     return std::make_unique<listed_runs>(meta.format, std::move(meta.runs));
 }
 
-std::unique_ptr<container> open_sigmf_archive(input& file, warning_list& warnings)
+std::unique_ptr<container>
+open_sigmf_archive(input& file, std::string channel, byte_range& text, warning_list& warnings)
 {
     if (!file.size())
         file.reject("a SigMF archive must be a file, not a pipe");
-    const std::vector<member> members = list_members(file);
-    const auto first = std::find_if(members.begin(), members.end(), is_metadata);
-    if (first == members.end())
-        file.reject("a SigMF archive must hold a .sigmf-meta file");
-    if (std::any_of(first + 1, members.end(), is_metadata))
-        warnings.add("the archive holds several recordings; reading the first, " +
-                     quote(first->name));
+    const auto listed = tar_members(file);
+    if (!listed)
+        file.reject("a SigMF archive must be a tar or zip file");
+    const std::vector<member>& members = *listed;
+    std::vector<std::string> names;
+    for (const member& candidate : members)
+        if (is_sigmf_metadata(candidate))
+            names.push_back(candidate.name);
+    if (names.empty())
+        file.reject("it is a tar file; a SigMF archive must hold a .sigmf-meta file, and any other "
+                    "must be unpacked first");
+    const std::string chosen = chosen_member(names, channel, true, file, warnings);
+    const auto first = std::find_if(members.begin(), members.end(),
+                                    [&](const member& other) { return other.name == chosen; });
 
-    sigmf_meta meta = read_sigmf_meta(file, first->offset, first->size, warnings);
+    text = {first->offset, first->size};
+    sigmf_meta meta = read_sigmf_meta(file, first->offset, first->size, channel, warnings);
     const std::string name = sigmf_data_path(first->name, meta);
     const auto data = std::find_if(members.begin(), members.end(),
                                    [&](const member& other) { return other.name == name; });

@@ -14,7 +14,8 @@ std::string sigmf_data_path(const std::string& meta_path, const sigmf_meta& meta
 //! The runs of a dataset that takes up `size` bytes from `offset` of its file.
 std::unique_ptr<container> open_sigmf_dataset(sigmf_meta meta, uint64_t offset, uint64_t size);
 
-//! The first recording in a .sigmf archive, read in place.
-std::unique_ptr<container> open_sigmf_archive(input& file, warning_list& warnings);
+//! A recording in a .sigmf archive, read in place. `text` is set to where its metadata lie.
+std::unique_ptr<container>
+open_sigmf_archive(input& file, std::string channel, byte_range& text, warning_list& warnings);
 
 } // namespace gr::emmp::capture

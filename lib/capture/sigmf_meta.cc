@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "capture/sigmf_meta.h"
 
+#include "capture/channels.h"
 #include "capture/text.h"
 
 #include <nlohmann/json.hpp>
 
 #include <charconv>
+#include <cmath>
 #include <ctime>
 
 namespace gr::emmp::capture {
@@ -13,12 +15,10 @@ namespace {
 
 using json = nlohmann::json;
 
-constexpr uint64_t max_mebibytes = 64;
 constexpr size_t max_depth = 64;
 constexpr size_t max_captures = 100000;
 constexpr size_t max_core_fields = 64;
 constexpr uint64_t max_index = std::numeric_limits<int64_t>::max();
-constexpr uint64_t max_channels = 1000;
 
 //! Keeps the core fields of "global", its extensions and the captures. Annotations, which may
 //! be nearly all of the file, are checked for syntax and take no memory.
@@ -102,7 +102,10 @@ private:
             owner = &global;
         else if (d_path.size() == 3 && d_path[0] == "captures" && !captures.empty())
             owner = &captures.back();
-        if (owner && starts_with(d_path.back(), "core:") && owner->size() < max_core_fields)
+        const auto is_used = [](const std::string& key) {
+            return starts_with(key, "core:") || starts_with(key, "sdrangel:");
+        };
+        if (owner && is_used(d_path.back()) && owner->size() < max_core_fields)
             (*owner)[d_path.back()] = value;
         if (in_extension() && (d_path[3] == "name" || d_path[3] == "optional"))
             d_extension[d_path[3]] = value;
@@ -184,7 +187,10 @@ private:
     const input& d_file;
 };
 
-sample_format format_of(const checked_fields& global, warning_list& warnings)
+sample_format format_of(const checked_fields& global,
+                        const std::string& channel,
+                        const input& file,
+                        warning_list& warnings)
 {
     auto format = parse_datatype(global.text("core:datatype"));
     if (!format)
@@ -193,25 +199,50 @@ sample_format format_of(const checked_fields& global, warning_list& warnings)
     const int channels = global.count("core:num_channels", 1, max_channels);
     if (channels == 0)
         global.refuse("core:num_channels", "at least 1");
-    if (channels > 1)
-        warnings.add("the recording has " + std::to_string(channels) +
-                     " channels; reading the first");
-    format->unused = (channels - 1) * format->size();
-    return *format;
+    // SDRangel keeps 24 bits in the low end of 32.
+    const int spare = 8 * format->width - global.count("sdrangel:rx_bits", 0, 64);
+    if (format->kind == sample_format::number::signed_integer && spare > 0 &&
+        spare < 8 * format->width)
+        format->gain = std::ldexp(1.0f, spare);
+    return interleaved(*format, channels, false, channel, file, warnings);
 }
 
 tuning tuning_of(const checked_fields& capture, std::optional<double> rate, warning_list& warnings)
 {
+    if (const auto own = capture.number("sdrangel:sample_rate", 0, max_rate); own > 0.0)
+        rate = own;
     tuning tuned{rate, capture.number("core:frequency", -max_frequency, max_frequency),
                  parse_datetime(capture.text("core:datetime"))};
     if (!tuned.time && capture.has("core:datetime"))
         warnings.add(
             "a core:datetime is left out; it must be like 2024-01-31T12:00:00Z, from 1970");
-    // A jump in the index of the original stream marks lost samples just as a time does.
-    if (!tuned.time && capture.has("core:global_index"))
-        tuned.time = static_cast<long double>(capture.count("core:global_index")) /
-                     std::max(rate.value_or(1), 1.0);
     return tuned;
+}
+
+//! Where a capture lies in the radio's own stream of samples.
+struct stream_place {
+    long double index;
+    bool is_stated;
+};
+
+//! A jump in core:global_index marks lost samples just as a time does. It counts from the nearest
+//! core:datetime before it, or else the first after it, or else from 0.
+void time_by_index(std::vector<run>& runs, const std::vector<stream_place>& places)
+{
+    const auto has_time = [](const run& part) { return part.tuned.time.has_value(); };
+    size_t anchor = std::find_if(runs.begin(), runs.end(), has_time) - runs.begin();
+    for (size_t i = 0; i < runs.size(); ++i) {
+        tuning& tuned = runs[i].tuned;
+        if (tuned.time) {
+            anchor = i;
+        } else if (places[i].is_stated) {
+            const bool is_anchored = anchor < runs.size();
+            const long double since = places[i].index - (is_anchored ? places[anchor].index : 0);
+            const long double time = (is_anchored ? runs[anchor].tuned.time.value_or(0) : 0) +
+                                     since / std::max(tuned.rate.value_or(1), 1.0);
+            tuned.time = std::max(time, 0.0L);
+        }
+    }
 }
 
 std::vector<run>
@@ -228,6 +259,7 @@ runs_of(const core_fields& fields, uint64_t sample_size, const input& file, warn
         previous = 0;
 
     std::vector<run> runs = {{0, unbounded, {rate, std::nullopt, std::nullopt}}};
+    std::vector<stream_place> places = {{static_cast<long double>(previous), false}};
     for (const json& object : fields.captures) {
         const checked_fields capture(object, file);
         const uint64_t start = capture.count("core:sample_start");
@@ -238,24 +270,30 @@ runs_of(const core_fields& fields, uint64_t sample_size, const input& file, warn
             runs.back().offset + runs.back().bytes + capture.count("core:header_bytes");
         runs.push_back(
             {std::min(offset, unbounded), unbounded, tuning_of(capture, rate, warnings)});
+        const bool is_indexed = capture.has("core:global_index");
+        places.push_back({is_indexed ? capture.count("core:global_index")
+                                     : places.back().index + (start - previous),
+                          is_indexed});
         previous = start;
     }
+    time_by_index(runs, places);
     return runs;
 }
 
 } // namespace
 
-sigmf_meta read_sigmf_meta(input& file, uint64_t offset, uint64_t size, warning_list& warnings)
+sigmf_meta read_sigmf_meta(
+    input& file, uint64_t offset, uint64_t size, const std::string& channel, warning_list& warnings)
 {
-    if (size > max_mebibytes << 20)
+    if (size > max_sigmf_mebibytes << 20)
         file.reject("its metadata has " + std::to_string(size) + " bytes; the limit is " +
-                    std::to_string(max_mebibytes) + " MiB");
+                    std::to_string(max_sigmf_mebibytes) + " MiB");
     core_fields fields(file);
     json::sax_parse(to_utf8(file.view(offset, size)), &fields);
 
     const checked_fields global(fields.global, file);
     sigmf_meta meta;
-    meta.format = format_of(global, warnings);
+    meta.format = format_of(global, channel, file, warnings);
     meta.dataset = global.text("core:dataset");
     if (meta.dataset.find_first_of(std::string_view("/\\\0", 3)) != std::string::npos)
         global.refuse("core:dataset", "the name of a file beside the metadata, without a folder");

@@ -13,7 +13,13 @@ struct sigmf_meta {
     std::vector<run> runs; //!< offsets count from the dataset's start; the last is unbounded
 };
 
+constexpr uint64_t max_sigmf_mebibytes = 64;
+
 //! Parses `size` bytes at `offset`, following SigMF 1.2.
-sigmf_meta read_sigmf_meta(input& file, uint64_t offset, uint64_t size, warning_list& warnings);
+sigmf_meta read_sigmf_meta(input& file,
+                           uint64_t offset,
+                           uint64_t size,
+                           const std::string& channel,
+                           warning_list& warnings);
 
 } // namespace gr::emmp::capture

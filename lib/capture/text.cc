@@ -30,7 +30,8 @@ std::optional<std::string> convert(std::string_view bytes, const char* encoding)
     return text;
 }
 
-//! JSON starts with an ASCII character, so its zero bytes tell the encoding where no mark does.
+//! JSON or a table starts with an ASCII character, so its zero bytes tell the encoding where no
+//! mark does.
 const char* encoding_of(std::string_view bytes)
 {
     if (bytes.size() < 4)
@@ -72,6 +73,41 @@ bool starts_with(std::string_view text, std::string_view start)
 bool ends_with(std::string_view text, std::string_view end)
 {
     return text.size() >= end.size() && text.substr(text.size() - end.size()) == end;
+}
+
+bool is_one_of(std::string_view word, std::initializer_list<std::string_view> words)
+{
+    return std::find(words.begin(), words.end(), word) != words.end();
+}
+
+std::string_view trimmed(std::string_view text)
+{
+    text.remove_prefix(std::min(text.find_first_not_of(" \t\n"), text.size()));
+    return text.substr(0, text.find_last_not_of(" \t\n") + 1);
+}
+
+std::string_view unquoted(std::string_view text)
+{
+    text = trimmed(text);
+    const bool is_quoted =
+        text.size() >= 2 && text[0] == text.back() && (text[0] == '"' || text[0] == '\'');
+    return is_quoted ? trimmed(text.substr(1, text.size() - 2)) : text;
+}
+
+std::vector<std::string_view> split(std::string_view text, char delimiter)
+{
+    std::vector<std::string_view> parts;
+    for (size_t start = 0; start <= text.size(); start += parts.back().size() + 1)
+        parts.push_back(text.substr(start, text.find(delimiter, start) - start));
+    return parts;
+}
+
+std::string joined(const std::vector<std::string>& words)
+{
+    std::string text;
+    for (const std::string& word : words)
+        text += (&word == words.data() ? "" : ", ") + word;
+    return text;
 }
 
 std::string quote(std::string_view text)

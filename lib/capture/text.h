@@ -3,12 +3,20 @@
 
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace gr::emmp::capture {
 
 std::string lower_case(std::string_view text);
 bool starts_with(std::string_view text, std::string_view start);
 bool ends_with(std::string_view text, std::string_view end);
+bool is_one_of(std::string_view word, std::initializer_list<std::string_view> words);
+std::string_view trimmed(std::string_view text);
+//! Trimmed, and without a pair of quotes around it.
+std::string_view unquoted(std::string_view text);
+std::vector<std::string_view> split(std::string_view text, char delimiter);
+//! With commas between.
+std::string joined(const std::vector<std::string>& words);
 
 //! Foreign text made fit for a message: in quotes, valid UTF-8, short, without control codes.
 std::string quote(std::string_view text);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "capture/wav.h"
 
+#include "capture/channels.h"
 #include "capture/text.h"
 
 namespace gr::emmp::capture {
@@ -14,8 +15,9 @@ constexpr int max_chunks_without_samples = 10000;
 class wav : public container
 {
 public:
-    wav(input& file, warning_list& warnings)
-        : d_file(file), d_warnings(warnings), d_big_endian(file.view(0, 4) == "RIFX")
+    wav(input& file, std::string channel, warning_list& warnings)
+        : d_file(file), d_channel(std::move(channel)), d_warnings(warnings),
+          d_big_endian(file.view(0, 4) == "RIFX")
     {
     }
 
@@ -84,7 +86,7 @@ private:
 
     run samples(uint64_t start, uint64_t size)
     {
-        if (!d_tuned.rate)
+        if (d_format.frame == 0)
             d_file.reject("a WAV file must have its 'fmt ' chunk before its samples");
         d_format_is_final = true;
         d_samples_end = start + size - size % d_format.size();
@@ -132,9 +134,8 @@ private:
         const int channels = field(body, 2, 2), bits = field(body, 14, 2);
         const int frame = field(body, 12, 2);
         const uint64_t rate = field(body, 4, 4);
-        if (channels == 0 || rate == 0)
-            d_file.reject("its WAV header states " + std::to_string(channels) + " channels at " +
-                          std::to_string(rate) + " S/s; both must be positive");
+        if (channels == 0)
+            d_file.reject("its WAV header states 0 channels; it must have at least one");
 
         // 24 bits may sit, left-justified, in 4 bytes.
         const int width = bits == 24 && frame == 4 * channels ? 4 : (bits + 7) / 8;
@@ -143,19 +144,19 @@ private:
             d_file.reject("its WAV encoding is " + std::to_string(code) + " with " +
                           std::to_string(bits) +
                           " bits; it must be PCM (1) of 8 to 32 bits or float (3) of 32 or 64");
-        if (channels > 2)
-            d_warnings.add("the WAV file has " + std::to_string(channels) +
-                           " channels; reading the first two as I and Q");
 
         using number = sample_format::number;
         const number kind = code == ieee_float ? number::floating
                             : width == 1       ? number::offset_integer
                                                : number::signed_integer;
-        d_format = {kind, width, channels > 1, d_big_endian, std::max(channels - 2, 0) * width};
-        d_tuned.rate = rate;
+        d_format = interleaved({kind, width, false, d_big_endian}, channels, true, d_channel,
+                               d_file, d_warnings);
+        if (rate > 0) // hackrf_transfer fills it in only as it closes the file
+            d_tuned.rate = rate;
     }
 
     input& d_file;
+    const std::string d_channel;
     warning_list& d_warnings;
     const bool d_big_endian;
     uint64_t d_next = first_chunk;
@@ -176,11 +177,11 @@ bool is_wav(input& file)
            (id == "RIFF" || id == "RIFX" || id == "RF64" || id == "BW64");
 }
 
-std::unique_ptr<container> open_wav(input& file, warning_list& warnings)
+std::unique_ptr<container> open_wav(input& file, const std::string& channel, warning_list& warnings)
 {
     if (!is_wav(file))
         file.reject("it must start with a WAV header (RIFF or RF64)");
-    return std::make_unique<wav>(file, warnings);
+    return std::make_unique<wav>(file, channel, warnings);
 }
 
 } // namespace gr::emmp::capture

@@ -39,6 +39,33 @@ public:
         return power;
     }
 
+    //! Of segments of the taper's length, `hop` apart. Those that are not finite are left out.
+    py::tuple periodogram_sum(const flat_array<std::complex<float>>& samples,
+                              const flat_array<float>& taper,
+                              py::ssize_t hop)
+    {
+        if (taper.size() != bins() || hop < 1)
+            throw std::invalid_argument("the taper must match the grid, and the hop be positive");
+        py::array_t<double> total(bins());
+        double* sum = total.mutable_data();
+        std::fill_n(sum, bins(), 0);
+        int count = 0;
+        for (py::ssize_t at = 0; at + bins() <= samples.size(); at += hop) {
+            const std::complex<float>* segment = samples.data() + at;
+            std::transform(segment, segment + bins(), taper.data(), d_samples.begin(),
+                           std::multiplies<>());
+            d_fft.run(d_samples.data(), d_transform.data());
+            if (!(std::norm(d_transform[0]) < 1e30f))
+                continue;
+            std::transform(d_transform.begin(), d_transform.end(), sum, sum,
+                           [](std::complex<float> x, double total) {
+                               return total + (x.real() * x.real() + x.imag() * x.imag());
+                           });
+            ++count;
+        }
+        return py::make_tuple(total, count);
+    }
+
     py::array_t<double> modelled(const flat_array<std::complex<double>>& coeffs,
                                  double innovation_var,
                                  double noise_var)
@@ -70,6 +97,7 @@ const registration spectra_binding([](py::module& m) {
     py::class_<spectrum_grid>(m, "_SpectrumGrid")
         .def(py::init<int>())
         .def("periodogram", &spectrum_grid::periodogram)
+        .def("periodogram_sum", &spectrum_grid::periodogram_sum)
         .def("modelled", &spectrum_grid::modelled);
 });
 

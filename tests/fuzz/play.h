@@ -41,10 +41,10 @@ inline uint64_t play_once(capture::recording& file)
 }
 
 //! Any file must be refused with std::invalid_argument, or play twice to the same length.
-inline int play(const char* path, const char* format)
+inline int play(const char* path, const char* format, const char* channel = "")
 {
     try {
-        capture::recording file(path, format, 0);
+        capture::recording file({path, format, 0, std::nullopt, channel});
         const uint64_t total = play_once(file);
         file.rewind();
         if (total == 0 || play_once(file) != total)

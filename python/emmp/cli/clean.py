@@ -6,13 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from . import notches, options, report, sigmf
+from . import notches, options, report
 from .flow import Flows, Piece
 from .order import choose_order
 from .outputs import Outputs
 from .recording import Recording
 from .summary import Summary
 from .windows import windows_of
+from .writers import writer_for
 
 DEFAULT_WIDTH = 1 / 16  # of the band
 MAX_LOOKAHEAD = 1 << 18  # of ar_smoother
@@ -53,10 +54,10 @@ def cleaned(flows: Flows, recording: Recording, order: int, max_width: float,
 
 
 def run(args: argparse.Namespace) -> int:
-    recording = Recording(args.input, args.format, args.rate)
+    recording = Recording.of(args.input, args)
     max_width = width_in_cycles(args.max_width, recording)
     with Outputs(recording.source.paths()) as outputs:
-        writer = sigmf.Writer(outputs, args.output, recording.rate)
+        writer = writer_for(outputs, args, recording)
         order = args.order or choose_order(recording, args.window)
         summary = Summary(order, args.window)
         with Flows() as flows:

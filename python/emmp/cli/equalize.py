@@ -9,28 +9,29 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from gnuradio import emmp, gr
 
-from . import console, options, plots, report, sigmf, symbols
+from . import console, constellations, options, plots, report, symbols
 from .baseband import output_sps, to_baseband
 from .flow import Flows, Piece
 from .frames import FrameFinder
 from .outputs import Outputs
 from .recording import Recording
+from .symbol_files import read_training
+from .tuning import tune
 from .windows import TRAINING_TAG, Backlog, Window, windows_of
-
-MAX_SPS = 10_000
+from .writers import writer_for
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     options.add_input_and_output(parser)
-    parser.add_argument("--constellation", type=str.lower, choices=symbols.CONSTELLATIONS,
-                        required=True, help="of the signal")
-    speed = parser.add_mutually_exclusive_group(required=True)
+    parser.add_argument("--constellation", type=constellations.name_or_file, required=True,
+                        help=f"{', '.join(constellations.NAMES)}, or a file of points")
+    speed = parser.add_mutually_exclusive_group()
     speed.add_argument("--symbol-rate", type=options.positive, metavar="BAUD",
                        help="symbols a second")
     speed.add_argument("--sps", type=options.positive,
                        help="samples a symbol in the recording; need not be whole")
-    parser.add_argument("--offset", type=options.number, default=0, metavar="HZ",
-                        help="where the signal lies in the recording (default: 0)")
+    parser.add_argument("--offset", type=options.number, metavar="HZ",
+                        help="where the signal lies in the recording (default: measured)")
     parser.add_argument("--taps", type=options.whole(1, 64), default=7,
                         help="length of the channel, in symbols (default: %(default)s)")
     parser.add_argument("--ar-order", type=options.whole(0, options.MAX_ORDER), default=0,
@@ -38,21 +39,6 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--training", metavar="FILE",
                         help="a frame's symbols as cf32, 0 where data goes (default: blind)")
     options.add_plot(parser, "the constellation before and after")
-
-
-def geometry(args: argparse.Namespace, rate: float | None) -> tuple[float, float]:
-    """Samples a symbol, and the signal's frequency in cycles a sample."""
-    if rate is None and (args.symbol_rate or args.offset):
-        raise ValueError("the recording states no sample rate, so --symbol-rate and --offset "
-                         "need --rate")
-    rate = rate or 1
-    sps = args.sps or rate / args.symbol_rate
-    if not 1 <= sps <= MAX_SPS:
-        raise ValueError(f"there are {sps:g} samples a symbol; there must be 1 to {MAX_SPS}")
-    if abs(args.offset) > rate / 2:
-        raise ValueError(f"--offset is {args.offset:g}; it counts from the recording's centre and "
-                         f"must be from {-rate / 2:g} to {rate / 2:g}")
-    return sps, args.offset / rate
 
 
 def equalized(flows: Flows, pieces: Iterable[Piece], equalizer: gr.basic_block,
@@ -87,21 +73,20 @@ def result_rows(outcome: symbols.Outcome, symbol_rate: float | None,
 
 
 def run(args: argparse.Namespace) -> int:
-    recording = Recording(args.input, args.format, args.rate)
-    sps, offset = geometry(args, recording.rate)
-    if recording.is_real and not offset:
-        console.warn(f"{recording.name} is real, so its signal is unlikely to be at --offset 0")
-    symbol_rate = args.symbol_rate or (recording.rate and recording.rate / sps)
-    constellation = symbols.unit_constellation(args.constellation)
-    points = np.array(constellation.points())
-    pattern = symbols.read_pattern(args.training, points) if args.training else np.empty(0)
+    recording = Recording.of(args.input, args)
+    chosen = constellations.constellation_named(args.constellation)
+    constellation, points = chosen.for_blocks(), chosen.points
+    pattern = (constellations.on_scale_of(read_training(args.training), points) if args.training
+               else np.empty(0))
+    sps, offset, _, _ = tune(recording, args)
+    symbol_rate = recording.rate and recording.rate / sps
     equalizer = emmp.equalizer_cc(constellation, args.taps, training=pattern.tolist(),
                                   training_tag=TRAINING_TAG, ar_order=args.ar_order,
                                   sps=output_sps(sps))
     equalizer.set_log_level("error")  # its advice is for a flowgraph's author
     outcome = symbols.Outcome(output_sps(sps))
     with Outputs(recording.source.paths() + [args.training or ""]) as outputs:
-        writer = sigmf.Writer(outputs, args.output, symbol_rate, args.offset)
+        writer = writer_for(outputs, args, recording, sps, offset * (recording.rate or 0))
         picture = None if args.plot is None else plots.Picture(outputs, plots.path_for(
             args.plot or os.path.dirname(args.output), writer.name))
         with Flows() as flows:

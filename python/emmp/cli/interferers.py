@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .signals import Findings
 from .spectra import decibels
 
 LEAST_LEVEL = 4  # times the floor
 MOST = 16
+# Shares of the passband. The ripples of a wider signal, or of wider noise, are no interferers.
+WIDE, WIDE_NOISE = 1 / 16, 1 / 4
 # Lines are one signal (such as FSK) if they are this close, in frequency and level, and the
 # measured spectrum between them stays this far over the floor.
 SIGNAL_WIDTH, SIGNAL_LEVELS_DB, SIGNAL_VALLEY = 1 / 32, 3, 10
@@ -24,8 +27,27 @@ class Interferer(NamedTuple):
     peaks: tuple[float, ...]
 
 
-def floor_of(spectrum: np.ndarray) -> float:
+def floor_of(spectrum: np.ndarray, findings: Findings | None = None) -> float:
+    """The median, unless that lies in a receiver's stop band or is raised by signals."""
+    if findings and (findings.passband or sum(
+            signal.bandwidth for signal in findings.signals if signal.symbol_rate) > 0.2):
+        return findings.noise
     return float(np.median(spectrum))
+
+
+def is_ripple(peak: Interferer, level: float, measured: np.ndarray, findings: Findings) -> bool:
+    """Whether it lies on a wide signal, and fails to stand clear of that."""
+    low, high = findings.passband or (-0.5, 0.5)
+    for signal in findings.signals:
+        half = signal.bandwidth if signal.is_baseband else signal.bandwidth / 2
+        least = (high - low) * (WIDE if signal.symbol_rate else WIDE_NOISE)
+        if signal.is_baseband or (signal.bandwidth > least
+                                  and abs(peak.frequency - signal.frequency) < 1.25 * half):
+            first, last = (round((signal.frequency + side) * len(measured))
+                           for side in (-half, half))
+            if level < LEAST_LEVEL * measured.take(range(first, last + 1), mode="wrap").mean():
+                return True
+    return False
 
 
 def half_width(outward: np.ndarray) -> float | None:
@@ -81,11 +103,14 @@ def joined(low: Interferer, high: Interferer) -> Interferer:
                       low.peaks + high.peaks)
 
 
-def interferers_in(model: np.ndarray, measured: np.ndarray, is_real: bool) -> list[Interferer]:
+def interferers_in(model: np.ndarray, measured: np.ndarray, is_real: bool,
+                   findings: Findings | None = None) -> list[Interferer]:
     """Strongest first."""
-    floor = floor_of(model)
+    floor = floor_of(model, findings)
     found: list[Interferer] = []
     for peak in sorted(peaks_in(model, measured, floor, is_real)):
+        if findings and is_ripple(peak, floor * 10 ** (peak.level_db / 10), measured, findings):
+            continue
         if found and are_one_signal(found[-1], peak, measured, floor):
             peak = joined(found.pop(), peak)
         found.append(peak)

@@ -2,39 +2,17 @@
 """Options that the subcommands share."""
 
 import argparse
-import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+
+from . import writers
+from .values import SUFFIX, number, positive, whole
 
 IMAGE_ENDINGS = (".png", ".svg", ".pdf")
 MAX_ORDER = 64
-PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+QUANTITIES = ("--offset", "--rate", "--freq", "--symbol-rate", "--max-width")
 
-
-def number(text: str) -> float:
-    scale = PREFIXES.get(text[-1:])
-    try:
-        value = float(text[:-1]) * scale if scale else float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise argparse.ArgumentTypeError(f"is {text!r}; it must be a number, such as 2.4e6 or 250k")
-    return value
-
-
-def positive(text: str) -> float:
-    if not 0 < number(text) <= 1e12:
-        raise argparse.ArgumentTypeError(f"is {text}; it must be above 0 and at most 1e12")
-    return number(text)
-
-
-def whole(low: int, high: int) -> Callable[[str], int]:
-    def convert(text: str) -> int:
-        if not (text.isdecimal() and low <= int(text) <= high):
-            raise argparse.ArgumentTypeError(
-                f"is {text!r}; it must be a whole number from {low} to {high}")
-        return int(text)
-    return convert
+__all__ = ["number", "positive", "whole"]
 
 
 def is_image(path: str) -> bool:
@@ -42,24 +20,31 @@ def is_image(path: str) -> bool:
 
 
 def attach_values(words: Sequence[str]) -> list[str]:
-    """Settles what argparse would misread: '--plot FILE', and '--offset -12k'."""
+    """Settles what argparse would misread: '--plot FILE', '--offset -12k', '--rate 2.4 MS/s'."""
     settled, rest = [], list(words)
     while rest and rest[0] != "--":
         word = rest.pop(0)
         if word == "--plot":
             is_target = rest and (is_image(rest[0]) or os.path.isdir(rest[0]))
             word += "=" + (rest.pop(0) if is_target else "")
-        elif word in ("--offset", "--rate") and rest:
+        elif word in QUANTITIES and rest:
             word += "=" + rest.pop(0)
+        if word.partition("=")[0] in QUANTITIES and rest and SUFFIX.fullmatch(rest[0]):
+            word += "" if os.path.exists(rest[0]) or len(rest[0]) == 1 else " " + rest.pop(0)
         settled.append(word)
     return settled + rest
 
 
 def add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--format", default="auto", help="cf32, cf64, ci16, ci8, cu8, f32, i16, "
-                        "wav, sigmf, gr-meta or a SigMF datatype (default: by content and ending)")
+                        "sc16q11, a SigMF datatype, or wav, sigmf, gr-meta, sdriq, npy, mat or "
+                        "text (default: by content and ending)")
     parser.add_argument("--rate", type=positive, default=0,
                         help="samples a second (default: from the header or the file's name)")
+    parser.add_argument("--freq", type=number, metavar="HZ",
+                        help="the recording's centre (default: from the header or the file's name)")
+    parser.add_argument("--channel", default="", help="which of several: a number from 0, two for "
+                        "I and Q (2,3), or the name of a column, variable or archive member")
 
 
 def add_input_and_output(parser: argparse.ArgumentParser) -> None:
@@ -67,6 +52,9 @@ def add_input_and_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("output", metavar="OUT", help="the base name of the SigMF pair to write, "
                         "either of its files, or a .sigmf archive")
     add_input(parser)
+    parser.add_argument("--output-format", type=writers.format_named, choices=writers.FORMATS,
+                        help="wav holds floats and wav16 integers; the others but sigmf are raw "
+                        "(default: sigmf)")
 
 
 def add_noise_model(parser: argparse.ArgumentParser) -> None:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from . import options, report, spectra
+from . import options, spectra, units
 from .console import plain
 from .interferers import floor_of, interferers_in
 from .outputs import Outputs
 from .recording import Recording
+from .signals import Findings
 from .summary import History, Summary
 
 MOST_COLUMNS = 512  # fewer than there are pixels, so that no line is lost
@@ -52,30 +53,34 @@ def in_order(spectrum: np.ndarray, is_real: bool) -> np.ndarray:
 
 
 def draw_spectra(axes: Any, recording: Recording, summary: Summary, model: np.ndarray,
-                 frequencies: np.ndarray, scale: float) -> None:
+                 frequencies: np.ndarray, scale: float, findings: Findings) -> None:
     curves = [spectra.decibels(in_order(spectrum, recording.is_real)) for spectrum in
               (summary.measured.spectrum(), summary.residual.spectrum(), model)]
     axes.plot(frequencies, curves[0], color="0.65", linewidth=0.8, label="measured")
     axes.plot(frequencies, curves[1], color="C2", linewidth=0.6, alpha=0.5, label="whitened")
     axes.plot(frequencies, curves[2], color="C0", label=f"modelled, AR({summary.order})")
-    floor = spectra.decibels(floor_of(model))
+    floor = spectra.decibels(floor_of(model, findings))
     axes.axhline(floor, color="k", linestyle=":", linewidth=1, label="floor")
     top = max(curves[0].max(), curves[2].max())
     bottom = max(min(np.percentile(curve, 1) for curve in curves), top - 140) - 3
     span = max(top - bottom, 12)
     axes.set(xlim=frequencies[[0, -1]], ylim=(bottom, bottom + 1.25 * span), ylabel="dBFS",
              title="Spectrum")
+    for rank, signal in enumerate(findings.signals):
+        low = signal.frequency - (0 if signal.is_baseband else signal.bandwidth / 2)
+        axes.axvspan(low * scale, (low + signal.bandwidth) * scale, color="C1", alpha=0.15,
+                     linewidth=0, label=None if rank else "signals")
     labelled: list[float] = []
-    for found in interferers_in(model, summary.measured.spectrum(), recording.is_real):
+    for found in interferers_in(model, summary.measured.spectrum(), recording.is_real, findings):
         point = (found.frequency * scale, floor + found.level_db)
         axes.plot(*point, "v", color="C3", markersize=5)
         room = 0.13 * np.ptp(frequencies)
         if len(labelled) < LABELLED and all(abs(point[0] - x) > room for x in labelled):
             labelled.append(point[0])
-            axes.annotate(report.frequency_text(found.frequency, recording.rate), point, (0, 6),
+            axes.annotate(units.frequency_text(found.frequency, recording.rate), point, (0, 6),
                           textcoords="offset points", ha="center", color="C3", fontsize=8,
                           bbox={"color": "white", "alpha": 0.7, "pad": 1})
-    axes.legend(ncol=4, loc="upper center", fontsize=8)
+    axes.legend(ncol=5, loc="upper center", fontsize=8)
 
 
 def draw_taps(axes: Any, taps: np.ndarray) -> None:
@@ -95,7 +100,8 @@ def draw_course(axes: Any, columns: np.ndarray, times: np.ndarray, power: np.nda
     axes.set(title=title, ylim=(times[-1], times[0]))
 
 
-def draw_analysis(picture: Picture, recording: Recording, summary: Summary) -> None:
+def draw_analysis(picture: Picture, recording: Recording, summary: Summary,
+                  findings: Findings) -> None:
     model, taps, rate = summary.modelled(), summary.taps(), recording.rate
     (spectrum, stems), (spectra_course, taps_course) = picture.figure.subplots(
         2, 2, sharex="col", gridspec_kw={"width_ratios": (5, 2)})
@@ -103,7 +109,7 @@ def draw_analysis(picture: Picture, recording: Recording, summary: Summary) -> N
     def times(history: History) -> np.ndarray:
         return np.append(history.starts, summary.samples) / (rate or 1)
 
-    divisor, prefix = report.prefix_for((rate or 1) / 4)
+    divisor, prefix = units.prefix_for((rate or 1) / 4)
     scale = (rate or 1) / divisor
     frequencies = scale * in_order(np.fft.fftfreq(summary.bins, 1), recording.is_real)
     spectra_course.set(xlabel=f"frequency, {prefix}Hz" if rate else "frequency / sample rate",
@@ -112,7 +118,7 @@ def draw_analysis(picture: Picture, recording: Recording, summary: Summary) -> N
     if model is None:
         spectrum.set_title("No window gave an estimate")
     else:
-        draw_spectra(spectrum, recording, summary, model, frequencies, scale)
+        draw_spectra(spectrum, recording, summary, model, frequencies, scale, findings)
         pool = max(1, len(frequencies) // MOST_COLUMNS)
         rows = in_order(summary.model_history.rows(), recording.is_real)
         draw_course(spectra_course, frequencies.reshape(-1, pool).mean(axis=1),

@@ -12,6 +12,7 @@ from . import spectra
 from .console import unicode_name
 from .interferers import floor_of, interferers_in
 from .recording import Recording
+from .signals import Findings
 from .summary import CHANNEL
 from .windows import Window
 
@@ -38,8 +39,8 @@ def estimate_in(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 class Lines:
     """Writes one line for each window of a recording."""
 
-    def __init__(self, recording: Recording) -> None:
-        self._recording = recording
+    def __init__(self, recording: Recording, findings: Findings) -> None:
+        self._recording, self._signals = recording, findings
         self._rate, self._center_freq = recording.rate, recording.center_freq
 
     def write(self, window: Window, model: np.ndarray | None) -> None:
@@ -59,11 +60,12 @@ class Lines:
 
         measured, residual = (spectra.spectrum_of(part, len(model)) for part in window.streams)
         return {
-            "floor_dbfs": storable(spectra.decibels(floor_of(model))),
+            "floor_dbfs": storable(spectra.decibels(floor_of(model, self._signals))),
             "interferers": [
                 {"frequency": storable(found.frequency), "frequency_hz": hertz(found.frequency),
                  "width": storable(found.width), "width_hz": hertz(found.width),
                  "level_db": storable(found.level_db), "peaks": storable(np.array(found.peaks))}
-                for found in interferers_in(model, measured, self._recording.is_real)],
+                for found in interferers_in(model, measured, self._recording.is_real,
+                                            self._signals)],
             "colour_db": storable(spectra.colour_db(measured)),
             "residual_colour_db": storable(spectra.colour_db(residual))}

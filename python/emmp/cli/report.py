@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The results as text for people. Programs should read --json or the annotations."""
 
-import math
 from collections import Counter
 
 import numpy as np
@@ -10,7 +9,10 @@ from . import spectra
 from .console import plain
 from .interferers import Interferer, floor_of, interferers_in
 from .recording import Recording
+from .signal_report import signal_rows
+from .signals import Findings
 from .summary import Summary
+from .units import frequency_text, with_unit
 
 STEADY_SEGMENTS = 16  # with fewer, a measured spectrum has chance peaks
 
@@ -19,32 +21,20 @@ def show(title: str, rows: list[tuple[str, str]]) -> None:
     print("\n".join([plain(title)] + [f"  {label:<13}{text}" for label, text in rows]))
 
 
-def prefix_for(value: float) -> tuple[float, str]:
-    for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if abs(value) >= scale:
-            return scale, prefix
-    return 1, ""
-
-
-def with_unit(value: float, unit: str) -> str:
-    scale, prefix = prefix_for(value)
-    return f"{value / scale:.9g} {prefix}{unit}"
-
-
-def frequency_text(cycles: float, rate: float | None, sign: str = "+") -> str:
-    if rate is None:
-        return f"{cycles:{sign}.5f} fs"
-    digits = max(0, 5 - int(math.log10(rate) + 0.5))
-    return f"{round(cycles * rate, digits) + 0.0:{sign}.{digits}f} Hz"  # the sum has no -0
-
-
 def recording_text(recording: Recording, samples: int) -> str:
     source, rate = recording.source, recording.rate
-    parts = [f"{source.container()} {source.datatype()}", f"{samples} samples"]
-    parts += ([f"{samples / rate:.3f} s", with_unit(rate, "S/s")] if rate
-              else ["rate fs unknown (see --rate)"])
+
+    def origin(word: str) -> str:
+        return " (from the name)" if word == "name" else ""
+
+    packing = f" in {source.compression()}" if source.compression() else ""
+    parts = [f"{source.container()} {source.datatype()}{packing}", f"{samples} samples"]
+    parts += ([f"{samples / rate:.3f} s",
+               with_unit(rate, "S/s") + origin(source.samp_rate_origin())]
+              if rate else ["rate fs unknown (see --rate)"])
     if recording.center_freq is not None:
-        parts.append("centre " + with_unit(recording.center_freq, "Hz"))
+        parts.append("centre " + with_unit(recording.center_freq, "Hz")
+                     + origin(source.center_freq_origin()))
     return ", ".join(parts)
 
 
@@ -64,8 +54,7 @@ def interferer_rows(found: list[Interferer], rate: float | None) -> list[tuple[s
     return [("" if row else "interferers", line) for row, line in enumerate(lines)]
 
 
-def floor_text(model: np.ndarray, recording: Recording) -> str:
-    floor = floor_of(model)
+def floor_text(floor: float, recording: Recording) -> str:
     text = f"{spectra.decibels(floor):.1f} dBFS over the whole band"
     if recording.rate:
         band = recording.rate / 2 if recording.is_real else recording.rate
@@ -81,8 +70,10 @@ def channel_rows(taps: np.ndarray) -> list[tuple[str, str]]:
         ("", "  ".join(relative[at:at + 4])) for at in range(0, len(taps), 4)]
 
 
-def summary_rows(recording: Recording, summary: Summary, chosen: bool) -> list[tuple[str, str]]:
+def summary_rows(recording: Recording, summary: Summary, chosen: bool,
+                 findings: Findings | None = None) -> list[tuple[str, str]]:
     rows = [("recording", recording_text(recording, summary.samples)),
+            *(signal_rows(findings, summary.samples, recording.rate) if findings else []),
             ("model", f"AR order {summary.order}{' (chosen)' if chosen else ''}, windows of "
              f"{summary.window}: {status_text(summary.statuses)}")]
     if summary.retunes:
@@ -91,8 +82,9 @@ def summary_rows(recording: Recording, summary: Summary, chosen: bool) -> list[t
     if model is None:
         return rows + [("", "no window gave an estimate")]
     before, after = summary.measured.spectrum(), summary.residual.spectrum()
-    rows.append(("floor", floor_text(model, recording)))
-    rows += interferer_rows(interferers_in(model, before, recording.is_real), recording.rate)
+    rows.append(("floor", floor_text(floor_of(model, findings), recording)))
+    rows += interferer_rows(interferers_in(model, before, recording.is_real, findings),
+                            recording.rate)
     if taps is not None:
         rows += channel_rows(taps)
     colours = [spectra.colour_db(spectrum) for spectrum in (before, after)]

@@ -24,7 +24,7 @@ def decibels(power: Any) -> Any:
 def hann(size: int) -> np.ndarray:
     """Of unit energy, and without zeros at its ends."""
     taper = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2
-    return taper / np.linalg.norm(taper)
+    return (taper / np.linalg.norm(taper)).astype(np.float32)
 
 
 def squared(values: np.ndarray) -> np.ndarray:
@@ -44,6 +44,11 @@ def modelled(values: Mapping[str, Any], bins: int) -> np.ndarray:
 def periodogram(samples: np.ndarray, bins: int) -> np.ndarray:
     """Of at most `bins` samples."""
     return grid_of(bins).periodogram(samples, hann(len(samples)))
+
+
+def periodogram_sum(samples: np.ndarray, bins: int, hop: int = 0) -> tuple[np.ndarray, int]:
+    """Of whole segments, `hop` apart or else abutting, and how many were finite and so counted."""
+    return grid_of(bins).periodogram_sum(samples, hann(bins), hop or bins)
 
 
 class Welch:

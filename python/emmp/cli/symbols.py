@@ -1,49 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Constellations, training patterns, and what the equalizer's windows come to."""
+"""What the equalizer's windows come to."""
 
 from collections import Counter
 
 import numpy as np
-from gnuradio import digital, emmp
 
-from .frames import LEAST_KNOWN
+from .constellations import normalised
 from .spectra import squared
 from .windows import Window
 
-CONSTELLATIONS = {
-    "bpsk": digital.constellation_bpsk, "qpsk": digital.constellation_qpsk,
-    "8psk": digital.constellation_8psk, "16qam": digital.constellation_16qam,
-    "64qam": lambda: digital.qam_constellation(64, False, digital.mod_codes.GRAY_CODE)}
-MAX_PATTERN = 1 << 16
 MOST_KEPT = 8192
-
-
-def normalised(samples: np.ndarray) -> np.ndarray:
-    return samples / (np.sqrt(squared(samples).mean()) or 1)
-
-
-def unit_constellation(name: str) -> digital.constellation:
-    """GNU Radio's points of that name, at a mean power of 1."""
-    stock = CONSTELLATIONS[name]()
-    return digital.constellation_calcdist(
-        normalised(np.array(stock.points())), [], stock.rotational_symmetry(), 1,
-        digital.constellation.NO_NORMALIZATION).base()
-
-
-def error_power(symbols: np.ndarray, points: np.ndarray) -> float:
-    """Mean squared distance to the nearest point."""
-    return float(squared(symbols[:, None] - points).min(axis=1).mean())
-
-
-def read_pattern(path: str, points: np.ndarray) -> np.ndarray:
-    """A file of cf32 symbols, brought to the scale of `points` if it is on another."""
-    pattern = emmp.capture_source(path, "cf32").preview(1, MAX_PATTERN + 1)
-    known = pattern[pattern != 0].astype(complex)
-    if len(pattern) > MAX_PATTERN or len(known) < LEAST_KNOWN or not np.isfinite(known).all():
-        raise ValueError(f"--training is {path}; it must hold at most {MAX_PATTERN} finite cf32 "
-                         f"symbols, at least {LEAST_KNOWN} of them not 0")
-    scales = (1, np.abs(points).max() / np.abs(known).max())
-    return pattern * min(scales, key=lambda scale: error_power(scale * known, points))
 
 
 class Outcome:

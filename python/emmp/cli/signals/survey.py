@@ -1,0 +1,147 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From samples to the list of signals."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..spectra import decibels
+from . import bands
+from .bands import Band
+from .curves import Span, runs_of, smoothed
+from .discriminator import find_clock, is_low_pass
+from .spectrogram import HELD, Cells, Spectrogram, finite
+from .symbol_rate import Channel
+
+MOST = 16  # signals
+MOST_BURSTS = 16
+CYCLES = 1 << 15  # of the bandwidth: about as many symbols are examined for a rate
+STOP_BAND = 30  # times under the passband's noise, at least
+PASSBAND_SHARE = 0.02  # of the band, at least
+STEEP = 1.3  # a filter's width at that depth over its width 6 dB down, at most
+ON_TOP = 2.5  # times the passband's noise, for a burst to show it up as noise
+WIDE = 0.4  # of the band: a steady signal shows up only a passband that is wider
+
+Range = tuple[float, float]
+Reader = Callable[[int, int], np.ndarray]
+
+
+class Signal(NamedTuple):
+    frequency: float  # 0 for data at baseband
+    bandwidth: float
+    power_db: float  # while it is on
+    snr_db: float | None  # in its bandwidth, while it is on
+    spans: list[Span]
+    symbol_rate: float | None
+    is_tone: bool = False
+    is_baseband: bool = False
+
+
+class Findings(NamedTuple):
+    signals: list[Signal]  # strongest first
+    noise: float = 0  # the variance of white noise at the level of the passband's
+    passband: Range | None = None  # where a filter has left stop bands beside it
+
+
+class Survey:
+    """Takes a recording's samples in order. `read(start, count)` fetches some of them again."""
+
+    def __init__(self, is_real: bool, read: Reader | None = None) -> None:
+        self._spectrogram, self._read = Spectrogram(is_real), read
+        self._is_real = is_real
+        self.add = self._spectrogram.add
+
+    @property
+    def samples(self) -> int:
+        return self._spectrogram.samples
+
+    def findings(self, rates: Range | None = None, baseband: bool = True) -> Findings:
+        """`rates` narrows the search for symbol rates; `baseband` allows data with no carrier."""
+        cells = self._spectrogram.cells()
+        if cells is None or not bands.steady_cells(cells)[0].any():
+            return Findings([])
+        quiet = bands.quiet_spectrum(cells)
+        noise, passband = bands.lowest_noise(quiet), None
+        if baseband and self._is_real and is_low_pass(cells.power.mean(axis=0)):
+            if signal := self.baseband_signal(rates):
+                return Findings([signal], float(np.median(cells.power.mean(axis=0))))
+        found = bands.bands_over(cells, noise)
+        if found and (shelf := self._passband(cells, quiet, found[0], noise)):
+            noise, passband = shelf
+            found = bands.bands_over(cells, noise)
+        if found and found[0].bandwidth > PASSBAND_SHARE and noise < found[0].noise < 4 * noise:
+            noise = found[0].noise  # measured in its pauses
+            found = bands.bands_over(cells, noise)
+        signals = [self._signal(cells, band, rates, HELD >> min(rank, 3))
+                   for rank, band in enumerate(found[:MOST])]
+        return Findings(signals, noise, passband)
+
+    def baseband_signal(self, rates: Range | None = None) -> Signal | None:
+        """Searches up to 32 stretches spread over the recording, until one shows a clock."""
+        total = self.samples if self._read else HELD
+        for start in range(0, total, HELD * max(1, total // (32 * HELD))):
+            samples = self._samples(start, HELD)
+            if clock := find_clock(samples, rates):
+                on = np.concatenate([samples[begin:end] for begin, end in clock.spans])
+                shares = np.cumsum(np.abs(np.fft.rfft(on - on.mean())) ** 2)
+                width = np.searchsorted(shares, bands.OCCUPIED * shares[-1]) / len(on)
+                return Signal(0, float(width), float(decibels(on.var())), None,
+                              [(start + begin, start + end) for begin, end in clock.spans],
+                              clock.symbol_rate, is_baseband=True)
+        return None
+
+    def _passband(self, cells: Cells, quiet: np.ndarray, band: Band,
+                  noise: float) -> tuple[float, Range] | None:
+        """The level and edges of the strongest band's lowest shelf, if that is filtered noise."""
+        low, high = band.bins
+        skirt = max(1, len(quiet) // 128)
+        inside = quiet[low:high][quiet[low:high] > STOP_BAND * noise][skirt:-skirt]
+        if len(inside) < PASSBAND_SHARE * len(quiet) or not (shelves := bands.shelves(inside)):
+            return None
+        level = shelves[0]
+        flat = runs_of(quiet[low:high] > level / 4)
+        edges = (float(cells.frequencies[low + flat[0][0]]),
+                 float(cells.frequencies[low + flat[-1][1] - 1]))
+        if np.count_nonzero(quiet[low:high] > level / STOP_BAND) * cells.bin_width > (
+                STEEP * (edges[1] - edges[0]) + 2 * skirt * cells.bin_width):
+            return None
+        part, width = cells.power[:, low:high], edges[1] - edges[0]
+        course = smoothed(part.sum(axis=1), 1 + bands.STEADY * 4 // (high - low))
+        if not (self._is_real or course.max() > ON_TOP * np.quantile(course, bands.QUIET_SHARE)
+                or width > WIDE and part.mean(axis=0).max() > STOP_BAND * level):
+            return None  # as likely OFDM as noise
+        whole = band._replace(frequency=sum(edges) / 2, bandwidth=1.2 * width, noise=noise)
+        if 0.8 * width < (self._symbol_rate(cells, whole, None) or 0) < 1.15 * width:
+            return None  # a wide signal, with a narrower one on top
+        return level, edges
+
+    def _signal(self, cells: Cells, band: Band, rates: Range | None, most: int) -> Signal:
+        is_tone = band.bandwidth < 5 * cells.bin_width
+        last = len(cells.power)
+        spans = [(start * cells.step, end * cells.step if end < last else self.samples)
+                 for start, end in band.rows]
+        rate = None if is_tone else self._symbol_rate(cells, band, rates, most)
+        frequency = bands.carrier_of(band, cells, rate) if rate else band.frequency
+        return Signal(frequency, band.bandwidth,
+                      float(decibels(band.power * (2 if self._is_real else 1))),
+                      float(decibels(band.power / (band.noise * band.bandwidth))), spans, rate,
+                      is_tone)
+
+    def _symbol_rate(self, cells: Cells, band: Band, rates: Range | None,
+                     most: int = HELD) -> float | None:
+        """From the longest bursts, up to `most` samples of them."""
+        left, bursts = min(int(CYCLES / band.bandwidth), most), []
+        rows = [(start, end) for start, end in band.rows if self._read or start * cells.step < HELD]
+        for start, end in sorted(rows, key=lambda span: span[0] - span[1])[:MOST_BURSTS]:
+            if left > 0:
+                bursts.append(self._samples(start * cells.step,
+                                            min(left, (end - start) * cells.step)))
+                left -= len(bursts[-1])
+        return Channel(bursts, band.frequency, band.bandwidth, band.noise).symbol_rate(rates)
+
+    def _samples(self, start: int, count: int) -> np.ndarray:
+        held = self._spectrogram.start()
+        if self._read and min(start + count, self.samples) > len(held):
+            return finite(self._read(start, count))
+        return finite(held[start:start + count])

@@ -1,0 +1,166 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Measures a symbol rate from the spectral line that a nonlinearity draws out of a signal."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..spectra import squared
+from .curves import chance_level, pooled, running_median, smoothed
+
+SIGMAS = 6.5  # a false line in 1e5 searches of 1e5 bins
+PADDING = 2  # so that a line between bins loses under 1 dB
+BACKGROUND_BINS = 32  # a line is judged against the median of 5 such groups around it
+PIECES = 8  # a line must show in half of this many
+RIVALS, DOMINANCE = 5, 2.5  # of this many lines, the best is this far over all but its harmonics
+LEAST_SAMPLES = 256
+TONE = 20  # times the median of the bins around
+WHITENING_BINS = 64  # across the band
+NOISE_AT_LEAST = 0.03  # of the signal's density: its far skirts are distortion, not to be raised
+
+
+class Line(NamedTuple):
+    frequency: float | None  # None for a comb
+    sigmas: float  # how far beyond chance
+
+
+def fast_size(count: int) -> int:
+    """The least length from `count` up of the form 2^n, 3 * 2^n or 5 * 2^n."""
+    return min(odd << max(0, math.ceil(math.log2(count / odd))) for odd in (1, 3, 5))
+
+
+def over_background(power: np.ndarray, group: int = PADDING * BACKGROUND_BINS) -> np.ndarray:
+    """A spectrum over its own local median."""
+    group = min(group, len(power))
+    medians = np.median(power[:len(power) // group * group].reshape(-1, group), axis=1)
+    # On a slope or a step the median is too low on one side, which would pass for a line.
+    medians = np.maximum(running_median(medians, 5), smoothed(medians, 3))
+    level = np.interp(np.arange(len(power)), (np.arange(len(medians)) + 0.5) * group, medians)
+    return power / np.maximum(level, 1e-12 * power.max() + 1e-300)
+
+
+def sigmas_of(level: float, averages: float) -> float:
+    """The inverse of chance_level."""
+    spread = 1 / (9 * averages)
+    return (level ** (1 / 3) - 1 + spread) / math.sqrt(spread)
+
+
+def peak_at(levels: np.ndarray, top: int) -> float:
+    """By a parabola through the magnitudes."""
+    low, middle, high = np.sqrt(levels.take([top - 1, top, top + 1], mode="clip"))
+    bend = 2 * middle - low - high
+    return top + (float(np.clip((high - low) / (2 * bend), -0.5, 0.5)) if bend > 0 else 0)
+
+
+def persistence(features: Sequence[np.ndarray], frequency: float) -> float:
+    """Near 1 for a line that lasts, and near 0 for one that a preamble or a click has made."""
+    length = max(1, sum(map(len, features)) // PIECES)
+    turns = np.exp(-2j * np.pi * frequency * np.arange(length))
+    parts = (part - part.mean() for feature in features
+             for part in np.split(feature, range(length, len(feature) - length // 2, length)))
+    powers = [abs(part[:length] @ turns[:len(part)] / min(len(part), length)) ** 2
+              for part in parts]
+    return min(1, float(np.median(powers) / (np.mean(powers) + 1e-300)))
+
+
+def strongest_line(features: Sequence[np.ndarray], low: float, high: float) -> Line | None:
+    """In the summed periodograms of a real feature of each burst. Of harmonics, the first.
+
+    A signal that repeats itself gives a comb of like lines, of which none is taken.
+    """
+    size = fast_size(PADDING * max(map(len, features)))
+    lengths = np.array([len(feature) for feature in features])
+    power = sum(squared(np.fft.rfft(feature - feature.mean(), size)) / (feature.var() + 1e-300)
+                for feature in features)
+    averages = float(lengths.sum() ** 2 / (lengths ** 2).sum())
+    levels = over_background(np.asarray(power)) * chance_level(averages, 0)
+    first, last = max(2 * PADDING, math.ceil(low * size)), min(len(levels) - 1, int(high * size))
+    left = levels[first:last].copy()
+    lines: list[tuple[float, float]] = []
+    while len(lines) < RIVALS and len(left) and left.max() > chance_level(averages, SIGMAS - 1):
+        top = first + int(np.argmax(left))
+        frequency = peak_at(levels, top) / size
+        lines.append((levels[top] * persistence(features, frequency), frequency))
+        reach = max(4 * PADDING, top // 200)
+        left[max(0, top - first - reach):top - first + reach] = 0
+    level, frequency = max(lines, default=(0, 0))
+    if level < chance_level(averages, SIGMAS):
+        return None
+    like = [other for strength, other in lines if strength > level / DOMINANCE
+            or strength > level / DOMINANCE ** 3 and abs(frequency / other - 2) < 0.002]
+    is_comb = any(abs(other / min(like) - round(other / min(like))) > 0.002 for other in like)
+    return Line(None if is_comb else min(like), sigmas_of(level, averages))
+
+
+def line_pair(bursts: Sequence[np.ndarray], low: float, high: float) -> float | None:
+    """The square of MSK or of offset QPSK has two lines, one symbol rate apart."""
+    size = fast_size(PADDING * max(map(len, bursts)))
+    power = np.fft.fftshift(sum(squared(np.fft.fft(burst ** 2, size)) for burst in bursts))
+    lower = int(np.argmax(power[:size // 2]))
+    upper = size // 2 + int(np.argmax(power[size // 2:]))
+    rate = (peak_at(power, upper) - peak_at(power, lower)) / size
+    is_clear = over_background(power)[[lower, upper]].min() > chance_level(1, SIGMAS)
+    is_centred = abs(lower + upper - size) < 0.3 * (upper - lower)
+    return rate if is_clear and is_centred and low < rate < high else None
+
+
+class Channel:
+    """A band of the bursts, at 0 Hz and about 4 samples to the reciprocal of its width."""
+
+    def __init__(self, bursts: Sequence[np.ndarray], frequency: float, bandwidth: float,
+                 noise: float) -> None:
+        self._bandwidth, self._noise = bandwidth, noise
+        self._rate = min(2.0 ** math.ceil(math.log2(3 * bandwidth)), 4)
+        self._spectra: list[tuple[np.ndarray, int]] = []
+        for burst in bursts:
+            if len(burst) * self._rate < LEAST_SAMPLES:
+                continue
+            size = fast_size(len(burst))
+            half = min(int(0.625 * bandwidth * size), size // 2)
+            bins = round(frequency * size) + np.arange(-half, half)
+            spectrum = np.fft.fft(burst, size).take(bins, mode="wrap") / math.sqrt(len(burst))
+            if not np.iscomplexobj(burst):
+                spectrum *= (bins > 0) & (bins < size // 2)
+            self._spectra.append((spectrum, size))
+        self._lengths = [int(len(burst) * self._rate) for burst in bursts
+                         if len(burst) * self._rate >= LEAST_SAMPLES]
+
+    def _filtered(self, gains: Callable[[np.ndarray], np.ndarray]) -> list[np.ndarray]:
+        bursts = []
+        for (spectrum, size), length in zip(self._spectra, self._lengths):
+            wide = np.zeros(round(size * self._rate), complex)
+            wide[np.arange(len(spectrum)) - len(spectrum) // 2] = spectrum * gains(spectrum)
+            bursts.append(np.fft.ifft(wide)[:length])
+        return bursts
+
+    def _band_edge_gains(self, spectrum: np.ndarray) -> np.ndarray:
+        """sqrt(S) / (S + N), the locally optimal weights for a cyclic feature (Gardner)."""
+        group = max(16, len(spectrum) // WHITENING_BINS)
+        total = pooled(squared(spectrum), group)
+        noise = max(self._noise, NOISE_AT_LEAST * float(np.quantile(total, 0.75)), 1e-300)
+        signal = np.maximum(total - self._noise, 0.1 * noise)
+        gains = np.interp(np.arange(len(spectrum)), (np.arange(len(total)) + 0.5) * group,
+                          np.sqrt(signal) / (signal + noise))
+        return gains * (over_background(squared(spectrum)) < TONE)  # two tones would beat
+
+    def symbol_rate(self, near: tuple[float, float] | None = None) -> float | None:
+        """Linear modulations show it in their envelope, and FSK in its changes of frequency."""
+        if not self._spectra:
+            return None
+        width = self._bandwidth / self._rate
+        envelopes = [squared(burst) for burst in self._filtered(self._band_edge_gains)]
+        searches = [(envelopes, 0.3 * width)]
+        plain = self._filtered(lambda spectrum: np.ones(1))
+        for lag in (1, 4):  # the longer for FSK whose shift is wide beside its rate
+            turns = (smoothed(np.angle(burst[1:] * burst[:-1].conj()), 2 * lag) for burst in plain)
+            searches.append(([np.abs(turn[2 * lag:] - turn[:-2 * lag]) for turn in turns],
+                             0.1 * width / lag ** 1.5))
+        lines = [strongest_line(features, *((near[0] / self._rate, near[1] / self._rate) if near
+                                            else (low, 1.25 * width)))
+                 for features, low in searches]
+        best = max(filter(None, lines), key=lambda line: line.sigmas, default=None)
+        rate = best and best.frequency or line_pair(plain, *(
+            (near[0] / self._rate, near[1] / self._rate) if near else (0.75 * width, 1.25 * width)))
+        return rate * self._rate if rate else None
