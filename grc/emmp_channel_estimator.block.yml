@@ -23,6 +23,11 @@ parameters:
   default: 'False'
   options: ['False', 'True']
   option_labels: [None (blind), On input 1]
+- id: max_delay
+  label: Max Delay
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if reference or max_delay else 'all' }
 - id: ar_order
   label: Noise AR Order
   dtype: int
@@ -39,6 +44,7 @@ parameters:
   default: '4096'
 - id: hop
   label: Hop
+  category: Advanced
   dtype: int
   default: '0'
   hide: ${ 'none' if hop else 'part' }
@@ -102,6 +108,7 @@ outputs:
 asserts:
 - ${ 1 <= num_taps <= (512 if reference else 256) }
 - ${ 0 <= ar_order <= (256 if reference else 0) }
+- ${ 0 <= max_delay <= (262144 if reference else 0) }
 - ${ noise_var >= 0 }
 - ${ 4 * (num_taps + ar_order) + 12 <= window <= 1048576 }
 - ${ max(num_taps, ar_order) <= 64 or (method == 'fast' and schedule == 'sweeps' and drift == 0) }
@@ -117,9 +124,11 @@ templates:
         num_taps=${num_taps}, window=${window}, hop=${hop},
         reference=${reference}, ar_order=${ar_order}, noise_var=${noise_var},
         method=${method}, max_iterations=${max_iterations}, tolerance=${tolerance},
-        schedule=${schedule}, drift=${drift}, tag_prefix=${tag_prefix})
+        schedule=${schedule}, drift=${drift}, tag_prefix=${tag_prefix},
+        max_delay=${max_delay})
   callbacks:
   - set_num_taps(${num_taps})
+  - set_max_delay(${max_delay})
   - set_ar_order(${ar_order})
   - set_noise_var(${noise_var})
   - set_window(${window})
@@ -137,7 +146,8 @@ documentation: |-
   The samples on "in" pass unchanged. The first of each hop is tagged with chan_taps, noise_var, log_likelihood, em_iterations, em_status and, unless noise_var is 0, snr_db. The port "estimate" gives the same as a dict.
 
   Taps: the channel's length in samples, up to 256, or 512 with a reference.
-  Reference: connect what was sent to "ref", no later than it is received; any delay between the two uses up taps. Blind, the input is taken as white with power 1. That shows only the magnitude response, and the taps are the minimum-phase ones.
+  Reference: connect what was sent to "ref". The carrier offset, DC and the sample clock's error are learned, and tagged as freq_offset, dc_offset and clock_offset_ppm; em_status is unlocked while the reference explains nothing. Blind, the input is taken as white with power 1. That shows only the magnitude response, and the taps are the minimum-phase ones.
+  Max Delay: 0 to 262144 samples. A delay of up to this many, of either sign, is found, followed and tagged as delay; the output waits that much longer. At 0 the reference must not lag, and a delay uses up taps. Two radios with their own clocks need it.
   Noise AR Order: with a reference, poles for interference that is learned with the taps and kept out of them. Adds the tags ar_coeffs and ar_innovation_var in place of snr_db.
   Noise Variance: blind, the white noise to take off; it cannot be told from the channel. With a reference it is estimated.
   Window: samples that each estimate draws on. Longer is more accurate, shorter follows changes faster. At least 12, plus 4 for each coefficient.

@@ -4,6 +4,7 @@
 #include <gnuradio/emmp/estimator.h>
 
 #include "blocks/estimate_publisher.h"
+#include "blocks/lock_watch.h"
 #include "blocks/shared_settings.h"
 #include "blocks/stream_block.h"
 #include "estimators/windowed/window_estimator.h"
@@ -55,21 +56,24 @@ private:
             d_publisher.emplace(*this, d_estimator.settings().tag_prefix);
         }
         // A step may be cut short, and then all but one sample of its window lie before it.
-        return {d_estimator.settings().step(), d_estimator.reach() - 1};
+        return {d_estimator.settings().step(), d_estimator.reach() - 1, d_estimator.lookahead()};
     }
 
     void process(const step& s) final
     {
         std::copy_n(s.in<T>(), s.size, s.out<T>());
-        if (s.fresh)
+        if (s.fresh && s.shift)
+            d_estimator.resume(*s.shift);
+        else if (s.fresh)
             d_estimator.forget();
-        // Once the reference has ended, the window ends with it, and after that there is none.
-        const bool referenced = s.in<T>(1) != nullptr;
-        const int size = referenced ? std::min(s.present[1], s.size) : s.size;
         try {
-            d_publisher->publish(s.start, d_estimator.run(s.in<T>() + size,
-                                                          referenced ? s.in<T>(1) + size : nullptr,
-                                                          size > 0 ? s.history + size : 0, size));
+            const T* reference = s.in<T>(1) ? s.in<T>(1) + s.size : nullptr;
+            const estimate<T>& found = d_estimator.run(
+                s.in<T>() + s.size, reference, s.history + s.size, s.size, s.present[1] - s.size);
+            d_publisher->publish(s.start, found);
+            const settings& used = d_estimator.settings();
+            if (d_lock_watch.is_overdue(found.status, s, used.max_delay))
+                warn_once("unlocked", lock_watch::warning(used.max_delay, used.num_taps));
         } catch (const std::exception& error) { // the samples still pass
             warn_once("fit", std::string("a window got no estimate: ") + error.what());
             d_estimator.forget();
@@ -78,6 +82,7 @@ private:
 
     window_estimator<T> d_estimator;
     std::optional<estimate_publisher> d_publisher;
+    lock_watch d_lock_watch;
 };
 
 } // namespace gr::emmp

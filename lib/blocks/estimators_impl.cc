@@ -71,6 +71,11 @@ public:
     {
         this->d_settings.set(&estimator_settings::noise_var, noise_var);
     }
+    int max_delay() const override { return this->d_settings.get().max_delay; }
+    void set_max_delay(int max_delay) override
+    {
+        this->d_settings.set(&estimator_settings::max_delay, max_delay);
+    }
 };
 
 } // namespace
@@ -103,13 +108,14 @@ typename channel_estimator<T>::sptr channel_estimator<T>::make(int num_taps,
                                                                double tolerance,
                                                                const std::string& schedule,
                                                                double drift,
-                                                               const std::string& tag_prefix)
+                                                               const std::string& tag_prefix,
+                                                               int max_delay)
 {
     const auto kind =
         reference ? estimator_kind::referenced_channel : estimator_kind::blind_channel;
     return gnuradio::make_block_sptr<channel_estimator_impl<T>>(
         estimator_settings{kind, num_taps, ar_order, noise_var, window, hop, method, max_iterations,
-                           tolerance, schedule, drift, tag_prefix});
+                           tolerance, schedule, drift, tag_prefix, max_delay});
 }
 
 template class ar_estimator<float>;

@@ -24,4 +24,29 @@ double subtract_filtered(const complex_d* y,
                          int num_taps,
                          complex_d* result);
 
+complex_d sum_of(const complex_d* x, int count);
+
+//! x[k] *= exp(j (phase + frequency k)).
+void rotate(complex_d* x, int count, double phase, double frequency);
+
+//! Sums over k of a residual r, the signal s that a model gives, and that signal's slope d.
+struct offset_sums {
+    double energy;            //!< |s|^2
+    double first_moment;      //!< k |s|^2
+    double second_moment;     //!< k^2 |s|^2
+    double timed_quadrature;  //!< k Im(r conj(s))
+    double along_slope;       //!< Re(r conj(d))
+    double timed_along_slope; //!< k Re(r conj(d))
+    double slope_energy;      //!< |d|^2
+    double slope_quadrature;  //!< Im(d conj(s))
+};
+
+//! If `slope` is null, d is half the difference of a sample's two neighbours, once a carrier that
+//! goes by `turn` a sample is taken out. The signal is then read one beyond each end.
+offset_sums sum_offsets(const complex_d* residual,
+                        const complex_d* signal,
+                        const complex_d* slope,
+                        complex_d turn,
+                        int count);
+
 } // namespace gr::emmp::kernels

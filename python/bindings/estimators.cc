@@ -44,13 +44,16 @@ template <class Block>
 using estimator_class =
     py::class_<Block, estimator, gr::block, gr::basic_block, std::shared_ptr<Block>>;
 
-//! The constructor: the block's own arguments, then those that all estimators end with.
-template <class Block, class... Arguments>
-void bind_make(estimator_class<Block>& type, const Arguments&... own)
+//! Binds the constructor: the block's `first` arguments, those of all estimators, and the last.
+template <class Block, class... First>
+auto bind_make(estimator_class<Block>& type, const First&... first)
 {
-    type.def(py::init(&Block::make), own..., py::arg("method") = "fast",
-             py::arg("max_iterations") = 0, py::arg("tolerance") = 0.08,
-             py::arg("schedule") = "sweeps", py::arg("drift") = 0.0, py::arg("tag_prefix") = "");
+    return [&type, first...](const auto&... last) {
+        type.def(py::init(&Block::make), first..., py::arg("method") = "fast",
+                 py::arg("max_iterations") = 0, py::arg("tolerance") = 0.08,
+                 py::arg("schedule") = "sweeps", py::arg("drift") = 0.0, py::arg("tag_prefix") = "",
+                 last...);
+    };
 }
 
 template <class Block>
@@ -62,7 +65,7 @@ void bind_ar_estimator(py::module& m, const char* name)
         "The samples pass unchanged. Each hop is tagged with ar_coeffs, ar_innovation_var,\n"
         "noise_var, log_likelihood, em_iterations and em_status, from the window that ends\n"
         "with it. The message port 'estimate' gives the same as a dict.");
-    bind_make(type, py::arg("order"), py::arg("window") = 4096, py::arg("hop") = 0);
+    bind_make(type, py::arg("order"), py::arg("window") = 4096, py::arg("hop") = 0)();
     bind_setting(type, "order", &Block::order, &Block::set_order, "The number of poles.");
 }
 
@@ -74,15 +77,19 @@ void bind_channel_estimator(py::module& m, const char* name)
         "Estimates a channel's taps, from the sent signal on input 1 (reference=True) or blind.\n\n"
         "Input 0 passes unchanged. Each hop is tagged with chan_taps, noise_var, log_likelihood,\n"
         "em_iterations and em_status; with ar_order, also ar_coeffs and ar_innovation_var.\n"
+        "With a reference, also delay, freq_offset, clock_offset_ppm and dc_offset.\n"
         "Blind taps are minimum-phase, for a white input of power 1 and the noise_var given.");
     bind_make(type, py::arg("num_taps"), py::arg("window") = 4096, py::arg("hop") = 0,
-              py::arg("reference") = false, py::arg("ar_order") = 0, py::arg("noise_var") = 0.0);
+              py::arg("reference") = false, py::arg("ar_order") = 0,
+              py::arg("noise_var") = 0.0)(py::arg("max_delay") = 0);
     type.def("reference", &Block::reference, "Whether input 1 carries the sent signal.");
     bind_setting(type, "num_taps", &Block::num_taps, &Block::set_num_taps, "The number of taps.");
     bind_setting(type, "ar_order", &Block::ar_order, &Block::set_ar_order,
                  "Poles of the coloured noise; it needs a reference.");
     bind_setting(type, "noise_var", &Block::noise_var, &Block::set_noise_var,
                  "The variance of the white noise, when blind; with a reference it is estimated.");
+    bind_setting(type, "max_delay", &Block::max_delay, &Block::set_max_delay,
+                 "With a reference: the longest delay, of either sign, to find and follow.");
 }
 
 const registration estimators([](py::module& m) {

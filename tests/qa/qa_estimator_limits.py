@@ -39,11 +39,13 @@ class Limits(unittest.TestCase):
         for make in (emmp.channel_estimator_cc, emmp.channel_estimator_ff):
             self.assert_refused(make, dict(num_taps=4), SHARED + [
                 ("num_taps", 0, "from 1 to 256"), ("num_taps", 257, "from 1 to 256"),
-                ("ar_order", 2, "0 without a reference"),
+                ("ar_order", 2, "0 without a reference"), ("max_delay", 9, "0 without a reference"),
                 ("noise_var", -1, "finite and not negative"),
                 ("noise_var", np.nan, "finite and not negative")])
             self.assert_refused(make, dict(num_taps=4, reference=True), [
-                ("num_taps", 513, "from 1 to 512"), ("ar_order", -1, "from 0 to 256")])
+                ("num_taps", 513, "from 1 to 512"), ("ar_order", -1, "from 0 to 256"),
+                ("max_delay", -1, "from 0 to 262144"),
+                ("max_delay", 2**18 + 1, "from 0 to 262144")])
 
     def test_a_window_of_65536_with_default_buffers(self):
         rng = np.random.default_rng(0)

@@ -167,7 +167,8 @@ class Streams:
                 ("ramp", 1.0 * count, None), ("growing", tone * 1.02 ** (count % WINDOW), None),
                 ("white", signals.white(self.rng, len(count), self.real), None)]:
             with self.subTest(name):
-                self.assertLessEqual(set(self.assert_as_good_as_fresh(odd, sent)), FITTED)
+                self.assertLessEqual(set(self.assert_as_good_as_fresh(odd, sent)),
+                                     FITTED | {"unlocked"} if self.reference else FITTED)
 
     def test_a_loud_burst_and_zeros_leave_no_trace(self):
         burst, sent = self.draw(2 * WINDOW, changed=True)

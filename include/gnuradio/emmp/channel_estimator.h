@@ -13,6 +13,10 @@ namespace gr::emmp {
  * `em_iterations` and `em_status`; with `ar_order` also `ar_coeffs` and `ar_innovation_var`, and
  * without it `snr_db`, if noise_var is not 0.
  *
+ * With a reference it also learns what lies between two radios, and tags `delay`, `freq_offset`
+ * (complex streams only), `clock_offset_ppm` and `dc_offset`. The taps are then those in the middle
+ * of the hop. `em_status` is `unlocked` while the reference explains nothing.
+ *
  * Blind, u is taken as white with power 1. That fixes only |H|^2 + noise_var: the taps are the
  * minimum-phase ones, the first real and positive, for the `noise_var` given.
  */
@@ -27,6 +31,8 @@ public:
      * \param reference whether input 1 carries u
      * \param ar_order  poles of w, up to 256; it needs a reference
      * \param noise_var the variance of z, when blind; with a reference it is estimated
+     * \param max_delay with a reference, a delay of up to this many samples, of either sign, is
+     *                  found and followed; up to 262144
      *
      * See estimator for the other parameters.
      */
@@ -41,7 +47,8 @@ public:
                      double tolerance = 0.08,
                      const std::string& schedule = "sweeps",
                      double drift = 0,
-                     const std::string& tag_prefix = "");
+                     const std::string& tag_prefix = "",
+                     int max_delay = 0);
 
     virtual bool reference() const = 0;
     virtual int num_taps() const = 0;
@@ -50,6 +57,8 @@ public:
     virtual void set_ar_order(int ar_order) = 0;
     virtual double noise_var() const = 0;
     virtual void set_noise_var(double noise_var) = 0;
+    virtual int max_delay() const = 0;
+    virtual void set_max_delay(int max_delay) = 0;
 };
 
 using channel_estimator_cc = channel_estimator<gr_complex>;

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimators/windowed/cholesky.h"
 #include "estimators/windowed/fitter.h"
 #include "estimators/windowed/reference_sums.h"
+#include "math/cholesky.h"
 
 namespace gr::emmp {
 

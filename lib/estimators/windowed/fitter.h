@@ -37,6 +37,12 @@ public:
     fit(const sample_window& window, const estimator_settings& settings, window_fit& result) = 0;
     //! The next window is fitted as if it were the first.
     virtual void forget() = 0;
+    //! The stream has had a break, after which its spectrum lies `shift` radians a sample higher.
+    virtual void resume(double shift)
+    {
+        if (shift != 0)
+            forget();
+    }
 };
 
 inline em_status status_of(bool converged)

@@ -22,6 +22,10 @@ void check_model(const estimator_settings& s)
         in_range("num_taps", s.num_taps, 1, estimator_settings::max_taps);
         in_range("ar_order", s.ar_order, 0, estimator_settings::max_order);
     }
+    if (s.kind == estimator_kind::referenced_channel)
+        in_range("max_delay", s.max_delay, 0, estimator_settings::longest_delay);
+    else
+        require(s.max_delay == 0, "max_delay", s.max_delay, "0 without a reference");
     require(std::isfinite(s.noise_var) && s.noise_var >= 0, "noise_var", s.noise_var,
             "finite and not negative");
 }
@@ -71,7 +75,8 @@ int estimator_settings::iteration_limit() const
 bool estimator_settings::same_shape(const estimator_settings& other) const
 {
     const auto shape = [](const estimator_settings& s) {
-        return std::make_tuple(s.num_taps, s.ar_order, s.window, s.uses_engine(), s.drift > 0);
+        return std::make_tuple(s.num_taps, s.ar_order, s.window, s.uses_engine(), s.drift > 0,
+                               s.max_delay);
     };
     return shape(*this) == shape(other);
 }

@@ -15,6 +15,7 @@ struct estimator_settings {
     static constexpr int max_engine_size = 64;
     static constexpr int max_window = 1 << 20;
     static constexpr int max_hop = 1 << 22;
+    static constexpr int longest_delay = 1 << 18;
 
     estimator_kind kind = estimator_kind::autoregression;
     int num_taps = 0;
@@ -28,6 +29,7 @@ struct estimator_settings {
     std::string schedule = "sweeps";
     double drift = 0;
     std::string tag_prefix;
+    int max_delay = 0;
 
     //! Throws std::invalid_argument, naming a parameter that is out of bounds.
     void check() const;

@@ -10,7 +10,6 @@
 namespace gr::emmp {
 namespace {
 
-constexpr double max_energy = 1e38; // of a window; no radio's samples overflow a float's square
 constexpr double max_tap_power = 1e76;
 
 std::unique_ptr<fitter> make_fitter(const estimator_settings& s, bool real)
@@ -25,23 +24,7 @@ std::unique_ptr<fitter> make_fitter(const estimator_settings& s, bool real)
         return std::make_unique<joint_fitter>(s.num_taps, s.ar_order, s.window, real);
     if (s.drift > 0)
         return std::make_unique<fading_fitter>(s.num_taps, s.window, real);
-    return std::make_unique<reference_fitter>(s.num_taps, s.window, real);
-}
-
-//! Returns the energy of the samples.
-double widen(const std::complex<float>* samples, int count, complex_d* wide)
-{
-    return kernels::widen(reinterpret_cast<const float*>(samples), 2 * count,
-                          reinterpret_cast<double*>(wide));
-}
-
-double widen(const float* samples, int count, complex_d* wide)
-{
-    auto* values = reinterpret_cast<double*>(wide) + count;
-    const double energy = kernels::widen(samples, count, values);
-    for (int k = 0; k < count; ++k)
-        wide[k] = complex_d(values[k], 0);
-    return energy;
+    return nullptr;
 }
 
 template <class T>
@@ -85,13 +68,16 @@ double energy_of(const std::vector<complex_d>& x)
 template <class T>
 void window_estimator<T>::configure(const estimator_settings& settings)
 {
-    const bool keep = d_fitter && settings.same_shape(d_settings);
+    const bool keep = (d_fitter || d_link) && settings.same_shape(d_settings);
     d_settings = settings;
     if (keep)
         return;
-    d_fitter = make_fitter(settings, std::is_same_v<T, float>);
-    d_samples.resize(settings.window);
-    d_reference.resize(settings.kind == estimator_kind::referenced_channel ? reach() : 0);
+    constexpr bool real = std::is_same_v<T, float>;
+    d_fitter = make_fitter(settings, real);
+    if (settings.kind == estimator_kind::referenced_channel)
+        d_link = std::make_unique<link_fitter>(settings, real);
+    else
+        d_samples.resize(settings.window);
     d_fit.taps.resize(settings.num_taps);
     d_fit.ar_coeffs.resize(settings.ar_order);
     d_work.resize(settings.ar_order);
@@ -101,15 +87,43 @@ void window_estimator<T>::configure(const estimator_settings& settings)
 template <class T>
 int window_estimator<T>::reach() const
 {
-    const bool referenced = d_settings.kind == estimator_kind::referenced_channel;
-    return d_settings.window + (referenced ? d_settings.num_taps - 1 : 0);
+    return d_settings.window + (d_link ? link_fitter::options_for(d_settings, false).history() : 0);
+}
+
+template <class T>
+int window_estimator<T>::lookahead() const
+{
+    return d_link ? link_fitter::options_for(d_settings, false).lookahead() : 0;
 }
 
 template <class T>
 void window_estimator<T>::forget()
 {
-    d_fitter->forget();
+    if (d_fitter)
+        d_fitter->forget();
+    if (d_link)
+        d_link->forget();
     clear_estimate();
+}
+
+template <class T>
+void window_estimator<T>::resume(double shift)
+{
+    if (std::is_same_v<T, float> && shift != 0) { // the two sidebands move apart
+        forget();
+        return;
+    }
+    if (d_fitter)
+        d_fitter->resume(shift);
+    if (d_link)
+        d_link->resume(shift);
+    if (shift != 0) {
+        std::copy(d_estimate.ar_coeffs.begin(), d_estimate.ar_coeffs.end(),
+                  d_fit.ar_coeffs.begin());
+        kernels::rotate(d_fit.ar_coeffs.data(), d_settings.ar_order, shift, shift);
+        narrow_stably(d_fit.ar_coeffs, d_estimate.ar_coeffs, d_work.data());
+    }
+    d_resuming = d_settings.kind == estimator_kind::autoregression;
 }
 
 template <class T>
@@ -119,42 +133,45 @@ void window_estimator<T>::clear_estimate()
     d_estimate.ar_coeffs.assign(d_settings.ar_order, T{});
     d_estimate.ar_innovation_var = d_settings.ar_order > 0 ? std::optional(0.0) : std::nullopt;
     d_estimate.noise_var = 0;
+    if (d_link)
+        publish_link({});
+    d_resuming = false;
 }
 
-//! Returns `converged` if the window can be fitted.
 template <class T>
-em_status window_estimator<T>::load(const T* samples,
-                                    const T* reference,
-                                    int available,
-                                    sample_window& window)
+void window_estimator<T>::publish_link(const link_fitter::link& link)
 {
-    if (available < d_settings.least_samples())
-        return em_status::no_signal;
-    const int before = reach() - d_settings.window;
-    window.samples = d_samples.data();
-    window.size = std::min(available, reach()) - before;
-    const double energy = widen(samples - window.size, window.size, d_samples.data());
-    window.power = energy / window.size;
-    double reference_energy = 1;
-    if (reference) {
-        const int count = window.size + before;
-        reference_energy = widen(reference - count, count, d_reference.data());
-        window.reference = d_reference.data() + before;
-        window.reference_power = reference_energy / count;
-    }
-    if (!(energy < max_energy && reference_energy < max_energy))
-        return em_status::bad_samples;
-    return energy > 0 && reference_energy > 0 ? em_status::converged : em_status::no_signal;
+    d_estimate.delay = link.delay;
+    d_estimate.dc_offset = link.dc;
+    d_estimate.clock_offset_ppm = link.clock_offset_ppm;
+    if (!std::is_same_v<T, float>)
+        d_estimate.freq_offset = link.frequency;
+}
+
+template <class T>
+link_fitter::link window_estimator<T>::fit_alone(const stream_view& samples, int recent)
+{
+    const int size = std::min(-samples.begin(), d_settings.window);
+    const double energy = samples.read(-size, size, d_samples.data());
+    link_fitter::link found;
+    found.power = energy / size;
+    if (!(energy < stream_view::max_energy))
+        d_fit.status = em_status::bad_samples;
+    else if (energy > 0)
+        d_fitter->fit({d_samples.data(), size, found.power, std::min(recent, size)}, d_settings,
+                      d_fit);
+    return found;
 }
 
 //! False, with the estimate untouched, if a value would not be finite.
 template <class T>
-bool window_estimator<T>::publish_fit(const sample_window& window)
+bool window_estimator<T>::publish_fit(const link_fitter::link& link)
 {
     const double tap_power = energy_of(d_fit.taps);
     if (!(tap_power < max_tap_power) ||
         !std::isfinite(energy_of(d_fit.ar_coeffs) + d_fit.innovation_var + d_fit.noise_var +
-                       d_fit.log_likelihood))
+                       d_fit.log_likelihood + link.frequency + link.clock_offset_ppm +
+                       std::abs(link.dc)))
         return false;
     narrow(d_fit.taps, d_estimate.chan_taps);
     narrow_stably(d_fit.ar_coeffs, d_estimate.ar_coeffs, d_work.data());
@@ -163,29 +180,38 @@ bool window_estimator<T>::publish_fit(const sample_window& window)
     d_estimate.noise_var = d_fit.noise_var;
     d_estimate.log_likelihood = d_fit.log_likelihood;
     if (d_settings.num_taps > 0 && d_settings.ar_order == 0 && d_fit.noise_var > 0)
-        d_estimate.snr_db = 10 * std::log10(std::max(window.power / d_fit.noise_var - 1, 1e-10));
+        d_estimate.snr_db = 10 * std::log10(std::max(link.power / d_fit.noise_var - 1, 1e-10));
+    if (d_link)
+        publish_link(link);
     return true;
 }
 
 template <class T>
 const estimate<T>&
-window_estimator<T>::run(const T* samples, const T* reference, int available, int recent)
+window_estimator<T>::run(const T* samples, const T* reference, int available, int recent, int ahead)
 {
-    sample_window window{};
     d_fit.iterations = 0;
+    d_fit.status = em_status::no_signal;
     d_estimate.log_likelihood = d_estimate.snr_db = std::nullopt;
-    em_status status = load(samples, reference, available, window);
-    if (status == em_status::converged) {
-        window.recent = std::min(recent, window.size);
-        d_fitter->fit(window, d_settings, d_fit);
-        status = d_fit.status;
-        if (status != em_status::no_signal && status != em_status::bad_samples &&
-            !publish_fit(window))
-            status = em_status::bad_samples;
-    }
-    if (status == em_status::no_signal)
-        forget();
-    else if (status == em_status::bad_samples) // the last estimate stands
+    const int oldest = -std::min(available, reach());
+    const stream_view y(samples, oldest, 0);
+    const bool too_short = available < d_settings.least_samples();
+    link_fitter::link link;
+    if (d_link)
+        link =
+            d_link->fit(y, {reference, oldest, ahead}, recent, d_settings, d_fitter.get(), d_fit);
+    else if (!too_short)
+        link = fit_alone(y, recent);
+
+    em_status status = d_fit.status;
+    const bool fitted = status != em_status::no_signal && status != em_status::bad_samples;
+    if (fitted && !publish_fit(link))
+        status = em_status::bad_samples;
+    d_resuming = d_resuming && too_short;
+    if (status == em_status::no_signal && !d_resuming)
+        clear_estimate();
+    // After bad samples the last estimate stands. The offsets outlast both.
+    if (d_fitter && !d_resuming && (!fitted || status == em_status::bad_samples))
         d_fitter->forget();
     d_estimate.status = status;
     d_estimate.em_iterations = d_fit.iterations;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "estimators/reference/link_fitter.h"
 #include "estimators/windowed/fitter.h"
 
 #include <memory>
@@ -21,23 +22,32 @@ public:
 
     //! Samples before the window's end that run() can use.
     int reach() const;
+    //! Samples of the reference after there that it can use.
+    int lookahead() const;
     /*!
      * \param samples, reference point just past the window's end; reference is null if blind
      * \param available samples readable before there
      * \param recent    the estimate is for the last so many
+     * \param ahead     where the reference ends, counted from there
      */
-    const estimate<T>& run(const T* samples, const T* reference, int available, int recent);
+    const estimate<T>&
+    run(const T* samples, const T* reference, int available, int recent, int ahead = 0);
     //! The next window is the first of a new signal.
     void forget();
+    //! The next window follows a break; see fitter::resume().
+    void resume(double shift);
 
 private:
-    em_status load(const T* samples, const T* reference, int available, sample_window& window);
-    bool publish_fit(const sample_window& window);
+    link_fitter::link fit_alone(const stream_view& samples, int recent);
+    bool publish_fit(const link_fitter::link& link);
+    void publish_link(const link_fitter::link& link);
     void clear_estimate();
 
     estimator_settings d_settings;
-    std::unique_ptr<fitter> d_fitter;
-    volk::vector<complex_d> d_samples, d_reference;
+    std::unique_ptr<fitter> d_fitter; // null if d_link needs no other
+    std::unique_ptr<link_fitter> d_link;
+    volk::vector<complex_d> d_samples;
+    bool d_resuming = false; // no window since a break has been long enough
     window_fit d_fit;
     std::vector<std::complex<long double>> d_work;
     estimate<T> d_estimate;

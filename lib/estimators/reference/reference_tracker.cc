@@ -1,0 +1,324 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "estimators/reference/reference_tracker.h"
+
+#include "estimators/windowed/reference_fitter.h"
+
+namespace gr::emmp {
+namespace {
+
+constexpr int max_steps = 12;
+constexpr double settled = 0.05; // nats
+
+//! Windows that a rate's messages are pooled over. A carrier wanders more than a clock's ratio.
+constexpr double carrier_memory = 4, clock_memory = 32;
+
+//! No sidelobe or lesser path explains more of the samples than it leaves, so no search is due.
+constexpr double surely_found = 0.5;
+//! A search costs about 30 fits. After so many windows that leave the same share unexplained, it
+//! is made only every so often.
+constexpr double eager_windows = 8, longest_search_interval = 32;
+constexpr double search_luck = 20;      // nats: the log of the number of delays and carriers tried
+constexpr double placing_interval = 16; // windows, or else a sample of drift
+constexpr int lock_whitening_order = 16;
+constexpr double lock_whitening_floor = 1e-2; // it takes out lines, and leaves stop bands alone
+
+} // namespace
+
+//! A drifting clock may take a delay that was found at the limit a little beyond it.
+int reference_tracker::options::delay_limit() const
+{
+    return max_delay > 0 ? max_delay + max_delay / 16 + num_taps : 0;
+}
+
+int reference_tracker::options::lookahead() const
+{
+    const int beyond = resampler::margin(window) + tap_placer::extension(num_taps, window);
+    return max_delay > 0 ? delay_limit() + beyond : 0;
+}
+
+int reference_tracker::options::history() const { return lookahead() + num_taps - 1; }
+
+void reference_tracker::pooled_message::add(const scalar_message& next, double share, double memory)
+{
+    weight = weight * (1 - share / memory) + next.weight * share;
+    if (weight > 0)
+        mean += (next.mean - mean) * next.weight * share / weight;
+}
+
+double reference_tracker::pooled_message::value(bool in_use) const
+{
+    return loss(0) > (in_use ? worth_keeping : worth_a_term) ? mean : 0;
+}
+
+reference_tracker::reference_tracker(const options& chosen)
+    : d_options(chosen), d_fitter(chosen.num_taps,
+                                  chosen.window,
+                                  chosen.least_samples,
+                                  reference_fitter::ridge,
+                                  chosen.real)
+{
+    if (chosen.max_delay > 0 || !chosen.real)
+        d_search.emplace(chosen.window, -chosen.max_delay, chosen.max_delay + chosen.num_taps - 1,
+                         chosen.real);
+    if (chosen.max_delay > 0)
+        d_placer.emplace(chosen.num_taps, chosen.window, chosen.real);
+}
+
+void reference_tracker::forget()
+{
+    d_model = {};
+    d_delay_rate = {};
+    resume(0);
+}
+
+void reference_tracker::resume(double shift)
+{
+    if (!d_options.real)
+        d_model.frequency = std::remainder(d_model.frequency + shift, 2 * M_PI);
+    d_frequency = {};
+    d_locked = false;
+    d_poor_time = d_next_search = 0;
+    if (d_search)
+        d_search->forget();
+}
+
+//! With no delay to follow, the reference is aligned in the middle of each window.
+em_status reference_tracker::fit(const link_offsets& offsets)
+{
+    d_offsets = offsets;
+    d_offsets.delay_rate =
+        std::clamp(offsets.delay_rate, -resampler::max_delay_rate, resampler::max_delay_rate);
+    const double limit = d_options.delay_limit();
+    d_offsets.delay = limit > 0
+                          ? std::clamp(offsets.delay, -limit, limit)
+                          : d_offsets.delay_rate * std::min(d_options.window, -d_y.begin()) / 2;
+    return d_fitter.fit(d_offsets);
+}
+
+bool reference_tracker::search_due(double share)
+{
+    const double unexplained = d_fitter.unexplained_share();
+    const double noise = 1 / std::sqrt(d_options.window); // of that share
+    if (unexplained < surely_found || unexplained > d_searched_share + 0.1 + noise)
+        d_poor_time = d_next_search = 0;
+    d_searched_share = unexplained;
+    if (unexplained < surely_found)
+        return false;
+    d_poor_time += share;
+    if (d_poor_time < d_next_search)
+        return false;
+    const double patience = eager_windows + double(d_options.max_delay) / d_options.window;
+    d_next_search =
+        d_poor_time + std::clamp((d_poor_time - patience) / 4, std::min(d_poor_time, 1.0) / 2,
+                                 longest_search_interval);
+    return true;
+}
+
+//! Returns whether it found offsets that are better. `status` is that of the fit, before and after.
+bool reference_tracker::search(em_status& status)
+{
+    const auto found = d_search->run(d_y, d_u, d_offsets.frequency);
+    if (!found || (d_options.cautious && !found->broadband && found->frequency != 0))
+        return false;
+    const link_offsets before = d_offsets;
+    const double to_beat = status == em_status::converged ? d_fitter.evidence() : 0;
+    const int taps_before = std::min(d_options.num_taps / 2, 64);
+    // A fitter that is whitened stays so: a jammer is no less there for the reference moving.
+    if (fit({double(found->delay - taps_before), before.delay_rate, found->frequency}) ==
+            em_status::converged &&
+        d_fitter.evidence() > to_beat + search_luck) {
+        status = em_status::converged;
+        return true;
+    }
+    status = fit(before);
+    return false;
+}
+
+/*!
+ * Whether the taps explain more than chance would: about a nat each, in a Gamma distribution.
+ * Coloured noise has fewer degrees of freedom, and chance a wider spread. A fit that fails for that
+ * reason, as under a jammer, is judged again with the noise whitened.
+ */
+bool reference_tracker::is_locked(bool searched)
+{
+    const auto beats_chance = [&](double colour) {
+        const double taps = d_fitter.nats() * d_options.num_taps;
+        return d_fitter.evidence() > 1.2 * taps + 4 * std::sqrt(colour * taps) +
+                                         colour * (worth_a_term + (searched ? search_luck : 0));
+    };
+    if (d_fitter.unexplained_share() < surely_found / 10)
+        return beats_chance(1);
+    const double colour = d_fitter.residual_colour();
+    if (beats_chance(colour))
+        return true;
+    if (d_fitter.whitened() || colour < 1.5)
+        return false;
+    d_fitter.whiten(lock_whitening_order, lock_whitening_floor);
+    const bool locked =
+        fit(d_offsets) == em_status::converged && beats_chance(d_fitter.residual_colour());
+    d_fitter.load(d_y, d_u, d_recent);
+    fit(d_offsets);
+    return locked;
+}
+
+//! Gauss-Newton steps. Unless `thorough`, a window that agrees with the earlier ones takes none.
+void reference_tracker::refine(bool thorough, bool free_delay)
+{
+    for (int step = 0;; ++step) {
+        d_messages = d_fitter.messages(free_delay);
+        const link_offsets before = d_offsets;
+        const auto moved = [&](const scalar_message& message, double value, bool in_use) {
+            const bool moves = message.loss(value) > (thorough && in_use ? settled : worth_a_term);
+            return moves ? message.mean - value : 0;
+        };
+        const double delay = before.delay_at(d_messages.centre);
+        const double rate_step =
+            moved(d_messages.delay_rate, before.delay_rate, before.delay_rate != 0);
+        const double delay_step = std::clamp(moved(d_messages.delay, delay, false), -0.5, 0.5);
+        scalar_message frequency = d_messages.frequency;
+        frequency.mean -= d_messages.coupling * rate_step;
+        const double frequency_step = moved(frequency, before.frequency, before.frequency != 0);
+        if (step == max_steps || (rate_step == 0 && delay_step == 0 && frequency_step == 0))
+            return;
+
+        const double noise_var = d_fitter.noise_var();
+        if (fit({before.delay + delay_step - rate_step * d_messages.centre,
+                 before.delay_rate + rate_step, before.frequency + frequency_step}) !=
+                em_status::converged ||
+            d_fitter.noise_var() >= noise_var) {
+            fit(before);
+            return;
+        }
+        d_stepped = thorough = true;
+    }
+}
+
+void reference_tracker::place(bool acquired)
+{
+    constexpr int max_moves = 6;
+    for (int move = 0; move < max_moves; ++move) {
+        const bool centred = d_options.cautious || d_offsets.between_samples();
+        const int shift =
+            d_placer->shift(d_y, d_u, d_offsets, {d_options.whitening_order, centred, !acquired});
+        if (shift == 0)
+            break;
+        const link_offsets before = d_offsets;
+        const double evidence = d_fitter.evidence(), noise_var = d_fitter.noise_var();
+        link_offsets moved = before;
+        moved.delay += shift;
+        // Spare taps explain a little by chance, and a span that has been lucky must still move.
+        const double allowance = acquired ? 2 * worth_a_term + d_options.num_taps : 0;
+        if (fit(moved) != em_status::converged ||
+            (d_fitter.evidence() < evidence - allowance && d_fitter.noise_var() > noise_var)) {
+            fit(before);
+            break;
+        }
+    }
+    d_since_placed = 0;
+}
+
+//! A path halfway between two samples is as far from either, so no step leads towards it.
+void reference_tracker::try_half_sample()
+{
+    const link_offsets before = d_offsets;
+    const double evidence = d_fitter.evidence();
+    if (fit({before.delay + 0.5, before.delay_rate, before.frequency}) != em_status::converged ||
+        d_fitter.evidence() < evidence + 2 * worth_a_term + d_options.num_taps)
+        fit(before);
+}
+
+//! Pools this window's messages with the earlier ones, and drops the offsets that do not pay.
+void reference_tracker::update_model(double share, bool acquired)
+{
+    if (d_stepped) {
+        if (d_messages.frequency.loss(d_frequency.mean) > worth_a_term || acquired)
+            d_frequency = {};
+        if (d_messages.delay_rate.loss(d_delay_rate.mean) > worth_a_term)
+            d_delay_rate = {};
+    }
+    d_frequency.add(d_messages.frequency, d_frequency.weight > 0 ? share : 1, carrier_memory);
+    d_delay_rate.add(d_messages.delay_rate, d_delay_rate.weight > 0 ? share : 1, clock_memory);
+    const bool turning = !acquired && d_model.frequency != 0;
+    d_model = {d_offsets.delay, d_delay_rate.value(d_model.delay_rate != 0),
+               d_frequency.value(turning)};
+
+    link_offsets plainer = d_offsets;
+    if (d_model.frequency == 0)
+        plainer.frequency = 0;
+    if (d_model.delay_rate == 0) {
+        const double delay = d_offsets.delay_at(d_messages.centre);
+        const bool whole = d_messages.delay.loss(std::round(delay)) < worth_a_term;
+        plainer = {whole ? std::round(delay) : delay, 0, plainer.frequency};
+        d_model.delay = plainer.delay;
+    }
+    if (plainer.frequency != d_offsets.frequency || plainer.delay != d_offsets.delay ||
+        plainer.delay_rate != d_offsets.delay_rate) {
+        if (const link_offsets before = d_offsets; fit(plainer) != em_status::converged)
+            fit(before);
+    }
+}
+
+em_status reference_tracker::track(const stream_view& y, const stream_view& u, int recent)
+{
+    skip(recent);
+    d_y = y;
+    d_u = u;
+    d_recent = recent;
+    d_stepped = d_acquired = false;
+    const double share = std::min(1.0, double(recent) / d_options.window);
+    const auto whiten = [&] {
+        if (d_options.whitening_order == 0)
+            return em_status::converged;
+        d_fitter.whiten(d_options.whitening_order);
+        return fit(d_offsets);
+    };
+    d_fitter.load(y, u, recent);
+    em_status status = fit(d_model);
+    if (status == em_status::converged)
+        status = whiten();
+
+    // Where the reference is silent at the delay that was found, so is the link.
+    const bool poor = status == em_status::converged
+                          ? search_due(share)
+                          : status == em_status::no_signal && d_placer && !d_locked &&
+                                -y.begin() >= d_options.least_samples;
+    const bool searched = poor && d_search && search(status);
+    if (status != em_status::converged)
+        return status;
+    if (searched && d_options.whitening_order > 0) { // by what is left now
+        d_fitter.load(y, u, recent);
+        if (fit(d_offsets) != em_status::converged || whiten() != em_status::converged)
+            return em_status::bad_samples;
+    }
+    if (!is_locked(searched)) {
+        d_locked = false;
+        status = searched ? fit(d_model) : status;
+        return status == em_status::converged ? em_status::unlocked : status;
+    }
+
+    const bool acquired = searched || !d_locked;
+    d_stepped = searched;
+    d_acquired = acquired;
+    const bool was_whole = !d_offsets.between_samples();
+    d_since_placed += share + placing_interval * std::abs(d_offsets.delay_rate) * recent;
+    const double grown = 1.05 + 4 / std::sqrt(d_options.window);
+    const bool placing = d_placer && (acquired || d_since_placed >= placing_interval ||
+                                      d_fitter.unexplained_share() > grown * d_placed_share);
+    if (placing) {
+        refine(acquired, false);
+        place(acquired);
+        try_half_sample();
+    }
+    refine(acquired, d_placer.has_value());
+    if (d_placer && (acquired || was_whole) && d_offsets.between_samples()) {
+        place(true); // a fraction needs taps to both sides
+        refine(true, true);
+    }
+    if (placing)
+        d_placed_share = d_fitter.unexplained_share();
+    update_model(share, acquired);
+    d_locked = true;
+    return em_status::converged;
+}
+
+} // namespace gr::emmp

@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "estimators/reference/reference_search.h"
+#include "estimators/reference/tap_placer.h"
+
+namespace gr::emmp {
+
+//! Acquires and follows the delay, the carrier and the sample clock of a reference, window by
+//! window. An offset stays exactly zero until the likelihood pays for it.
+class reference_tracker
+{
+public:
+    struct options {
+        int num_taps, window, least_samples, max_delay;
+        int whitening_order; //!< above 0 if the noise is coloured
+        bool real;
+        //! For a canceller: taps are centred, and a reference of a few lines is not searched for.
+        bool cautious;
+
+        //! Samples of the reference that are used after a window, and besides it before.
+        int lookahead() const;
+        int history() const;
+        int delay_limit() const;
+    };
+
+    explicit reference_tracker(const options& chosen);
+
+    /*!
+     * Fits the window that ends at position 0, which is `recent` samples after the last one.
+     * After `converged` or `unlocked`, fitter() holds the fit at offsets().
+     */
+    em_status track(const stream_view& y, const stream_view& u, int recent);
+    //! Lets samples go by.
+    void skip(int count) { d_model.delay = d_model.delay_at(count); }
+
+    offset_fitter& fitter() { return d_fitter; }
+    const link_offsets& offsets() const { return d_offsets; }
+    //! The same, with what this and earlier windows together say of the two rates.
+    const link_offsets& model() const { return d_model; }
+
+    //! Whether the last window gained the lock, or a new one.
+    bool acquired() const { return d_acquired; }
+
+    void forget();
+    //! After a break: the last model is tried first, with its carrier moved by `shift`.
+    void resume(double shift);
+
+private:
+    //! The product of a parameter's messages, the older ones fading.
+    struct pooled_message : scalar_message {
+        void add(const scalar_message& next, double share, double memory);
+        //! The mean if it pays, else 0. One in use already need pay less.
+        double value(bool in_use) const;
+    };
+
+    em_status fit(const link_offsets& offsets);
+    bool search_due(double share);
+    bool search(em_status& status);
+    bool is_locked(bool searched);
+    void refine(bool thorough, bool free_delay);
+    void place(bool acquired);
+    void try_half_sample();
+    void update_model(double share, bool acquired);
+
+    options d_options;
+    offset_fitter d_fitter;
+    std::optional<reference_search> d_search;
+    std::optional<tap_placer> d_placer;
+    stream_view d_y, d_u;
+    int d_recent = 0;
+
+    link_offsets d_model, d_offsets;
+    offset_fitter::offset_messages d_messages;
+    pooled_message d_frequency, d_delay_rate;
+    bool d_locked = false, d_acquired = false;
+    bool d_stepped = false; // this window has moved the offsets
+
+    // Times count windows.
+    double d_poor_time = 0, d_next_search = 0, d_searched_share = 1;
+    double d_since_placed = 0, d_placed_share = 1;
+};
+
+} // namespace gr::emmp
