@@ -22,11 +22,12 @@ double spectral_factor<T>::factor(const T* r, int degree, T* h, double tolerance
     d_b.assign(degree, T{});
     d_previous = d_b;
     double s = std::real(r[0]);
+    double before = s;
     for (int step = 0; step < max_steps && s > 0 && solve_symmetric_equation(r, degree); ++step) {
         const T lead = d_solution[0]; // X + i c B solves it too: take the X with a real lead
         const double new_lead = s / 2 + std::real(lead);
         const T weight = s / 2 - (lead - std::real(lead));
-        const double before = s;
+        before = s;
         s = new_lead * new_lead / s;
         d_previous = d_b;
         for (int j = 0; j < degree; ++j)
@@ -35,10 +36,11 @@ double spectral_factor<T>::factor(const T* r, int degree, T* h, double tolerance
             break;
     }
     d_work = d_b;
-    const std::vector<T>& b = to_reflection(d_work.data(), degree) ? d_b : d_previous;
+    const bool sound = s <= before * (1 + tolerance) && to_reflection(d_work.data(), degree);
+    const std::vector<T>& b = sound ? d_b : d_previous;
     h[0] = 1;
     std::transform(b.begin(), b.end(), h + 1, std::negate<>());
-    return s;
+    return sound ? s : before;
 }
 
 /*!
@@ -70,15 +72,29 @@ bool spectral_factor<T>::solve_symmetric_equation(const T* r, int degree)
     return true;
 }
 
+//! Whether the zeros lie inside the unit circle, if need be after shrinking them a little. An
+//! autocorrelation holds a zero on the circle to half the digits, too few to cancel a strong tone.
+template <class T>
+bool spectral_factor<T>::draw_zeros_in(T* taps, int degree)
+{
+    d_b.resize(degree);
+    d_work.resize(degree);
+    for (int j = 0; j < degree; ++j)
+        d_b[j] = -taps[j + 1] / taps[0];
+    for (const double excess : {0.0, 1e-8, 1e-7, 1e-6, 1e-5})
+        if (is_stable(d_b.data(), degree, d_work.data(), 1 + excess)) {
+            scale_poles(taps + 1, degree, 1 / (1 + excess));
+            return true;
+        }
+    return false;
+}
+
 template <class T>
 void spectral_factor<T>::make_minimum_phase(T* taps, int degree)
 {
-    d_work.resize(degree);
-    for (int j = 0; j < degree; ++j)
-        d_work[j] = -taps[j + 1] / taps[0];
     double first = std::abs(taps[0]);
     T scale = conjugate(taps[0]) / first;
-    if (first == 0 || !to_reflection(d_work.data(), degree)) {
+    if (first == 0 || !draw_zeros_in(taps, degree)) {
         d_lags.resize(degree + 1);
         autocorrelate(taps, degree, d_lags.data());
         scale = first = std::sqrt(factor(d_lags.data(), degree, taps));

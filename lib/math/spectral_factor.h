@@ -30,6 +30,7 @@ public:
     void make_minimum_phase(T* taps, int degree);
 
 private:
+    bool draw_zeros_in(T* taps, int degree);
     bool solve_symmetric_equation(const T* r, int degree);
 
     std::vector<T> d_b, d_previous, d_solution, d_work, d_lags; // B = 1 - sum_j b_j z^-j
