@@ -58,6 +58,11 @@ void check_cholesky(double tolerance)
         solver.solve(solution.data());
         solver.forward(half.data());
         solver.invert(inverse.data());
+        std::vector<T> work(size + row_padding<T>);
+        std::vector<real_of<T>> diagonal(size);
+        solver.inverse_diagonal(diagonal.data(), work.data());
+        for (int i = 0; i < size; ++i)
+            CPPUNIT_ASSERT(std::abs(diagonal[i] - inverse[i * size + i]) < tolerance);
         const size_t stride = 3 + row_padding<T>;
         std::vector<T> rows(size * stride);
         for (int i = 0; i < size; ++i)
@@ -120,6 +125,7 @@ class math : public CppUnit::TestFixture
     CPPUNIT_TEST(transforms_are_their_sums);
     CPPUNIT_TEST(a_minimum_phase_filter_is_found_from_its_autocorrelation);
     CPPUNIT_TEST(zeros_on_the_circle_and_silence_are_factored);
+    CPPUNIT_TEST(zeros_beside_the_circle_stay_there);
     CPPUNIT_TEST(denormals_are_flushed_while_a_guard_lives);
     CPPUNIT_TEST_SUITE_END();
 
@@ -171,6 +177,21 @@ class math : public CppUnit::TestFixture
             for (int k = 0; k <= degree; ++k)
                 CPPUNIT_ASSERT(std::abs(found[k] - expected[k]) < 1e-7);
         }
+    }
+
+    //! As those of a strong tone's notch must, with or without a zero that lies far outside.
+    void zeros_beside_the_circle_stay_there()
+    {
+        spectral_factor<double> factor;
+        for (const double other : {0.5, 1.3})
+            for (int i = 0; i < 500; ++i) {
+                const complex_d zero = std::polar(1 + 1e-9 * (i % 50), 0.04 + 0.006 * i);
+                const double sum = 2 * zero.real(), product = std::norm(zero);
+                std::vector<double> p{1, -sum - other, product + sum * other, -product * other};
+                factor.make_minimum_phase(p.data(), 3);
+                const complex_d value = ((p[0] * zero + p[1]) * zero + p[2]) * zero + p[3];
+                CPPUNIT_ASSERT(std::abs(value) < (other < 1 ? 1e-6 : 1e-5));
+            }
     }
 
     void zeros_on_the_circle_and_silence_are_factored()
