@@ -20,7 +20,7 @@ double sweep_weights(const binned_window& window,
                      complex_d* weight_moments,
                      complex_d* data_moments)
 {
-    const bin_frequencies& grid = *window.grid;
+    const bin_frequencies& grid = window.grid;
     const int terms = model.degree + 1;
     double* space = work.sums.data();
     moment_sums<vec> weight_sums(space, terms);
@@ -32,26 +32,23 @@ double sweep_weights(const binned_window& window,
     for (int first = 0; first < grid.size / 4; first += tile * lanes) {
         const int vectors = turns.start(grid, first);
         for (int v = 0, k = first; v < vectors; ++v, k += lanes) {
-            const vec live = load(&grid.live[k]);
-            cvec response[4];
-            cvec weighted[4];
-            vec weight[4];
+            const vec count = load(&grid.counts[k]);
             vec product = all(1);
-            turns.evaluate(v, model.polynomial, terms, response);
+            const auto response = turns.evaluate(v, model.polynomial, terms);
             for (int q = 0; q < 4; ++q) {
                 const vec variance = hn::MulAdd(gain, norm(response[q]), floor);
-                const cvec y = load(window.spectrum, q, k);
-                const cvec filtered = model.filters ? y * response[q] : y;
+                cvec filtered = load(window.spectrum, q, k);
+                if (model.filters)
+                    filtered = filtered * response[q];
                 product = product * variance;
-                weight[q] = live / variance;
-                weighted[q] = filtered * weight[q];
+                const vec inverse = all(1) / variance;
+                weight_sums.set(v, q, count * inverse);
+                data_sums.set(v, q, filtered * (count * inverse));
                 store(response[q], work.response, q, k);
-                store(weight[q], work.weight.re(q) + k);
+                store(inverse, work.weight.re(q) + k);
                 store(filtered, work.residual, q, k);
             }
-            log_sum = hn::MulAdd(live, hn::Log(doubles, product), log_sum);
-            weight_sums.set(v, weight);
-            data_sums.set(v, weighted);
+            log_sum = hn::MulAdd(count, hn::Log(doubles, product), log_sum);
         }
         weight_sums.add(turns);
         data_sums.add(turns);
@@ -61,39 +58,32 @@ double sweep_weights(const binned_window& window,
     return total(log_sum);
 }
 
-residual_sums sweep_residual(const binned_window& window,
-                             const bin_model& model,
-                             const complex_d* transient,
-                             bin_workspace& work)
+double sweep_residual(const binned_window& window,
+                      const bin_model& model,
+                      const complex_d* transient,
+                      bin_workspace& work)
 {
-    const bin_frequencies& grid = *window.grid;
-    const bool coarse = grid.size < window.samples; // and so has no padding
+    const bin_frequencies& grid = window.grid;
     vec energy = all(0);
-    vec steepness = all(0);
     double* space = work.sums.data();
     harmonics turns(space, model.degree);
     for (int first = 0; first < grid.size / 4; first += tile * lanes) {
         const int vectors = turns.start(grid, first);
         for (int v = 0, k = first; v < vectors; ++v, k += lanes) {
-            const int neighbour = k == 0 ? 1 : k - 1;
-            cvec wrapped[4];
-            turns.evaluate(v, transient, model.degree, wrapped);
+            const vec count = load(&grid.counts[k]);
+            const auto wrapped = turns.evaluate(v, transient, model.degree);
             for (int q = 0; q < 4; ++q) {
                 const cvec residual = load(work.residual, q, k) - wrapped[q];
-                const vec weight = load(work.weight.re(q) + k);
+                const vec weight = load(work.weight.re(q) + k) * count;
                 vec excess = load(window.excess.re(q) + k);
                 if (model.filters)
                     excess = excess * norm(load(work.response, q, k));
                 energy = hn::MulAdd(norm(residual) + excess, weight, energy);
                 store(residual, work.residual, q, k);
-                if (coarse || std::max(k, neighbour) + lanes <= grid.size / 4) {
-                    const vec next = load(work.weight.re(q) + neighbour);
-                    steepness = hn::Max(steepness, hn::Abs(weight - next) / (weight + next));
-                }
             }
         }
     }
-    return {total(energy), hn::GetLane(hn::MaxOfLanes(doubles, steepness))};
+    return total(energy);
 }
 
 // A bin adds |R|^2 / D + E / D + n log D to J, where n is the samples that it stands for, and E is
@@ -108,17 +98,17 @@ void sweep_up_to(const binned_window& window,
                  bin_workspace& work,
                  bin_derivatives& result)
 {
-    const bin_frequencies& grid = *window.grid;
+    const bin_frequencies& grid = window.grid;
     const int degree = model.degree;
     double* space = work.sums.data();
     moment_sums<cvec> gradient_sums(space, degree + 1);
     moment_sums<vec> toeplitz_sums(space, degree + 1);
     moment_sums<cvec> hankel_sums(space, 2 * degree + 1), seam_hankel_sums(space, 2 * degree);
     moment_sums<cvec> floor_sums(space, degree + 1), gain_sums(space, degree + 1);
-    moment_sums<cvec> seam_sums(space, degree), seam_before_sums(space, degree + 1);
+    moment_sums<vec> seam_re_sums(space, degree + 1), seam_im_sums(space, degree + 1);
     moment_sums<cvec> seam_floor_sums(space, degree), seam_gain_sums(space, degree);
     const vec gain = all(model.gain);
-    const vec count = all(log_weight);
+    const vec logs = all(log_weight);
     const vec shrink = all(1 / std::sqrt(scale));
     const vec filtered = all(model.filters ? 1 : 0);
     vec by_floor = all(0), by_gain = all(0);
@@ -127,10 +117,8 @@ void sweep_up_to(const binned_window& window,
     for (int first = 0; first < grid.size / 4; first += tile * lanes) {
         const int vectors = turns.start(grid, first);
         for (int v = 0, k = first; v < vectors; ++v, k += lanes) {
-            cvec taken[4], gradient[4], hankel[4], with_floor[4], with_gain[4];
-            cvec seam[4], seam_before[4], seam_hankel[4], seam_floor[4], seam_gain[4];
-            vec toeplitz[4];
-            turns.evaluate(v, leverage, degree, taken);
+            const vec count = load(&grid.counts[k]);
+            const auto taken = turns.evaluate(v, leverage, degree);
             for (int q = 0; q < 4; ++q) {
                 const cvec p = load(work.response, q, k);
                 const vec p_norm = norm(p);
@@ -141,58 +129,55 @@ void sweep_up_to(const binned_window& window,
                 const cvec z = l * p * gain;
                 const vec l_norm = norm(l);
 
+                const vec counted = count * weight;
                 const vec excess = load(window.excess.re(q) + k) * (shrink * shrink) * weight;
-                const vec moving = excess * filtered; // the part of E / D that |P|^2 multiplies
+                // The part of E / D that |P|^2 multiplies.
+                const vec moving = excess * filtered * count;
                 const vec ratio =
                     hn::MulAdd(taken[q].re, weight, model.filters ? excess * p_norm : excess);
-                const vec slope = (count - ratio) * weight - l_norm;                      // by D
-                const vec bend = hn::NegMulAdd(count, all(0.5), ratio) * weight * weight; // by D^2
+                const vec slope = (logs - ratio) * counted - l_norm * count;              // by D
+                const vec bend = hn::NegMulAdd(logs, all(0.5), ratio) * weight * counted; // by D^2
                 const vec mixed = hn::NegMulAdd(moving, weight, bend * gain);
                 const vec by_norm = hn::MulAdd(slope, gain, moving);
                 const vec norm_norm = mixed * gain;
+                const vec by_variance = hn::MulAdd(l_norm, counted, bend);
 
-                seam[q] = w * weight;
-                seam_before[q] = conj(seam[q]);
-                seam_hankel[q] = z * weight;
-                seam_floor[q] = l * weight;
-                seam_gain[q] = seam_floor[q] * p_norm;
-                gradient[q] = times_conj(l, y) + p * by_norm;
-                toeplitz[q] = (norm(w) + norm(z)) * weight + by_norm + all(2) * norm_norm * p_norm;
-                hankel[q] = p * p * norm_norm - times_conj(z, seam[q]);
-                with_floor[q] =
-                    p * (mixed + gain * hn::MulAdd(l_norm, weight, bend)) - times_conj(l, seam[q]);
-                with_gain[q] = with_floor[q] * p_norm + p * slope;
-
-                const vec by_variance = hn::MulAdd(l_norm, weight, bend);
+                gradient_sums.set(v, q, times_conj(l, y) * count + p * by_norm);
                 by_floor = by_floor + slope;
                 by_gain = hn::MulAdd(slope, p_norm, by_gain);
+                if (!Curvature)
+                    continue;
+
+                const cvec seam = w * counted;
+                seam_re_sums.set(v, q, seam.re);
+                seam_im_sums.set(v, q, seam.im);
+                seam_hankel_sums.set(v, q, z * counted);
+                toeplitz_sums.set(
+                    v, q, (norm(w) + norm(z)) * counted + by_norm + all(2) * norm_norm * p_norm);
+                hankel_sums.set(v, q, p * p * norm_norm - times_conj(z, seam));
+                if (!model.filters) // a channel's variances are given
+                    continue;
+
+                const cvec with_floor =
+                    p * hn::MulAdd(gain, by_variance, mixed) - times_conj(l, seam);
+                floor_sums.set(v, q, with_floor);
+                gain_sums.set(v, q, with_floor * p_norm + p * slope);
+                seam_floor_sums.set(v, q, l * counted);
+                seam_gain_sums.set(v, q, l * counted * p_norm);
                 floor_floor = floor_floor + by_variance;
                 floor_gain = hn::MulAdd(by_variance, p_norm, floor_gain);
                 gain_gain = hn::MulAdd(by_variance * p_norm, p_norm, gain_gain);
-            }
-            gradient_sums.set(v, gradient);
-            if (!Curvature)
-                continue;
-            toeplitz_sums.set(v, toeplitz);
-            hankel_sums.set(v, hankel);
-            seam_sums.set(v, seam);
-            seam_before_sums.set(v, seam_before);
-            seam_hankel_sums.set(v, seam_hankel);
-            if (model.filters) { // a channel's variances are given
-                floor_sums.set(v, with_floor);
-                gain_sums.set(v, with_gain);
-                seam_floor_sums.set(v, seam_floor);
-                seam_gain_sums.set(v, seam_gain);
             }
         }
         gradient_sums.add(turns);
         if (!Curvature)
             continue;
-        toeplitz_sums.add(turns);
-        for (const auto* sums : {&hankel_sums, &seam_sums, &seam_before_sums, &seam_hankel_sums})
+        for (auto* sums : {&toeplitz_sums, &seam_re_sums, &seam_im_sums})
+            sums->add(turns);
+        for (auto* sums : {&hankel_sums, &seam_hankel_sums})
             sums->add(turns);
         if (model.filters)
-            for (const auto* sums : {&floor_sums, &gain_sums, &seam_floor_sums, &seam_gain_sums})
+            for (auto* sums : {&floor_sums, &gain_sums, &seam_floor_sums, &seam_gain_sums})
                 sums->add(turns);
     }
     gradient_sums.finish(result.gradient.data());
@@ -204,8 +189,13 @@ void sweep_up_to(const binned_window& window,
     hankel_sums.finish(result.hankel.data());
     floor_sums.finish(result.with_floor.data());
     gain_sums.finish(result.with_gain.data());
-    seam_sums.finish(result.seam.data());
-    seam_before_sums.finish(result.seam_before.data());
+    seam_re_sums.finish(result.seam.data());
+    seam_im_sums.finish(result.seam_before.data());
+    for (int lag = 0; lag <= degree; ++lag) {
+        const complex_d turned = result.seam_before[lag] * complex_d(0, 1);
+        result.seam_before[lag] = result.seam[lag] - turned;
+        result.seam[lag] += turned;
+    }
     seam_hankel_sums.finish(result.seam_hankel.data());
     seam_floor_sums.finish(result.seam_floor.data());
     seam_gain_sums.finish(result.seam_gain.data());
@@ -248,13 +238,11 @@ void weighted_autocorrelation(const bin_frequencies& grid,
     harmonics turns(sums, lags);
     for (int first = 0; first < grid.size / 4; first += tile * lanes) {
         const int vectors = turns.start(grid, first);
-        for (int v = 0, k = first; v < vectors; ++v, k += lanes) {
-            vec power[4];
+        for (int v = 0, k = first; v < vectors; ++v, k += lanes)
             for (int q = 0; q < 4; ++q)
-                power[q] = norm(load(spectrum, q, k)) * norm(load(work.response, q, k)) *
-                           load(work.weight.re(q) + k);
-            power_sums.set(v, power);
-        }
+                power_sums.set(v, q,
+                               norm(load(spectrum, q, k)) * norm(load(work.response, q, k)) *
+                                   load(work.weight.re(q) + k) * load(&grid.counts[k]));
         power_sums.add(turns);
     }
     power_sums.finish(moments);
@@ -281,10 +269,10 @@ double sweep_weights(const binned_window& window,
     return HWY_DYNAMIC_DISPATCH(sweep_weights)(window, model, work, weight_moments, data_moments);
 }
 
-residual_sums sweep_residual(const binned_window& window,
-                             const bin_model& model,
-                             const complex_d* transient,
-                             bin_workspace& work)
+double sweep_residual(const binned_window& window,
+                      const bin_model& model,
+                      const complex_d* transient,
+                      bin_workspace& work)
 {
     return HWY_DYNAMIC_DISPATCH(sweep_residual)(window, model, transient, work);
 }

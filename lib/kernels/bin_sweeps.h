@@ -51,16 +51,11 @@ double sweep_weights(const binned_window& window,
                      complex_d* weight_moments,
                      complex_d* data_moments);
 
-struct residual_sums {
-    double energy;    //!< sum |R|^2 / D, with the window's excess
-    double steepness; //!< the largest |D - D'| / (D + D') of two neighbouring bins
-};
-
-//! Second sweep. Takes T away.
-residual_sums sweep_residual(const binned_window& window,
-                             const bin_model& model,
-                             const complex_d* transient,
-                             bin_workspace& work);
+//! Second sweep. Takes T away, and returns sum |R|^2 / D, with the window's excess.
+double sweep_residual(const binned_window& window,
+                      const bin_model& model,
+                      const complex_d* transient,
+                      bin_workspace& work);
 
 /*!
  * The derivatives of J, as moments indexed by lag. For changes dp, df and dg of the polynomial,
@@ -77,7 +72,7 @@ residual_sums sweep_residual(const binned_window& window,
 struct bin_derivatives {
     explicit bin_derivatives(int degree)
         : gradient(degree + 1), toeplitz(degree + 1), hankel(2 * degree + 1),
-          with_floor(degree + 1), with_gain(degree + 1), seam(degree), seam_before(degree + 1),
+          with_floor(degree + 1), with_gain(degree + 1), seam(degree + 1), seam_before(degree + 1),
           seam_hankel(2 * degree), seam_floor(degree), seam_gain(degree)
     {
     }

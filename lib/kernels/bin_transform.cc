@@ -19,11 +19,10 @@ int index_of(int quadrant, int k, int n)
 } // namespace
 
 bin_transform::bin_transform(int max_size, bool resizable)
-    : d_half_bin(max_size), d_input(resizable ? power_of_two_from(2 * max_size) : max_size),
-      d_output(d_input.size()), d_spare(d_input.size())
+    : d_frequencies(max_size), d_half_bin(max_size),
+      d_input(resizable ? power_of_two_from(2 * max_size) : max_size), d_output(d_input.size()),
+      d_spare(d_input.size())
 {
-    for (auto* table : {&d_frequencies.cos, &d_frequencies.sin, &d_frequencies.live})
-        table->resize(bins::padded(max_size / 4));
     if (is_fast_fft_size(max_size))
         d_direct.emplace(max_size);
     if (resizable) {
@@ -49,7 +48,7 @@ void bin_transform::resize(int size)
         const complex_d turn = live ? std::conj(d_half_bin[2 * k + 1]) * root : 1.0;
         d_frequencies.cos[k] = turn.real();
         d_frequencies.sin[k] = turn.imag();
-        d_frequencies.live[k] = live ? 1 : 0;
+        d_frequencies.counts[k] = live ? 1 : 0;
     }
     if (is_direct())
         return;

@@ -58,6 +58,59 @@ HWY_INLINE void store(cvec x, bins& to, int quadrant, int k)
     store(x.im, to.im(quadrant) + k);
 }
 
+//! Sums of p[l] cos(l w) and p[l] sin(l w), over even or odd lags.
+struct polynomial_sums {
+    HWY_INLINE polynomial_sums() : by_cos{all(0), all(0)}, by_sin{all(0), all(0)} {}
+    HWY_INLINE void add(const complex_d& term, cvec turn)
+    {
+        const vec re = all(term.real());
+        const vec im = all(term.imag());
+        by_cos = {hn::MulAdd(re, turn.re, by_cos.re), hn::MulAdd(im, turn.re, by_cos.im)};
+        by_sin = {hn::MulAdd(re, turn.im, by_sin.re), hn::MulAdd(im, turn.im, by_sin.im)};
+    }
+
+    cvec by_cos, by_sin;
+};
+
+//! A complex vector in each quadrant. GCC would copy an array of cvec in small pieces.
+class quadrant_values
+{
+public:
+    HWY_INLINE quadrant_values(const polynomial_sums& even, const polynomial_sums& odd)
+    {
+        put(0, even.by_cos + odd.by_cos, even.by_sin + odd.by_sin);
+        put(2, even.by_cos - odd.by_cos, even.by_sin - odd.by_sin);
+    }
+    HWY_INLINE cvec operator[](int q) const { return {load(d_re[q]), load(d_im[q])}; }
+
+private:
+    HWY_INLINE void put(int q, cvec by_cos, cvec by_sin)
+    {
+        store(by_cos.re + by_sin.im, d_re[q]);
+        store(by_cos.im - by_sin.re, d_im[q]);
+        store(by_cos.re - by_sin.im, d_re[q + 1]);
+        store(by_cos.im + by_sin.re, d_im[q + 1]);
+    }
+
+    HWY_ALIGN double d_re[4][lanes], d_im[4][lanes];
+};
+
+//! sum_l p[l] exp(-j w l) in each quadrant, from exp(j w) in the first.
+HWY_INLINE quadrant_values evaluate_at(cvec turn, const complex_d* p, int count)
+{
+    const cvec two_turns = turn * turn;
+    cvec even_turn{all(1), all(0)};
+    polynomial_sums even, odd;
+    for (int lag = 0; lag < count; lag += 2) {
+        even.add(p[lag], even_turn);
+        if (lag + 1 < count)
+            odd.add(p[lag + 1], turn);
+        even_turn = even_turn * two_turns;
+        turn = turn * two_turns;
+    }
+    return {even, odd};
+}
+
 //! Vectors of bins that are swept together. Their sums run in registers, lag by lag.
 constexpr int tile = 8;
 
@@ -103,24 +156,14 @@ public:
     }
 
     //! sum_l p[l] exp(-j w l) in each quadrant, for vector v of the tile.
-    HWY_INLINE void evaluate(int v, const complex_d* p, int count, cvec* values) const
+    HWY_INLINE quadrant_values evaluate(int v, const complex_d* p, int count) const
     {
-        const cvec zero{all(0), all(0)};
-        cvec by_cos[2] = {zero, zero}; // even and odd lags
-        cvec by_sin[2] = {zero, zero};
-        for (int parity = 0; parity < 2; ++parity)
-            for (int lag = parity; lag < count; lag += 2) {
-                const cvec term{all(p[lag].real()), all(p[lag].imag())};
-                const cvec turn = at(lag, v);
-                by_cos[parity] = by_cos[parity] + term * turn.re;
-                by_sin[parity] = by_sin[parity] + term * turn.im;
-            }
-        const cvec c[2] = {by_cos[0] + by_cos[1], by_cos[0] - by_cos[1]};
-        const cvec s[2] = {by_sin[0] + by_sin[1], by_sin[0] - by_sin[1]};
-        for (int half = 0; half < 2; ++half) {
-            values[2 * half] = {c[half].re + s[half].im, c[half].im - s[half].re};
-            values[2 * half + 1] = {c[half].re - s[half].im, c[half].im + s[half].re};
-        }
+        polynomial_sums even, odd;
+        for (int lag = 0; lag < count; lag += 2)
+            even.add(p[lag], at(lag, v));
+        for (int lag = 1; lag < count; lag += 2)
+            odd.add(p[lag], at(lag, v));
+        return {even, odd};
     }
 
 private:
@@ -152,18 +195,29 @@ public:
         std::fill(d_sums, space, 0.0);
     }
 
-    //! Notes f in the four quadrants, for vector v of the tile.
-    HWY_INLINE void set(int v, const Value* f)
+    //! Notes f in one quadrant, for vector v of the tile.
+    HWY_INLINE void set(int v, int quadrant, Value f)
     {
-        const Value even[2] = {f[0] + f[1], f[2] + f[3]};
-        const Value odd[2] = {f[0] - f[1], f[2] - f[3]};
-        d_factors[0][v] = {even[0] + even[1], odd[0] + odd[1]};
-        d_factors[1][v] = {even[0] - even[1], odd[0] - odd[1]};
+        if constexpr (is_complex) {
+            store(f.re, d_values[v][0][quadrant]);
+            store(f.im, d_values[v][1][quadrant]);
+        } else {
+            store(f, d_values[v][0][quadrant]);
+        }
     }
 
     //! Adds the tile.
-    void add(const harmonics& turns) const
+    void add(const harmonics& turns)
     {
+        for (int v = 0; v < turns.size(); ++v)
+            for (auto& f : d_values[v]) { // to the factors of cos and sin, at even and odd lags
+                const vec even = load(f[0]) + load(f[1]), odd = load(f[0]) - load(f[1]);
+                const vec far_even = load(f[2]) + load(f[3]), far_odd = load(f[2]) - load(f[3]);
+                store(even + far_even, f[0]);
+                store(odd + far_odd, f[1]);
+                store(even - far_even, f[2]);
+                store(odd - far_odd, f[3]);
+            }
         for (int parity = 0; parity < 2; ++parity) {
             int lag = parity;
             for (; lag + 4 < d_count; lag += 6)
@@ -182,41 +236,38 @@ public:
     }
 
 private:
-    struct factors {
-        Value by_cos, by_sin;
-    };
-
     HWY_INLINE double* at(int lag) const { return d_sums + 2 * lanes * lag; }
 
     //! Lags first, first + 2, ...
     template <int Lags>
     HWY_INLINE void add_lags(const harmonics& turns, int first) const
     {
-        cvec sums[Lags];
-        for (int i = 0; i < Lags; ++i)
-            sums[i] = {load(at(first + 2 * i)), load(at(first + 2 * i) + lanes)};
-        for (int v = 0; v < turns.size(); ++v) {
-            const factors& f = d_factors[first % 2][v];
+        vec re[Lags], im[Lags];
+        for (int i = 0; i < Lags; ++i) {
+            re[i] = load(at(first + 2 * i));
+            im[i] = load(at(first + 2 * i) + lanes);
+        }
+        const int by_cos = first % 2 * 2;
+        const int by_sin = by_cos + 1;
+        for (int v = 0; v < turns.size(); ++v)
             for (int i = 0; i < Lags; ++i) {
                 const cvec t = turns.at(first + 2 * i, v);
-                if constexpr (is_complex)
-                    sums[i] = {
-                        hn::NegMulAdd(f.by_sin.im, t.im, hn::MulAdd(f.by_cos.re, t.re, sums[i].re)),
-                        hn::MulAdd(f.by_sin.re, t.im, hn::MulAdd(f.by_cos.im, t.re, sums[i].im))};
-                else
-                    sums[i] = {hn::MulAdd(f.by_cos, t.re, sums[i].re),
-                               hn::MulAdd(f.by_sin, t.im, sums[i].im)};
+                re[i] = hn::MulAdd(load(d_values[v][0][by_cos]), t.re, re[i]);
+                im[i] = hn::MulAdd(load(d_values[v][0][by_sin]), t.im, im[i]);
+                if constexpr (is_complex) {
+                    re[i] = hn::NegMulAdd(load(d_values[v][1][by_sin]), t.im, re[i]);
+                    im[i] = hn::MulAdd(load(d_values[v][1][by_cos]), t.re, im[i]);
+                }
             }
-        }
         for (int i = 0; i < Lags; ++i) {
-            store(sums[i].re, at(first + 2 * i));
-            store(sums[i].im, at(first + 2 * i) + lanes);
+            store(re[i], at(first + 2 * i));
+            store(im[i], at(first + 2 * i) + lanes);
         }
     }
 
     double* d_sums;
     int d_count;
-    factors d_factors[2][tile]; // for even and odd lags
+    HWY_ALIGN double d_values[tile][is_complex ? 2 : 1][4][lanes];
 };
 
 } // namespace gr::emmp::kernels::HWY_NAMESPACE

@@ -40,25 +40,24 @@ private:
 
 //! The frequencies of the first quadrant.
 struct bin_frequencies {
-    int size = 0; //!< n, over all four quadrants
+    explicit bin_frequencies(int max_size)
+        : cos(bins::padded(max_size / 4)), sin(cos.size()), counts(cos.size())
+    {
+    }
+
+    int size = 0; //!< over all four quadrants
     volk::vector<double> cos, sin;
-    volk::vector<double> live; //!< 1, and 0 in the padding
+    volk::vector<double> counts; //!< the bins that each stands for; 0 in the padding
 };
 
-/*!
- * A window of `samples` samples on a grid of bins, which may be fewer.
- *
- * On a coarser grid, `spectrum` is that of the window's two ends alone. The samples between them
- * count through their autocorrelation: `excess` is what they add to |spectrum|^2. That is exact
- * for every filter that dies away within half as many samples as the grid has bins.
- */
+//! A window of `samples` samples on a grid of nodes, which may be fewer; see panel_rule.
 struct binned_window {
-    explicit binned_window(int max_size) : spectrum(max_size), excess(max_size) {}
+    explicit binned_window(int max_size) : grid(max_size), spectrum(max_size), excess(max_size) {}
 
     int samples = 0;
-    const bin_frequencies* grid = nullptr;
+    bin_frequencies grid;
     bins spectrum;
-    bins excess; //!< in the real part; may be negative
+    bins excess; //!< a node's power less |spectrum|^2, in the real part; may be negative
 };
 
 } // namespace gr::emmp

@@ -1,88 +1,139 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/window_binner.h"
 
+#include "math/fft.h"
+
 #include <algorithm>
 #include <cmath>
 
 namespace gr::emmp {
+namespace {
 
-window_binner::window_binner(int max_size, int least_bins)
-    : d_whole(max_size / 4 * 4, true), d_window(max_size), d_autocorrelation(max_size / 4),
-      d_piece(max_size / 2)
+// Panels up to this level are made straight from the bins, as most are never split.
+constexpr int last_direct_level = 3;
+
+int source_of(int level) { return level > last_direct_level ? level - 1 : 0; }
+
+//! The widest panel over which exp(j w degree) turns once at most, and which a quadrant holds.
+int widest_panel(int samples, int degree) { return samples / std::max(degree, 4); }
+
+} // namespace
+
+window_binner::window_binner(int max_size, int degree)
+    : d_degree(degree), d_whole(max_size / 4 * 4, true), d_window(max_size),
+      d_autocorrelation(std::max(power_of_two_from(4 * degree + 32), 128))
 {
-    for (int size = 4 * bins::widest_vector; size <= max_size / 2; size *= 2)
-        for (const int count : {size, size / 2 * 3})
-            if (count >= least_bins && count % (4 * bins::widest_vector) == 0)
-                d_coarse.push_back(std::make_unique<bin_transform>(count, false));
+    d_layers.emplace_back(panel_nodes, max_size);
+    for (int size = 2 * panel_nodes; size <= widest_panel(max_size, degree); size *= 2) {
+        kernels::panel_layer layer(size, max_size);
+        const kernels::panel_layer& from = d_layers[source_of(int(d_layers.size()))];
+        for (int first = 0; first < size; first += from.size)
+            for (int m = 0; m < panel_nodes; ++m)
+                layer.shares.push_back(
+                    layer.rule.share(first + from.rule.nodes[m], from.rule.counts[m]));
+        d_layers.push_back(std::move(layer));
+    }
+    for (const auto& layer : d_layers)
+        d_gathered.emplace_back(layer.roughness.size());
 }
 
 void window_binner::load(const complex_d* samples, int size, double power)
 {
-    d_samples = samples + size % 4;
-    d_gain = 1 / std::sqrt(power);
-    d_window.samples = size / 4 * 4;
-    d_window.grid = nullptr;
-    d_whole.resize(d_window.samples);
-    d_whole.forward(d_samples, d_gain);
-    d_whole.autocorrelation(size / 4, d_autocorrelation.data());
+    if (d_window.samples != size / 4 * 4) {
+        d_window.samples = size / 4 * 4;
+        d_whole.resize(d_window.samples);
+        place_nodes();
+    }
+    d_whole.forward(samples + size % 4, 1 / std::sqrt(power));
+    d_whole.autocorrelation(lags(), d_autocorrelation.data());
     d_autocorrelation[0] += dither * d_window.samples;
+    d_whole.read(d_layers[0].spectrum);
+    kernels::find_power(d_layers[0], bins::padded(size / 4));
+    for (auto& flags : d_gathered)
+        std::fill(flags.begin(), flags.end(), false);
 }
 
-void window_binner::select(double least)
+void window_binner::place_nodes()
 {
-    for (const auto& coarse : d_coarse) {
-        const int size = coarse->frequencies().size;
-        if (size < least || size > samples() / 2)
-            continue;
-        if (d_window.grid != &coarse->frequencies())
-            fold(*coarse);
+    d_layers[0].cos = d_whole.frequencies().cos;
+    d_layers[0].sin = d_whole.frequencies().sin;
+    const double spacing = 2 * M_PI / samples();
+    for (auto layer = d_layers.begin() + 1; layer != d_layers.end(); ++layer)
+        for (int m = 0; m < panel_nodes; ++m) {
+            const complex_d offset = std::polar(1.0, spacing * layer->rule.nodes[m]);
+            for (int k = m, first = 0; first + layer->size <= samples() / 4;
+                 k += panel_nodes, first += layer->size) {
+                const complex_d turn =
+                    offset * complex_d(d_layers[0].cos[first], d_layers[0].sin[first]);
+                layer->cos[k] = turn.real();
+                layer->sin[k] = turn.imag();
+            }
+        }
+}
+
+void window_binner::gather(int level, int panel)
+{
+    if (level == 0 || d_gathered[level][panel])
         return;
-    }
-    if (d_window.grid == &d_whole.frequencies())
-        return;
-    d_window.grid = &d_whole.frequencies();
-    d_late_correlation = late_correlation(samples() / 4);
-    d_whole.read(d_window.spectrum);
-    for (int quadrant = 0; quadrant < 4; ++quadrant)
-        std::fill_n(d_window.excess.re(quadrant), bins::padded(samples() / 4), dither);
+    gather(source_of(level), 2 * panel);
+    gather(source_of(level), 2 * panel + 1);
+    kernels::gather_panel(d_layers[source_of(level)], d_layers[level], panel);
+    d_gathered[level][panel] = true;
 }
 
-double window_binner::late_correlation(int lags) const
+//! From each bin on, takes the widest panel that starts there and for which accept(level, panel).
+template <class Accept>
+void window_binner::cover(const Accept& accept)
 {
-    double largest = 0;
-    for (int lag = lags / 2; lag < lags; ++lag)
-        largest = std::max(largest, std::norm(d_autocorrelation[lag]));
-    return std::sqrt(largest);
+    const int quadrant = samples() / 4;
+    d_window.grid.size = 0;
+    for (int first = 0, level = 0; first < quadrant; first += d_layers[level].size) {
+        for (level = static_cast<int>(d_layers.size()) - 1; level > 0; --level) {
+            const int size = panel_nodes << level;
+            if ((first & (size - 1)) == 0 && first + size <= quadrant &&
+                size <= widest_panel(samples(), d_degree) && accept(level, first / size))
+                break;
+        }
+        append(level, first / d_layers[level].size);
+    }
 }
 
-// On these grids a sequence repeats with its sign changed, so lag -l stands at size - l, negated.
-void window_binner::fold(bin_transform& coarse)
+void window_binner::select(const kernels::bin_model& model, double scale, double error)
 {
-    d_window.grid = &coarse.frequencies();
-    const int size = d_window.grid->size;
-    const int half = size / 2;
+    cover([&](int level, int panel) {
+        gather(level, panel);
+        return kernels::squared_panel_error(d_layers[level], panel, model, scale) < error * error;
+    });
+}
 
-    std::copy_n(d_samples, half, d_piece.begin());
-    std::copy_n(d_samples + samples() - half, half, d_piece.begin() + half);
-    coarse.forward(d_piece.data(), d_gain);
-    coarse.read(d_window.spectrum);
+void window_binner::select_all()
+{
+    cover([](int, int) { return false; });
+}
 
-    d_late_correlation = late_correlation(half);
-
-    std::copy_n(d_autocorrelation.begin(), half, d_piece.begin());
-    d_piece[half] = 0;
-    for (int lag = 1; lag < half; ++lag)
-        d_piece[size - lag] = -std::conj(d_autocorrelation[lag]);
-    coarse.forward(d_piece.data(), 1 / std::sqrt(size));
-    coarse.read(d_window.excess);
-
-    for (int quadrant = 0; quadrant < 4; ++quadrant) {
-        const double* re = d_window.spectrum.re(quadrant);
-        const double* im = d_window.spectrum.im(quadrant);
-        double* excess = d_window.excess.re(quadrant);
-        for (int k = 0; k < size / 4; ++k)
-            excess[k] -= re[k] * re[k] + im[k] * im[k];
+void window_binner::append(int level, int panel)
+{
+    const kernels::panel_layer& layer = d_layers[level];
+    bin_frequencies& grid = d_window.grid;
+    const int from = panel * panel_nodes;
+    const int to = grid.size / 4;
+    const double* counts =
+        level > 0 ? layer.rule.counts.data() : &d_whole.frequencies().counts[from];
+    std::copy_n(counts, panel_nodes, &grid.counts[to]);
+    std::copy_n(&layer.cos[from], panel_nodes, &grid.cos[to]);
+    std::copy_n(&layer.sin[from], panel_nodes, &grid.sin[to]);
+    for (int q = 0; q < 4; ++q) {
+        node_values re, im, excess;
+        std::copy_n(layer.spectrum.re(q) + from, panel_nodes, re.begin());
+        std::copy_n(layer.spectrum.im(q) + from, panel_nodes, im.begin());
+        std::copy_n(layer.power.re(q) + from, panel_nodes, excess.begin());
+        for (int m = 0; m < panel_nodes; ++m)
+            excess[m] = (level > 0 ? excess[m] - re[m] * re[m] - im[m] * im[m] : 0) + dither;
+        std::copy(re.begin(), re.end(), d_window.spectrum.re(q) + to);
+        std::copy(im.begin(), im.end(), d_window.spectrum.im(q) + to);
+        std::copy(excess.begin(), excess.end(), d_window.excess.re(q) + to);
     }
+    grid.size += 4 * panel_nodes;
 }
 
 } // namespace gr::emmp

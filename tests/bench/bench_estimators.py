@@ -3,6 +3,7 @@
 
 import os
 import time
+import unittest
 import warnings
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from gnuradio import blocks, emmp, gr
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
+import complex_recordings
 import signals
 from flowgraphs import cpu_seconds, source
 from noise_models import NoiseModel
@@ -68,6 +70,20 @@ def ar_speed():
         emmp.set_instruction_set(name)
         speed_row(f"order 4, 10 dB, {name}", AR, noise())
     emmp.set_instruction_set("auto")
+
+
+def ar_recordings():
+    print("CPU time of ar_estimator_cc's flowgraph over the 9-tap FIR's, on recordings in a loop.\n"
+          f"{'':20} order 4  order 16")
+    for name in complex_recordings.FILES:
+        try:
+            samples = complex_recordings.load(name)
+        except unittest.SkipTest as missing:
+            print(f"{name:20}skipped: {missing}")
+            continue
+        ratios = [against_fir(partial(AR, order=order), [samples], 0.2, least=len(samples))[1]
+                  for order in (4, 16)]
+        print(f"{name:20}{ratios[0]:8.1f}{ratios[1]:10.1f}", flush=True)
 
 
 def channel_speed():
@@ -149,4 +165,5 @@ def memory(total=10**9):
 
 
 if __name__ == "__main__":
-    print_tables([ar_speed, channel_speed, sarimax, scaling, delay], on_request=[memory])
+    print_tables([ar_speed, ar_recordings, channel_speed, sarimax, scaling, delay],
+                 on_request=[memory])

@@ -4,8 +4,8 @@
 #include <gnuradio/emmp/instruction_set.h>
 
 #include "estimator_cases.h"
+#include "estimators/windowed/ar_fitter.h"
 #include "estimators/windowed/reference_fitter.h"
-#include "estimators/windowed/spectral_likelihood.h"
 #include "math/spectral_factor.h"
 
 #include <cppunit/extensions/HelperMacros.h>
@@ -97,6 +97,8 @@ class estimator_kernels : public CppUnit::TestFixture
 {
     CPPUNIT_TEST_SUITE(estimator_kernels);
     CPPUNIT_TEST(the_likelihood_is_the_engines_on_fine_and_coarse_grids);
+    CPPUNIT_TEST(a_panels_rule_sums_polynomials_and_data);
+    CPPUNIT_TEST(few_nodes_give_the_likelihood_of_narrow_lines);
     CPPUNIT_TEST(a_channels_gradient_is_the_engines_message);
     CPPUNIT_TEST(the_quadratic_follows_the_cost);
     CPPUNIT_TEST(a_reference_gives_the_engines_taps);
@@ -109,9 +111,9 @@ class estimator_kernels : public CppUnit::TestFixture
         on_each_case([&](spectral_case& c) {
             const double count = double(c.y.size() + 1 - c.point.polynomial.size());
             for (const bool fine : {true, false}) {
-                c.point.bins_needed = fine ? 2048 : 0;
-                c.likelihood.evaluate(c.point);
-                coarse_cases += c.likelihood.binner().bin_count() < c.likelihood.binner().samples();
+                fine ? c.likelihood.evaluate_exactly(c.point) : c.likelihood.evaluate(c.point);
+                coarse_cases +=
+                    c.likelihood.binner().node_count() < c.likelihood.binner().samples();
                 CPPUNIT_ASSERT_DOUBLES_EQUAL(c.by_engine().log_likelihood,
                                              c.point.prior - c.point.cost - count * std::log(M_PI),
                                              fine ? 1e-6 : 0.3);
@@ -120,12 +122,58 @@ class estimator_kernels : public CppUnit::TestFixture
         CPPUNIT_ASSERT(coarse_cases >= 8);
     }
 
+    void a_panels_rule_sums_polynomials_and_data()
+    {
+        for (int size = panel_nodes; size <= 1 << 18; size *= 2) {
+            const panel_rule rule(size);
+            const auto power = [&](double position, int n) { return std::pow(position / size, n); };
+            const values data = estimator_cases(true).white(std::min(size, 64));
+            double smooth = 0, rough = 0;
+            for (int k = 0; k < size; ++k)
+                smooth += power(k, 15);
+            for (int m = 0; m < panel_nodes; ++m)
+                smooth -= rule.counts[m] * power(rule.nodes[m], 15);
+            for (size_t i = 0; i < data.size(); ++i) {
+                const size_t k = i * size / data.size();
+                const node_values shares = rule.share(double(k), data[i].real());
+                rough += data[i].real() * power(double(k), 7);
+                for (int m = 0; m < panel_nodes; ++m)
+                    rough -= rule.counts[m] * shares[m] * power(rule.nodes[m], 7);
+            }
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(0, smooth / size, 1e-12);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(0, rough, 1e-10);
+        }
+    }
+
+    //! A fit would make use of any error, so this looks where fits end.
+    void few_nodes_give_the_likelihood_of_narrow_lines()
+    {
+        on_each_set([] {
+            estimator_cases cases(false);
+            for (const int size : {4096, 5003})
+                for (const int order : {2, 4, 16})
+                    for (const double level : {0.3, 30.0, 3e4}) {
+                        values y = cases.white(size);
+                        const double turn = std::arg(y[0]), other = std::arg(y[1]);
+                        for (int k = 0; k < size; ++k)
+                            y[k] += std::polar(level, turn * k) + std::polar(1.0, other * k);
+                        ar_fitter fitter(order, size, false);
+                        fitter.climb({y.data(), size, squared_norm(y.data(), size) / size, size},
+                                     100, 0.3);
+                        spectral_point point = fitter.summit();
+                        fitter.likelihood().evaluate(point);
+                        CPPUNIT_ASSERT(fitter.likelihood().binner().node_count() < size / 2);
+                        fitter.likelihood().evaluate_exactly(point);
+                        CPPUNIT_ASSERT_DOUBLES_EQUAL(point.cost, fitter.summit().cost, 0.3);
+                    }
+        });
+    }
+
     void a_channels_gradient_is_the_engines_message()
     {
         on_each_set([] {
             spectral_case c(spectral_kind::blind_channel, 4, 600, false);
-            c.point.bins_needed = 600;
-            c.likelihood.evaluate(c.point);
+            c.likelihood.evaluate_exactly(c.point);
             local_quadratic quadratic(c.likelihood.parameter_count());
             c.likelihood.expand(c.point, quadratic);
             const auto message = c.by_engine();
@@ -148,9 +196,7 @@ class estimator_kernels : public CppUnit::TestFixture
     {
         on_each_case([](spectral_case& c) {
             c.likelihood.evaluate(c.point);
-            const double grid = c.point.bins_needed *= 2; // so that a small step stays on it
-            c.likelihood.evaluate(c.point);
-            c.point.bins_needed = grid;
+            c.likelihood.evaluate(c.point); // the grid depends on the scale, which is now known
             local_quadratic quadratic(c.likelihood.parameter_count());
             c.likelihood.expand(c.point, quadratic);
 

@@ -36,17 +36,21 @@ class Seeded(unittest.TestCase):
 
 class Autoregression(Seeded):
     def test_the_error_is_near_the_cramer_rao_bound(self):
+        """Over 24 seeds the worst ratio is 1.30, and the mean lies between 0.96 and 1.05."""
+        ratios = []
         for (real, order), snr_db in itertools.product(
                 [(False, 2), (False, 3), (False, 4), (True, 2), (True, 4)], (0, 10, 20)):
             model = signals.visible_model(self.rng, order, real, snr_db)
             result = run(ar_estimator(real, order), model.draw(self.rng, 100 * WINDOW)[0])
+            ratios.append(signals.ar_error_over_bound(result, model))
             with self.subTest(real=real, order=order, snr_db=snr_db):
-                self.assertLess(signals.ar_error_over_bound(result, model), 1.5)
+                self.assertLess(ratios[-1], 1.35)
                 if snr_db < 20:  # or the floor may be hidden everywhere
                     self.assertAlmostEqual(np.mean(result.values("noise_var")), 1, delta=0.1)
                 self.assertAlmostEqual(np.mean(result.values("ar_innovation_var"))
                                        / model.innovation_var, 1, delta=0.1)
                 self.assertEqual(set(result.values("em_status")), {"converged"})
+        self.assertAlmostEqual(np.mean(ratios), 1, delta=0.07)
 
     def test_a_first_window_finds_poles_that_lie_close_together(self):
         for poles in ([line(0.947, 0.372), line(0.988, 0.396)],
@@ -126,12 +130,13 @@ class Autoregression(Seeded):
 
 class Channel(Seeded):
     def test_taps_with_a_reference_are_near_the_bound(self):
+        """Over 24 seeds the worst ratio is 1.08."""
         for real in (False, True):
             taps = signals.random_channel(self.rng, 6, real)
             result = run(channel_estimator(real, 6, reference=True),
-                         *signals.through(self.rng, taps, 60 * WINDOW, 20))
+                         *signals.through(self.rng, taps, 200 * WINDOW, 20))
             self.assertLess(squared_error(result.values("chan_taps"), taps),
-                            1.3 * signals.tap_bound(6, WINDOW, np.full(64, 0.01)))
+                            1.12 * signals.tap_bound(6, WINDOW, np.full(64, 0.01)))
             np.testing.assert_allclose(result.values("noise_var"), 0.01, rtol=0.1)
             np.testing.assert_allclose(result.values("snr_db"), 20, atol=0.7)
 
@@ -158,12 +163,13 @@ class Channel(Seeded):
         return taps, noise, wide(samples + noise.draw(self.rng, length)[0]), wide(sent)
 
     def test_taps_and_interference_together_are_near_their_bounds(self):
+        """Over 24 seeds the worst ratios are 1.13 and 1.25."""
         for real in (False, True):
-            taps, noise, *inputs = self.jammed(real, 80 * WINDOW)
+            taps, noise, *inputs = self.jammed(real, 200 * WINDOW)
             result = run(channel_estimator(real, 6, reference=True, ar_order=2), *inputs)
             bound = signals.tap_bound(6, WINDOW, noise.spectrum(np.arange(8192) / 8192))
-            self.assertLess(squared_error(result.values("chan_taps"), taps), 1.3 * bound)
-            self.assertLess(signals.ar_error_over_bound(result, noise), 1.5)
+            self.assertLess(squared_error(result.values("chan_taps"), taps), 1.17 * bound)
+            self.assertLess(signals.ar_error_over_bound(result, noise), 1.33)
 
     def test_the_kernels_give_the_engines_taps(self):
         for real in (False, True):

@@ -9,6 +9,7 @@ from gnuradio import blocks, emmp, gr
 
 from flowgraphs import capture, run, sink, source
 from noise_models import NoiseModel, colour_db, line, power_db
+from signals import ar_estimator, white
 
 WINDOW = 4096
 
@@ -53,6 +54,20 @@ class Chains(unittest.TestCase):
         for poles in ([line(0.995, 0.1)], [line(0.995, 0.1), line(0.99, -0.3)]):
             for order in (4, 8, 16):
                 self.assertLess(loss_db(self.rng, NoiseModel(poles, 20), order, peaks_only=True), 1)
+
+    def test_a_steady_tone_is_cancelled_at_every_window(self):
+        """A notch as narrow as a window can place takes about 1 / window of the wanted signal."""
+        for (real, order), level_db in itertools.product(
+                [(False, 1), (False, 2), (False, 4), (True, 2), (True, 4)], (10, 30, 60)):
+            for window in (12 + 4 * order, 45, 128, 256, 1001):
+                wanted = white(self.rng, 24 * window, real)
+                turn = self.rng.uniform(0.1, 3) if level_db != 30 else 0
+                tone = 10 ** (level_db / 20) * np.exp(1j * turn * np.arange(len(wanted)))
+                smoother = emmp.ar_smoother_ff if real else emmp.ar_smoother_cc
+                chain = [ar_estimator(real, order, window), smoother(peaks_only=True)]
+                left = run(chain, wanted + (tone.real if real else tone)).samples - wanted
+                with self.subTest(real=real, order=order, level_db=level_db, window=window):
+                    self.assertLess(power_db(left), 10 * np.log10(6 / window))
 
     def test_the_input_may_be_joined_with_the_outputs(self):
         samples, _ = NoiseModel([line(0.99, 0.1)]).draw(self.rng, 20 * WINDOW + 1)

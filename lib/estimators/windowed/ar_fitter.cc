@@ -30,7 +30,7 @@ double ar_fitter::predictor_cost(int order)
 //! Climbs from a point just evaluated, and keeps the higher of its summit and the best so far.
 void ar_fitter::climb_from(spectral_point& point)
 {
-    const auto outcome = d_climber.climb(point, d_budget, d_tolerance);
+    const auto outcome = d_climber.climb(point, d_budget, d_tolerance, d_best.cost);
     d_budget -= outcome.evaluations;
     if (&point == &d_best) {
         d_converged = outcome.converged;

@@ -4,13 +4,7 @@
 namespace gr::emmp {
 namespace {
 
-int spectrum_size(int order)
-{
-    int size = 256;
-    while (size < 8 * order + 64)
-        size *= 2;
-    return size;
-}
+int spectrum_size(int order) { return power_of_two_from(std::max(8 * order + 64, 256)); }
 
 } // namespace
 
@@ -24,7 +18,7 @@ ar_starts::ar_starts(int order, bool real)
 
 void ar_starts::load(const window_binner& binner)
 {
-    d_count = std::min(static_cast<int>(d_lags.size()), binner.samples() / 4);
+    d_count = std::min(static_cast<int>(d_lags.size()), binner.lags());
     for (int lag = 0; lag < d_count; ++lag) {
         const complex_d mean = binner.autocorrelation()[lag] / double(binner.samples());
         d_lags[lag] = d_real || lag == 0 ? mean.real() : mean;
@@ -121,7 +115,7 @@ bool ar_starts::propose(kind which, spectral_point& point)
         p[j] /= p[0];
     point.floor = innovation_var / (innovation_var + floor);
     point.gain = floor / (innovation_var + floor);
-    point.bins_needed = 0;
+    point.scale = innovation_var + floor;
     return true;
 }
 

@@ -28,7 +28,7 @@ blind_fitter::blind_fitter(int num_taps, int max_window, bool real)
 void blind_fitter::propose(spectral_point& point)
 {
     const window_binner& binner = d_likelihood.binner();
-    const int order = std::min(static_cast<int>(d_predictor.size()), binner.samples() / 4 - 1);
+    const int order = std::min(static_cast<int>(d_predictor.size()), binner.lags() - 1);
     levinson(binner.autocorrelation(), order, d_predictor.data());
     auto& taps = point.polynomial;
     taps[0] = 1;
@@ -38,7 +38,6 @@ void blind_fitter::propose(spectral_point& point)
             taps[k] += d_predictor[j] * taps[k - 1 - j];
     }
     d_factor.make_minimum_phase(taps.data(), int(taps.size()) - 1);
-    point.bins_needed = 0;
 }
 
 void blind_fitter::fit(const sample_window& window,

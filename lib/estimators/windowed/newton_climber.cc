@@ -7,7 +7,8 @@ namespace {
 constexpr double first_damping = 1e-4;
 constexpr double least_damping = 1e-6;
 constexpr double most_damping = 1e24;
-constexpr double longest_reach = 0.1; // in the metric, for each sample
+constexpr double longest_reach = 0.1;   // in the metric, for each sample
+constexpr double steps_to_catch_up = 4; // gains mostly halve from step to step, so this is ample
 
 } // namespace
 
@@ -33,14 +34,10 @@ bool newton_climber::solve_step(double damping, double least_last)
         d_step[i] = -q.gradient[i];
         d_column[i] = damped(last, i);
     }
-    d_solver.solve(d_step.data());
-    d_solver.solve(d_column.data());
-    double slope = q.gradient[last];
-    double curvature = damped(last, last);
-    for (int i = 0; i < last; ++i) {
-        slope += damped(last, i) * d_step[i];
-        curvature -= damped(last, i) * d_column[i];
-    }
+    d_solver.forward(d_step.data());
+    d_solver.forward(d_column.data());
+    const double slope = q.gradient[last] + inner_product(d_column.data(), d_step.data(), last);
+    const double curvature = damped(last, last) - squared_norm(d_column.data(), last);
     if (curvature > 0)
         d_step[last] = std::max(-slope / curvature, least_last);
     else if (slope >= 0 && least_last > -1)
@@ -49,6 +46,7 @@ bool newton_climber::solve_step(double damping, double least_last)
         return false;
     for (int i = 0; i < last; ++i)
         d_step[i] -= d_column[i] * d_step[last];
+    d_solver.backward(d_step.data());
     return true;
 }
 
@@ -57,8 +55,9 @@ double newton_climber::along_step(const std::vector<double>& matrix) const
 {
     double sum = 0;
     for (int i = 0; i < d_quadratic.size; ++i) {
-        const double* row = &matrix[d_quadratic.at(i, 0)];
-        sum += d_step[i] * (2 * inner_product(row, d_step.data(), i) + row[i] * d_step[i]);
+        const double* column = &matrix[d_quadratic.at(i, i)];
+        sum += d_step[i] *
+               (2 * inner_product(column, &d_step[i], d_quadratic.size - i) - *column * d_step[i]);
     }
     return sum;
 }
@@ -80,13 +79,14 @@ bool newton_climber::find_step(double& damping, double reach, double least_last)
 }
 
 newton_climber::outcome
-newton_climber::climb(spectral_point& point, int max_evaluations, double tolerance)
+newton_climber::climb(spectral_point& point, int max_evaluations, double tolerance, double rival)
 {
     const double enough = tolerance / d_likelihood.nats();
     const double longest = longest_reach * d_likelihood.binner().samples();
     double reach = longest;
     double damping = first_damping;
     int evaluations = 0;
+    double last_gain = HUGE_VAL;
     bool renew =
         true; // the curvature, which serves again after a short first step that it foretold
     for (bool moved = true; std::isfinite(point.cost);) {
@@ -105,15 +105,20 @@ newton_climber::climb(spectral_point& point, int max_evaluations, double toleran
         if (evaluations == max_evaluations)
             break;
         d_likelihood.move(point, d_step.data(), d_trial);
-        d_likelihood.evaluate(d_trial, point.cost);
+        d_likelihood.evaluate(d_trial);
         ++evaluations;
 
         const double gain = point.cost - d_trial.cost;
         moved = gain > 0;
         if (moved)
             std::swap(point, d_trial);
-        if (std::max(gain, promised) < (free ? enough : enough / 4) && (moved || !free))
+        if (std::max(gain, promised) < (free ? enough : enough / 2) && (moved || !free))
             return {evaluations, true};
+        if (moved) {
+            if (point.cost - rival > steps_to_catch_up * std::max(gain, last_gain / 2))
+                break;
+            last_gain = gain;
+        }
         renew = !(evaluations == 1 && free && gain < 4 * d_quadratic.size &&
                   std::abs(gain - promised) < 0.2 * promised);
         if (gain > 0.6 * promised) {

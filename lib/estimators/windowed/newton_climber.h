@@ -23,7 +23,9 @@ public:
     newton_climber(spectral_likelihood& likelihood, int degree);
 
     //! Moves `point`, which was evaluated last, until a step gains less than `tolerance` nats.
-    outcome climb(spectral_point& point, int max_evaluations, double tolerance);
+    //! It gives up once it is too slow to get under the cost of a `rival`.
+    outcome
+    climb(spectral_point& point, int max_evaluations, double tolerance, double rival = HUGE_VAL);
 
 private:
     bool solve_step(double damping, double least_last);

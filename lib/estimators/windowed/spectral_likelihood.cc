@@ -15,9 +15,13 @@ constexpr double memory_charge = 0.03;
 // of a short window settle on its first samples. The prior repays this part.
 constexpr double edge_refund = 0.5;
 
-constexpr double grid_error = 0.3; // the most that a coarse grid may change the cost
-constexpr double least_decay = 6;  // in nepers, over half a grid
-constexpr double plain_decay = 15; // up to here the nearest zero alone tells the rate
+// Nor does J need any innovations to explain a steady tone: it can ring on from those first
+// samples. Such a model has no line in its spectrum, and cancels nothing. The innovations' share of
+// the prediction error is about the square of a line's half-width, and the prior is a logarithmic
+// barrier under that of this width, in radians a window.
+constexpr double narrowest_line = 3;
+
+constexpr double panel_error = 0.04; // in the cost; well under the gain at which a climb ends
 
 constexpr double least_floor = 1e-24; // of floor + gain
 
@@ -28,20 +32,29 @@ double gain_unit(const spectral_point& point)
     return point.gain + point.floor / inner_product(p.data(), p.data(), int(p.size())).real();
 }
 
+//! x times a direction's unit, 1 or j.
+complex_d times_unit(complex_d x, bool imaginary)
+{
+    return imaginary ? complex_d(-x.imag(), x.real()) : x;
+}
+
+double part(complex_d x, bool imaginary) { return imaginary ? x.imag() : x.real(); }
+
 } // namespace
 
 spectral_likelihood::spectral_likelihood(spectral_kind kind, int degree, int max_window, bool real)
     : d_filters(kind == spectral_kind::autoregression), d_real(real), d_degree(degree),
-      d_edge_weight(d_filters ? 1 - edge_refund : 1), d_binner(max_window, 8 * degree),
+      d_edge_weight(d_filters ? 1 - edge_refund : 1), d_binner(max_window, degree),
       d_work(max_window, degree), d_derivatives(degree), d_gap(degree),
       d_weight_moments(degree + 1), d_transient(degree + 1), d_leverage(degree),
-      d_columns(size_t(2 * degree + 2) * degree + 1), d_slope(degree + 1),
-      d_weighted_slope(degree + 1)
+      d_columns(size_t(2 * degree + 2 + row_padding<complex_d>) * degree + 1),
+      d_column_parts(size_t(2 * degree + 2 + row_padding<double>) * 2 * degree),
+      d_slope(degree + 1), d_weighted_slope(degree + 1)
 {
     for (int lag = d_filters ? 1 : 0; lag <= degree; ++lag) {
-        d_directions.push_back({lag, 1.0});
+        d_directions.push_back({lag, false});
         if (!real && lag > 0) // a channel's phase is not seen: its first tap stays real
-            d_directions.push_back({lag, {0.0, 1.0}});
+            d_directions.push_back({lag, true});
     }
 }
 
@@ -58,66 +71,71 @@ double spectral_likelihood::log_likelihood(const spectral_point& point, double p
 
 double spectral_likelihood::prior_weight(const spectral_point& point) const
 {
-    return memory_charge * point.gain / d_binner.bin_count();
+    return memory_charge * point.gain / d_binner.samples();
 }
 
-void spectral_likelihood::evaluate(spectral_point& point, double bound)
+void spectral_likelihood::evaluate(spectral_point& point)
 {
-    d_binner.select(point.bins_needed);
-    while (!evaluate_on_grid(point) && !(std::isfinite(point.cost) && point.cost > bound + 2))
-        d_binner.select(std::max(point.bins_needed, 2.0 * d_binner.bin_count()));
+    // The errors count against the scale, so a guess that proves too high hid some.
+    for (double guess = point.scale; guess > 0; guess = point.scale) {
+        d_binner.select(model_of(point), guess, panel_error);
+        evaluate_on_grid(point);
+        if (!std::isfinite(point.cost))
+            break;
+        if (4 * point.scale > guess)
+            return;
+    }
+    evaluate_exactly(point);
 }
 
-//! False if the grid proves too coarse.
-bool spectral_likelihood::evaluate_on_grid(spectral_point& point)
+void spectral_likelihood::evaluate_exactly(spectral_point& point)
+{
+    d_binner.select_all();
+    evaluate_on_grid(point);
+}
+
+void spectral_likelihood::evaluate_on_grid(spectral_point& point)
 {
     const binned_window& window = d_binner.window();
     const kernels::bin_model model = model_of(point);
-    const int bins = d_binner.bin_count();
-    const bool exact = bins == window.samples;
+    const int bins = d_binner.samples();
     point.cost = std::numeric_limits<double>::infinity();
 
     const double log_sum =
         kernels::sweep_weights(window, model, d_work, d_weight_moments.data(), d_transient.data());
-    if (!d_gap.factor(d_degree,
-                      [&](int i, int j) { return d_weight_moments[i - j] / double(bins); }))
-        return exact;
+    const double unit = 1.0 / bins;
+    if (!d_gap.factor(d_degree, [&](int i, int j) { return d_weight_moments[i - j] * unit; }))
+        return;
     d_gap.solve(d_transient.data());
     for (complex_d& term : d_transient)
-        term /= bins;
-    const auto [energy, steepness] =
-        kernels::sweep_residual(window, model, d_transient.data(), d_work);
+        term *= unit;
+    const double energy = kernels::sweep_residual(window, model, d_transient.data(), d_work);
 
-    // Near a zero of D that lies d from the unit circle, log D changes by 1 / d a radian, and the
-    // filter decays by d a sample. What is left after half the grid meets lags that were left out.
-    // An autoregression's starts from a height that the spectrum's lowest level sets. Zeros that
-    // crowd together, as at the edge of a deep stop band, slow a long decay.
     const int count = window.samples - d_degree;
     point.scale = d_filters ? energy / count : 1;
-    const double log_level =
-        d_filters ? std::log(gain_unit(point) * std::max(point.scale, 1e-20)) : log_sum / bins;
-    const double decay =
-        std::max(std::log(d_binner.neglected() / grid_error + 1) - log_level, least_decay);
-    const double crowding = std::max(1., decay / plain_decay);
-    point.bins_needed =
-        2 * decay * crowding * crowding * std::atanh(std::min(steepness, 0.999)) * bins / M_PI;
 
     for (int k = 0; k <= d_degree; ++k)
         d_slope[k] = point.polynomial[k] * double(k);
     for (int k = 0; k <= d_degree; ++k) {
-        d_weighted_slope[k] = 0;
-        for (int l = 1; l <= d_degree; ++l)
-            d_weighted_slope[k] += hermitian_at(d_weight_moments, k - l) * d_slope[l];
+        complex_d sum = inner_product(&d_slope[k], d_weight_moments.data(), d_degree + 1 - k);
+        for (int l = 1; l < k; ++l)
+            sum += d_weight_moments[k - l] * d_slope[l];
+        d_weighted_slope[k] = sum;
     }
     point.prior = prior_weight(point) *
                   inner_product(d_weighted_slope.data(), d_slope.data(), d_degree + 1).real();
+    if (d_filters) {
+        const double share = point.floor / std::exp(log_sum / bins);
+        const double shortfall = std::pow(narrowest_line / bins, 2) / share;
+        point.prior += std::log1p(shortfall);
+        d_barrier_slope = shortfall / (1 + shortfall);
+    }
     const double edge = d_gap.log_determinant() + d_degree * log_sum / bins;
     point.prior -= (1 - d_edge_weight) * edge;
     const double cost = energy / point.scale + count * std::log(point.scale) +
                         log_sum * count / bins + edge + point.prior;
     if (std::isfinite(cost))
         point.cost = cost;
-    return exact || (point.bins_needed <= bins && energy > 0);
 }
 
 //! The sums along the diagonals of the derivative by G: its inverse, and the prior's share.
@@ -128,7 +146,7 @@ void spectral_likelihood::find_leverage(const spectral_point& point)
     std::fill_n(first, d_degree, 0.0);
     first[0] = 1;
     d_gap.solve(first);
-    const double unit = d_edge_weight / (first[0].real() * d_binner.bin_count());
+    const double unit = d_edge_weight / (first[0].real() * d_binner.samples());
     for (int lag = 0; lag < d_degree; ++lag) {
         complex_d sum = 0;
         for (int k = 0; k + lag < d_degree; ++k)
@@ -143,9 +161,9 @@ void spectral_likelihood::expand(const spectral_point& point,
                                  bool curvature)
 {
     find_leverage(point);
-    const double logs = d_binner.samples() - (1 - d_edge_weight) * d_degree;
+    const double logs = d_binner.samples() - (1 - d_edge_weight) * d_degree + d_barrier_slope;
     kernels::sweep_derivatives(d_binner.window(), model_of(point), d_leverage.data(),
-                               logs / d_binner.bin_count(), point.scale, curvature, d_work,
+                               logs / d_binner.samples(), point.scale, curvature, d_work,
                                d_derivatives);
     find_gradient(point, quadratic.gradient);
     if (!curvature)
@@ -161,16 +179,15 @@ void spectral_likelihood::find_gradient(const spectral_point& point,
 {
     const auto& by = d_derivatives;
     auto next = gradient.begin();
-    for (const auto& [lag, unit] : d_directions)
-        *next++ = (std::conj(unit) *
-                   (by.gradient[lag] + d_weighted_slope[lag] * (prior_weight(point) * lag)))
-                      .real();
+    for (const auto& [lag, imaginary] : d_directions)
+        *next++ =
+            part(by.gradient[lag] + d_weighted_slope[lag] * (prior_weight(point) * lag), imaginary);
     if (!d_filters)
         return;
     const double prior_by_gain =
-        memory_charge / d_binner.bin_count() *
+        memory_charge / d_binner.samples() *
         inner_product(d_weighted_slope.data(), d_slope.data(), d_degree + 1).real();
-    next[0] = point.floor * by.by_floor / 2;
+    next[0] = (point.floor * by.by_floor - d_barrier_slope) / 2;
     next[1] = gain_unit(point) * (by.by_gain + prior_by_gain) / 2;
 }
 
@@ -180,18 +197,21 @@ void spectral_likelihood::expand_polynomial(const spectral_point& point,
 {
     const auto& by = d_derivatives;
     const double prior = prior_weight(point);
-    const double reach =
-        (d_filters ? gain_unit(point) : 1) * d_binner.samples() / d_binner.bin_count();
-    for (int i = 0; i < static_cast<int>(d_directions.size()); ++i) {
-        const auto [k, u] = d_directions[i];
-
-        for (int j = 0; j <= i; ++j) {
-            const auto [l, v] = d_directions[j];
-            const double weight = (std::conj(u) * v * d_weight_moments[k - l]).real();
-            const complex_d bend = v * by.toeplitz[k - l] + 2.0 * std::conj(v) * by.hankel[k + l];
-            quadratic.hessian[quadratic.at(i, j)] =
-                (std::conj(u) * bend).real() + prior * k * l * weight;
-            quadratic.metric[quadratic.at(i, j)] = reach * weight;
+    const double reach = d_filters ? gain_unit(point) : 1;
+    const int directions = static_cast<int>(d_directions.size());
+    for (int j = 0; j < directions; ++j) {
+        const auto [l, turned] = d_directions[j];
+        double* hessian = &quadratic.hessian[quadratic.at(0, j)];
+        double* metric = &quadratic.metric[quadratic.at(0, j)];
+        for (int k = l, i = j; k <= d_degree; ++k) {
+            const complex_d weight = times_unit(d_weight_moments[k - l], turned);
+            const complex_d bend = times_unit(by.toeplitz[k - l], turned) +
+                                   (prior * k * l) * weight +
+                                   times_unit(by.hankel[k + l], turned) * (turned ? -2.0 : 2.0);
+            for (; i < directions && d_directions[i].lag == k; ++i) {
+                hessian[i] = part(bend, d_directions[i].imaginary);
+                metric[i] = reach * part(weight, d_directions[i].imaginary);
+            }
         }
     }
 }
@@ -208,17 +228,17 @@ void spectral_likelihood::expand_variances(const spectral_point& point,
         return quadratic.hessian[quadratic.at(i, j)];
     };
     for (int j = 0; j < f; ++j) {
-        const auto [lag, unit] = d_directions[j];
-        hessian(f, j) = df * (std::conj(unit) * by.with_floor[lag]).real();
-        hessian(g, j) = dg * (std::conj(unit) * by.with_gain[lag]).real();
+        const auto [lag, imaginary] = d_directions[j];
+        hessian(f, j) = df * part(by.with_floor[lag], imaginary);
+        hessian(g, j) = dg * part(by.with_gain[lag], imaginary);
     }
 
     // The logarithm adds the gradient to the curvature; where that is negative it is left out.
-    hessian(f, f) = df * df * by.floor_floor + std::max(quadratic.gradient[f], 0.0);
+    hessian(f, f) = df * df * by.floor_floor + std::max(df * by.by_floor / 2, 0.0);
     hessian(g, f) = df * dg * by.floor_gain;
     hessian(g, g) = dg * dg * by.gain_gain + std::max(quadratic.gradient[g], 0.0);
 
-    const double floor_share = df * d_weight_moments[0].real() / d_binner.bin_count();
+    const double floor_share = df * d_weight_moments[0].real() / d_binner.samples();
     quadratic.metric[quadratic.at(f, f)] = 1 + d_binner.samples() * floor_share / 4;
     quadratic.metric[quadratic.at(g, g)] = d_binner.samples() / 4.0;
 }
@@ -227,27 +247,35 @@ void spectral_likelihood::expand_variances(const spectral_point& point,
 void spectral_likelihood::release_transient(const spectral_point& point, local_quadratic& quadratic)
 {
     const auto& by = d_derivatives;
-    const int directions = static_cast<int>(d_directions.size());
     const double dg = d_filters ? gain_unit(point) : 0;
-    for (int i = 0; i < quadratic.size; ++i) {
-        complex_d* b = &d_columns[size_t(i) * d_degree];
-        for (int m = 0; m < d_degree; ++m) {
-            if (i >= directions) {
-                b[m] = i == directions ? -point.floor * by.seam_floor[m] : -dg * by.seam_gain[m];
-                continue;
-            }
-            const auto [lag, unit] = d_directions[i];
+    const int size = quadratic.size;
+    const size_t stride = size + row_padding<complex_d>;
+    for (int m = 0; m < d_degree; ++m) { // row m of conj(b), for each parameter
+        complex_d* row = &d_columns[m * stride];
+        for (const auto& [lag, imaginary] : d_directions) {
             const complex_d seam = m >= lag ? by.seam[m - lag] : std::conj(by.seam_before[lag - m]);
-            b[m] = unit * seam - std::conj(unit) * by.seam_hankel[m + lag];
+            const complex_d crossed = by.seam_hankel[m + lag];
+            *row++ = std::conj(times_unit(imaginary ? seam + crossed : seam - crossed, imaginary));
         }
-        d_gap.forward(b);
-        for (int j = 0; j <= i; ++j)
-            quadratic.hessian[quadratic.at(i, j)] -=
-                inner_product(reinterpret_cast<const double*>(b),
-                              reinterpret_cast<const double*>(&d_columns[size_t(j) * d_degree]),
-                              2 * d_degree) /
-                d_binner.bin_count();
+        if (d_filters) {
+            *row++ = -point.floor * std::conj(by.seam_floor[m]);
+            *row++ = -dg * std::conj(by.seam_gain[m]);
+        }
+        std::fill_n(row, row_padding<complex_d>, 0.0);
     }
+    d_gap.forward_conjugate(d_columns.data(), size, stride);
+
+    const size_t apart = quadratic.at(0, 1);
+    const double unit = 1 / std::sqrt(d_binner.samples());
+    double* parts = d_column_parts.data();
+    for (int m = 0; m < d_degree; ++m)
+        for (int i = 0; i < size; ++i) {
+            parts[apart * 2 * m + i] = unit * d_columns[m * stride + i].real();
+            parts[apart * (2 * m + 1) + i] = unit * d_columns[m * stride + i].imag();
+        }
+    for (int i = 0; i < size && d_degree > 0; ++i)
+        subtract_rows(&quadratic.hessian[quadratic.at(i, i)], size - i, parts + i, apart, parts + i,
+                      apart, 2 * d_degree);
 }
 
 void spectral_likelihood::move(const spectral_point& from,
@@ -255,8 +283,8 @@ void spectral_likelihood::move(const spectral_point& from,
                                spectral_point& to) const
 {
     to = from;
-    for (const auto& [lag, unit] : d_directions)
-        to.polynomial[lag] += unit * *step++;
+    for (const auto& [lag, imaginary] : d_directions)
+        to.polynomial[lag] += times_unit(*step++, imaginary);
     if (!d_filters)
         return;
     const double floor = from.floor * std::exp(step[0]);
@@ -274,7 +302,7 @@ double spectral_likelihood::least_step(const spectral_point& from) const
 
 void spectral_likelihood::weigh_window(complex_d* samples)
 {
-    kernels::weigh_residual(*d_binner.window().grid, d_work);
+    kernels::weigh_residual(d_binner.window().grid, d_work);
     d_binner.inverse(d_work.residual, samples);
 }
 

@@ -20,20 +20,22 @@ struct spectral_point {
     double scale = 1; //!< an autoregression's variances are best at this multiple
     double cost = 0;  //!< J plus the prior; infinite outside the model
     double prior = 0;
-    double bins_needed = 0;
 };
 
 //! A quadratic in the real parameters x: the cost changes by 2 gradient x + x hessian x.
 //! x metric x says how far that can be trusted.
 struct local_quadratic {
     explicit local_quadratic(int count)
-        : size(count), gradient(count), hessian(size_t(count) * count), metric(hessian.size())
+        : size(count), gradient(count), hessian(at(0, count)), metric(hessian.size())
     {
     }
-    size_t at(int row, int column) const { return size_t(row) * size + column; }
+    size_t at(int row, int column) const
+    {
+        return size_t(column) * (size + row_padding<double>)+row;
+    }
 
     int size;
-    std::vector<double> gradient, hessian, metric; //!< lower triangles
+    std::vector<double> gradient, hessian, metric; //!< lower triangles, by columns
 };
 
 /*!
@@ -57,9 +59,10 @@ public:
     //! Nats a sample at an evaluated point, for a window that had this power.
     double log_likelihood(const spectral_point& point, double power) const;
 
-    //! Starts on a grid of point.bins_needed, and fills in what it finds.
-    //! A point that costs well over `bound` on a grid too coarse for it is not looked at closer.
-    void evaluate(spectral_point& point, double bound = HUGE_VAL);
+    //! Fills in the cost, the prior and the scale. The scale that comes in is a first guess.
+    void evaluate(spectral_point& point);
+    //! The same with one node for each bin.
+    void evaluate_exactly(spectral_point& point);
     //! At the point evaluated last. Without `curvature` it renews the gradient only.
     void expand(const spectral_point& point, local_quadratic& quadratic, bool curvature = true);
     //! The point that lies `step` from `from`.
@@ -67,20 +70,20 @@ public:
     //! The last parameter's least step, which takes an autoregression's white floor to zero.
     double least_step(const spectral_point& from) const;
 
-    //! After an evaluation on one bin a sample, at unit scale: the inverse covariance times the
+    //! After evaluate_exactly(), at unit scale: the inverse covariance times the
     //! window.
     void weigh_window(complex_d* samples);
     const kernels::bin_workspace& workspace() const { return d_work; }
 
 private:
-    //! A real parameter: a change of `unit` to one coefficient.
+    //! A real parameter: one part of one coefficient.
     struct direction {
         int lag;
-        complex_d unit;
+        bool imaginary;
     };
 
     kernels::bin_model model_of(const spectral_point& point) const;
-    bool evaluate_on_grid(spectral_point& point);
+    void evaluate_on_grid(spectral_point& point);
     double prior_weight(const spectral_point& point) const;
     void find_leverage(const spectral_point& point);
     void find_gradient(const spectral_point& point, std::vector<double>& gradient) const;
@@ -91,12 +94,14 @@ private:
     bool d_filters, d_real;
     int d_degree;
     double d_edge_weight;
+    double d_barrier_slope = 0; // of the prior, by minus the logarithm of the innovations' share
     std::vector<direction> d_directions;
     window_binner d_binner;
     kernels::bin_workspace d_work;
     kernels::bin_derivatives d_derivatives;
     cholesky<complex_d> d_gap; // of G
     std::vector<complex_d> d_weight_moments, d_transient, d_leverage, d_columns;
+    std::vector<double> d_column_parts;
     std::vector<complex_d> d_slope, d_weighted_slope; // l p[l], and G times that
 };
 
