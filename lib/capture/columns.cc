@@ -41,6 +41,17 @@ role role_of(std::string_view name)
 
 bool is_number(std::string_view cell) { return parse_number(cell) || parse_number(cell, ','); }
 
+bool is_known_name(std::string_view name) { return role_of(name) != role::other; }
+
+bool is_like_a_value(std::string_view cell)
+{
+    const size_t digit = cell.find_first_of("0123456789");
+    return digit == 0 ||
+           (digit != npos && std::string_view("+-.,(").find(cell[digit - 1]) != npos) ||
+           cell.find("0.") != npos || starts_with(cell, "#") ||
+           is_one_of(lower_case(cell), {"n/a", "na", "null", "none", "-", "?"});
+}
+
 class text_reader
 {
 public:
@@ -98,32 +109,27 @@ private:
         d_table.rewind();
         d_rows.clear();
         d_names.clear();
-        size_t suspect = 0; // the line before, if it looks like damaged data
+        size_t names_line = 0;
         while (d_rows.size() < rows_to_inspect && d_table.next()) {
             const cells& row = d_table.cells();
             const auto numbers = std::count_if(row.begin(), row.end(), is_number);
             const auto words =
                 static_cast<long>(row.size()) - numbers - std::count(row.begin(), row.end(), "");
-            const bool is_data = numbers > 0 && (words == 0 || names_i_and_q());
+            const bool is_data =
+                numbers > 0 && (words == 0 || names_i_and_q() || d_table.is_flat_list());
             if (!d_table.is_comment() && (is_data || !d_rows.empty())) {
                 if (d_rows.empty())
                     d_first_line = d_table.line_number();
                 d_rows.push_back(row);
             } else if (d_rows.empty() && !names_i_and_q()) {
                 d_names.assign(row.begin(), row.end());
-                const bool starts_as_number =
-                    row[0].find_first_of("0123456789") < 2 && row[0].find_first_of(":/") == npos;
-                suspect = !d_table.is_comment() && (numbers > 0 || starts_as_number) &&
-                                  row[0].find_first_of("0123456789") < 3
-                              ? d_table.line_number()
-                              : 0;
+                names_line = d_table.is_comment() ? 0 : d_table.line_number();
             }
         }
         if (d_rows.empty())
             d_file.reject("it must hold lines of numbers, such as I and Q with a comma between");
-        if (suspect && d_names.size() == d_rows[0].size())
-            d_file.reject("line " + std::to_string(suspect) + " holds " + quote(joined(d_names)) +
-                          "; it must be numbers, or the columns' names");
+        if (names_line && d_names.size() == d_rows[0].size() && !names_i_and_q())
+            doubt_names(names_line);
         const bool may_be_one_column = d_names.size() == 1 && d_table.delimiter() == ',';
         if (d_names.size() != d_rows[0].size() && !names_i_and_q() && !may_be_one_column)
             d_names.clear();
@@ -134,6 +140,19 @@ private:
             d_file.reject(
                 "line " + std::to_string(d_first_line) +
                 " may be a sample or the columns' numbers; put I,Q in its place or above");
+    }
+
+    //! A first sample that is damaged must not pass for the columns' names.
+    void doubt_names(size_t line) const
+    {
+        const std::string start =
+            "line " + std::to_string(line) + " holds " + quote(joined(d_names));
+        if (std::any_of(d_names.begin(), d_names.end(), is_like_a_value))
+            d_file.reject(start + "; it must be numbers, or the columns' names");
+        if (std::none_of(d_names.begin(), d_names.end(), is_known_name))
+            d_warnings.add(start + ", and is taken for the columns' names");
+        else if (d_names.size() == 1 && is_one_of(lower_case(d_names[0]), {"i", "q"}))
+            d_warnings.add(start + " alone, so the samples are read as real");
     }
 
     template <class Test>
@@ -276,9 +295,8 @@ private:
         const size_t count = std::max(d_rows[0].size(), d_names.size());
         const size_t needed = *std::max_element(columns.begin(), columns.end()) + 1;
         if (row.size() < needed || row.size() > count)
-            refuse_line("has " + std::to_string(row.size()) + " cells, " +
-                        quote(joined({row.begin(), row.end()})) + "; it must have " +
-                        std::to_string(count));
+            refuse_line("holds " + quote(joined({row.begin(), row.end()})) + "; it must have " +
+                        std::to_string(count) + " cells, as the first has");
         for (size_t column = 0; column < row.size(); ++column)
             if (std::count(columns.begin(), columns.end(), column) == 0 &&
                 is_one_of(lower_case(row[column]), {"total", "sum", "mean", "average"}))
@@ -338,6 +356,7 @@ conversion decode_text(input& file, const std::string& channel, warning_list& wa
     const bool is_complex = text_reader(file, warnings).read(channel, samples);
     conversion decoded{std::make_shared<scratch_file>(file), native_floats(is_complex)};
     decoded.format.frame = sizeof(samples[0]);
+    decoded.format.q_at = sizeof(float);
     decoded.content->append(samples.data(), samples.size() * sizeof(samples[0]));
     return decoded;
 }

@@ -76,6 +76,19 @@ private:
     sample_format d_format;
 };
 
+//! matio fills what a file lacks with zeros. From version 5, each variable states its length.
+bool is_cut_short(input& file)
+{
+    constexpr size_t header = 128, tag = 8;
+    if (!starts_with(file.view(0, header), "MATLAB 5.0"))
+        return false;
+    const bool big_endian = file.view(header - 2, 2) == "MI";
+    uint64_t end = header;
+    for (size_t seen = 0; seen < max_variables && file.view(end, tag).size() == tag; ++seen)
+        end += tag + integer_at(file.view(end, tag), 4, 4, big_endian);
+    return end > file.size().value_or(0);
+}
+
 struct listing {
     std::vector<std::string> arrays;
     tuning tuned;
@@ -151,6 +164,8 @@ chosen_variables(const std::vector<std::string>& arrays, std::string& choice, co
 
 conversion decode_matlab(input& file, const std::string& channel, warning_list& warnings)
 {
+    if (is_cut_short(file))
+        file.reject("it is damaged: it ends inside a variable");
     const std::string path = "/dev/fd/" + std::to_string(file.descriptor());
     const bool is_hdf5 = starts_with(file.view(0, 10), "MATLAB 7.3"); // which resolves links
     const std::unique_ptr<mat_t, decltype(&Mat_Close)> mat(

@@ -49,6 +49,13 @@ bool starts_like_a_number(std::string_view line)
     return at != npos && is_digit(line[at]);
 }
 
+//! Of a leading "(0.5)", in which a spreadsheet may mean a minus sign; else 0.
+size_t accounting_length(std::string_view text)
+{
+    const size_t end = starts_with(text, "(") ? text.find_first_not_of("0123456789.", 1) : npos;
+    return end != npos && end > 1 && text[end] == ')' ? end + 1 : 0;
+}
+
 //! "0,5 -0,25": each comma lies between digits, one in a word, and there are several words.
 bool has_decimal_commas(std::string_view line)
 {
@@ -116,28 +123,35 @@ void table::flatten_brackets()
     size_t closed = npos; // a closing bracket, with only separators since
     for (size_t i = 0; i < d_text.size(); ++i) {
         char& c = d_text[i];
-        if (is_in(c, "([{") && closed != npos && is_list) {
-            std::replace(&d_text[closed], &c, ',', ' ');
-            if (std::find(&d_text[closed], &c, '\n') == &c)
-                c = '\n';
-            has_rows = true;
+        if (const size_t length = accounting_length(std::string_view(d_text).substr(i))) {
+            i += length - 1;
+            closed = npos;
+        } else if (is_in(c, is_list ? "([{" : "(")) {
+            const bool is_new_row = is_list && closed != npos;
+            if (is_new_row)
+                std::replace(&d_text[closed], &c, ',', ' ');
+            c = is_new_row && std::find(&d_text[closed], &c, '\n') == &c ? '\n' : ' ';
+            has_rows |= is_new_row;
+            closed = npos;
+        } else if (is_in(c, is_list ? ")]}" : ")")) {
+            c = ' ';
+            closed = i;
         } else if (c == ';' && is_list) { // MATLAB's end of a row
             c = '\n';
             has_rows = true;
+        } else if (!is_in(c, ", \n")) {
+            closed = npos;
         }
-        closed = is_in(c, ")]}") ? i
-                 : is_in(c, ", \n") && (closed == npos || c != '\n' || d_text[i - 1] != '\n')
-                     ? closed
-                     : npos;
-        if (is_in(c, "()") || (is_list && is_in(c, "[]{}")))
-            c = ' ';
     }
     d_is_flat_list = is_list && (!has_rows || d_text.find_first_of("ijJ") != npos);
 }
 
 void table::choose_delimiter()
 {
-    // By the last of the first lines, which are past any title.
+    if (d_is_flat_list) {
+        d_delimiter = d_text.find(',') == npos ? ' ' : ',';
+        return;
+    }
     std::vector<std::string_view> lines;
     for (size_t seen = 0; seen < lines_to_inspect; ++seen)
         if (const auto line = next_line(); line && !d_is_comment && starts_like_a_number(*line))
@@ -145,12 +159,12 @@ void table::choose_delimiter()
     rewind();
     const auto in_most = [&](const auto& holds) {
         return 2 * static_cast<size_t>(std::count_if(lines.begin(), lines.end(), holds)) >
-               lines.size() - d_is_flat_list;
+               lines.size();
     };
     for (const char candidate : {';', '|', '\t', ','})
         if (in_most([&](std::string_view line) { return trimmed(line).find(candidate) != npos; })) {
-            const bool is_decimal = candidate == ',' && !d_is_flat_list &&
-                                    std::all_of(lines.begin(), lines.end(), has_decimal_commas);
+            const bool is_decimal =
+                candidate == ',' && std::all_of(lines.begin(), lines.end(), has_decimal_commas);
             d_delimiter = is_decimal ? ' ' : candidate;
             return;
         }
@@ -174,7 +188,7 @@ std::optional<std::string_view> table::next_line()
         (starts_with(bare, "#") && !is_error) || starts_with(bare, "%") || starts_with(bare, "//");
     if (d_is_comment)
         return bare.substr(std::min(bare.find_first_not_of("#%/"), bare.size()));
-    return line.substr(0, line.find(" #"));
+    return starts_with(bare, "```") ? "" : line.substr(0, line.find(" #"));
 }
 
 bool table::next()
@@ -185,6 +199,8 @@ bool table::next()
             split_at_blanks(*line);
         else
             split_at_delimiter(*line);
+        if (d_is_flat_list)
+            d_cells.erase(std::remove(d_cells.begin(), d_cells.end(), ""), d_cells.end());
         while (!d_cells.empty() && d_cells.back().empty())
             d_cells.pop_back();
         if (!d_cells.empty())

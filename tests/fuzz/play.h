@@ -24,7 +24,7 @@ inline void check(const capture::tuning& tuned)
         std::abort();
 }
 
-//! Counts the samples. A recording cannot hold more of them than it has bytes.
+//! Counts the samples. A recording cannot hold more of them than it has bytes, once unpacked.
 inline uint64_t play_once(capture::recording& file)
 {
     std::complex<float> samples[256];

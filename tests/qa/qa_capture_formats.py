@@ -3,6 +3,7 @@
 
 import gzip
 import io
+import json
 import tarfile
 import unittest
 import wave
@@ -12,32 +13,9 @@ import pmt
 from gnuradio import emmp
 
 import flowgraphs
-from recordings import (CORE_DATATYPES, FolderTest, auxi, chunk, encode, interleave, kiwi, ramp,
-                        rf64, riff, sigmf_meta, wav_format, write_archive, write_file_meta,
-                        write_sigmf)
-
-SIGNAL = ramp()
-CI16 = encode(SIGNAL, "ci16_le")
-
-
-class FormatTest(FolderTest):
-    def check(self, path, expected=SIGNAL, warning=None, tolerance=0, **options):
-        source = emmp.capture_source(path, **options)
-        source.set_log_level("off")
-        result = flowgraphs.run(source)
-        self.assertEqual(len(result.samples), len(expected))
-        np.testing.assert_allclose(interleave(result.samples), interleave(expected), rtol=0,
-                                   atol=tolerance)
-        self.assertEqual(source.error(), "")
-        if warning:
-            self.assertRegex(" ".join(source.warnings()), warning)
-        else:
-            self.assertEqual(source.warnings(), [])
-        return result
-
-    def refused(self, path, pattern, **options):
-        with self.assertRaisesRegex(ValueError, pattern):
-            emmp.capture_source(path, **options)
+from formats import CI16, SIGNAL, FormatTest
+from recordings import (CORE_DATATYPES, auxi, chunk, encode, interleave, kiwi, rf64, riff,
+                        sigmf_meta, wav_format, write_archive, write_file_meta, write_sigmf)
 
 
 class Raw(FormatTest):
@@ -65,7 +43,19 @@ class Raw(FormatTest):
                 ("SDRSharp_20240101_120000Z_100000000Hz_IQ.wav", 48000, 100e6),
                 ("baseband_137100000Hz_12-00-00_01-01-2024.wav", 48000, 137.1e6),
                 ("HackRF-20240101_120000-433_920MHz-2_5MSps-2MHz.complex16s", 2.5e6, 433.92e6),
-                ("take_2.cfile", None, None)]:
+                ("2023-11-05_10-12-33-250_1000000SPS_137900000Hz.cf32", 1e6, 137.9e6),
+                ("name-f4.339200e+08-s2.000000e+06-t20240101120000.cfile", 2e6, 433.92e6),
+                ("gqrx_20240101_120000_7100000.wav", 48000, 7.1e6),
+                ("HDSDR_20240101_120000Z_7000kHz_RF.wav", 48000, 7e6),
+                ("gsm_941.0MHz_128.cfile", None, 941e6),
+                ("x_2p4Msps_fc_14MHz_bw200MHz.cfile", 2.4e6, 14e6),
+                ("lte_20MHz_1842.5MHz_30.72Msps.cfile", 30.72e6, None),
+                ("lte_20MHz_1.92Msps.cfile", 1.92e6, None),
+                ("capture_433_92MHz_2Msps.cfile", 2e6, None),
+                ("tone_1kHz.wav", 48000, None),
+                *((name + ".cfile", None, None) for name in (
+                    "take_2", "capture_2_4Msps", "capture_2,4Msps", "dvbt_8k", "fsk_9.6k_2M",
+                    "GPS_L1_10ms_4MHz", "qpsk_4sps", "x_433_92M_250k", "2Msps_to_1Msps"))]:
             with self.subTest(name):
                 is_wav = name.endswith("wav")
                 path = self.write(name, riff(wav_format(), chunk(b"data", CI16)) if is_wav
@@ -74,9 +64,28 @@ class Raw(FormatTest):
                 self.assertEqual(tags, [(0, key, value) for key, value in
                                         [("rx_rate", rate), ("rx_freq", frequency)] if value])
 
-    def test_given_format_and_rate_win(self):
-        result = self.check(self.write("a_250k.cu8", CI16), format="ci16", samp_rate=1e6)
-        self.assertEqual(result.values("rx_rate"), [1e6])
+    def test_given_values_win(self):
+        path = self.write("a_433.92M_250k.cu8", CI16)
+        result = self.check(path, format="ci16", samp_rate=1e6, center_freq=0)
+        self.assertEqual(result.tags, [(0, "rx_rate", 1e6), (0, "rx_freq", 0)])
+        source = emmp.capture_source(path, samp_rate=1e6)
+        self.assertEqual((source.samp_rate_origin(), source.center_freq_origin()),
+                         ("given", "name"))
+
+    def test_satdump_saves_complex_samples_under_real_endings(self):
+        for ending, datatype in (("s16", "ci16_le"), ("s8", "ci8"), ("f32", "cf32_le")):
+            self.check(self.write(f"2023-11-05_10-12-33_1000000SPS_137900000Hz.{ending}",
+                                  encode(SIGNAL, datatype)))
+
+    def test_bladerf(self):
+        codes = (2048 * interleave(SIGNAL)).astype("<i2").tobytes()
+        self.check(self.write("a.sc16q11", codes))
+        self.check(self.write("a.bin", codes), format="sc16q11")
+
+    def test_excerpt(self):
+        source = emmp.capture_source(self.write("a.wav", kiwi(CI16, 64)))
+        for start, count in ((990, 50), (3, 100), (2000, 1)):
+            np.testing.assert_array_equal(source.excerpt(start, count), SIGNAL[start:start + count])
 
     def test_ambiguous_file_lists_the_choices(self):
         for ending in ("bin", "iq", "dat", "raw"):
@@ -142,6 +151,37 @@ class Wav(FormatTest):
         content = riff(chunk(b"JUNK", b"odd"), wav_format(), auxi(7100000), chunk(b"data", CI16),
                        chunk(b"LIST", b"INFOmore"))
         self.assertEqual(self.check(self.write("a.wav", content)).values("rx_freq"), [7.1e6])
+
+    def test_name_restores_a_frequency_of_more_than_32_bits(self):
+        for stated, right in ((10489750000 % 2 ** 32, 10489750000), (739500000, 739500000)):
+            content = riff(wav_format(), auxi(stated), chunk(b"data", CI16))
+            result = self.check(self.write("qo100_10489750000Hz.wav", content))
+            self.assertEqual(result.values("rx_freq"), [right])
+
+    def test_one_signal_in_two_channels_is_real(self):
+        for gain, warning in ((1 + 1j, "the same"), (1, "silent")):
+            late = np.append(np.zeros(30000), SIGNAL.real)
+            data = chunk(b"data", encode(gain * late, "ci16_le"))
+            path = self.write("a.wav", riff(wav_format(), data))
+            self.check(path, late, warning)
+            self.assertEqual(emmp.capture_source(path).datatype(), "ri16_le")
+            self.check(path, gain * late, channel="0,1")
+
+    def test_choice_of_channels(self):
+        path = self.write("a.wav", riff(wav_format(4), chunk(b"data", CI16)))
+        self.check(path, SIGNAL[::2], "4 channels")
+        self.check(path, SIGNAL[1::2], channel="2,3")
+        self.check(path, 1j * SIGNAL[::2].conj(), channel="right, left")
+        self.check(path, SIGNAL[1::2].imag, channel=3)
+        for choice in ("4", "-1", "0,1,2", "up"):
+            self.refused(path, "channel must be from 0 to 3", channel=choice)
+        self.refused(self.write("a.cs16", CI16), "its only one", channel=1)
+
+    def test_hackrf_that_was_never_closed(self):
+        codes = (128 * interleave(SIGNAL) + 128).astype("u1").tobytes()
+        path = self.write("a.wav", riff(wav_format(bits=8, rate=0), chunk(b"data", codes, 0)))
+        self.assertEqual(self.check(path, warning="killed", samp_rate=2e6).values("rx_rate"), [2e6])
+        self.assertEqual(self.check(path, warning="no sample rate").tags, [])
 
     def test_many_data_chunks(self):
         self.assertEqual(self.check(self.write("a.wav", kiwi(CI16, 64))).offsets("rx_rate"), [0])
@@ -210,6 +250,24 @@ class Sigmf(FormatTest):
                                                 {"sample_start": 500, "global_index": 1000}]))
         self.assertEqual(result.offsets("rx_time"), [500])
 
+    def test_global_index_counts_from_a_stated_time(self):
+        result = self.check(self.pair(sample_rate=1000, captures=[
+            {"sample_start": 0, "global_index": 5000},
+            {"sample_start": 100, "global_index": 6000, "datetime": "2024-01-01T00:00:00Z"},
+            {"sample_start": 200, "global_index": 6100},
+            {"sample_start": 500, "global_index": 8500}]))
+        self.assertEqual(list(zip(result.offsets("rx_time"), result.values("rx_time"))), [
+            (0, (1704067199, 0.0)), (100, (1704067200, 0.0)), (500, (1704067202, 0.5))])
+
+    def test_sdrangel(self):
+        path = self.pair((2 ** 23 * interleave(SIGNAL)).astype("<i4").tobytes(), "ci32_le",
+                         [{"sample_start": 0}, {"sample_start": 600}], sample_rate=1e6)
+        meta = json.loads(path.read_text())
+        meta["global"]["sdrangel:rx_bits"] = 24
+        meta["captures"][1]["sdrangel:sample_rate"] = 250000
+        path.write_text(json.dumps(meta))
+        self.assertEqual(self.check(path).tags, [(0, "rx_rate", 1e6), (600, "rx_rate", 250e3)])
+
     def test_offset(self):
         start = 2 ** 60 + 1
         for first in (start, 0):
@@ -230,6 +288,8 @@ class Sigmf(FormatTest):
 
     def test_first_of_several_channels(self):
         self.check(self.pair(num_channels=2), SIGNAL[::2], "2 channels")
+        self.check(self.pair(num_channels=2), SIGNAL[1::2], channel=1)
+        self.check(self.pair(CI16, "ri16_le", num_channels=2), channel="0,1")
 
     def test_encodings_and_line_ends(self):
         self.write("é.dat", CI16)

@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Writes recordings as other programs do, for the tests and as seeds for the fuzzers."""
 
+import io
 import json
 import struct
 import tarfile
 import tempfile
 import unittest
+import zipfile
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -119,6 +122,54 @@ def write_file_meta(path, samples, detached=False, tags=(), rate=250e3, segment=
                                  segment, extras, detached)
     top = gr.top_block()
     top.connect(flowgraphs.source(samples, size, tags), sink)
+    top.run()
+    sink.close()
+    return path
+
+
+def saved_by(save):
+    content = io.BytesIO()
+    save(content)
+    return content.getvalue()
+
+
+def npy(array):
+    return saved_by(lambda file: np.save(file, array))
+
+
+def mat(variables, **options):
+    from scipy.io import savemat
+    return saved_by(lambda file: savemat(file, variables, **options))
+
+
+def zipped(members):
+    def save(file):
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, content in members.items():
+                archive.writestr(name, content)
+    return saved_by(save)
+
+
+def zstd(data=b"", zero_blocks=0):
+    """A frame (RFC 8878) of that many blocks of 128 KiB of zeros, and one stored block."""
+    def block(kind, size, is_last):
+        return (size << 3 | kind << 1 | is_last).to_bytes(3, "little")
+    return (b"\x28\xb5\x2f\xfd\x00\x38" + zero_blocks * (block(1, 1 << 17, 0) + b"\0")
+            + block(0, len(data), 1) + data)
+
+
+def sdriq(data, bits, stamp=1704110400500):
+    header = struct.pack("<IQQII", 1000000, 10489750000, stamp, bits, 0)
+    return header + struct.pack("<I", zlib.crc32(header)) + data
+
+
+def write_audio(path, channels):
+    """FLAC or Ogg Vorbis, by GNU Radio's own sink."""
+    kind = ((blocks.FORMAT_FLAC, blocks.FORMAT_PCM_16) if path.suffix == ".flac"
+            else (blocks.FORMAT_OGG, blocks.FORMAT_VORBIS))
+    top, sink = gr.top_block(), blocks.wavfile_sink(str(path), len(channels), 48000, *kind)
+    for port, samples in enumerate(channels):
+        top.connect(blocks.vector_source_f(samples), (sink, port))
     top.run()
     sink.close()
     return path

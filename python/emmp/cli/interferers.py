@@ -35,17 +35,20 @@ def floor_of(spectrum: np.ndarray, findings: Findings | None = None) -> float:
     return float(np.median(spectrum))
 
 
-def is_ripple(peak: Interferer, level: float, measured: np.ndarray, findings: Findings) -> bool:
-    """Whether it lies on a wide signal, and fails to stand clear of that."""
+def mean_around(spectrum: np.ndarray, frequency: float, half: float) -> float:
+    first, last = (round((frequency + side) * len(spectrum)) for side in (-half, half))
+    return float(spectrum.take(range(first, last + 1), mode="wrap").mean())
+
+
+def is_ripple(peak: Interferer, measured: np.ndarray, findings: Findings) -> bool:
+    """Whether it lies on a wide signal, and what was measured there does not stand clear of it."""
     low, high = findings.passband or (-0.5, 0.5)
+    level = mean_around(measured, peak.frequency, max(peak.width / 2, 1 / len(measured)))
     for signal in findings.signals:
         half = signal.bandwidth if signal.is_baseband else signal.bandwidth / 2
-        least = (high - low) * (WIDE if signal.symbol_rate else WIDE_NOISE)
-        if signal.is_baseband or (signal.bandwidth > least
-                                  and abs(peak.frequency - signal.frequency) < 1.25 * half):
-            first, last = (round((signal.frequency + side) * len(measured))
-                           for side in (-half, half))
-            if level < LEAST_LEVEL * measured.take(range(first, last + 1), mode="wrap").mean():
+        is_wide = signal.bandwidth > (high - low) * (WIDE if signal.symbol_rate else WIDE_NOISE)
+        if signal.is_baseband or is_wide and abs(peak.frequency - signal.frequency) < 1.25 * half:
+            if level < LEAST_LEVEL * mean_around(measured, signal.frequency, half):
                 return True
     return False
 
@@ -109,7 +112,7 @@ def interferers_in(model: np.ndarray, measured: np.ndarray, is_real: bool,
     floor = floor_of(model, findings)
     found: list[Interferer] = []
     for peak in sorted(peaks_in(model, measured, floor, is_real)):
-        if findings and is_ripple(peak, floor * 10 ** (peak.level_db / 10), measured, findings):
+        if findings and is_ripple(peak, measured, findings):
             continue
         if found and are_one_signal(found[-1], peak, measured, floor):
             peak = joined(found.pop(), peak)

@@ -20,6 +20,7 @@ LINE_BINS = 7  # a band that is narrower has its centre at its centroid
 FOOT = 0.65  # of the level that counts as a signal; what is joined above it may be one signal
 CLEAR_VALLEY, DEEP_VALLEY = 5, 100  # two peaks this far over the valley between are two signals
 FLAT = 8  # a wide signal's ripple stays under this, and a tone on it stands higher
+IMPULSE_ROWS = 7  # an impulse is in fewer than half of this many
 IN_STEP = 0.6  # the correlation of two bands' levels over time
 OCCUPIED = 0.99  # the share of the power that the bandwidth holds (ITU-R SM.328)
 
@@ -32,6 +33,18 @@ class Band(NamedTuple):
     noise: float  # the density under it
     rows: list[Span]  # when it is on
     density: np.ndarray  # in `bins`, while it is on, the noise included
+
+
+def without_impulses(cells: Cells) -> Cells:
+    """A crash of static covers the whole band, and would join all its signals into one."""
+    level = np.quantile(cells.power[:, ::1 + cells.power.shape[1] // 256], 0.25, axis=1)
+    usual = running_median(level, min(IMPULSE_ROWS, len(level)))
+    struck = level > 2 * LEAST_RISE * usual
+    if not struck.any():
+        return cells
+    spared, power = np.flatnonzero(~struck), cells.power.copy()
+    power[struck] = power[spared.take(np.searchsorted(spared, np.flatnonzero(struck)), mode="clip")]
+    return cells._replace(power=power)
 
 
 def steady_cells(cells: Cells) -> tuple[np.ndarray, int, float]:

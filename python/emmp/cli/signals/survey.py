@@ -59,7 +59,15 @@ class Survey:
     def findings(self, rates: Range | None = None, baseband: bool = True) -> Findings:
         """`rates` narrows the search for symbol rates; `baseband` allows data with no carrier."""
         cells = self._spectrogram.cells()
-        if cells is None or not bands.steady_cells(cells)[0].any():
+        if cells is None:
+            return Findings([])
+        found = self._findings(bands.without_impulses(cells), rates, baseband)
+        if found.signals or found.passband:
+            return found
+        return self._findings(cells, rates, False)  # short, wide bursts, if they are all there is
+
+    def _findings(self, cells: Cells, rates: Range | None, baseband: bool) -> Findings:
+        if not bands.steady_cells(cells)[0].any():
             return Findings([])
         quiet = bands.quiet_spectrum(cells)
         noise, passband = bands.lowest_noise(quiet), None

@@ -1,0 +1,8 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "play.h"
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* bytes, size_t size)
+{
+    gr::emmp::fuzz::store("scratch/input.flac", bytes, size);
+    return gr::emmp::fuzz::play("scratch/input.flac", "flac");
+}

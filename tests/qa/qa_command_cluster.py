@@ -1,0 +1,72 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""emmp analyze --cluster, on a scheduler and two workers that the test starts on loopback."""
+
+import importlib.util
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import unittest
+from unittest.mock import patch
+
+from commands import CommandTest, narrowband, white
+
+
+@unittest.skipUnless(importlib.util.find_spec("distributed"), "Dask's distributed is not installed")
+class Cluster(CommandTest):
+    def dask(self, program, *words):
+        process = subprocess.Popen(
+            [sys.executable, "-m", f"distributed.cli.dask_{program}", "--host", "127.0.0.1",
+             "--no-dashboard", "--dashboard-address", "127.0.0.1:0", *words], cwd=self.folder,
+            env={**os.environ, "DASK_TEMPORARY_DIRECTORY": str(self.folder)},
+            stderr=subprocess.DEVNULL, start_new_session=True)
+        self.addCleanup(process.wait)
+        self.addCleanup(os.killpg, process.pid, signal.SIGKILL)
+        return process
+
+    def wait_for(self, condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            self.assertLess(time.monotonic(), deadline)
+            time.sleep(0.02)
+
+    def test_same_output_though_a_worker_is_lost(self):
+        from distributed import Client
+        names = [self.store(white(8192, seed=k) + narrowband(8192, 1e4 * k, 500, 25), f"{k}.cfile")
+                 for k in range(4)]
+        words = ["analyze", *names[:2], "gone.cu8", *names[2:], "--rate", "250k", "--order", 2]
+        alone = self.emmp(*words, status=1)
+
+        self.dask("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        file = self.folder / "scheduler.json"
+        self.wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        workers = [self.dask("worker", address, "--no-nanny", "--nthreads", "1", "--name", name)
+                   for name in ("lost", "kept")]
+        with Client(address) as client:
+            client.wait_for_workers(2, 120)
+            [lost] = [key for key, worker in client.scheduler_info()["workers"].items()
+                      if worker["name"] == "lost"]
+            process = self.start(*words, "--cluster", address)
+            self.wait_for(lambda: client.call_stack().get(lost))  # in the midst of a file
+            os.killpg(workers[0].pid, signal.SIGKILL)
+            self.assertEqual(self.finish(process, 1), alone)
+
+        _, err = self.emmp("analyze", names[0], "--cluster", address, "--plot")
+        self.assertEqual(err, "emmp: wrote 0.cfile.png\n")
+        self.assertEqual(self.contents()["0.cfile.png"][:4], b"\x89PNG")
+
+    def test_refusals(self):
+        from gnuradio.emmp.cli import cluster
+        with socket.socket() as ours, patch.object(cluster, "CONNECT_SECONDS", 0.3):
+            ours.bind(("127.0.0.1", 0))  # and does not listen
+            address = "tcp://127.0.0.1:%d" % ours.getsockname()[1]
+            self.assertRaisesRegex(ValueError, "must be a Dask scheduler", cluster.connect, address)
+            self.refused("standard input", "analyze", "-", "--cluster", address)
+
+
+if __name__ == "__main__":
+    unittest.main()

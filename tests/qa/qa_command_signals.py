@@ -1,0 +1,154 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The signals that emmp analyze lists, against what was sent."""
+
+import unittest
+
+import numpy as np
+from gnuradio.emmp.cli.signals import Survey
+from scipy import signal
+
+import flowgraphs
+from commands import CommandTest, white
+from modulated import frequency_shift_keyed, shaped
+
+COUNT = 60000
+
+
+def findings(samples):
+    survey = Survey(not np.iscomplexobj(samples), lambda at, count: samples[at:at + count])
+    for piece in np.array_split(samples, 7):
+        survey.add(piece)
+    return survey.findings()
+
+
+def mixed(samples, cycles):
+    return samples * np.exp(2j * np.pi * cycles * np.arange(len(samples)))
+
+
+def band_passed(samples, low, high):
+    frequencies = np.abs(np.fft.fftfreq(len(samples)))
+    return np.fft.ifft(np.fft.fft(samples) * ((frequencies > low) & (frequencies < high))).real
+
+
+def occupied_bandwidth(samples):
+    shares = np.cumsum(np.fft.fftshift(np.abs(np.fft.fft(samples)) ** 2))
+    return np.ptp(np.searchsorted(shares / shares[-1], [0.005, 0.995])) / len(samples)
+
+
+class Generated(unittest.TestCase):
+    def test_links_drawn_at_random(self):
+        for seed in range(40):
+            rng = np.random.default_rng(seed)
+            kind = ["bpsk", "qpsk", "16qam", "msk", "gaussian"][seed % 5]
+            sps = 2 ** rng.uniform(2.5 if kind == "msk" else 1, 5)
+            sent, rate = (frequency_shift_keyed(rng, COUNT, sps, 0.5) if kind == "msk" else
+                          shaped(rng, COUNT, sps, kind, rng.uniform(0.2, 0.5), rng.uniform(0, 0.5)))
+            start, end = (COUNT // 4, 3 * COUNT // 4) if seed % 2 else (0, COUNT)
+            sent[:start] = sent[end:] = 0
+            centre, snr_db = rng.uniform(-1, 1) * max(0, 0.45 - 1.5 * rate), rng.uniform(10, 40)
+            with self.subTest(seed=seed, kind=kind, sps=sps, snr_db=snr_db):
+                [found] = findings(mixed(sent, centre)
+                                   + white(COUNT, 10 ** (-snr_db / 10) / rate, seed)).signals
+                self.assertAlmostEqual(found.frequency, centre, delta=0.07 * rate)
+                self.assertAlmostEqual(found.bandwidth / occupied_bandwidth(sent), 1, delta=0.2)
+                self.assertAlmostEqual(found.snr_db + 10 * np.log10(found.bandwidth / rate), snr_db,
+                                       delta=1.5)
+                np.testing.assert_allclose(found.spans, [(start, end)], atol=COUNT / 40)
+                if kind == "gaussian":
+                    self.assertIsNone(found.symbol_rate)
+                else:
+                    self.assertAlmostEqual(found.symbol_rate / rate, 1, delta=5e-4)
+
+    def test_noise_silence_and_scraps_hold_no_signal(self):
+        noise = white(COUNT)
+        spoilt = noise.copy()
+        spoilt[[5, 9000]] = np.nan, 1e30
+        for samples in (noise, noise.real, spoilt, np.zeros(COUNT), noise[:300], noise[:1],
+                        np.append(np.zeros(COUNT), noise), band_passed(noise, 0, 0.2)):
+            self.assertEqual(findings(samples).signals, [])
+
+    def test_steady_signal_in_an_audio_passband(self):
+        sent, rate = shaped(np.random.default_rng(1), 4 * COUNT, 40, "bpsk")
+        noise = white(len(sent), 2).real
+        found = findings(band_passed(mixed(sent, 0.03).real + noise, 0.005, 0.06) + 1e-4 * noise)
+        np.testing.assert_allclose(found.passband, (0.005, 0.06), atol=0.004)
+        [only] = found.signals
+        self.assertAlmostEqual(only.symbol_rate / rate, 1, delta=5e-4)
+        self.assertAlmostEqual(only.snr_db, 10 * np.log10(0.25 / only.bandwidth), delta=1.5)
+
+    def test_a_tone_on_a_signal_does_not_move_it(self):
+        sent, rate = shaped(np.random.default_rng(2), COUNT, 4, "qpsk")
+        [found] = findings(sent + mixed(np.full(COUNT, 5), 0.07) + white(COUNT, 0.04)).signals
+        self.assertAlmostEqual(found.frequency, 0, delta=0.02 * rate)
+        self.assertAlmostEqual(found.symbol_rate / rate, 1, delta=5e-4)
+
+    def test_static_does_not_join_two_signals(self):
+        sent, rate = shaped(np.random.default_rng(5), COUNT, 10, "qpsk")
+        samples = mixed(sent, -0.2) + mixed(0.7 * sent[::-1], 0.1) + white(COUNT, 0.3)
+        samples[[7000, 31000, 50000]] = 300
+        np.testing.assert_allclose([found.frequency for found in findings(samples).signals],
+                                   [-0.2, 0.1], atol=0.02 * rate)
+
+    def test_short_burst_late_in_a_long_recording(self):
+        samples = white(5_000_000, 0.3).astype(np.complex64)
+        sent, rate = shaped(np.random.default_rng(3), COUNT, 20, "qpsk")
+        samples[4_000_000:][:COUNT] += mixed(sent, -0.2)
+        [found] = findings(samples).signals
+        np.testing.assert_allclose(found.spans, [(4_000_000, 4_060_000)], atol=20000)
+        self.assertAlmostEqual(found.symbol_rate / rate, 1, delta=5e-4)
+
+    def test_fsk_behind_an_fm_discriminator(self):
+        sent, rate = frequency_shift_keyed(np.random.default_rng(4), COUNT, 5.3, 0.7)
+        sent[:20000] = sent[30000:] = 0
+        audio = np.diff(np.unwrap(np.angle(sent + white(COUNT, 0.01))))
+        [found] = findings(signal.lfilter(signal.firwin(41, 0.3), 1, audio)).signals
+        self.assertTrue(found.is_baseband)
+        self.assertAlmostEqual(found.symbol_rate / rate, 1, delta=5e-4)
+        np.testing.assert_allclose(found.spans, [(20000, 30000)], atol=2500)
+
+
+class RealRecordings(CommandTest):
+    def listed(self, name, *words):
+        return self.lines("--signals", flowgraphs.capture(name), *words)
+
+    def test_satellites_against_the_clock_of_a_stock_receiver(self):
+        import satellite_receiver as stock
+        for name, satellite in {**stock.SATELLITES,
+                                "GR01": stock.Satellite("gr01.wav", 1200, 1500, 4)}.items():
+            with self.subTest(name):
+                [found] = self.listed(satellite.recording)
+                self.assertAlmostEqual(found["frequency_hz"], satellite.carrier,
+                                       delta=0.06 * satellite.baud)
+                start, end = max(found["on"], key=lambda span: span[1] - span[0])
+                samples = stock.baseband(satellite)
+                start += (end - start) // 4  # by when its loops have settled
+                first, last = (
+                    len(stock.synchronize(satellite, samples[:at // satellite.decimation]))
+                    for at in (start, end))
+                counted = (last - first) / (end - start)
+                self.assertAlmostEqual(found["symbol_rate"] / counted, 1, delta=5e-4)
+
+    def test_ripples_are_no_interferers(self):
+        out, _ = self.emmp("analyze", flowgraphs.capture("gr01.wav"))
+        self.assertRegex(out, r"passband(?s:.*)1196.\d+ Bd(?s:.*)interferers +none")
+        levels = [found["level_db"] for line in self.lines(flowgraphs.capture("gr01.wav"))
+                  for found in line["interferers"]]
+        self.assertLess(max(levels, default=0), 25)
+
+    def test_standard_rates(self):
+        for name, words, rates in [
+                ("tigrisat.wav", (), [9600]), ("irazu.wav", (), [9600]), ("se01.wav", (), [9600]),
+                ("iq_i16-hfdl.iqw", (), [100, 1800, 1800]),
+                ("gsm/GSMSP_20070204_robert_dbsrx_941.0MHz_128.cfile", ("--rate", "500k"),
+                 [13e6 / 48])]:
+            found = [line["symbol_rate_hz"] for line in self.listed(name, *words)]
+            np.testing.assert_allclose(list(filter(None, found)), rates, rtol=5e-4, err_msg=name)
+
+    def test_ofdm_has_no_symbol_rate(self):
+        found = self.listed("dot11n_6.5mbps.dat", "--format", "ci16")
+        self.assertGreater(found[0]["bandwidth"], 0.5)
+        self.assertIsNone(found[0]["symbol_rate"])
+
+
+if __name__ == "__main__":
+    unittest.main()
