@@ -17,10 +17,12 @@ class spectrum_grid
 {
 public:
     explicit spectrum_grid(int bins)
-        : d_samples(bins), d_transform(bins), d_edges(bins + 1), d_fft(bins)
+        : d_samples(bins), d_transform(bins), d_cosines(bins + 1), d_sines(bins + 1), d_fft(bins)
     {
-        for (int k = 0; k <= bins; ++k)
-            d_edges[k] = std::polar(1.0, M_PI * (1 - 2 * k) / bins);
+        for (int k = 0; k <= bins; ++k) {
+            d_cosines[k] = std::cos(M_PI * (1 - 2 * k) / bins);
+            d_sines[k] = std::sin(M_PI * (1 - 2 * k) / bins);
+        }
     }
 
     py::array_t<double> periodogram(const flat_array<std::complex<float>>& samples,
@@ -70,14 +72,22 @@ public:
                                  double innovation_var,
                                  double noise_var)
     {
-        d_values.assign(d_edges.size(), 0);
-        for (py::ssize_t j = coeffs.size() - 1; j >= 0; --j) // Horner's rule, for A - 1
-            std::transform(d_values.begin(), d_values.end(), d_edges.begin(), d_values.begin(),
-                           [a = coeffs.data()[j]](auto sum, auto z) { return (sum - a) * z; });
+        // Horner's rule for A - 1, on separate real and imaginary parts so that it vectorises
+        const size_t edges = d_cosines.size();
+        std::vector<double> real(edges), imag(edges);
+        for (py::ssize_t j = coeffs.size() - 1; j >= 0; --j) {
+            const std::complex<double> a = coeffs.data()[j];
+            for (size_t k = 0; k < edges; ++k) {
+                const double x = real[k] - a.real(), y = imag[k] - a.imag();
+                real[k] = x * d_cosines[k] - y * d_sines[k];
+                imag[k] = x * d_sines[k] + y * d_cosines[k];
+            }
+        }
         py::array_t<double> power(bins());
         double* out = power.mutable_data();
-        for (py::ssize_t k = 0; k < bins(); ++k) {
-            const std::complex<double> c = std::conj(1.0 + d_values[k]) * (1.0 + d_values[k + 1]);
+        for (size_t k = 0; k + 1 < edges; ++k) {
+            const std::complex<double> c =
+                std::complex(1 + real[k], -imag[k]) * std::complex(1 + real[k + 1], imag[k + 1]);
             const bool sharp = std::abs(c.imag()) > 0.1 * c.real();
             const double inverse_mean = sharp ? c.imag() / std::arg(c) : c.real();
             out[k] = innovation_var / std::max(inverse_mean, 1e-30) + noise_var;
@@ -89,7 +99,7 @@ private:
     py::ssize_t bins() const { return static_cast<py::ssize_t>(d_samples.size()); }
 
     volk::vector<std::complex<float>> d_samples, d_transform;
-    std::vector<std::complex<double>> d_edges, d_values; // of the bins: 1 / z, and A(z) - 1
+    std::vector<double> d_cosines, d_sines; // 1 / z at the edges of the bins
     fft<float> d_fft;
 };
 

@@ -110,7 +110,17 @@ class Findings(CommandTest):
         self.assertNotIn("nan", out)
 
 
-class LongRecordings(unittest.TestCase):
+class LongRecordings(CommandTest):
+    def test_a_sample_of_the_windows_keeps_a_rare_burst(self):
+        samples = white(1300 * 4096).astype(np.complex64)
+        samples[1000 * 4096:][:8192] += narrowband(8192, 50e3, 2000, 45)
+        words = ("analyze", self.store(samples), "--order", 1, "--taps", 1)
+        sampled, whole = self.emmp(*words)[0], self.emmp(*words, "--every-window")[0]
+        self.assertIn("as a sample of 1300", sampled)
+        self.assertNotIn("as a sample", whole)
+        np.testing.assert_allclose(interferers(sampled), interferers(whole), rtol=0.1)
+        self.assertAlmostEqual(figure(sampled, "floor"), figure(whole, "floor"), delta=0.3)
+
     def test_history_stays_bounded_and_keeps_the_means(self):
         history, values = History(), np.arange(3000.0)
         for value in values:

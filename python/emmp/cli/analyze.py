@@ -6,9 +6,13 @@ import os
 import sys
 from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from . import console, options, plots, report, signal_report
+import numpy as np
+from gnuradio import gr
+
+from . import console, options, plots, report, sampling, signal_report
 from .flow import Flows
 from .interrupts import Interrupted
 from .order import PREVIEW_SAMPLES, choose_order
@@ -18,6 +22,8 @@ from .records import Lines
 from .signals import Findings, Survey
 from .summary import CHANNEL, Summary
 from .windows import Window, windows_of
+
+SURVEY_BUFFER = 1 << 16  # samples, for fewer calls into Python
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +35,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
                         help="length of the channel (default: %(default)s)")
     parser.add_argument("--signals", action="store_true",
                         help="only list the signals, which is quicker")
+    parser.add_argument("--every-window", action="store_true",
+                        help="fit all of a long file, as --json and --plot do, and not a sample")
     parser.add_argument("--json", action="store_true",
                         help="write one line of JSON for each estimate, or with --signals for each "
                         "signal, in place of the summary")
@@ -46,13 +54,15 @@ def first_look(recording: Recording) -> Findings:
     return survey.findings()
 
 
-def estimate(recording: Recording, summary: Summary, survey: Survey,
-             args: argparse.Namespace) -> None:
-    chain = [*recording.chain(),
-             recording.block("channel_estimator", num_taps=args.taps, window=args.window,
-                             tag_prefix=CHANNEL),
-             recording.noise_estimator(summary.order, args.window),
-             recording.block("whitener")]
+def models(recording: Recording, order: int, args: argparse.Namespace) -> list[gr.basic_block]:
+    return [recording.block("channel_estimator", num_taps=args.taps, window=args.window,
+                            tag_prefix=CHANNEL),
+            recording.noise_estimator(order, args.window), recording.block("whitener")]
+
+
+def fit_all(recording: Recording, summary: Summary, survey: Survey,
+            args: argparse.Namespace) -> None:
+    chain = [*recording.chain(), *models(recording, summary.order, args)]
     lines = Lines(recording, first_look(recording)) if args.json else None
     with Flows() as flows:
         windows = windows_of(flows.run(chain, streams=2))
@@ -64,14 +74,17 @@ def estimate(recording: Recording, summary: Summary, survey: Survey,
                 lines.write(window, model)
 
 
-def list_signals(recording: Recording, args: argparse.Namespace) -> int:
-    survey, interruption = recording.survey(), None
+def play_into(survey: Survey, recording: Recording) -> tuple[int, Interrupted | None]:
+    """Returns how often the tuning changed, and what cut the playing short."""
+    retunes: set[int] = set()
 
     def stretches(flows: Flows) -> Iterator[Window]:
-        for [samples], _ in flows.run(recording.chain()):
+        for [samples], tags in flows.run(recording.chain(), held_back=SURVEY_BUFFER):
             survey.add(samples)
+            retunes.update(tag.offset for tag in tags if tag.key in ("rx_freq", "rx_rate"))
             yield Window(survey.samples - len(samples), survey.samples)
 
+    interruption = None
     try:
         with Flows() as flows:
             deque(recording.watch(stretches(flows)), 0)
@@ -79,6 +92,33 @@ def list_signals(recording: Recording, args: argparse.Namespace) -> int:
         if survey.samples == 0:
             raise
         interruption = caught
+    return len(retunes - {0}), interruption
+
+
+def summarise_long(recording: Recording, args: argparse.Namespace) -> Interrupted | None:
+    """Every sample is surveyed, and the models are fitted to a sample of the windows."""
+    survey = recording.survey()
+    summary = Summary(args.order or choose_order(recording, args.window), args.window)
+    retunes, interruption = play_into(survey, recording)
+    picks = sampling.picks_in(survey, args.window)
+    with Flows() as flows, ThreadPoolExecutor(1) as beside:
+        feed = flows.feed(sampling.pieces_of(recording, picks, args.window),
+                          np.float32 if recording.is_real else np.complex64)
+        pieces = flows.run([feed, *models(recording, summary.order, args)], streams=2)
+        findings = None
+        for pick, window in zip(picks, windows_of(pieces)):
+            findings = findings or beside.submit(survey.findings)  # once the flowgraph has started
+            summary.add(window, pick.weight)
+    summary.samples, summary.retunes, summary.is_sampled = survey.samples, retunes, True
+    console.erase_bar()
+    report.show(recording.name, report.summary_rows(recording, summary, not args.order,
+                                                    findings.result() if findings else None))
+    return interruption
+
+
+def list_signals(recording: Recording, args: argparse.Namespace) -> Interrupted | None:
+    survey = recording.survey()
+    _, interruption = play_into(survey, recording)
     findings = survey.findings()
     console.erase_bar()
     if args.json:
@@ -87,22 +127,18 @@ def list_signals(recording: Recording, args: argparse.Namespace) -> int:
         report.show(recording.name, [
             ("recording", report.recording_text(recording, survey.samples)),
             *signal_report.signal_rows(findings, survey.samples, recording.rate)])
-    if interruption:
-        raise interruption
-    return 0
+    return interruption
 
 
-def analyze(path: str, plot: str | None, args: argparse.Namespace) -> int:
-    recording = Recording.of(path, args)
-    if args.signals:
-        return list_signals(recording, args)
+def summarise(recording: Recording, plot: str | None,
+              args: argparse.Namespace) -> Interrupted | None:
     interruption = None
     with Outputs([*args.files, *recording.source.paths()]) as outputs:
         picture = plots.Picture(outputs, plot) if plot else None
         order = args.order or choose_order(recording, args.window)
         summary, survey = Summary(order, args.window, with_history=bool(plot)), recording.survey()
         try:
-            estimate(recording, summary, survey, args)
+            fit_all(recording, summary, survey, args)
         except Interrupted as caught:  # the only way to end a live stream, so results still count
             if summary.samples == 0:
                 raise
@@ -116,6 +152,17 @@ def analyze(path: str, plot: str | None, args: argparse.Namespace) -> int:
             raise interruption  # a picture of part of a file would pass for the whole
         if picture:
             plots.draw_analysis(picture, recording, summary, findings)
+    return interruption
+
+
+def analyze(path: str, plot: str | None, args: argparse.Namespace) -> int:
+    recording = Recording.of(path, args)
+    if args.signals:
+        interruption = list_signals(recording, args)
+    elif not (args.json or plot or args.every_window) and sampling.is_long(recording, args.window):
+        interruption = summarise_long(recording, args)
+    else:
+        interruption = summarise(recording, plot, args)
     if interruption:
         raise interruption
     return 0
@@ -141,7 +188,8 @@ def plot_paths(files: list[str], target: str | None) -> list[str | None]:
 def words_for(path: str, args: argparse.Namespace) -> list[str]:
     """The arguments that do one of the files elsewhere."""
     valued = ("format", "rate", "freq", "channel", "order", "window", "taps")
-    return ["analyze", *(f"--{name}" for name in ("json", "signals") if getattr(args, name)),
+    flags = ("json", "signals", "every_window")
+    return ["analyze", *(f"--{name.replace('_', '-')}" for name in flags if getattr(args, name)),
             *(f"--{name}={getattr(args, name)}" for name in valued
               if getattr(args, name) or name == "freq" and args.freq == 0),
             "./" + path if path.startswith("-") else path]

@@ -75,7 +75,9 @@ def summary_rows(recording: Recording, summary: Summary, chosen: bool,
     rows = [("recording", recording_text(recording, summary.samples)),
             *(signal_rows(findings, summary.samples, recording.rate) if findings else []),
             ("model", f"AR order {summary.order}{' (chosen)' if chosen else ''}, windows of "
-             f"{summary.window}: {status_text(summary.statuses)}")]
+             f"{summary.window}: {status_text(summary.statuses)}"
+             + (f", as a sample of {summary.samples // summary.window} (see --every-window)"
+                if summary.is_sampled else ""))]
     if summary.retunes:
         rows.append(("retunes", f"{summary.retunes}; the figures below mix all tunings"))
     model, taps = summary.modelled(), summary.taps()

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Power spectra in FFT order, scaled so that white noise reads as its variance."""
 
-import math
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -69,12 +68,18 @@ class Welch:
             samples = np.concatenate([self._waiting, samples])
         while len(samples) >= self._bins:
             hop = self._bins // 2 if self.covered < self.ENOUGH else self._bins
-            power = periodogram(samples[:self._bins], self._bins)
-            if math.isfinite(power[0]):
+            power, is_finite = periodogram_sum(samples[:self._bins], self._bins)
+            if is_finite:
                 self._sum += power if hop == self._bins else power / 2
                 self.covered += hop / self._bins
             samples = samples[hop:]
         self._waiting = samples
+
+    def add_apart(self, samples: np.ndarray, weight: float) -> None:
+        """A stretch that does not follow on from the last."""
+        segments = weight * len(samples) / self._bins
+        self._sum += segments * spectrum_of(samples, self._bins)
+        self.covered += segments
 
     def spectrum(self) -> np.ndarray:
         if self.covered or not len(self._waiting):

@@ -49,32 +49,40 @@ class Summary:
         self.order, self.window = order, window
         self.bins = int(np.clip(1 << (window.bit_length() - 1), 512, 1 << 16))
         self.samples = self.retunes = 0
+        self.is_sampled = False
         self.statuses: Counter[str] = Counter()
         self.measured, self.residual = spectra.Welch(self.bins), spectra.Welch(self.bins)
         self.model_history, self.tap_history = History(), History()
         self._with_history = with_history
-        self._model_sum, self._model_weight = np.zeros(self.bins), 0
-        self._tap_sum, self._tap_weight = np.zeros(1), 0
+        self._model_sum, self._model_weight = np.zeros(self.bins), 0.0
+        self._tap_sum, self._tap_weight = np.zeros(1), 0.0
 
-    def add(self, window: Window) -> np.ndarray | None:
-        """Returns the window's modelled spectrum, if it has one."""
+    def add(self, window: Window, weight: float | None = None) -> np.ndarray | None:
+        """Returns the window's modelled spectrum, if it has one.
+
+        With a `weight`, it stands for that many, and does not follow on from the last.
+        """
+        share = window.size * (weight or 1)
         self.samples = window.end
         self.statuses[window.status] += 1
         self.retunes += window.start > 0 and not {"rx_freq", "rx_rate"}.isdisjoint(window.values)
         model = taps = None
         if window.usable:
             # A pole may be far narrower than a bin, but no bin can hold more than all the power.
-            power = float(np.vdot(window.streams[0], window.streams[0]).real) / window.size
+            power = float(spectra.squared(window.streams[0]).mean())
             model = spectra.modelled(window.values, self.bins)
             model = np.minimum(model, max(power * self.bins, model.min()))
-            self.measured.add(window.streams[0])
-            self.residual.add(window.streams[1])
-            self._model_sum += window.size * model
-            self._model_weight += window.size
+            for mean, samples in zip((self.measured, self.residual), window.streams):
+                if weight is None:
+                    mean.add(samples)
+                else:
+                    mean.add_apart(samples, weight)
+            self._model_sum += share * model
+            self._model_weight += share
         if window.values.get(CHANNEL + "em_status") in USABLE:
             taps = window.values[CHANNEL + "chan_taps"]
-            self._tap_sum = self._tap_sum + window.size * taps
-            self._tap_weight += window.size
+            self._tap_sum = self._tap_sum + share * taps
+            self._tap_weight += share
         if self._with_history:
             self.model_history.add(window.start, model)
             self.tap_history.add(window.start, None if taps is None else spectra.squared(taps))

@@ -50,7 +50,7 @@ class Survey:
     def __init__(self, is_real: bool, read: Reader | None = None) -> None:
         self._spectrogram, self._read = Spectrogram(is_real), read
         self._is_real = is_real
-        self.add = self._spectrogram.add
+        self.add, self.cells = self._spectrogram.add, self._spectrogram.cells
 
     @property
     def samples(self) -> int:
@@ -58,7 +58,7 @@ class Survey:
 
     def findings(self, rates: Range | None = None, baseband: bool = True) -> Findings:
         """`rates` narrows the search for symbol rates; `baseband` allows data with no carrier."""
-        cells = self._spectrogram.cells()
+        cells = self.cells()
         if cells is None:
             return Findings([])
         found = self._findings(bands.without_impulses(cells), rates, baseband)
@@ -81,7 +81,7 @@ class Survey:
         if found and found[0].bandwidth > PASSBAND_SHARE and noise < found[0].noise < 4 * noise:
             noise = found[0].noise  # measured in its pauses
             found = bands.bands_over(cells, noise)
-        signals = [self._signal(cells, band, rates, HELD >> min(rank, 3))
+        signals = [self._signal(cells, band, rates, HELD >> min(rank + 1, 5))
                    for rank, band in enumerate(found[:MOST])]
         return Findings(signals, noise, passband)
 

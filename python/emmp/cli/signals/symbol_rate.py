@@ -91,6 +91,8 @@ def strongest_line(features: Sequence[np.ndarray], low: float, high: float) -> L
     like = [other for strength, other in lines if strength > level / DOMINANCE
             or strength > level / DOMINANCE ** 3 and abs(frequency / other - 2) < 0.002]
     is_comb = any(abs(other / min(like) - round(other / min(like))) > 0.002 for other in like)
+    is_comb |= any(abs(other / min(like) - half) < 0.002
+                   for _, other in lines for half in (1.5, 2.5))
     return Line(None if is_comb else min(like), sigmas_of(level, averages))
 
 
