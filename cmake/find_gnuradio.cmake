@@ -9,6 +9,10 @@ if(GNURADIO_CONFIG_INFO)
     list(APPEND CMAKE_PREFIX_PATH ${gnuradio_prefix})
 endif()
 
+# GNU Radio's own CMake files use FindPythonInterp and FindBoost, of which newer CMake warns.
+set(CMAKE_POLICY_DEFAULT_CMP0148 OLD)
+set(CMAKE_POLICY_DEFAULT_CMP0167 OLD)
+
 find_program(PYTHON_EXECUTABLE python3 DOC "The Python that can import gnuradio")
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fft filter analog digital)
 

@@ -1,4 +1,5 @@
 find_package(pybind11 REQUIRED)
+include(${PROJECT_SOURCE_DIR}/cmake/match_pybind11.cmake)
 
 # The build tree holds an importable gnuradio.emmp: put <build>/python on PYTHONPATH.
 set(package ${CMAKE_CURRENT_BINARY_DIR}/gnuradio/emmp)
@@ -10,6 +11,7 @@ file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/gnuradio/__init__.py
 file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(emmp_python NO_EXTRAS ${bindings})
 target_link_libraries(emmp_python PRIVATE gnuradio-emmp emmp_math)
+target_compile_definitions(emmp_python PRIVATE ${emmp_pybind11_definitions})
 target_compile_options(emmp_python PRIVATE -O1) # glue only; a third of the compile time
 set_source_files_properties(bindings/spectra.cc PROPERTIES COMPILE_OPTIONS -O3) # has inner loops
 set_target_properties(emmp_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package}

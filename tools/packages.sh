@@ -12,7 +12,24 @@ declare -A debian_packages=(
     [lint]="git clang clang-format clang-tidy flake8 mypy"
     [fuzz]="clang libclang-rt-dev"
     [package]="git dpkg-dev file"
+    [debian13]="git debootstrap debian-archive-keyring"
+    [aarch64]="g++-aarch64-linux-gnu qemu-user"
+    [clang]="clang"
 )
+
+declare -A conda_packages=(
+    [build]="c-compiler cxx-compiler cmake ninja pkg-config libboost-devel gmp eigen fftw libhwy
+             libarchive libsndfile libmatio nlohmann_json pybind11 pybind11-abi numpy scipy
+             matplotlib-base tqdm"
+    [companion]="gnuradio-grc gnuradio-qtgui"
+    [test]="cppunit statsmodels pyzmq distributed gnuradio-grc gnuradio-qtgui gnuradio-soapy
+            gnuradio-zeromq"
+    [bench]="statsmodels"
+    [lint]="clang-tools flake8 mypy"
+)
+
+# An environment without GNU Radio, as the base one that a shell starts in, is passed over.
+in_conda() { [[ ${CONDA_PREFIX:-} && -x $CONDA_PREFIX/bin/gnuradio-config-info ]]; }
 
 list_requirements() {
     cat >&2 <<'TEXT'
@@ -25,9 +42,38 @@ The tests also need CppUnit, statsmodels, PyZMQ and Xvfb. docs/install.md has mo
 TEXT
 }
 
-# need_packages PURPOSE...: installs what is missing, on Debian and its relatives. Elsewhere, or with
-# EMMP_NO_INSTALL=1, it is left to CMake to find what is there.
+need_conda_packages() {
+    local purpose package missing=() tool
+    for purpose in "$@"; do
+        for package in ${conda_packages[$purpose]:-}; do
+            compgen -G "$CONDA_PREFIX/conda-meta/$package-[0-9]*.json" >/dev/null ||
+                missing+=("$package")
+        done
+    done
+    ((${#missing[@]})) || return 0
+
+    local arguments=(install --prefix "$CONDA_PREFIX" --override-channels --channel conda-forge)
+    for tool in "${MAMBA_EXE:-}" "${CONDA_EXE:-}" micromamba mamba conda; do
+        command -v "$tool" >/dev/null || continue
+        echo "run: installing ${missing[*]} in $CONDA_PREFIX" >&2
+        "$tool" "${arguments[@]}" --yes "${missing[@]}" </dev/null >&2 && return
+        break
+    done
+    cat >&2 <<TEXT
+run: could not install what the conda environment lacks. Run
+    conda ${arguments[*]} ${missing[*]}
+If you have them from elsewhere, set EMMP_NO_INSTALL=1.
+TEXT
+    exit 1
+}
+
+# need_packages PURPOSE...: installs what is missing, in an active conda environment or else on Debian
+# and its relatives. Elsewhere, or with EMMP_NO_INSTALL=1, it is left to CMake to find what is there.
 need_packages() {
+    if in_conda && [[ -z ${EMMP_NO_INSTALL:-} ]]; then
+        need_conda_packages "$@"
+        return
+    fi
     if [[ ${EMMP_NO_INSTALL:-} ]] || ! command -v apt-get >/dev/null; then
         command -v cmake >/dev/null && return
         list_requirements

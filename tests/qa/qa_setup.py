@@ -3,6 +3,7 @@
 """What a user is told when the import fails, or when ./run cannot set things up."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -60,14 +61,14 @@ class FailedImport(Scratch):
 class Run(Scratch):
     """./run with only the tools named here on PATH, so that nothing can be installed."""
 
-    def assert_advice(self, stand_ins, *phrases):
+    def assert_advice(self, stand_ins, *phrases, **variables):
         for name in ("bash", "env", "dirname", "readlink", "nproc", "awk", "cat", "mkdir", "flock",
                      "tail", "rm"):
             (self.folder / name).symlink_to(shutil.which(name))
         for name in stand_ins:
             (self.folder / name).symlink_to(shutil.which("false"))
         environment = {"PATH": str(self.folder), "EMMP_BUILD_DIR": str(self.folder / "build")}
-        self.assert_fails([ROOT / "run", "demo"], *phrases, env=environment)
+        self.assert_fails([ROOT / "run", "demo"], *phrases, env={**environment, **variables})
 
     def test_another_distribution_without_cmake(self):
         self.assert_advice([], "cmake is not on PATH", "GNU Radio 3.10", "Eigen")
@@ -78,8 +79,50 @@ class Run(Scratch):
     def test_debian_without_the_right_to_install(self):
         self.assert_advice(["apt-get", "dpkg-query"], "As root", "apt-get install g++ cmake")
 
+    def conda(self, *packages):
+        prefix = self.folder / "radio"
+        for folder in ("bin", "conda-meta"):
+            (prefix / folder).mkdir(parents=True)
+        for package in packages:
+            (prefix / "conda-meta" / f"{package}-1.0-0.json").touch()
+        if "gnuradio" in packages:
+            (prefix / "bin" / "gnuradio-config-info").symlink_to(shutil.which("true"))
+        return str(prefix)
+
+    def test_conda_is_asked_for_what_its_environment_lacks_and_apt_is_not(self):
+        prefix = self.conda("gnuradio", "c-compiler", "cmake", "pybind11-abi")
+        for tool in ("micromamba", "apt-get", "dpkg-query"):
+            (self.folder / tool).write_text(f'#!/bin/sh\necho {tool} "$@" >>{prefix}/calls; exit 1')
+            (self.folder / tool).chmod(0o755)
+        self.assert_advice([], "conda install", "cxx-compiler ninja", CONDA_PREFIX=prefix)
+        (call,) = Path(prefix, "calls").read_text().splitlines()
+        self.assertIn(f"micromamba install --prefix {prefix}", call)
+        self.assertEqual({"cmake", "eigen", "pybind11", "pybind11-abi"} & set(call.split()),
+                         {"eigen", "pybind11"})
+
+    def test_a_conda_environment_without_gnuradio_is_passed_over(self):
+        self.assert_advice(["apt-get", "dpkg-query"], "apt-get install", CONDA_PREFIX=self.conda())
+
     def test_unknown_verb(self):
         self.assert_fails([ROOT / "run", "dmeo"], "no verb 'dmeo'", "Usage")
+
+
+class Configuring(Scratch):
+    def test_another_pybind11_is_refused(self):
+        (self.folder / "pybind11").mkdir()
+        (self.folder / "pybind11" / "pybind11.h").write_text(
+            '#define PYBIND11_INTERNALS_ID "__pybind11_internals_v" "99" "_gcc__"\n')
+        variables = dict(PROJECT_BINARY_DIR=self.folder, pybind11_INCLUDE_DIRS=self.folder,
+                         PYTHON_EXECUTABLE=sys.executable,
+                         CMAKE_CXX_COMPILER=os.environ.get("CXX", "c++"))
+        self.assert_fails(["cmake", *(f"-D{name}={value}" for name, value in variables.items()),
+                           "-P", ROOT / "cmake" / "match_pybind11.cmake"],
+                          "v99_gcc__", "-Dpybind11_DIR")
+
+    def test_every_file_that_states_the_version_agrees(self):
+        versions = {re.search(r"(?:emmp VERSION|version:) ([\d.]+)", (ROOT / name).read_text())[1]
+                    for name in ("CMakeLists.txt", "MANIFEST.yml", ".conda/recipe.yaml")}
+        self.assertEqual(len(versions), 1, versions)
 
 
 if __name__ == "__main__":
