@@ -42,7 +42,9 @@ install(FILES apps/emmp DESTINATION ${CMAKE_INSTALL_LIBEXECDIR}/gr-emmp)
 install(DIRECTORY examples DESTINATION ${data_dir} USE_SOURCE_PERMISSIONS
         PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY docs TYPE DOC)
-install(FILES README.md LICENSE TYPE DOC)
+install(FILES README.md CONTRIBUTING.md LICENSE TYPE DOC)
+install(FILES MANIFEST.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/manifests/emmp
+        RENAME MANIFEST-${PROJECT_VERSION}.yml)
 
 # Last, as it lists all of the above. It is installed, so that it outlives the build tree.
 install(PROGRAMS ${made}/uninstall DESTINATION ${data_dir} COMPONENT uninstaller)
