@@ -1,19 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "bindings.h"
+#include "settings.h"
 
 #include <gnuradio/emmp/ar_estimator.h>
 #include <gnuradio/emmp/channel_estimator.h>
 
 namespace gr::emmp::python {
 namespace {
-
-//! Binds name() and set_name(name).
-template <class Class, class Getter, class Setter>
-void bind_setting(Class& type, const char* name, Getter get, Setter set, const char* doc)
-{
-    type.def(name, get, doc);
-    type.def((std::string("set_") + name).c_str(), set, py::arg(name), doc);
-}
 
 void bind_estimator(py::module& m)
 {

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// liquid-dsp's equalizers as a function that bench_equalizer.py builds and loads.
+// liquid-dsp's equalizers as functions that liquid_peer.py builds and loads.
 #include <algorithm>
 #include <complex>
+#include <vector>
 
 #if __has_include(<liquid/liquid.h>)
 #include <liquid/liquid.h>
@@ -59,5 +60,21 @@ extern "C" void liquid_equalize(bool rls,
         equalize(equalizer, eqlms_cccf_push, eqlms_cccf_execute, eqlms_cccf_step, l);
         eqlms_cccf_destroy(equalizer);
     }
+}
+
+extern "C" void liquid_cancel(
+    int num_taps, float step, const sample* input, const sample* reference, int count, sample* out)
+{
+    std::vector<sample> zeros(num_taps);
+    eqlms_cccf filter = eqlms_cccf_create(zeros.data(), num_taps);
+    eqlms_cccf_set_bw(filter, step);
+    for (int k = 0; k < count; ++k) {
+        sample predicted;
+        eqlms_cccf_push(filter, reference[k]);
+        eqlms_cccf_execute(filter, &predicted);
+        eqlms_cccf_step(filter, input[k], predicted);
+        out[k] = input[k] - predicted;
+    }
+    eqlms_cccf_destroy(filter);
 }
 #endif

@@ -42,3 +42,13 @@ def equalize(link, name, setting, delay):
 def at_its_best(link, name):
     return min(equalize(link, name, setting, delay)
                for setting in SETTINGS[name] for delay in (4, 8))
+
+
+def cancel(received, reference, num_taps, step):
+    """What eqlms_cccf leaves of `received`, and the CPU seconds a sample."""
+    received, reference = (np.ascontiguousarray(x, np.complex64) for x in (received, reference))
+    out, function = np.zeros_like(received), library().liquid_cancel
+    before = time.process_time()
+    function(num_taps, ctypes.c_float(step), received.ctypes, reference.ctypes, len(out),
+             out.ctypes)
+    return out, (time.process_time() - before) / len(out)

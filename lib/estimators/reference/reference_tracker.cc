@@ -206,10 +206,12 @@ void reference_tracker::place(bool acquired)
         const double evidence = d_fitter.evidence(), noise_var = d_fitter.noise_var();
         link_offsets moved = before;
         moved.delay += shift;
-        // Spare taps explain a little by chance, and a span that has been lucky must still move.
-        const double allowance = acquired ? 2 * worth_a_term + d_options.num_taps : 0;
+        // Spare taps explain a little by chance, which must neither keep a new span from its place
+        // nor move one that is in use.
+        const double allowance = (acquired ? 2 : -1) * (worth_a_term + d_options.num_taps);
         if (fit(moved) != em_status::converged ||
-            (d_fitter.evidence() < evidence - allowance && d_fitter.noise_var() > noise_var)) {
+            (d_fitter.evidence() < evidence - allowance &&
+             !(acquired && d_fitter.noise_var() < noise_var))) {
             fit(before);
             break;
         }

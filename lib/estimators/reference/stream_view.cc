@@ -37,7 +37,7 @@ double stream_view::read(int first, int count, complex_d* wide) const
 
 double stream_view::read_finite(int first, int count, complex_d* wide) const
 {
-    constexpr double max_power = 1e30;
+
     const double energy = read(first, count, wide);
     if (energy < max_power)
         return energy;

@@ -11,6 +11,8 @@ class stream_view
 public:
     //! No radio's samples overflow a float's square, so a greater energy means bad samples.
     static constexpr double max_energy = 1e38;
+    //! A single sample is bad from here on.
+    static constexpr double max_power = 1e30;
 
     stream_view() = default;
     template <class T>

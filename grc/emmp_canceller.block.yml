@@ -1,0 +1,97 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: emmp_canceller
+label: Canceller
+category: '[EM Estimation]'
+flags: [python]
+
+parameters:
+- id: type
+  label: Type
+  dtype: enum
+  options: [complex, float]
+  option_labels: [Complex, Float]
+  option_attributes:
+    fcn: [cc, ff]
+  hide: part
+- id: num_taps
+  label: Taps
+  dtype: int
+  default: '16'
+- id: references
+  label: References
+  dtype: int
+  default: '1'
+  hide: part
+- id: nonlinear
+  label: Nonlinear
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+- id: max_delay
+  label: Max Delay
+  dtype: int
+  default: '0'
+- id: keep_dc
+  label: Keep DC
+  category: Advanced
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if keep_dc else 'part' }
+- id: tag_prefix
+  label: Tag Prefix
+  category: Advanced
+  dtype: string
+  default: ''
+  hide: ${ 'none' if tag_prefix else 'part' }
+
+inputs:
+- label: in
+  domain: stream
+  dtype: ${ type }
+- label: ref
+  domain: stream
+  dtype: ${ type }
+  multiplicity: ${ min(max(references, 1), 4) }
+
+outputs:
+- domain: stream
+  dtype: ${ type }
+- id: estimate
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= references <= 4 }
+- "${ 1 <= num_taps and num_taps * references * (5 if nonlinear else 1) <= 1024 }"
+- ${ 0 <= max_delay <= 262144 }
+
+templates:
+  imports: from gnuradio import emmp
+  make: |-
+    emmp.canceller_${type.fcn}(
+        num_taps=${num_taps}, references=${references}, nonlinear=${nonlinear},
+        max_delay=${max_delay}, keep_dc=${keep_dc}, tag_prefix=${tag_prefix})
+  callbacks:
+  - set_num_taps(${num_taps})
+  - set_nonlinear(${nonlinear})
+  - set_max_delay(${max_delay})
+  - set_keep_dc(${keep_dc})
+  - set_tag_prefix(${tag_prefix})
+
+documentation: |-
+  Gives "in", less what the references explain: a noise antenna, a transmitter's own leakage, an echo. There is no step size, and a wanted signal may be there all the time. A reference must not hold the wanted signal, or that is cancelled too.
+
+  Sample k out is sample k in. The output waits for one hop, which is 4096 samples for up to 85 taps in all and at most 16384; with a Max Delay, for that and about 1000 more. Each hop is tagged with cancellation_db, and with em_status, which is unlocked while the references explain nothing. The port "estimate" gives the same as a dict.
+
+  Taps: the length of each filter. All filters together may have 1024.
+  References: 1 to 4. Each source of noise needs one.
+  Nonlinear: gives each reference four more filters, for its IQ image and an amplifier's orders 3, 5 and 7.
+  Max Delay: 0 to 262144 samples. A delay of up to this many, of either sign, is found, and followed as the sample clocks drift. At 0 a reference must not lag, and a delay uses up taps. A carrier offset is followed either way.
+
+  Keep DC: otherwise DC is removed if it is 17 dB over all else that is left.
+  Tag Prefix: goes before each tag's key.
+
+file_format: 1

@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "estimators/canceller/filter_bank.h"
+#include "estimators/canceller/settings.h"
+#include "estimators/reference/reference_tracker.h"
+
+namespace gr::emmp {
+
+//! One of a canceller's references, moved to where input 0 has it, with no jump from hop to hop.
+//! Both streams have the hop's end at position 0.
+class aligned_reference
+{
+public:
+    aligned_reference(const canceller_settings& settings, bool real);
+    static reference_tracker::options options_for(const canceller_settings& settings, bool real);
+
+    //! Moves on by a hop. Once the channel has `settled`, offsets that are zero are not looked for.
+    //! Returns whether the delay has jumped.
+    bool advance(const stream_view& y, const stream_view& u, int count, bool settled);
+    //! Fills the bank's branches from `first_branch` on. Returns the samples of the hop for which
+    //! every tap has a sample of the reference, and nothing if the reference is silent.
+    std::optional<sample_range>
+    fill(const stream_view& u, int count, filter_bank& bank, int first_branch);
+
+    const link_offsets& offsets() const { return d_offsets; }
+    //! Whether fill() met bad samples, which it took as zeros.
+    bool had_bad_samples() const { return d_had_bad_samples; }
+    void forget();
+    void resume() { d_tracker.resume(0); }
+
+private:
+    void expand(int count, filter_bank& bank, int first_branch) const;
+
+    int d_taps, d_branches;
+    bool d_real, d_follows_delay;
+    reference_tracker d_tracker;
+    resampler d_resampler;
+    link_offsets d_offsets;
+    double d_phase = 0; // of the carrier at position 0
+    bool d_had_bad_samples = false;
+};
+
+} // namespace gr::emmp

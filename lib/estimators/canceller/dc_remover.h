@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "math/vectors.h"
+
+namespace gr::emmp {
+
+/*!
+ * The DC that a canceller takes off what its filters leave.
+ *
+ * No reference explains a receiver's DC, and a wanted signal may have its carrier there. So it goes
+ * only where it outweighs all else by more than a modulated carrier does. DC that the input does
+ * not have, and a reference brings, always goes.
+ */
+class dc_remover
+{
+public:
+    //! Takes it off `residual`. The mean and the power are of the same samples before they were
+    //! filtered.
+    void apply(
+        complex_d* residual, int count, complex_d input_mean, double input_power, bool may_remove);
+    complex_d removed() const { return d_removed; }
+    complex_d kept() const { return d_residual_mean - d_removed; }
+    void forget() { *this = {}; }
+
+private:
+    complex_d d_input_mean, d_residual_mean, d_removed;
+    double d_samples = 0; // that the means are over
+    bool d_dominant = false;
+};
+
+} // namespace gr::emmp

@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "estimators/canceller/chance_gauge.h"
+
+#include <optional>
+
+namespace gr::emmp {
+
+/*!
+ * Subtracts the bank's output from one hop after another, with taps that jump only if the channel
+ * does.
+ *
+ * Where the channel changes within a hop, that is halved again and again, until taps that go along
+ * a straight line leave nothing in a piece that more coefficients would explain.
+ */
+class hop_filter
+{
+public:
+    using coefficients = normal_equations::coefficients;
+
+    //! A hop. The bank's references are known in `fitted`.
+    struct job {
+        filter_bank& bank;
+        const complex_d* y;
+        complex_d* out;
+        int count;
+        sample_range fitted;
+        const std::vector<double>& prior_weight;
+    };
+
+    hop_filter(int size, int max_count);
+
+    //! With taps that stand still. `message` is the hop's, and leaves `noise_var`.
+    void hold(const job& hop,
+              const coefficients& taps,
+              const normal_equations& message,
+              double noise_var);
+    //! With taps that may change. The solver has the factor that gave the hop's `own_fit`, and out
+    //! what that leaves. Returns the number of pieces, or 0 if they stand still; hold() is then
+    //! due.
+    int follow(const job& hop,
+               const coefficients& own_fit,
+               const normal_equations& message,
+               const cholesky<complex_d>& solver);
+    //! The same, but only if the channel jumps within the hop.
+    int follow_step(const job& hop);
+    //! The next taps do not go on from the last.
+    void detach() { d_attached = false; }
+    //! Those at the last sample.
+    const coefficients& taps() const { return d_last; }
+    void forget();
+
+private:
+    enum class course { still, straight, bent };
+    static constexpr int quarters = 4;
+
+    struct piece {
+        sample_range range;
+        double noise_var; //!< a guess
+        bool after_step;  //!< the channel jumps where it starts, and so may the taps
+    };
+
+    course
+    judge(const job& hop, sample_range range, const cholesky<complex_d>& solver, bool sloped);
+    void correct(const job& hop, sample_range range, const cholesky<complex_d>& solver);
+    course fit_line(const job& hop, sample_range range, const cholesky<complex_d>& solver);
+    course fit_piece(const job& hop, piece& part);
+    bool needs_new_taps(const job& hop, sample_range range);
+    void split(const piece& part, std::optional<int> step);
+    int fit_pending(const job& hop);
+    std::optional<int> find_step(const job& hop, sample_range range);
+    int shortest_piece() const;
+    void join(const job& hop, sample_range covered, double power_of_jump);
+    void finish(const job& hop, sample_range range, const normal_equations& message);
+
+    chance_gauge d_chance;
+    std::vector<piece> d_pending;
+    normal_equations d_message; // of a piece
+    cholesky<complex_d> d_solver;
+    coefficients d_taps, d_slope, d_last, d_jump, d_level_step, d_slope_step, d_sums;
+    volk::vector<complex_d> d_signal;
+    double d_noise_var = 0;
+    double d_pivot = 0; // the sample at which d_slope adds nothing
+    bool d_attached = false;
+};
+
+} // namespace gr::emmp

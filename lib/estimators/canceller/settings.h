@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <string>
+
+namespace gr::emmp {
+
+//! The parameters of the canceller, which its header describes.
+struct canceller_settings {
+    static constexpr int max_references = 4;
+    static constexpr int max_coefficients = 1024;
+    //! The reference itself, its image, and the orders 3, 5 and 7.
+    static constexpr int nonlinear_branches = 5;
+
+    int num_taps = 0;
+    int references = 1;
+    bool nonlinear = false;
+    int max_delay = 0;
+    bool keep_dc = false;
+    std::string tag_prefix;
+
+    //! Throws std::invalid_argument, naming a parameter that is out of bounds.
+    void check() const;
+
+    //! Filters that each reference feeds.
+    int branches() const { return nonlinear ? nonlinear_branches : 1; }
+    int coefficients() const { return num_taps * references * branches(); }
+    //! Samples from one fit to the next.
+    int hop() const;
+    bool same_shape(const canceller_settings& other) const;
+};
+
+} // namespace gr::emmp
