@@ -12,9 +12,11 @@ parameters:
   label: Format
   dtype: string
   default: auto
-  options: [auto, cf32, cf64, ci16, ci8, cu8, f32, i16, wav, sigmf, gr-meta]
+  options: [auto, cf32, cf64, ci16, ci8, cu8, sc16q11, f32, i16, wav, sigmf, gr-meta, sdriq, npy,
+    mat, text]
   option_labels: [Automatic, 'cf32 (GNU Radio, gqrx)', cf64, 'ci16 (USRP, Pluto)', ci8 (HackRF),
-    cu8 (rtl_sdr), f32 (real), i16 (real), WAV, SigMF, GNU Radio file-meta]
+    cu8 (rtl_sdr), sc16q11 (bladeRF), f32 (real), i16 (real), WAV, SigMF, GNU Radio file-meta,
+    SDRangel, NumPy, MATLAB, Text]
 - id: samp_rate
   label: Sample Rate
   dtype: real
@@ -26,6 +28,16 @@ parameters:
   default: 'False'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
+- id: center_freq
+  label: Centre Frequency
+  dtype: raw
+  default: None
+  hide: ${ 'part' if center_freq is None else 'none' }
+- id: channel
+  label: Channel
+  dtype: string
+  default: ''
+  hide: ${ 'none' if channel else 'part' }
 
 outputs:
 - domain: stream
@@ -37,18 +49,23 @@ asserts:
 
 templates:
   imports: from gnuradio import emmp
-  make: emmp.capture_source(${path}, format=${format}, samp_rate=${samp_rate}, repeat=${repeat})
+  make: emmp.capture_source(${path}, format=${format}, samp_rate=${samp_rate}, repeat=${repeat},
+    center_freq=${center_freq}, channel=${channel})
   callbacks:
   - set_repeat(${repeat})
 
 documentation: |-
-  Plays a recording as complex samples at full scale 1.0: raw, WAV, SigMF, or what the File Meta Sink writes. It does not throttle. Real samples leave as the real part.
+  Plays a recording as complex samples at full scale 1.0: raw, WAV, FLAC, Ogg, SigMF, SDRangel, NumPy, MATLAB, text, or what the File Meta Sink writes; also compressed. It does not throttle. Real samples leave as the real part.
 
   File: either file of a SigMF pair will do. A single - is standard input.
 
   Format: Automatic goes by the content, then by the ending (.cfile, .cs16, .cu8 and the like). A .bin, .iq or .dat file needs a choice. Any SigMF datatype, such as ci16_be, may be typed in.
 
-  Sample Rate: 0 takes it from the header, or from a file name made by gqrx or rtl_433.
+  Sample Rate: up to 1e12. 0 takes it from the header, or from a file name made by a program such as gqrx or rtl_433.
+
+  Centre Frequency: in Hz. None takes it from the header or the name.
+
+  Channel: which of several, counted from 0; two for I and Q (2,3); or the name of a column, variable or archive member. Empty takes the first, or the first two real ones.
 
   Repeat: start again at the end. Not for standard input.
 

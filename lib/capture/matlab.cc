@@ -47,6 +47,11 @@ public:
             file.reject("its variable " + quote(name) +
                         " must be a vector, or a matrix of at most " +
                         std::to_string(most_channels) + " channels, and hold at most 2^27 values");
+        // matio would fill what is missing with zeros. Deflate packs at most 1032 bytes into one.
+        const bool is_plain =
+            Mat_GetVersion(mat) != MAT_FT_MAT73 && d_stored->compression == MAT_COMPRESSION_NONE;
+        if (length() * channels() > file.size().value_or(0) * (is_plain ? 1 : 1032))
+            file.reject("its variable " + quote(name) + " is damaged: it is longer than the file");
         room.require_room(length() * channels() * d_format.width);
         if (Mat_VarReadDataAll(mat, d_stored.get()) != 0 || !d_stored->data ||
             d_stored->nbytes < length() * channels() * d_format.width)
