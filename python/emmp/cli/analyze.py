@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from gnuradio import gr
 
-from . import console, options, plots, report, sampling, signal_report
+from . import console, options, plots, report, sampling, signal_report, sounding
 from .flow import Flows
 from .interrupts import Interrupted
 from .order import PREVIEW_SAMPLES, choose_order
@@ -31,8 +31,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
                         help="a recording, or - for standard input")
     options.add_input(parser)
     options.add_noise_model(parser)
-    parser.add_argument("--taps", type=options.whole(1, 64), default=6,
-                        help="length of the channel (default: %(default)s)")
+    parser.add_argument("--taps", type=options.whole(1, 256),
+                        help="length of the channel (default: 6, or 32 with --reference)")
+    sounding.add_options(parser)
     parser.add_argument("--signals", action="store_true",
                         help="only list the signals, which is quicker")
     parser.add_argument("--every-window", action="store_true",
@@ -55,7 +56,7 @@ def first_look(recording: Recording) -> Findings:
 
 
 def models(recording: Recording, order: int, args: argparse.Namespace) -> list[gr.basic_block]:
-    return [recording.block("channel_estimator", num_taps=args.taps, window=args.window,
+    return [recording.block("channel_estimator", num_taps=args.taps or 6, window=args.window,
                             tag_prefix=CHANNEL),
             recording.noise_estimator(order, args.window), recording.block("whitener")]
 
@@ -157,7 +158,9 @@ def summarise(recording: Recording, plot: str | None,
 
 def analyze(path: str, plot: str | None, args: argparse.Namespace) -> int:
     recording = Recording.of(path, args)
-    if args.signals:
+    if args.reference:
+        interruption = sounding.sound(recording, plot, args)
+    elif args.signals:
         interruption = list_signals(recording, args)
     elif not (args.json or plot or args.every_window) and sampling.is_long(recording, args.window):
         interruption = summarise_long(recording, args)
@@ -200,6 +203,7 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("standard input (-) can be read only once")
     if args.signals and args.plot is not None:
         raise ValueError("--signals fits no model, so it cannot go with --plot")
+    sounding.check(args)
     pictures = plot_paths(args.files, args.plot)
     if args.cluster:
         from .cluster import Task, run_on_cluster

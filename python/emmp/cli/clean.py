@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from . import notches, options, report
+from . import cancelling, notches, options, report
 from .flow import Flows, Piece
 from .order import choose_order
 from .outputs import Outputs
@@ -27,6 +27,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-width", type=options.positive, metavar="HZ",
                         help="anything wider is not cancelled (default: 1/16 of the band)")
     options.add_noise_model(parser)
+    cancelling.add_options(parser)
 
 
 def width_in_cycles(hertz: float | None, recording: Recording) -> float:
@@ -54,6 +55,8 @@ def cleaned(flows: Flows, recording: Recording, order: int, max_width: float,
 
 
 def run(args: argparse.Namespace) -> int:
+    if cancelling.is_wanted(args):
+        return cancelling.run(args)
     recording = Recording.of(args.input, args)
     max_width = width_in_cycles(args.max_width, recording)
     with Outputs(recording.source.paths()) as outputs:

@@ -59,10 +59,13 @@ class Flows:
         return _Feed(self, iter(pieces), dtype)
 
     def run(self, chain: Sequence[gr.basic_block], streams: int = 1,
-            held_back: int = 0) -> Iterator[Piece]:
+            held_back: int = 0,
+            side_inputs: Sequence[Sequence[gr.basic_block]] = ()) -> Iterator[Piece]:
         """Runs a chain of blocks, and yields what leaves the last `streams` of them.
 
-        Those may hold back `held_back` samples between them. All chains made so far start
+        `side_inputs` are chains into the last block's further inputs.
+
+        The blocks may hold back `held_back` samples between them. All chains made so far start
         together, at the first read of any: GNU Radio can fail to map a buffer while the threads of
         another flowgraph take memory.
         """
@@ -73,6 +76,8 @@ class Flows:
             block.set_min_output_buffer(0, BUFFER_ITEMS + 2 * held_back)
         for before, after in zip(chain, chain[1:]):
             top.connect(before, after)
+        for port, side in enumerate(side_inputs, 1):
+            top.connect(*side, (chain[-1], port))
         for port, block in enumerate(chain[-streams:]):
             top.connect(block, (tap, port))
         self._blocks += [*chain, tap]

@@ -18,7 +18,8 @@ from .windows import Window
 
 FORMAT_VERSION = 1
 ESTIMATE_KEYS = ("em_status", "em_iterations", "log_likelihood", "chan_taps", "ar_coeffs",
-                 "ar_innovation_var", "noise_var", "snr_db", "freq_offset")
+                 "ar_innovation_var", "noise_var", "snr_db", "freq_offset", "delay", "dc_offset",
+                 "clock_offset_ppm", "cancellation_db")
 
 
 def storable(value: Any) -> Any:
