@@ -33,7 +33,7 @@ class Clean(CommandTest):
 
         self.assertEqual(meta["global"]["core:sample_rate"], RATE)
         self.assertEqual(meta["global"]["core:extensions"],
-                         [{"name": "emmp", "version": "1.0.0", "optional": True}])
+                         [{"name": "emmp", "version": "1.1.0", "optional": True}])
         self.assertEqual(meta["captures"], [{"core:sample_start": 0, "core:frequency": 433.92e6}])
         notes = meta["annotations"]
         self.assertEqual([note["core:sample_start"] for note in notes], list(range(0, COUNT, 4096)))

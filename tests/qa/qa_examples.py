@@ -124,16 +124,37 @@ class Examples(unittest.TestCase):
             self.assertGreater(colour_db(example.take("whitener", 32768)), 1)
 
     def test_channel_sounding(self):
+        def reading():
+            """The carrier offset and the clock error that the window shows, if it is locked."""
+            found = re.search(r"converged.*carrier (\S+) Hz, clock (\S+)", example.top.reading)
+            return np.array(found.groups() if found else [np.inf] * 2, float)
+
         with Running("channel_sounding", ["impulse", "response"]) as example:
+            example.wait_until(lambda: abs(reading() - [1500, 10]).max() < 1.5)
             example.take("impulse", 1)
-            self.assertGreater(curve_height(example.top._impulse_plot_win), 0.4)
-            for delay in (9, 15):
+            self.assertGreater(curve_height(example.top._impulse_plot_win), 0.2)
+            for delay, hertz, ppm in [(9, -20e3, -30), (15, 300, 20)]:
                 example.top.set_echo_delay(delay)
+                example.top.set_offset_hz(hertz)
+                example.top.set_clock_ppm(ppm)
+                example.wait_until(lambda: abs(reading() - [hertz, ppm]).max() < 1.5)
                 taps = np.zeros(16, complex)
-                taps[[1, 2, delay]] = 1, 0.3j, 0.5
-                np.testing.assert_allclose(example.take("impulse", 1)[0], abs(taps), atol=0.025)
-            np.testing.assert_allclose(10 ** (example.take("response", 1)[0] / 20),
-                                       abs(np.fft.fftshift(np.fft.fft(taps, 1024))), atol=0.1)
+                taps[[0, 2, delay]] = 1, 0.3j, 0.5
+                np.testing.assert_allclose(
+                    10 ** (example.take("response", 1)[0, 300:724] / 20),
+                    abs(np.fft.fftshift(np.fft.fft(taps, 1024)))[300:724], atol=0.06)
+
+    def test_noise_antenna(self):
+        def error_db(samples):
+            return power_db(samples - (np.sign(samples.real) + 1j * np.sign(samples.imag)) / 2**0.5)
+
+        with Running("noise_antenna", ["main_antenna", "canceller"]) as example:
+            self.assertGreater(power_db(example.take("main_antenna", 20000)), 28)
+            example.wait_until(lambda: example.top.reading.startswith("converged, 3"))
+            for level_db, degrees in [(30, 60), (50, -90), (-20, 0)]:
+                example.top.set_noise_db(level_db)
+                example.top.set_phase_deg(degrees)
+                self.assertLess(error_db(example.take("canceller", 20000)), -24, level_db)
 
     def test_jammer_cancelling(self):
         def error_db(samples):

@@ -22,7 +22,7 @@ from .recording import Recording
 from .records import estimate_in
 from .windows import Window, to_python
 
-EXTENSION = {"name": "emmp", "version": "1.0.0", "optional": True}
+EXTENSION = {"name": "emmp", "version": "1.1.0", "optional": True}
 SDRANGEL = {"name": "sdrangel", "version": "1.0.0", "optional": True}
 STREAM_KEYS = ("rx_freq", "rx_time", "rx_rate")
 START = b'{"core:sample_start": '  # of each of our annotations
