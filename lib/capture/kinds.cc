@@ -24,6 +24,7 @@ struct signature {
 constexpr const char* unpack = "unpack it first";
 constexpr const char* convert = "convert it to WAV first";
 constexpr signature signatures[] = {
+    {"WAVE", reader::wav, "wav", "", 8},
     {"\x93NUMPY", reader::npy, "npy"},
     {"MATLAB 5.0", reader::matlab, "mat"},
     {"MATLAB 7.3", reader::matlab, "mat"},
@@ -62,6 +63,14 @@ constexpr signature signatures[] = {
 
 } // namespace
 
+kind kind_by_signature(std::string_view start)
+{
+    for (const signature& known : signatures)
+        if (known.at < start.size() && starts_with(start.substr(known.at), known.bytes))
+            return {known.read_by, known.name, known.advice};
+    return {};
+}
+
 kind kind_by_content(input& file)
 {
     if (is_wav(file))
@@ -70,9 +79,8 @@ kind kind_by_content(input& file)
         return {reader::file_meta, "gr-meta"};
     if (is_sdriq(file))
         return {reader::sdriq, "sdriq"};
-    for (const signature& known : signatures)
-        if (file.view(known.at, known.bytes.size()) == known.bytes)
-            return {known.read_by, known.name, known.advice};
+    if (kind found = kind_by_signature(file.view(0, 64)); found.read_by != reader::none)
+        return found;
     if (file.size() && file.view(257, 5) == "ustar")
         return {reader::sigmf, "sigmf"};
     return is_text(file) ? kind{reader::text, "text"} : kind{};

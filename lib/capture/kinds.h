@@ -28,6 +28,8 @@ struct kind {
 };
 
 kind kind_by_content(input& file);
+//! For a pipe, which cannot be waited on for more than it has given.
+kind kind_by_signature(std::string_view start);
 
 //! The container that a value of `format`, or an ending, stands for.
 kind kind_by_word(std::string_view word);

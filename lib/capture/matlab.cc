@@ -159,7 +159,8 @@ chosen_variables(const std::vector<std::string>& arrays, std::string& choice, co
         return names;
     }
     if (arrays.empty())
-        file.reject("it must hold a numeric vector or matrix, outside any struct or cell");
+        file.reject(
+            "it must be whole, and hold a numeric vector or matrix outside any struct or cell");
     if (arrays.size() > 1)
         file.reject("it holds several arrays, so channel must be one of " + quote(joined(arrays)));
     return arrays;
@@ -176,7 +177,8 @@ conversion decode_matlab(input& file, const std::string& channel, warning_list& 
     const std::unique_ptr<mat_t, decltype(&Mat_Close)> mat(
         Mat_Open((is_hdf5 ? file.path() : path).c_str(), MAT_ACC_RDONLY), Mat_Close);
     if (!mat)
-        file.reject("it must be a MAT file of version 4 to 7.3");
+        file.reject(is_hdf5 ? "a MAT file of version 7.3 must not be inside another file"
+                            : "it must be a MAT file of version 4 to 7.3");
     const listing found = list_variables(mat.get());
     std::string choice = channel;
     const std::vector<std::string> names = chosen_variables(found.arrays, choice, file);

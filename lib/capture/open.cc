@@ -197,6 +197,8 @@ private:
             return {};
         }
         const std::string name = lower_case(d_files.name);
+        if (found.read_by == reader::none && ends_with(name, ".mp3")) // which has no signature
+            return {reader::audio, "mp3"};
         return found.read_by != reader::none ? found
                                              : kind_by_word(name.substr(name.rfind('.') + 1));
     }

@@ -2,6 +2,7 @@
 #include "capture/recording.h"
 
 #include "capture/file_name.h"
+#include "capture/kinds.h"
 #include "capture/text.h"
 #include "engine/checks.h"
 
@@ -39,7 +40,7 @@ recording::recording(const request& wanted)
             in_range("center_freq", *wanted.frequency, -max_frequency, max_frequency);
     d_files = open_recording(wanted, d_warnings);
     d_files.samples->await([this] { advance(); });
-    if (d_format.may_be_mono && d_files.samples->size())
+    if (d_format.may_be_mono)
         find_mono_audio();
 
     const tuning stated = d_run.tuned;
@@ -61,33 +62,51 @@ recording::recording(const request& wanted)
         warn_of_cut(*size % d_format.size());
 }
 
+//! Stretches from all over a file, or what a pipe brings at once. Nothing is used up.
+std::vector<std::complex<float>> recording::glimpse()
+{
+    constexpr size_t places = 16, length = 1024;
+    std::vector<std::complex<float>> samples(places * length);
+    size_t count = 0;
+    const auto size = d_files.samples->size();
+    try {
+        if (!size) {
+            const auto bytes = d_files.samples->view(
+                d_run.offset, std::min<uint64_t>(d_run.bytes, length * d_format.size()));
+            d_format.decode(bytes.data(), count = bytes.size() / d_format.size(), samples.data());
+        }
+        for (size_t place = 0; size && place < places; ++place) {
+            const uint64_t gap = *size / d_format.size() / places;
+            const size_t got = read(&samples[count], length).count;
+            count += got;
+            skip(gap - std::min<uint64_t>(gap, got));
+        }
+    } catch (const stalled&) {
+        count = 0;
+    } catch (const std::invalid_argument&) {
+        count = 0; // the damage is reported when playing reaches it
+    }
+    if (size) {
+        rewind();
+        advance();
+    }
+    samples.resize(count);
+    return samples;
+}
+
 //! gqrx and sound cards save one signal as two like channels, or beside a silent one.
 void recording::find_mono_audio()
 {
-    constexpr size_t places = 16, length = 1024;
-    const uint64_t gap = d_files.samples->size().value_or(0) / d_format.size() / places;
-    std::vector<std::complex<float>> samples(length);
-    bool is_same = true, is_silent = true, varies = false;
-    try {
-        for (size_t place = 0; place < places && (is_same || is_silent); ++place) {
-            const size_t count = read(samples.data(), length).count;
-            for (size_t i = 0; i < count; ++i) {
-                is_same &= samples[i].real() == samples[i].imag();
-                is_silent &= samples[i].imag() == 0;
-                varies |= samples[i].real() != samples[0].real();
-            }
-            skip(gap - std::min<uint64_t>(gap, count));
-        }
-    } catch (const std::invalid_argument&) {
-        varies = false; // the damage is reported when playing reaches it
-    }
-    d_is_mono = varies && (is_same || is_silent);
+    const std::vector<std::complex<float>> samples = glimpse();
+    const auto all = [&](auto holds) { return std::all_of(samples.begin(), samples.end(), holds); };
+    const bool is_same = all([](auto x) { return x.real() == x.imag(); });
+    d_is_mono = !all([&](auto x) { return x == samples[0]; }) &&
+                (is_same || all([](auto x) { return x.imag() == 0; }));
+    d_format.complex = !d_is_mono;
     if (d_is_mono)
         d_warnings.add(std::string(is_same ? "its two channels are the same"
                                            : "its second channel is silent") +
                        ", so it is read as real audio; channel 0,1 would read I and Q");
-    rewind();
-    advance();
 }
 
 std::string recording::sigmf_text()
@@ -162,6 +181,10 @@ recording::batch recording::read(std::complex<float>* samples, size_t most)
         d_ended = true;
         return {};
     }
+    if (d_run.offset == 0 && d_files.kind == "raw" && !d_files.samples->size())
+        if (const kind found = kind_by_signature(bytes); found.read_by != kind::reader::none)
+            d_warnings.add("the pipe's data look like " + found.name + ", but are read as raw " +
+                           d_format.name() + " as told");
     d_format.decode(bytes.data(), count, samples);
     if (d_format.kind == sample_format::number::floating && d_files.kind != "text")
         inspect_floats(samples, count);

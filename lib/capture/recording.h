@@ -37,6 +37,7 @@ public:
 
 private:
     bool advance();
+    std::vector<std::complex<float>> glimpse();
     void find_mono_audio();
     tuning in_force(const tuning& stated) const;
     void retune(const tuning& stated);

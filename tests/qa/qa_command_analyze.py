@@ -146,6 +146,12 @@ class Behaviour(CommandTest):
         self.refused("empty", "analyze", "-", "--format", "cu8", stdin=b"")
         self.refused("no/a.png: No such", "analyze", name, "--plot", "no/a.png")
 
+    def test_a_pipe_is_not_misread(self):
+        wav = riff(wav_format(), chunk(b"data", encode((1 + 1j) * SHORT.real, "ci16_le")))
+        self.assertIn("ri16_le", self.emmp("analyze", "-", "--signals", stdin=wav)[0])
+        _, err = self.emmp("analyze", "-", "--signals", "--format", "ci16", stdin=wav)
+        self.assertIn("look like wav", err)
+
     def test_warnings_stay_off_standard_output(self):
         self.write("a.cs16", encode(SHORT, "ci16_le") + b"x")
         out, err = self.emmp("analyze", "a.cs16", "--json")

@@ -89,6 +89,28 @@ class Generated(unittest.TestCase):
         np.testing.assert_allclose([found.frequency for found in findings(samples).signals],
                                    [-0.2, 0.1], atol=0.02 * rate)
 
+    def test_bpsk_in_white_audio_has_a_carrier(self):
+        sent, rate = shaped(np.random.default_rng(6), COUNT, 5, "bpsk")
+        [found] = findings((mixed(sent, 0.246) + white(COUNT, 2.5)).real).signals
+        self.assertAlmostEqual(found.frequency, 0.246, delta=0.07 * rate)
+        self.assertAlmostEqual(found.symbol_rate / rate, 1, delta=5e-4)
+
+    def test_side_lobes_are_no_signals_and_a_weak_neighbour_is_one(self):
+        rng = np.random.default_rng(7)
+        keyed = np.repeat(rng.choice([0.0, 2.0], COUNT // 40), 40)
+        [found] = findings(keyed + white(COUNT, 0.3)).signals
+        self.assertAlmostEqual(found.symbol_rate * 40, 1, delta=5e-4)
+        strong, weak = (shaped(rng, COUNT, 20, "qpsk")[0] for _ in range(2))
+        found = findings(strong + mixed(0.1 * weak, 0.08) + white(COUNT, 0.01)).signals
+        np.testing.assert_allclose([each.frequency for each in found], [0, 0.08], atol=0.002)
+
+    def test_very_narrow_and_very_wide(self):
+        for count, sps, noise in ((1 << 20, 1500, 30), (COUNT, 1.3, 0.05)):
+            sent, rate = shaped(np.random.default_rng(8), count, sps, "qpsk", 0.2)
+            [found] = findings(sent + white(count, noise)).signals
+            self.assertAlmostEqual(found.symbol_rate / rate, 1, delta=5e-4)
+            self.assertAlmostEqual(found.bandwidth / rate, 1.07, delta=0.15)
+
     def test_short_burst_late_in_a_long_recording(self):
         samples = white(5_000_000, 0.3).astype(np.complex64)
         sent, rate = shaped(np.random.default_rng(3), COUNT, 20, "qpsk")

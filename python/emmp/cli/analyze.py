@@ -119,7 +119,7 @@ def summarise_long(recording: Recording, args: argparse.Namespace) -> Interrupte
 
 def list_signals(recording: Recording, args: argparse.Namespace) -> Interrupted | None:
     survey = recording.survey()
-    _, interruption = play_into(survey, recording)
+    retunes, interruption = play_into(survey, recording)
     findings = survey.findings()
     console.erase_bar()
     if args.json:
@@ -127,7 +127,8 @@ def list_signals(recording: Recording, args: argparse.Namespace) -> Interrupted 
     else:
         report.show(recording.name, [
             ("recording", report.recording_text(recording, survey.samples)),
-            *signal_report.signal_rows(findings, survey.samples, recording.rate)])
+            *signal_report.signal_rows(findings, survey.samples, recording.rate),
+            *report.retune_rows(retunes)])
     return interruption
 
 

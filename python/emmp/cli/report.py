@@ -70,6 +70,11 @@ def channel_rows(taps: np.ndarray) -> list[tuple[str, str]]:
         ("", "  ".join(relative[at:at + 4])) for at in range(0, len(taps), 4)]
 
 
+def retune_rows(count: int) -> list[tuple[str, str]]:
+    text = f"{count}; the figures mix all tunings, and count in the first rate"
+    return [("retunes", text)] if count else []
+
+
 def summary_rows(recording: Recording, summary: Summary, chosen: bool,
                  findings: Findings | None = None) -> list[tuple[str, str]]:
     rows = [("recording", recording_text(recording, summary.samples)),
@@ -78,8 +83,7 @@ def summary_rows(recording: Recording, summary: Summary, chosen: bool,
              f"{summary.window}: {status_text(summary.statuses)}"
              + (f", as a sample of {summary.samples // summary.window} (see --every-window)"
                 if summary.is_sampled else ""))]
-    if summary.retunes:
-        rows.append(("retunes", f"{summary.retunes}; the figures below mix all tunings"))
+    rows += retune_rows(summary.retunes)
     model, taps = summary.modelled(), summary.taps()
     if model is None:
         return rows + [("", "no window gave an estimate")]

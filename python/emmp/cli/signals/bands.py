@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..spectra import decibels
-from .curves import Span, chance_level, pooled, running_median, runs_of, smoothed
+from ..spectra import decibels, hann, squared
+from .curves import Span, chance_level, fast_size, pooled, running_median, runs_of, smoothed
 from .spectrogram import Cells
 
+MOST = 16
 NEIGHBOURS = 0.55  # of an independent periodogram, in each further bin of a Hann window's
 SIGMAS = 6  # a false alarm in 1e9 cells
 LEAST_RISE = 2  # times the noise; a receiver's own ripple stays under it
@@ -33,6 +34,7 @@ class Band(NamedTuple):
     noise: float  # the density under it
     rows: list[Span]  # when it is on
     density: np.ndarray  # in `bins`, while it is on, the noise included
+    is_line: bool = False
 
 
 def without_impulses(cells: Cells) -> Cells:
@@ -98,14 +100,16 @@ def prominence(cells: Cells, noise: float) -> np.ndarray:
     levels = [mean / max(LEAST_RISE, chance_level(averages, SIGMAS)),
               smoothed(mean, width) / max(LEAST_RISE, chance_level(NEIGHBOURS * averages * width,
                                                                    SIGMAS))]
-    power, across, averages = steady_cells(cells)
-    if len(power) > 2:  # a burst reaches into three rows, and an impulse does not
-        bursts = np.minimum.reduce([power[2:], power[1:-1], power[:-2]]).max(axis=0)
-        bursts /= 2 * LEAST_RISE * chance_level(averages, SIGMAS / 2)
-        bursts = bursts.take(np.arange(len(mean)) // across, mode="clip")
-        seen = np.repeat(pooled(np.max(levels, axis=0) > noise, across) > 0, across)
-        levels.append(np.where(seen.take(np.arange(len(mean)), mode="clip"), 0, bursts))
-    return np.max(levels, axis=0) / noise
+    level = np.max(levels, axis=0)
+    across = min(math.ceil(STEADY / 2 / (NEIGHBOURS * cells.averages)), max(1, len(mean) // 32))
+    brief = pooled(cells.power, across), across, cells.averages * max(1, NEIGHBOURS * across)
+    for power, across, averages in (steady_cells(cells), brief):
+        if len(power) > 2:  # a burst reaches into three rows, and an impulse does not
+            bursts = np.minimum.reduce([power[2:], power[1:-1], power[:-2]]).max(axis=0)
+            bursts /= 2 * LEAST_RISE * chance_level(averages, SIGMAS / 2)
+            bursts *= smoothed(pooled(level > noise, across), 3) == 0  # else it is seen already
+            level = np.maximum(level, bursts.take(np.arange(len(mean)) // across, mode="clip"))
+    return level / noise
 
 
 def parted(level: np.ndarray, start: int, end: int) -> list[Span]:
@@ -220,19 +224,59 @@ def measure(cells: Cells, bins: Span, noise: float) -> Band | None:
                 runs_of(on, bridge=len(on) // 200), density)
 
 
-def is_skirt(weak: Band, strong: Band) -> bool:
-    """Whether it lies under the side lobes that rectangular pulses would give the strong one."""
-    distance = abs(weak.frequency - strong.frequency)
-    peak = strong.density.max()
-    main_lobe = strong.power / peak
-    return bool(weak.density.max() - weak.noise < peak * (main_lobe / (2 * distance)) ** 2)
+def widened(cells: Cells, band: Band, room: Span) -> Band:
+    """While it is on, a weak signal or a burst shows further out than in the mean over all time."""
+    on = np.concatenate([np.arange(*rows) for rows in band.rows])
+    low, high = band.bins
+    width = max(3, (high - low) // 8)
+    level = smoothed(cells.power[on, slice(*room)].mean(axis=0), width) / band.noise
+    least = max(FOOT * LEAST_RISE, chance_level(cells.averages * len(on) * NEIGHBOURS * width, 3))
+    for start, end in runs_of(level > least):
+        if room[0] + start < high and room[0] + end > low:
+            low, high = min(low, room[0] + start), max(high, room[0] + end)
+    is_wider = high - low > 1.2 * (band.bins[1] - band.bins[0]) + width
+    return is_wider and measure(cells, (low, high), band.noise) or band
+
+
+def is_skirt(weak: Band, strong: Band, cells: Cells) -> bool:
+    """Side lobes lie under those of rectangular pulses, and come in pairs."""
+    distance = weak.frequency - strong.frequency
+    if abs(distance) < strong.bandwidth / 2:
+        return True
+    ceiling = strong.power * strong.bandwidth / (2 * distance) ** 2
+    mean, half = cells.power.mean(axis=0), max(weak.bandwidth / 2, cells.bin_width)
+    here, mirror = (mean[np.abs(cells.frequencies - strong.frequency - side * distance) <= half]
+                    for side in (1, -1))
+    has_twin = len(mirror) == 0 or mirror.mean() - weak.noise > (here.mean() - weak.noise) / 4
+    return has_twin and weak.power / weak.bandwidth < min(ceiling, strong.density.max() / 10)
 
 
 def bands_over(cells: Cells, noise: float) -> list[Band]:
     """Strongest first."""
-    measured = (measure(cells, bins, noise) for bins in occupied_bins(cells, noise))
+    runs = occupied_bins(cells, noise)
+    walls = [0, *((low[1] + high[0]) // 2 for low, high in zip(runs, runs[1:])),
+             cells.power.shape[1]]
+    measured = [(band, room) for run, room in zip(runs, zip(walls, walls[1:]))
+                if (band := measure(cells, run, noise))]
     kept: list[Band] = []
-    for band in sorted(filter(None, measured), key=lambda band: -band.power):
-        if not any(is_skirt(band, strong) for strong in kept):
-            kept.append(band)
+    for band, room in sorted(measured, key=lambda pair: -pair[0].power):
+        if len(kept) < MOST and not any(is_skirt(band, strong, cells) for strong in kept):
+            kept.append(widened(cells, band, room))
     return kept
+
+
+def zoomed(band: Band, samples: np.ndarray, bin_width: float) -> Band:
+    """A band of a few bins, measured again in one transform of many samples."""
+    size, reach = fast_size(len(samples)), band.bandwidth / 2 + 2 * bin_width
+    bins = np.arange(round((band.frequency - reach) * size), round((band.frequency + reach) * size))
+    power = squared(np.fft.fft(samples * hann(len(samples)), size).take(bins, mode="wrap"))
+    group = max(1, len(bins) // 256)
+    excess = pooled(power, group) - band.noise * chance_level(NEIGHBOURS * group, 2)
+    if not (excess > 0).any():
+        return band
+    shares = np.cumsum(np.maximum(excess, 0))
+    low, high = np.searchsorted(shares / shares[-1], [(1 - OCCUPIED) / 2, (1 + OCCUPIED) / 2])
+    if (high - low) * group < LINE_BINS ** 2:
+        return band._replace(is_line=True)
+    return band._replace(frequency=float(bins[0] + (low + high + 1) * group / 2) / size,
+                         bandwidth=float((high - low + 1) * group / size))

@@ -45,3 +45,8 @@ def chance_level(averages: float, sigmas: float) -> float:
     """The mean of that many unit exponentials, at a normal quantile (Wilson and Hilferty)."""
     spread = 1 / (9 * averages)
     return max(1 - spread + sigmas * math.sqrt(spread), 0.1) ** 3
+
+
+def fast_size(count: int) -> int:
+    """The least length from `count` up of the form 2^n, 3 * 2^n or 5 * 2^n."""
+    return min(odd << max(0, math.ceil(math.log2(count / odd))) for odd in (1, 3, 5))

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..spectra import squared
-from .curves import Span, chance_level, pooled, runs_of, smoothed
-from .symbol_rate import SIGMAS, fast_size, over_background, peak_at, sigmas_of, strongest_line
+from .curves import Span, chance_level, fast_size, pooled, running_median, runs_of, smoothed
+from .symbol_rate import SIGMAS, over_background, peak_at, sigmas_of, strongest_line
 
 SEGMENTS = (1024, 4096, 16384)  # samples; one of them holds some hundreds of symbols
 LEAST_CYCLES = 100  # of the clock in a segment; fewer, and data have lines of their own
@@ -26,16 +26,22 @@ class Clock(NamedTuple):
 
 
 def is_low_pass(spectrum: np.ndarray) -> bool:
-    """Whether the lowest tenth of the band that holds most of the power has its share of it."""
-    power = np.cumsum(spectrum)
-    edge = int(np.searchsorted(power, 0.9 * power[-1]))
-    return edge >= 10 and np.median(spectrum[1:edge // 5]) > 0.4 * np.median(spectrum[:edge])
+    """Whether it is nearly as high beside 0 Hz as anywhere, lines aside."""
+    shares = np.cumsum(spectrum)
+    edge = int(np.searchsorted(shares, 0.9 * shares[-1]))
+    return edge >= 10 and bool(np.median(spectrum[1:edge // 10 + 2])
+                               > 0.3 * running_median(spectrum, 9).max())
 
 
 def timing_feature(samples: np.ndarray) -> np.ndarray:
     """The squared slope, which peaks between symbols, at an even level and without steady tones."""
     size = fast_size(len(samples))
-    spectrum = np.fft.rfft(np.diff(samples, prepend=samples[0]), size)
+    spectrum = np.fft.rfft(samples - samples.mean(), size)
+    shape = pooled(squared(spectrum), max(1, len(spectrum) // 32))
+    passed = np.maximum(1 - 2 * shape.min() / (shape + 1e-300), 0.1)  # by the receiver's filter
+    places = np.linspace(0, 1, len(spectrum))
+    spectrum *= 1j * np.sin(np.pi / 2 * places) * np.interp(places * len(shape) - 0.5,
+                                                            range(len(shape)), passed)
     group = max(8, len(spectrum) // 2048)
     tones = over_background(pooled(squared(spectrum), group), 32)
     spectrum /= np.sqrt(np.maximum(tones / 4, 1)).take(np.arange(len(spectrum)) // group,
@@ -70,6 +76,14 @@ def clock_in(feature: np.ndarray, length: int, low: float, high: float) -> Clock
                  best)
 
 
+def has_carrier(samples: np.ndarray, symbol_rate: float) -> bool:
+    """BPSK on a carrier has lines in its square too, but its spectrum does not fall from 0 Hz."""
+    power = squared(np.fft.rfft(samples, fast_size(len(samples))))
+    group = max(1, int(symbol_rate * len(power) / 8))  # a sixteenth of the symbol rate
+    levels = np.median(power[:len(power) // group * group].reshape(-1, group), axis=1)
+    return bool(smoothed(levels, 2)[7:32].max(initial=0) > 1.5 * levels[1:5].mean())
+
+
 def find_clock(samples: np.ndarray, near: tuple[float, float] | None = None) -> Clock | None:
     if len(samples) < SEGMENTS[0]:
         return None
@@ -81,4 +95,6 @@ def find_clock(samples: np.ndarray, near: tuple[float, float] | None = None) -> 
         return None
     bursts = [feature[start:end] for start, end in clock.spans]
     line = strongest_line(bursts, *(near or (clock.symbol_rate / 5.1, 1.01 * clock.symbol_rate)))
-    return clock._replace(symbol_rate=line.frequency) if line and line.frequency else clock
+    rate = line and line.frequency or clock.symbol_rate
+    on = np.concatenate([samples[start:end] for start, end in clock.spans])
+    return None if has_carrier(on, rate) else clock._replace(symbol_rate=rate)

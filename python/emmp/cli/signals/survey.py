@@ -14,9 +14,9 @@ from .discriminator import find_clock, is_low_pass
 from .spectrogram import HELD, Cells, Spectrogram, finite
 from .symbol_rate import Channel
 
-MOST = 16  # signals
 MOST_BURSTS = 16
 CYCLES = 1 << 15  # of the bandwidth: about as many symbols are examined for a rate
+FEW_BINS, LINE_BINS = 16, 5  # a narrower band is measured again if it is strong, or else a line
 STOP_BAND = 30  # times under the passband's noise, at least
 PASSBAND_SHARE = 0.02  # of the band, at least
 STEEP = 1.3  # a filter's width at that depth over its width 6 dB down, at most
@@ -81,9 +81,21 @@ class Survey:
         if found and found[0].bandwidth > PASSBAND_SHARE and noise < found[0].noise < 4 * noise:
             noise = found[0].noise  # measured in its pauses
             found = bands.bands_over(cells, noise)
-        signals = [self._signal(cells, band, rates, HELD >> min(rank + 1, 5))
-                   for rank, band in enumerate(found[:MOST])]
+        # The weaker a signal, the less is spent on it.
+        signals = [self._signal(cells, band, rates, 4 * HELD >> min(3 * rank, 7))
+                   for rank, band in enumerate(found)]
+        if not (signals or self._is_real):
+            signals = self._filling_signal(cells, quiet, rates)
         return Findings(signals, noise, passband)
+
+    def _filling_signal(self, cells: Cells, quiet: np.ndarray, rates: Range | None) -> list[Signal]:
+        """One that leaves too little noise beside it, and shows only by its symbol rate."""
+        noise = float(quiet.min())
+        if noise > 0 and np.median(quiet) > ON_TOP * noise:
+            if band := bands.measure(cells, (0, len(quiet)), noise):
+                signal = self._signal(cells, band, rates, HELD)
+                return [signal] if signal.symbol_rate else []
+        return []
 
     def baseband_signal(self, rates: Range | None = None) -> Signal | None:
         """Searches up to 32 stretches spread over the recording, until one shows a clock."""
@@ -93,6 +105,7 @@ class Survey:
             if clock := find_clock(samples, rates):
                 on = np.concatenate([samples[begin:end] for begin, end in clock.spans])
                 shares = np.cumsum(np.abs(np.fft.rfft(on - on.mean())) ** 2)
+                shares = shares[:round(clock.symbol_rate * len(on))]  # beyond that is noise
                 width = np.searchsorted(shares, bands.OCCUPIED * shares[-1]) / len(on)
                 return Signal(0, float(width), float(decibels(on.var())), None,
                               [(start + begin, start + end) for begin, end in clock.spans],
@@ -125,7 +138,11 @@ class Survey:
         return level, edges
 
     def _signal(self, cells: Cells, band: Band, rates: Range | None, most: int) -> Signal:
-        is_tone = band.bandwidth < 5 * cells.bin_width
+        is_tone = band.bandwidth < LINE_BINS * cells.bin_width
+        if band.bandwidth < FEW_BINS * cells.bin_width and most >= HELD // 2:
+            if bursts := self._bursts(cells, band, HELD // 2):
+                band = bands.zoomed(band, bursts[0], cells.bin_width)
+                is_tone = band.is_line and is_tone
         last = len(cells.power)
         spans = [(start * cells.step, end * cells.step if end < last else self.samples)
                  for start, end in band.rows]
@@ -138,15 +155,17 @@ class Survey:
 
     def _symbol_rate(self, cells: Cells, band: Band, rates: Range | None,
                      most: int = HELD) -> float | None:
-        """From the longest bursts, up to `most` samples of them."""
-        left, bursts = min(int(CYCLES / band.bandwidth), most), []
+        bursts = self._bursts(cells, band, min(int(CYCLES / band.bandwidth), most))
+        return Channel(bursts, band.frequency, band.bandwidth, band.noise).symbol_rate(rates)
+
+    def _bursts(self, cells: Cells, band: Band, most: int) -> list[np.ndarray]:
+        """The longest, up to `most` samples of them."""
+        bursts: list[np.ndarray] = []
         rows = [(start, end) for start, end in band.rows if self._read or start * cells.step < HELD]
         for start, end in sorted(rows, key=lambda span: span[0] - span[1])[:MOST_BURSTS]:
-            if left > 0:
-                bursts.append(self._samples(start * cells.step,
-                                            min(left, (end - start) * cells.step)))
-                left -= len(bursts[-1])
-        return Channel(bursts, band.frequency, band.bandwidth, band.noise).symbol_rate(rates)
+            if count := min(most - sum(map(len, bursts)), (end - start) * cells.step):
+                bursts.append(self._samples(start * cells.step, count))
+        return [burst for burst in bursts if len(burst)]
 
     def _samples(self, start: int, count: int) -> np.ndarray:
         held = self._spectrogram.start()

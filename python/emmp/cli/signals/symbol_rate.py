@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..spectra import squared
-from .curves import chance_level, pooled, running_median, smoothed
+from .curves import chance_level, fast_size, pooled, running_median, smoothed
 
 SIGMAS = 6.5  # a false line in 1e5 searches of 1e5 bins
 PADDING = 2  # so that a line between bins loses under 1 dB
@@ -16,6 +16,7 @@ BACKGROUND_BINS = 32  # a line is judged against the median of 5 such groups aro
 PIECES = 8  # a line must show in half of this many
 RIVALS, DOMINANCE = 5, 2.5  # of this many lines, the best is this far over all but its harmonics
 LEAST_SAMPLES = 256
+LEVEL_CYCLES = 100  # of the bandwidth
 TONE = 20  # times the median of the bins around
 WHITENING_BINS = 64  # across the band
 NOISE_AT_LEAST = 0.03  # of the signal's density: its far skirts are distortion, not to be raised
@@ -24,11 +25,6 @@ NOISE_AT_LEAST = 0.03  # of the signal's density: its far skirts are distortion,
 class Line(NamedTuple):
     frequency: float | None  # None for a comb
     sigmas: float  # how far beyond chance
-
-
-def fast_size(count: int) -> int:
-    """The least length from `count` up of the form 2^n, 3 * 2^n or 5 * 2^n."""
-    return min(odd << max(0, math.ceil(math.log2(count / odd))) for odd in (1, 3, 5))
 
 
 def over_background(power: np.ndarray, group: int = PADDING * BACKGROUND_BINS) -> np.ndarray:
@@ -65,7 +61,8 @@ def persistence(features: Sequence[np.ndarray], frequency: float) -> float:
     return min(1, float(np.median(powers) / (np.mean(powers) + 1e-300)))
 
 
-def strongest_line(features: Sequence[np.ndarray], low: float, high: float) -> Line | None:
+def strongest_line(features: Sequence[np.ndarray], low: float, high: float,
+                   barred: float = 0) -> Line | None:
     """In the summed periodograms of a real feature of each burst. Of harmonics, the first.
 
     A signal that repeats itself gives a comb of like lines, of which none is taken.
@@ -78,11 +75,16 @@ def strongest_line(features: Sequence[np.ndarray], low: float, high: float) -> L
     levels = over_background(np.asarray(power)) * chance_level(averages, 0)
     first, last = max(2 * PADDING, math.ceil(low * size)), min(len(levels) - 1, int(high * size))
     left = levels[first:last].copy()
+    left[np.abs(np.arange(first, first + len(left)) - barred * size) < barred * size / 500] = 0
     lines: list[tuple[float, float]] = []
-    while len(lines) < RIVALS and len(left) and left.max() > chance_level(averages, SIGMAS - 1):
+    least = chance_level(averages, SIGMAS - 1)
+    for _ in range(4 * RIVALS):
+        if len(lines) == RIVALS or not len(left) or left.max() < least:
+            break
         top = first + int(np.argmax(left))
         frequency = peak_at(levels, top) / size
-        lines.append((levels[top] * persistence(features, frequency), frequency))
+        if (level := levels[top] * persistence(features, frequency)) > least / 2:
+            lines.append((level, frequency))
         reach = max(4 * PADDING, top // 200)
         left[max(0, top - first - reach):top - first + reach] = 0
     level, frequency = max(lines, default=(0, 0))
@@ -108,12 +110,21 @@ def line_pair(bursts: Sequence[np.ndarray], low: float, high: float) -> float | 
     return rate if is_clear and is_centred and low < rate < high else None
 
 
+def levelled(power: np.ndarray, length: int) -> np.ndarray:
+    """Over its own mean across about `length` samples, so that no loud stretch decides."""
+    step = max(1, length // 4)
+    means = smoothed(pooled(power, step), 4)
+    level = np.interp(np.arange(len(power)), (np.arange(len(means)) + 0.5) * step, means)
+    return power / (level + 0.1 * np.median(means) + 1e-300)
+
+
 class Channel:
     """A band of the bursts, at 0 Hz and about 4 samples to the reciprocal of its width."""
 
     def __init__(self, bursts: Sequence[np.ndarray], frequency: float, bandwidth: float,
                  noise: float) -> None:
         self._bandwidth, self._noise = bandwidth, noise
+        self._frequency, self._is_real = frequency, not any(map(np.iscomplexobj, bursts))
         self._rate = min(2.0 ** math.ceil(math.log2(3 * bandwidth)), 4)
         self._spectra: list[tuple[np.ndarray, int]] = []
         for burst in bursts:
@@ -147,22 +158,30 @@ class Channel:
                           np.sqrt(signal) / (signal + noise))
         return gains * (over_background(squared(spectrum)) < TONE)  # two tones would beat
 
+    def _twice_the_carrier(self, bursts: list[np.ndarray]) -> float:
+        """Distortion of real samples puts a line there. 0 if it is out of reach."""
+        if not self._is_real or 2 * self._frequency > 1.5 * self._bandwidth:
+            return 0
+        power = squared(np.fft.fft(bursts[0] ** 2, fast_size(len(bursts[0]))))
+        return 2 * self._frequency / self._rate + np.fft.fftfreq(len(power), 1)[np.argmax(power)]
+
     def symbol_rate(self, near: tuple[float, float] | None = None) -> float | None:
         """Linear modulations show it in their envelope, and FSK in its changes of frequency."""
         if not self._spectra:
             return None
         width = self._bandwidth / self._rate
-        envelopes = [squared(burst) for burst in self._filtered(self._band_edge_gains)]
-        searches = [(envelopes, 0.3 * width)]
+        envelopes = [levelled(squared(burst), round(LEVEL_CYCLES / width))
+                     for burst in self._filtered(self._band_edge_gains)]
+        searches = [(envelopes, 0.3 * width, 1.02 * width)]  # its line needs excess bandwidth
         plain = self._filtered(lambda spectrum: np.ones(1))
         for lag in (1, 4):  # the longer for FSK whose shift is wide beside its rate
             turns = (smoothed(np.angle(burst[1:] * burst[:-1].conj()), 2 * lag) for burst in plain)
             searches.append(([np.abs(turn[2 * lag:] - turn[:-2 * lag]) for turn in turns],
-                             0.1 * width / lag ** 1.5))
-        lines = [strongest_line(features, *((near[0] / self._rate, near[1] / self._rate) if near
-                                            else (low, 1.25 * width)))
-                 for features, low in searches]
+                             0.1 * width / lag ** 1.5, 1.25 * width))
+        given = near and (near[0] / self._rate, near[1] / self._rate)
+        barred = 0 if near else self._twice_the_carrier(plain)
+        lines = [strongest_line(features, *(given or bounds), barred)
+                 for features, *bounds in searches]
         best = max(filter(None, lines), key=lambda line: line.sigmas, default=None)
-        rate = best and best.frequency or line_pair(plain, *(
-            (near[0] / self._rate, near[1] / self._rate) if near else (0.75 * width, 1.25 * width)))
-        return rate * self._rate if rate else None
+        rate = best and best.frequency or line_pair(plain, *(given or (0.75 * width, 1.25 * width)))
+        return rate * self._rate if rate and rate * self._rate < 1 else None
