@@ -180,8 +180,8 @@ class Channel:
                              0.1 * width / lag ** 1.5, 1.25 * width))
         given = near and (near[0] / self._rate, near[1] / self._rate)
         barred = 0 if near else self._twice_the_carrier(plain)
-        lines = [strongest_line(features, *(given or bounds), barred)
-                 for features, *bounds in searches]
+        lines = [strongest_line(features, *(given or (low, high)), barred)
+                 for features, low, high in searches]
         best = max(filter(None, lines), key=lambda line: line.sigmas, default=None)
         rate = best and best.frequency or line_pair(plain, *(given or (0.75 * width, 1.25 * width)))
         return rate * self._rate if rate and rate * self._rate < 1 else None
