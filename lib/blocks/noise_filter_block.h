@@ -29,6 +29,9 @@ protected:
     //! Fills the outputs [begin, end) of the step, by the model last adopted.
     virtual void filter(const step& s, int begin, int end) = 0;
 
+    //! The position of the last break, if the same signal may have followed it.
+    std::optional<int64_t> resumed_at() const { return d_resumed_at; }
+
     shared_settings<prefix_setting> d_prefix;
 
 private:
@@ -38,6 +41,8 @@ private:
             d_reader.reset(d_prefix.get().tag_prefix);
             d_filtering = false;
         }
+        if (s.fresh)
+            d_resumed_at = s.shift ? std::optional(s.start) : std::nullopt;
         int done = 0;
         const auto position = [&s](auto tag) { return static_cast<int>(tag->offset - s.start); };
         for (auto tag = s.tags.begin(); tag != s.tags.end() && position(tag) < s.size;) {
@@ -66,6 +71,7 @@ private:
 
     estimate_reader<T> d_reader{d_logger};
     bool d_filtering = false;
+    std::optional<int64_t> d_resumed_at;
 };
 
 } // namespace gr::emmp

@@ -3,6 +3,7 @@
 
 #include "blocks/noise_filter_block.h"
 #include "estimators/filters/innovations_filter.h"
+#include "estimators/filters/starting_filter.h"
 
 #include <gnuradio/io_signature.h>
 
@@ -46,18 +47,45 @@ private:
         d_filter.set_model(d_model);
         const int warm_up =
             std::min({d_model.settling_time(max_warm_up), max_warm_up, s.history + at});
+        start_exactly(s, at);
         run(s.in<T>() + at - warm_up, nullptr, warm_up);
         return true;
     }
 
     void filter(const step& s, int begin, int end) override
     {
-        if (s.fresh && begin == 0)
+        if (s.fresh && begin == 0) {
             d_filter.restart();
+            start_exactly(s, 0);
+        }
         run(s.in<T>() + begin, s.out<T>() + begin, end - begin);
     }
 
+    //! After lost samples or a small retune, the lines that were there are likely to be there
+    //! still.
+    void start_exactly(const step& s, int at)
+    {
+        const int64_t age = this->resumed_at() ? s.start + at - *this->resumed_at() : max_warm_up;
+        d_exact_samples = 0;
+        if (age >= max_warm_up)
+            return;
+        const int settling = std::min(d_model.settling_time(max_warm_up), max_warm_up);
+        d_exact_samples = age < settling ? settling : 0;
+        d_starting.start(d_model);
+    }
+
     void run(const T* in, T* out, int count)
+    {
+        run_settled(in, out, count);
+        for (int k = 0; k < count && d_exact_samples > 0 && d_starting.is_sound(); ++k) {
+            const wide<T> innovation = d_starting.next(in[k]);
+            if (out)
+                out[k] = static_cast<T>(innovation);
+            --d_exact_samples;
+        }
+    }
+
+    void run_settled(const T* in, T* out, int count)
     {
         for (int done = 0; done < count; done += piece) {
             const int size = std::min(piece, count - done);
@@ -70,6 +98,8 @@ private:
 
     noise_model<wide<T>> d_model;
     innovations_filter<T> d_filter;
+    starting_filter<wide<T>> d_starting;
+    int d_exact_samples = 0; // that d_starting still takes
 };
 
 } // namespace

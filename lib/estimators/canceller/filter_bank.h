@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimators/canceller/normal_equations.h"
+#include "estimators/reference/normal_equations.h"
 
 #include <volk/volk_alloc.hh>
 

@@ -311,7 +311,7 @@ em_status reference_tracker::track(const stream_view& y, const stream_view& u, i
         place(acquired);
         try_half_sample();
     }
-    refine(acquired, d_placer.has_value());
+    refine(acquired, placing || (d_placer && d_offsets.between_samples()));
     if (d_placer && (acquired || was_whole) && d_offsets.between_samples()) {
         place(true); // a fraction needs taps to both sides
         refine(true, true);

@@ -6,10 +6,10 @@
 namespace gr::emmp {
 namespace {
 
-constexpr int first_iterations = 150, later_iterations = 10;
-constexpr int longest_reuse =
-    16;                          // windows; a tap that has been dropped returns only by a new start
-constexpr double settled = 1e-4; // nats that an iteration moves the variances by
+constexpr int first_iterations = 150, later_iterations = 3;
+//! Windows that are pooled. A dropped tap returns only by a new start, which is made so often.
+constexpr int memory = 32;
+constexpr double settled = 1e-4;   // nats that an iteration moves the variances by
 constexpr double vanished = 1e-2;  // of the variance that the samples alone leave a tap
 constexpr double flat_prior = 1e8; // the same, for a prior that says nothing
 //! Taps whose variance grows less than this for not knowing the others are learned one by one.
@@ -17,48 +17,56 @@ constexpr double nearly_orthogonal = 2;
 //! Where it grows more than this, least squares is no choice.
 constexpr double ill_conditioned = 100;
 
+double weight_of_a_tap(const normal_equations& message) { return message.column(0)[0].real(); }
+
 } // namespace
 
 tap_prior::tap_prior(int num_taps)
-    : d_size(num_taps), d_active(num_taps), d_variances(num_taps), d_weighted_mean(num_taps),
-      d_mean(num_taps), d_work(num_taps), d_spread(num_taps), d_solver(num_taps)
+    : d_size(num_taps), d_own(num_taps), d_pooled(num_taps), d_active(num_taps),
+      d_variances(num_taps), d_mean(num_taps), d_pooled_mean(num_taps), d_difference(num_taps),
+      d_work(num_taps + row_padding<complex_d>), d_spread(num_taps), d_solver(num_taps)
 {
 }
 
-//! The E-step: the posterior of the active taps.
-bool tap_prior::infer(const reference_sums& sums)
+void tap_prior::activate_all(double variance)
+{
+    d_active.resize(d_size);
+    std::iota(d_active.begin(), d_active.end(), 0);
+    std::fill(d_variances.begin(), d_variances.end(), variance);
+}
+
+//! The E-step: the posterior of the taps.
+bool tap_prior::infer(const normal_equations& message)
 {
     const int count = static_cast<int>(d_active.size());
     if (!d_solver.factor(count, [&](int i, int j) {
-            return sums.weight(d_active[i], d_active[j]) +
+            return message.column(d_active[j])[d_active[i]] +
                    (i == j ? 1 / d_variances[d_active[i]] : 0);
         }))
         return false;
     for (int i = 0; i < count; ++i)
-        d_mean[i] = d_weighted_mean[d_active[i]];
-    d_solver.solve(d_mean.data());
-    for (int i = 0; i < count; ++i) {
-        std::fill_n(d_work.begin(), count, 0.0);
-        d_work[i] = 1;
-        d_solver.forward(d_work.data());
-        d_spread[i] = squared_norm(d_work.data(), count);
-    }
+        d_work[i] = message.weighted_mean[d_active[i]];
+    d_solver.solve(d_work.data());
+    std::fill(d_mean.begin(), d_mean.end(), 0.0);
+    for (int i = 0; i < count; ++i)
+        d_mean[d_active[i]] = d_work[i];
+    d_solver.inverse_diagonal(d_spread.data(), d_work.data());
     return true;
 }
 
 //! MacKay's form of the M-step, which has EM's fixed points and reaches them far sooner.
-bool tap_prior::learn(const reference_sums& sums, int iterations)
+bool tap_prior::learn(const normal_equations& message, int iterations)
 {
-    const double least = vanished / sums.weight(0, 0).real();
+    const double least = vanished / weight_of_a_tap(message);
     double movement = HUGE_VAL;
     for (int n = 0; n < iterations && movement > settled; ++n) {
-        if (!infer(sums))
+        if (!infer(message))
             return false;
         movement = 0;
         for (size_t i = 0; i < d_active.size(); ++i) {
             double& variance = d_variances[d_active[i]];
             const double determined = std::max(1 - d_spread[i] / variance, 1e-9);
-            const double next = std::norm(d_mean[i]) / d_noise_var / determined;
+            const double next = std::norm(d_mean[d_active[i]]) / determined;
             movement += std::pow(determined * (next - variance) / (next + variance), 2);
             variance = next;
         }
@@ -66,74 +74,97 @@ bool tap_prior::learn(const reference_sums& sums, int iterations)
                                       [&](int tap) { return !(d_variances[tap] > least); }),
                        d_active.end());
     }
-    return infer(sums);
+    d_pooled_mean = d_mean;
+    return true;
+}
+
+//! It starts with the channel's power spread evenly.
+bool tap_prior::learn_afresh(const normal_equations& message)
+{
+    activate_all(std::max(message.energy, 1.0) / (weight_of_a_tap(message) * d_size));
+    return learn(message, first_iterations);
+}
+
+//! Nats between the posterior mean and `taps` times `turn`, by the window's own message.
+double tap_prior::distance(const coefficients& taps, complex_d turn)
+{
+    for (int i = 0; i < d_size; ++i)
+        d_difference[i] = taps[i] * turn - d_mean[i];
+    return d_own.explained(d_difference);
 }
 
 //! Mallows' estimate of the prediction error with the posterior mean, less that with `taps`.
-double tap_prior::risk(const reference_sums& sums, const std::vector<complex_d>& taps)
+double tap_prior::risk(const coefficients& taps)
 {
-    d_work = taps;
-    for (size_t i = 0; i < d_active.size(); ++i)
-        d_work[d_active[i]] -= d_mean[i];
-    double misfit = 0;
-    for (int i = 0; i < d_size; ++i)
-        for (int j = 0; j <= i; ++j)
-            misfit +=
-                (i == j ? 1 : 2) * (std::conj(d_work[i]) * sums.weight(i, j) * d_work[j]).real();
-    return misfit / d_noise_var - 2.0 * (d_size - static_cast<int>(d_active.size()));
+    return distance(taps) - 2.0 * (d_size - static_cast<int>(d_active.size()));
 }
 
 //! From nothing. Returns whether the prior is worth using.
-bool tap_prior::start(const reference_sums& sums, bool moving, const std::vector<complex_d>& taps)
+bool tap_prior::start(bool moving, const coefficients& taps)
 {
-    const double energy = sums.weight(0, 0).real();
-    d_active.resize(d_size);
-    std::iota(d_active.begin(), d_active.end(), 0);
-    std::fill(d_variances.begin(), d_variances.end(), flat_prior / energy);
-    if (!infer(sums))
+    d_age = 0;
+    activate_all(flat_prior / weight_of_a_tap(d_own));
+    if (!infer(d_own))
         return false;
-    const double inflation = *std::max_element(d_spread.begin(), d_spread.end()) * energy;
-    if (moving && inflation < ill_conditioned)
-        return false;
-    if (inflation < nearly_orthogonal) {
-        d_active.clear();
-        for (int i = 0; i < d_size; ++i) {
-            d_variances[i] = std::norm(taps[i]) / d_noise_var - d_spread[i];
-            if (d_variances[i] > 0)
-                d_active.push_back(i);
-        }
-        return static_cast<int>(d_active.size()) < d_size && infer(sums) && risk(sums, taps) < 0;
+    const double inflation =
+        *std::max_element(d_spread.begin(), d_spread.end()) * weight_of_a_tap(d_own);
+    if (inflation >= ill_conditioned) {
+        d_pooled.blend(0, d_own, 1);
+        d_age = d_pooled_windows = 1;
+        return learn_afresh(d_own) && infer(d_own);
     }
-    const double explained = inner_product(d_weighted_mean.data(), taps.data(), d_size).real();
-    std::fill(d_variances.begin(), d_variances.end(),
-              std::max(explained / d_noise_var, 1.0) / (energy * d_size));
-    if (!learn(sums, first_iterations))
+    if (moving)
         return false;
-    d_age = inflation < ill_conditioned ? 0 : 1;
-    return d_age > 0 || risk(sums, taps) < 0;
+    if (inflation >= nearly_orthogonal)
+        return learn_afresh(d_own) && infer(d_own) && risk(taps) < 0;
+    d_active.clear();
+    for (int i = 0; i < d_size; ++i) {
+        d_variances[i] = std::norm(taps[i]) - d_spread[i];
+        if (d_variances[i] > 0)
+            d_active.push_back(i);
+    }
+    return static_cast<int>(d_active.size()) < d_size && infer(d_own) && risk(taps) < 0;
 }
 
-void tap_prior::apply(const reference_sums& sums,
-                      double noise_var,
-                      bool moving,
-                      std::vector<complex_d>& taps)
+//! From the last window's prior. False if that does not fit this one.
+bool tap_prior::resume(bool moving, const coefficients& taps)
+{
+    const double chance = 10 + 2 * std::sqrt(d_size); // nats
+    if (!infer(d_own) || risk(taps) > chance)
+        return false;
+    // The carrier turns all taps alike from one window to the next.
+    const complex_d turn = std::polar(
+        1.0, std::arg(inner_product(d_own.weighted_mean.data(), d_pooled_mean.data(), d_size)));
+    const bool still =
+        !moving && distance(d_pooled_mean, turn) < 2.0 * double(d_active.size()) + chance;
+    for (complex_d& value : d_pooled.weighted_mean)
+        value *= turn;
+    d_pooled.blend(still ? 1 - 1.0 / memory : 0, d_own, 1);
+    d_pooled_windows = still ? d_pooled_windows + 1 : 1;
+    const bool doubled = d_pooled_windows > 1 && d_pooled_windows < memory &&
+                         (d_pooled_windows & (d_pooled_windows - 1)) == 0;
+    if (++d_age > memory && !still)
+        return false; // the reference may have become another
+    const bool afresh = doubled || d_age > memory;
+    d_age = afresh ? 1 : d_age;
+    return (afresh ? learn_afresh(d_pooled) : learn(d_pooled, later_iterations)) && infer(d_own);
+}
+
+void tap_prior::apply(const reference_sums& sums, double noise_var, bool moving, coefficients& taps)
 {
     if (!(sums.weight(0, 0).real() > 0 && noise_var > 0))
         return;
-    d_noise_var = noise_var;
-    for (int i = 0; i < d_size; ++i) {
-        d_weighted_mean[i] = 0;
-        for (int j = 0; j < d_size; ++j)
-            d_weighted_mean[i] += sums.weight(i, j) * taps[j];
+    for (int j = 0; j < d_size; ++j) {
+        complex_d sum = 0;
+        for (int i = 0; i < d_size; ++i)
+            sum += sums.weight(j, i) * taps[i];
+        d_own.weighted_mean[j] = sum / noise_var;
+        for (int i = j; i < d_size; ++i)
+            d_own.column(j)[i] = sums.weight(i, j) / noise_var;
     }
-    const bool reused = d_age > 0 && d_age < longest_reuse && learn(sums, later_iterations) &&
-                        risk(sums, taps) < 2 * std::sqrt(d_size);
-    d_age = reused ? d_age + 1 : 0;
-    if (!reused && !start(sums, moving, taps))
-        return;
-    std::fill(taps.begin(), taps.end(), 0.0);
-    for (size_t i = 0; i < d_active.size(); ++i)
-        taps[d_active[i]] = d_mean[i];
+    d_own.energy = inner_product(d_own.weighted_mean.data(), taps.data(), d_size).real();
+    if ((d_age > 0 && resume(moving, taps)) || start(moving, taps))
+        taps = d_mean;
 }
 
 } // namespace gr::emmp

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "estimators/reference/normal_equations.h"
 #include "estimators/windowed/reference_sums.h"
-#include "math/cholesky.h"
 
 namespace gr::emmp {
 
@@ -10,11 +10,15 @@ namespace gr::emmp {
  * A zero-mean Gaussian prior on each tap, whose variance is learned (sparse Bayesian learning).
  *
  * Least squares gives a spare tap the noise, and a band-limited reference multiplies that into
- * false echoes. Here a tap that the samples do not need loses its variance, and becomes zero.
+ * false echoes. Here a tap that the samples do not need loses its variance, and becomes zero. One
+ * window may not tell paths within a symbol apart, so with such a reference the variances are
+ * learned from all windows that the channel has stood still for.
  */
 class tap_prior
 {
 public:
+    using coefficients = normal_equations::coefficients;
+
     explicit tap_prior(int num_taps);
 
     /*!
@@ -22,24 +26,26 @@ public:
      * posterior mean, unless that is expected to predict worse, as when every tap is needed.
      * For `moving` taps noise_var is only a bound, so they are left unless they are coupled.
      */
-    void
-    apply(const reference_sums& sums, double noise_var, bool moving, std::vector<complex_d>& taps);
+    void apply(const reference_sums& sums, double noise_var, bool moving, coefficients& taps);
     void forget() { d_age = 0; }
 
 private:
-    bool start(const reference_sums& sums, bool moving, const std::vector<complex_d>& taps);
-    bool infer(const reference_sums& sums);
-    bool learn(const reference_sums& sums, int iterations);
-    double risk(const reference_sums& sums, const std::vector<complex_d>& taps);
+    bool start(bool moving, const coefficients& taps);
+    bool resume(bool moving, const coefficients& taps);
+    void activate_all(double variance);
+    bool infer(const normal_equations& message);
+    bool learn(const normal_equations& message, int iterations);
+    bool learn_afresh(const normal_equations& message);
+    double distance(const coefficients& taps, complex_d turn = 1);
+    double risk(const coefficients& taps);
 
-    // Variances are over noise_var, so that they add to the weight as their reciprocals.
     int d_size;
-    double d_noise_var = 0;
-    int d_age = 0; // windows since the variances were learned from nothing
+    normal_equations d_own, d_pooled;    // the window's message, and its product with earlier ones
+    int d_age = 0, d_pooled_windows = 0; // 0 unless the reference is band-limited
     std::vector<int> d_active;
     std::vector<double> d_variances;
-    std::vector<complex_d> d_weighted_mean, d_mean, d_work;
-    std::vector<double> d_spread; // the posterior variances; this and d_mean follow d_active
+    coefficients d_mean, d_pooled_mean, d_difference, d_work;
+    std::vector<double> d_spread; // the posterior variances of the active taps
     cholesky<complex_d> d_solver;
 };
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimators/windowed/ar_fitter.h"
 
+#include "kernels/lag_sums.h"
+
 #include <limits>
 
 namespace gr::emmp {
@@ -16,7 +18,7 @@ ar_fitter::ar_fitter(int order, int max_window, bool real)
     : d_order(order), d_real(real),
       d_likelihood(spectral_kind::autoregression, order, max_window, real),
       d_climber(d_likelihood, order), d_starts(order, real), d_factor(order), d_best(order),
-      d_candidate(order), d_polynomial(order + 1)
+      d_candidate(order), d_held(order), d_polynomial(order + 1)
 {
 }
 
@@ -138,11 +140,41 @@ void ar_fitter::report(const sample_window& window, window_fit& result)
     result.status = status_of(d_converged);
 }
 
+void ar_fitter::forget()
+{
+    d_warm = false;
+    d_held_samples = 0;
+}
+
+void ar_fitter::resume(double shift)
+{
+    kernels::rotate(d_best.polynomial.data(), d_order + 1, 0, shift);
+    d_held = d_best;
+    d_held_samples = d_warm ? std::max(d_samples, d_held_samples) : 0;
+}
+
+//! After a break, a few samples' own fit beats the model from before by chance, and is the worse.
+bool ar_fitter::held_model_stands()
+{
+    const double chance = 3.0 * d_order + 10; // nats
+    d_likelihood.evaluate(d_held);
+    return (d_held.cost - d_best.cost) * d_likelihood.nats() < chance;
+}
+
 void ar_fitter::fit(const sample_window& window,
                     const estimator_settings& settings,
                     window_fit& result)
 {
-    result.iterations = climb(window, settings.iteration_limit(), settings.least_gain());
+    const int budget = settings.iteration_limit();
+    const bool holding = 2 * window.size <= d_held_samples && budget > 1;
+    result.iterations = holding + climb(window, budget - holding, settings.least_gain());
+    if (holding && d_warm && held_model_stands()) {
+        d_best = d_held;
+        d_converged = true;
+    } else {
+        d_held_samples = 0;
+    }
+    d_samples = window.size;
     report(window, result);
 }
 

@@ -22,7 +22,8 @@ public:
     void fit(const sample_window& window,
              const estimator_settings& settings,
              window_fit& result) override;
-    void forget() override { d_warm = false; }
+    void forget() override;
+    void resume(double shift) override;
 
     //! The two halves of fit(). climb() returns its evaluations, from 1 to `budget`.
     int climb(const sample_window& window, int budget, double tolerance);
@@ -39,6 +40,7 @@ private:
     void climb_from(spectral_point& point);
     void climb_afresh(start kind);
     bool climb_warm();
+    bool held_model_stands();
     void look_elsewhere(double misfit, double share);
 
     int d_order;
@@ -48,6 +50,8 @@ private:
     ar_starts d_starts;
     spectral_factor<complex_d> d_factor;
     spectral_point d_best, d_candidate;
+    spectral_point d_held;                 // from before a break
+    int d_samples = 0, d_held_samples = 0; // that each was fitted to; 0 if none is held
     std::vector<complex_d> d_polynomial;
 
     bool d_warm = false;

@@ -17,6 +17,7 @@ public:
              const estimator_settings& settings,
              window_fit& result) override;
     void forget() override { d_noise.forget(); }
+    void resume(double shift) override { d_noise.resume(shift); }
 
 private:
     void weigh(const sample_window& window, double power, std::vector<complex_d>& sums);

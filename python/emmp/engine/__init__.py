@@ -5,6 +5,7 @@ from .fit import Expectation, FilterModel, Fit, expect_ar, expect_fir, fit_ar, f
 from .gaussian import (CovarianceForm, PrecisionForm, backward_through, combine, exactly,
                        forward_through, no_information, to_covariance, to_precision)
 from .generic import Estimate, LearnedChain, generic_message, learn_chain, local_posterior, run_em
+from .link import LinkFit, fit_link
 from .multipliers import (Marginals, autoregression_message, companion_matrix,
                           componentwise_message, general_matrix_message, inner_product_message,
                           local_marginals, noise_moment, observed_output_message,
@@ -25,4 +26,5 @@ __all__ = [
     "scalar_times_vector_message", "Node", "autoregression", "componentwise", "general_matrix",
     "inner_product", "known_matrix", "scalar_times_vector", "argmax", "equality_chain",
     "random_walk", "Learned", "Smoothed", "StateSpace", "learn", "smooth", "Summary",
+    "LinkFit", "fit_link",
 ]

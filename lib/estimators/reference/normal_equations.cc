@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "estimators/canceller/normal_equations.h"
+#include "estimators/reference/normal_equations.h"
 
 namespace gr::emmp {
 
