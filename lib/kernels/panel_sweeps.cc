@@ -85,6 +85,24 @@ void gather_panel(const panel_layer& from, panel_layer& to, int panel)
             (pair_energy(c[q], panel_nodes - 4) + pair_energy(c[q], panel_nodes - 2)) / 4;
 }
 
+void append_panel(const panel_layer& layer, int panel, double floor, binned_window& window)
+{
+    bin_frequencies& grid = window.grid;
+    for (int m = 0; m < panel_nodes; m += lanes) {
+        const int from = panel * panel_nodes + m;
+        const int to = grid.size / 4 + m;
+        store(load(&layer.rule.counts[m]), &grid.counts[to]);
+        store(load(&layer.cos[from]), &grid.cos[to]);
+        store(load(&layer.sin[from]), &grid.sin[to]);
+        for (int q = 0; q < 4; ++q) {
+            const cvec y = load(layer.spectrum, q, from);
+            store(y, window.spectrum, q, to);
+            store(load(layer.power.re(q) + from) - norm(y) + all(floor), window.excess.re(q) + to);
+        }
+    }
+    grid.size += 4 * panel_nodes;
+}
+
 // J sums the data's power times a factor, |P|^2 / D or 1 / D, and the part of that factor beyond
 // the panel's polynomials meets the like part of the power. So does that of 1 / D, in the products
 // of T with the data. The other terms are smooth throughout, so their error is of the second order.
@@ -128,6 +146,7 @@ namespace gr::emmp::kernels {
 
 HWY_EXPORT(find_power);
 HWY_EXPORT(gather_panel);
+HWY_EXPORT(append_panel);
 HWY_EXPORT(squared_panel_error);
 
 void find_power(panel_layer& layer, int count) { HWY_DYNAMIC_DISPATCH(find_power)(layer, count); }
@@ -141,6 +160,11 @@ double
 squared_panel_error(const panel_layer& layer, int panel, const bin_model& model, double scale)
 {
     return HWY_DYNAMIC_DISPATCH(squared_panel_error)(layer, panel, model, scale);
+}
+
+void append_panel(const panel_layer& layer, int panel, double floor, binned_window& window)
+{
+    HWY_DYNAMIC_DISPATCH(append_panel)(layer, panel, floor, window);
 }
 
 panel_layer::panel_layer(int panel_size, int max_samples)

@@ -29,6 +29,9 @@ void find_power(panel_layer& layer, int count);
 //! Makes one panel of `to`, from as many values of a finer layer as it has shares.
 void gather_panel(const panel_layer& from, panel_layer& to, int panel);
 
+//! Adds a panel's nodes to the window's grid, with `floor` added to their power.
+void append_panel(const panel_layer& layer, int panel, double floor, binned_window& window);
+
 //! About the square of the error that this panel puts into J, for samples divided by sqrt(scale).
 double
 squared_panel_error(const panel_layer& layer, int panel, const bin_model& model, double scale);

@@ -94,8 +94,11 @@ void window_binner::cover(const Accept& accept)
                 size <= widest_panel(samples(), d_degree) && accept(level, first / size))
                 break;
         }
-        append(level, first / d_layers[level].size);
+        kernels::append_panel(d_layers[level], first / d_layers[level].size, dither, d_window);
     }
+    // Only the last panel can reach past the quadrant, and then its nodes are bins.
+    const int spare = bins::padded(quadrant) - quadrant;
+    std::fill_n(d_window.grid.counts.begin() + d_window.grid.size / 4 - spare, spare, 0.0);
 }
 
 void window_binner::select(const kernels::bin_model& model, double scale, double error)
@@ -109,31 +112,6 @@ void window_binner::select(const kernels::bin_model& model, double scale, double
 void window_binner::select_all()
 {
     cover([](int, int) { return false; });
-}
-
-void window_binner::append(int level, int panel)
-{
-    const kernels::panel_layer& layer = d_layers[level];
-    bin_frequencies& grid = d_window.grid;
-    const int from = panel * panel_nodes;
-    const int to = grid.size / 4;
-    const double* counts =
-        level > 0 ? layer.rule.counts.data() : &d_whole.frequencies().counts[from];
-    std::copy_n(counts, panel_nodes, &grid.counts[to]);
-    std::copy_n(&layer.cos[from], panel_nodes, &grid.cos[to]);
-    std::copy_n(&layer.sin[from], panel_nodes, &grid.sin[to]);
-    for (int q = 0; q < 4; ++q) {
-        node_values re, im, excess;
-        std::copy_n(layer.spectrum.re(q) + from, panel_nodes, re.begin());
-        std::copy_n(layer.spectrum.im(q) + from, panel_nodes, im.begin());
-        std::copy_n(layer.power.re(q) + from, panel_nodes, excess.begin());
-        for (int m = 0; m < panel_nodes; ++m)
-            excess[m] = (level > 0 ? excess[m] - re[m] * re[m] - im[m] * im[m] : 0) + dither;
-        std::copy(re.begin(), re.end(), d_window.spectrum.re(q) + to);
-        std::copy(im.begin(), im.end(), d_window.spectrum.im(q) + to);
-        std::copy(excess.begin(), excess.end(), d_window.excess.re(q) + to);
-    }
-    grid.size += 4 * panel_nodes;
 }
 
 } // namespace gr::emmp

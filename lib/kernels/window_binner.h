@@ -44,7 +44,6 @@ private:
     void gather(int level, int panel);
     template <class Accept>
     void cover(const Accept& accept);
-    void append(int level, int panel);
 
     int d_degree;
     bin_transform d_whole;

@@ -21,27 +21,19 @@ public:
     }
 
     //! Reads element(row, column) for column <= row. False unless it is positive definite.
+    //! `extra` rows may follow the matrix, within max_size. Each row b^H leaves (C^-1 b)^H in
+    //! root().
     template <class Element>
-    bool factor(int size, Element&& element)
+    bool factor(int size, Element&& element, int extra = 0)
     {
         d_size = size;
         for (int j = 0; j < size; ++j) {
             T* own = &d_columns[d_stride * j];
-            for (int i = j; i < size; ++i)
+            for (int i = j; i < size + extra; ++i)
                 own[i] = T(element(i, j));
-            std::fill_n(own + size, row_padding<T>, T{});
+            std::fill_n(own + size + extra, row_padding<T>, T{});
         }
-        for (int j = 0; j < size; ++j) {
-            T* own = &d_columns[d_stride * j];
-            subtract_rows(own + j, size - j, &d_columns[j], d_stride, &d_columns[j], d_stride, j);
-            const real_of<T> pivot = std::real(own[j]);
-            if (!(pivot > 0) || !std::isfinite(pivot))
-                return false;
-            const real_of<T> reciprocal = d_reciprocals[j] = 1 / std::sqrt(pivot);
-            for (int i = j; i < size; ++i)
-                own[i] *= reciprocal;
-        }
-        return true;
+        return factor_columns(d_columns.data(), d_stride, size, size + extra, d_reciprocals.data());
     }
 
     //! An element of C, for column <= row.

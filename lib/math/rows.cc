@@ -46,7 +46,7 @@ subtract_block(T* y, const T* rows, size_t row_stride, const T* weights, size_t 
 }
 
 template <class T>
-void subtract_all(
+HWY_INLINE void subtract_all(
     T* y, int length, const T* rows, size_t row_stride, const T* weights, size_t stride, int count)
 {
 #if HWY_TARGET == HWY_SCALAR
@@ -69,12 +69,36 @@ void subtract_all(
 #endif
 }
 
+template <class T>
+bool factor_all(T* columns, size_t stride, int size, int rows, real_of<T>* reciprocals)
+{
+    const hn::ScalableTag<real_of<T>> d;
+    const int lanes = static_cast<int>(hn::Lanes(d));
+    constexpr int parts = std::is_floating_point_v<T> ? 1 : 2;
+    for (int j = 0; j < size; ++j) {
+        T* own = columns + stride * j + j;
+        subtract_all(own, rows - j, columns + j, stride, columns + j, stride, j);
+        const real_of<T> pivot = std::real(*own);
+        if (!(pivot > 0) || !std::isfinite(pivot))
+            return false;
+        reciprocals[j] = std::sqrt(pivot) * (1 / pivot); // the two run side by side
+        auto* values = reinterpret_cast<real_of<T>*>(own);
+        for (int i = 0; i < parts * (rows - j); i += lanes)
+            hn::StoreU(hn::LoadU(d, values + i) * hn::Set(d, reciprocals[j]), d, values + i);
+    }
+    return true;
+}
+
 // Highway 1.0 dispatches no templates.
 // NOLINTBEGIN(bugprone-macro-parentheses): T is a type
 #define EMMP_NAME(name, T)                                                                         \
     void name(T* y, int n, const T* rows, size_t apart, const T* weights, size_t step, int count)  \
     {                                                                                              \
         subtract_all(y, n, rows, apart, weights, step, count);                                     \
+    }                                                                                              \
+    bool name##_factor(T* columns, size_t stride, int size, int rows, real_of<T>* reciprocals)     \
+    {                                                                                              \
+        return factor_all(columns, stride, size, rows, reciprocals);                               \
     }
 EMMP_NAME(float_rows, float)
 EMMP_NAME(double_rows, double)
@@ -95,6 +119,12 @@ namespace gr::emmp {
                        int count)                                                                  \
     {                                                                                              \
         HWY_DYNAMIC_DISPATCH(name)(y, n, rows, apart, weights, step, count);                       \
+    }                                                                                              \
+    HWY_EXPORT(name##_factor);                                                                     \
+    template <>                                                                                    \
+    bool factor_columns(T* columns, size_t stride, int size, int rows, real_of<T>* reciprocals)    \
+    {                                                                                              \
+        return HWY_DYNAMIC_DISPATCH(name##_factor)(columns, stride, size, rows, reciprocals);      \
     }
 EMMP_DISPATCH(float_rows, float)
 EMMP_DISPATCH(double_rows, double)

@@ -20,4 +20,9 @@ void subtract_rows(T* y,
                    size_t weight_stride,
                    int count);
 
+//! The loop of cholesky::factor, on `size` columns of a lower triangle, each stored with its
+//! padding.
+template <class T>
+bool factor_columns(T* columns, size_t stride, int size, int rows, real_of<T>* reciprocals);
+
 } // namespace gr::emmp

@@ -178,7 +178,7 @@ class estimator_kernels : public CppUnit::TestFixture
             c.likelihood.expand(c.point, quadratic);
             const auto message = c.by_engine();
             for (int i = 0; i < quadratic.size; ++i) {
-                const int lag = (i + 1) / 2;
+                const int lag = i > 4 ? i - 4 : i; // the real parts come first
                 complex_d slope = -message.weighted_mean[lag];
                 for (int j = 0; j <= 4; ++j)
                     slope += message.weight[lag * 5 + j] * c.point.polynomial[j];
@@ -186,7 +186,7 @@ class estimator_kernels : public CppUnit::TestFixture
                 axis[i] = 1;
                 const double by_prior =
                     (c.moved(axis, 1e-5).prior - c.moved(axis, -1e-5).prior) / 4e-5;
-                CPPUNIT_ASSERT_DOUBLES_EQUAL(i > 0 && i % 2 == 0 ? slope.imag() : slope.real(),
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(i > 4 ? slope.imag() : slope.real(),
                                              quadratic.gradient[i] - by_prior, 1e-4);
             }
         });

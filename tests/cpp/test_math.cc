@@ -45,14 +45,17 @@ void check_cholesky(double tolerance)
 {
     using matrix = Eigen::MatrixXcd;
     estimator_cases cases(false);
-    cholesky<T> solver(40);
+    cholesky<T> solver(41);
     for (const int size : {1, 2, 7, 17, 40}) {
         const auto columns = drawn<T>(cases, 3 * size * size);
         const auto element = [&](int i, int j) {
             return inner_product(&columns[3 * size * i], &columns[3 * size * j], 3 * size);
         };
-        CPPUNIT_ASSERT(solver.factor(size, element));
         const auto given = drawn<T>(cases, size);
+        const auto bordered = [&](int i, int j) {
+            return i < size ? element(i, j) : conjugate(given[j]);
+        };
+        CPPUNIT_ASSERT(solver.factor(size, bordered, 1));
         auto solution = given, half = given;
         std::vector<T> inverse(size * size);
         solver.solve(solution.data());
@@ -73,6 +76,7 @@ void check_cholesky(double tolerance)
 
         matrix a(size, size), root = matrix::Zero(size, size), inverted(size, size), x(size, 3);
         for (int i = 0; i < size; ++i) {
+            CPPUNIT_ASSERT(std::abs(conjugate(solver.root(size, i)) - half[i]) < tolerance);
             x.row(i) << given[i], solution[i], half[i];
             for (int j = 0; j < size; ++j) {
                 a(i, j) = element(i, j);

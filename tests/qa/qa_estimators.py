@@ -9,6 +9,7 @@ from gnuradio import emmp
 from gnuradio.emmp import engine
 from scipy import signal
 
+import complex_recordings
 import signals
 from flowgraphs import capture, run
 from noise_models import NoiseModel, colour_db, line, power_db
@@ -106,6 +107,18 @@ class Autoregression(Seeded):
                 "log_likelihood", "ar_coeffs", "ar_innovation_var", "noise_var"))):
             exact = engine.expect_ar(window, engine.FilterModel(*model)).log_likelihood
             self.assertAlmostEqual(claimed, exact / WINDOW, delta=0.1)
+
+    def test_on_recordings_the_engine_finds_little_more(self):
+        """0.023 nats a sample are 0.1 dB of whitening. The engine also models a window's first
+        samples, which is worth nearly that on bursts and beside a strong carrier."""
+        names = ["LTE", "802.11n", "on-off keying", "HF band", "DCF77", "GSM", "amplifier input"]
+        for name, order in itertools.product(names, (4, 16)):
+            windows = wide(complex_recordings.load(name)[:5 * WINDOW]).reshape(5, WINDOW)
+            result = run(emmp.ar_estimator_cc(order), windows.ravel())
+            climbs = [engine.fit_ar(window, order, start=noise_model(result, k), max_iterations=8)
+                      for k, window in enumerate(windows)]
+            gain = np.median([np.ptp(climb.log_likelihood) for climb in climbs]) / WINDOW
+            self.assertLess(gain, 0.023 if name in ("802.11n", "DCF77") else 0.002, (name, order))
 
     def test_drift_follows_a_line_that_moves(self):
         poles = signals.sweeping_pole(8192)

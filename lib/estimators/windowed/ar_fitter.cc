@@ -32,7 +32,9 @@ double ar_fitter::predictor_cost(int order)
 //! Climbs from a point just evaluated, and keeps the higher of its summit and the best so far.
 void ar_fitter::climb_from(spectral_point& point)
 {
-    const auto outcome = d_climber.climb(point, d_budget, d_tolerance, d_best.cost);
+    // A first window comes once, and all later ones build on it, so it can follow every start.
+    const double rival = d_warm ? d_best.cost : HUGE_VAL;
+    const auto outcome = d_climber.climb(point, d_budget, d_tolerance, rival);
     d_budget -= outcome.evaluations;
     if (&point == &d_best) {
         d_converged = outcome.converged;

@@ -7,15 +7,17 @@ namespace {
 constexpr double first_damping = 1e-4;
 constexpr double least_damping = 1e-6;
 constexpr double most_damping = 1e24;
-constexpr double longest_reach = 0.1;   // in the metric, for each sample
-constexpr double steps_to_catch_up = 4; // gains mostly halve from step to step, so this is ample
+constexpr double longest_reach = 0.1; // in the metric, for each sample
+// Where Newton's steps are free, each gains half as much as the last or less, so all the rest gain
+// no more than it did. A damped climb may go on for this many times its last gain.
+constexpr double damped_steps_left = 4;
 
 } // namespace
 
 newton_climber::newton_climber(spectral_likelihood& likelihood, int degree)
     : d_likelihood(likelihood), d_quadratic(likelihood.parameter_count()),
-      d_solver(d_quadratic.size), d_step(d_quadratic.size), d_column(d_quadratic.size),
-      d_trial(degree)
+      d_solver(d_quadratic.size + 1), d_step(d_quadratic.size),
+      d_column(d_quadratic.size + row_padding<double>), d_trial(degree)
 {
 }
 
@@ -28,14 +30,12 @@ bool newton_climber::solve_step(double damping, double least_last)
         return q.hessian[q.at(i, j)] + damping * q.metric[q.at(i, j)];
     };
     // The last parameter is solved apart: on its bound, its curvature may have any sign.
-    if (!d_solver.factor(last, damped))
+    if (!d_solver.factor(last, damped, 2))
         return false;
     for (int i = 0; i < last; ++i) {
-        d_step[i] = -q.gradient[i];
-        d_column[i] = damped(last, i);
+        d_column[i] = d_solver.root(last, i);
+        d_step[i] = -d_solver.root(last + 1, i);
     }
-    d_solver.forward(d_step.data());
-    d_solver.forward(d_column.data());
     const double slope = q.gradient[last] + inner_product(d_column.data(), d_step.data(), last);
     const double curvature = damped(last, last) - squared_norm(d_column.data(), last);
     if (curvature > 0)
@@ -51,15 +51,15 @@ bool newton_climber::solve_step(double damping, double least_last)
 }
 
 //! step^T matrix step, from the lower triangle.
-double newton_climber::along_step(const std::vector<double>& matrix) const
+double newton_climber::along_step(const std::vector<double>& matrix)
 {
-    double sum = 0;
-    for (int i = 0; i < d_quadratic.size; ++i) {
-        const double* column = &matrix[d_quadratic.at(i, i)];
-        sum += d_step[i] *
-               (2 * inner_product(column, &d_step[i], d_quadratic.size - i) - *column * d_step[i]);
-    }
-    return sum;
+    const int size = d_quadratic.size;
+    std::fill(d_column.begin(), d_column.end(), 0.0);
+    for (int i = 0; i < size; ++i)
+        d_column[i] = matrix[d_quadratic.at(i, i)] * d_step[i] / 2;
+    subtract_rows(d_column.data(), size, matrix.data(), d_quadratic.at(0, 1), d_step.data(), 1,
+                  size);
+    return -2 * inner_product(d_column.data(), d_step.data(), size);
 }
 
 //! Raises the damping until the step has a minimum within `reach`. False if none does.
@@ -90,8 +90,12 @@ newton_climber::climb(spectral_point& point, int max_evaluations, double toleran
     bool renew =
         true; // the curvature, which serves again after a short first step that it foretold
     for (bool moved = true; std::isfinite(point.cost);) {
-        if (moved)
+        if (moved) {
             d_likelihood.expand(point, d_quadratic, renew);
+            // As one more row of the matrix, the gradient goes through its factorisation.
+            for (int j = 0; j < d_quadratic.size; ++j)
+                d_quadratic.hessian[d_quadratic.at(d_quadratic.size, j)] = d_quadratic.gradient[j];
+        }
         if (!find_step(damping, reach, d_likelihood.least_step(point)))
             break;
         const double promised =
@@ -112,10 +116,13 @@ newton_climber::climb(spectral_point& point, int max_evaluations, double toleran
         moved = gain > 0;
         if (moved)
             std::swap(point, d_trial);
-        if (std::max(gain, promised) < (free ? enough : enough / 2) && (moved || !free))
+        // A slow climb may speed up again, which matters once it has more than chance to show.
+        const bool promising = !free && rival - point.cost > d_quadratic.size;
+        if (std::max(gain, promised) < (promising ? enough / 4 : enough) && (moved || !free))
             return {evaluations, true};
         if (moved) {
-            if (point.cost - rival > steps_to_catch_up * std::max(gain, last_gain / 2))
+            const double steps_left = free ? 1 : damped_steps_left;
+            if (point.cost - rival > steps_left * std::max(gain, last_gain / 2))
                 break;
             last_gain = gain;
         }

@@ -29,7 +29,7 @@ public:
 
 private:
     bool solve_step(double damping, double least_last);
-    double along_step(const std::vector<double>& matrix) const;
+    double along_step(const std::vector<double>& matrix);
     bool find_step(double& damping, double reach, double least_last);
 
     spectral_likelihood& d_likelihood;

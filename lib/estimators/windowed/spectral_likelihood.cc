@@ -32,12 +32,6 @@ double gain_unit(const spectral_point& point)
     return point.gain + point.floor / inner_product(p.data(), p.data(), int(p.size())).real();
 }
 
-//! x times a direction's unit, 1 or j.
-complex_d times_unit(complex_d x, bool imaginary)
-{
-    return imaginary ? complex_d(-x.imag(), x.real()) : x;
-}
-
 double part(complex_d x, bool imaginary) { return imaginary ? x.imag() : x.real(); }
 
 } // namespace
@@ -51,11 +45,10 @@ spectral_likelihood::spectral_likelihood(spectral_kind kind, int degree, int max
       d_column_parts(size_t(2 * degree + 2 + row_padding<double>) * 2 * degree),
       d_slope(degree + 1), d_weighted_slope(degree + 1)
 {
-    for (int lag = d_filters ? 1 : 0; lag <= degree; ++lag) {
+    for (int lag = d_filters ? 1 : 0; lag <= degree; ++lag)
         d_directions.push_back({lag, false});
-        if (!real && lag > 0) // a channel's phase is not seen: its first tap stays real
-            d_directions.push_back({lag, true});
-    }
+    for (int lag = 1; lag <= degree && !real; ++lag) // a channel's phase is not seen, and stays
+        d_directions.push_back({lag, true});
 }
 
 kernels::bin_model spectral_likelihood::model_of(const spectral_point& point) const
@@ -198,22 +191,27 @@ void spectral_likelihood::expand_polynomial(const spectral_point& point,
     const auto& by = d_derivatives;
     const double prior = prior_weight(point);
     const double reach = d_filters ? gain_unit(point) : 1;
-    const int directions = static_cast<int>(d_directions.size());
-    for (int j = 0; j < directions; ++j) {
-        const auto [l, turned] = d_directions[j];
-        double* hessian = &quadratic.hessian[quadratic.at(0, j)];
-        double* metric = &quadratic.metric[quadratic.at(0, j)];
-        for (int k = l, i = j; k <= d_degree; ++k) {
-            const complex_d weight = times_unit(d_weight_moments[k - l], turned);
-            const complex_d bend = times_unit(by.toeplitz[k - l], turned) +
-                                   (prior * k * l) * weight +
-                                   times_unit(by.hankel[k + l], turned) * (turned ? -2.0 : 2.0);
-            for (; i < directions && d_directions[i].lag == k; ++i) {
-                hessian[i] = part(bend, d_directions[i].imaginary);
-                metric[i] = reach * part(weight, d_directions[i].imaginary);
-            }
+    const int reals = d_degree + (d_filters ? 0 : 1);
+    for (int l = d_filters ? 1 : 0; l <= d_degree; ++l)
+        for (int k = l; k <= d_degree; ++k) {
+            const complex_d weight = reach * d_weight_moments[k - l];
+            const complex_d same = by.toeplitz[k - l] + (prior * k * l) * d_weight_moments[k - l];
+            const complex_d crossed = 2.0 * by.hankel[k + l];
+            const auto put = [&](int i, int j, double bend, double length) {
+                quadratic.hessian[quadratic.at(i, j)] = bend;
+                quadratic.metric[quadratic.at(i, j)] = length;
+            };
+            const int k_re = reals - 1 - d_degree + k, l_re = k_re - k + l;
+            const int k_im = reals - 1 + k, l_im = k_im - k + l;
+            put(k_re, l_re, same.real() + crossed.real(), weight.real());
+            if (d_real || k == 0)
+                continue;
+            put(k_im, l_re, crossed.imag() + same.imag(), weight.imag());
+            if (l == 0)
+                continue;
+            put(l_im, k_re, crossed.imag() - same.imag(), -weight.imag());
+            put(k_im, l_im, same.real() - crossed.real(), weight.real());
         }
-    }
 }
 
 void spectral_likelihood::expand_variances(const spectral_point& point,
@@ -252,11 +250,15 @@ void spectral_likelihood::release_transient(const spectral_point& point, local_q
     const size_t stride = size + row_padding<complex_d>;
     for (int m = 0; m < d_degree; ++m) { // row m of conj(b), for each parameter
         complex_d* row = &d_columns[m * stride];
-        for (const auto& [lag, imaginary] : d_directions) {
-            const complex_d seam = m >= lag ? by.seam[m - lag] : std::conj(by.seam_before[lag - m]);
-            const complex_d crossed = by.seam_hankel[m + lag];
-            *row++ = std::conj(times_unit(imaginary ? seam + crossed : seam - crossed, imaginary));
+        complex_d* turned = row + d_degree + (d_filters ? 0 : 1);
+        for (int lag = d_filters ? 1 : 0; lag <= d_degree; ++lag) {
+            const complex_d seam = m >= lag ? std::conj(by.seam[m - lag]) : by.seam_before[lag - m];
+            const complex_d crossed = std::conj(by.seam_hankel[m + lag]);
+            *row++ = seam - crossed;
+            if (!d_real && lag > 0)
+                *turned++ = complex_d(seam.imag() + crossed.imag(), -seam.real() - crossed.real());
         }
+        row = turned;
         if (d_filters) {
             *row++ = -point.floor * std::conj(by.seam_floor[m]);
             *row++ = -dg * std::conj(by.seam_gain[m]);
@@ -284,7 +286,7 @@ void spectral_likelihood::move(const spectral_point& from,
 {
     to = from;
     for (const auto& [lag, imaginary] : d_directions)
-        to.polynomial[lag] += times_unit(*step++, imaginary);
+        to.polynomial[lag] += imaginary ? complex_d(0, *step++) : *step++;
     if (!d_filters)
         return;
     const double floor = from.floor * std::exp(step[0]);

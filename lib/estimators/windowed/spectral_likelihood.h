@@ -35,7 +35,7 @@ struct local_quadratic {
     }
 
     int size;
-    std::vector<double> gradient, hessian, metric; //!< lower triangles, by columns
+    std::vector<double> gradient, hessian, metric; //!< lower triangles, by columns, and zero above
 };
 
 /*!
