@@ -17,11 +17,12 @@ emmp_add_room(engine emmp_math Eigen3::Eigen)
 emmp_add_room(kernels emmp_engine)
 emmp_add_room(estimators emmp_kernels Threads::Threads)
 pkg_check_modules(SNDFILE REQUIRED IMPORTED_TARGET sndfile)
+find_package(Iconv REQUIRED)
 # conda-forge's matio.pc asks for an hdf5.pc that is not there.
 find_library(MATIO_LIBRARY matio REQUIRED)
 find_path(MATIO_INCLUDE_DIR matio.h REQUIRED)
 emmp_add_room(capture emmp_engine LibArchive::LibArchive nlohmann_json::nlohmann_json
-              PkgConfig::SNDFILE ${MATIO_LIBRARY})
+              Iconv::Iconv PkgConfig::SNDFILE ${MATIO_LIBRARY})
 target_include_directories(emmp_capture SYSTEM PRIVATE ${MATIO_INCLUDE_DIR})
 emmp_add_room(blocks emmp_estimators emmp_capture gnuradio::gnuradio-runtime gnuradio::gnuradio-digital)
 

@@ -85,7 +85,7 @@ py::object to_python(const std::vector<Item>& items)
     py::list made;
     for (const Item& item : items)
         made.append(to_python(item));
-    return std::move(made);
+    return py::object(std::move(made));
 }
 
 } // namespace gr::emmp::python
