@@ -19,6 +19,17 @@ constexpr double ill_conditioned = 100;
 
 double weight_of_a_tap(const normal_equations& message) { return message.column(0)[0].real(); }
 
+//! Whether two messages come from references whose autocorrelations are much alike.
+bool same_spectrum(const normal_equations& a, const normal_equations& b)
+{
+    constexpr double alike = 0.3;
+    for (int lag = 1; lag < a.size(); ++lag)
+        if (std::abs(a.column(0)[lag] / weight_of_a_tap(a) -
+                     b.column(0)[lag] / weight_of_a_tap(b)) > alike)
+            return false;
+    return true;
+}
+
 } // namespace
 
 tap_prior::tap_prior(int num_taps)
@@ -130,7 +141,7 @@ bool tap_prior::start(bool moving, const coefficients& taps)
 bool tap_prior::resume(bool moving, const coefficients& taps)
 {
     const double chance = 10 + 2 * std::sqrt(d_size); // nats
-    if (!infer(d_own) || risk(taps) > chance)
+    if (!same_spectrum(d_own, d_pooled) || !infer(d_own) || risk(taps) > chance)
         return false;
     // The carrier turns all taps alike from one window to the next.
     const complex_d turn = std::polar(
@@ -143,9 +154,7 @@ bool tap_prior::resume(bool moving, const coefficients& taps)
     d_pooled_windows = still ? d_pooled_windows + 1 : 1;
     const bool doubled = d_pooled_windows > 1 && d_pooled_windows < memory &&
                          (d_pooled_windows & (d_pooled_windows - 1)) == 0;
-    if (++d_age > memory && !still)
-        return false; // the reference may have become another
-    const bool afresh = doubled || d_age > memory;
+    const bool afresh = doubled || ++d_age > memory;
     d_age = afresh ? 1 : d_age;
     return (afresh ? learn_afresh(d_pooled) : learn(d_pooled, later_iterations)) && infer(d_own);
 }
