@@ -2,6 +2,7 @@
 #include "capture/matlab.h"
 
 #include "capture/channels.h"
+#include "capture/mat_layout.h"
 #include "capture/text.h"
 
 #include <matio.h>
@@ -10,7 +11,7 @@ namespace gr::emmp::capture {
 namespace {
 
 constexpr uint64_t max_values = uint64_t{1} << 27; // a variable is read into memory whole
-constexpr size_t max_variables = 1000, most_channels = 64;
+constexpr size_t most_channels = 64;
 
 using variable = std::unique_ptr<matvar_t, decltype(&Mat_VarFree)>;
 
@@ -81,19 +82,6 @@ private:
     sample_format d_format;
 };
 
-//! matio fills what a file lacks with zeros. From version 5, each variable states its length.
-bool is_cut_short(input& file)
-{
-    constexpr size_t header = 128, tag = 8;
-    if (!starts_with(file.view(0, header), "MATLAB 5.0"))
-        return false;
-    const bool big_endian = file.view(header - 2, 2) == "MI";
-    uint64_t end = header;
-    for (size_t seen = 0; seen < max_variables && file.view(end, tag).size() == tag; ++seen)
-        end += tag + integer_at(file.view(end, tag), 4, 4, big_endian);
-    return end > file.size().value_or(0);
-}
-
 struct listing {
     std::vector<std::string> arrays;
     tuning tuned;
@@ -123,7 +111,7 @@ listing list_variables(mat_t* mat)
 {
     listing found;
     std::vector<std::string> scalars;
-    for (size_t seen = 0; seen < max_variables; ++seen) {
+    for (size_t seen = 0; seen < max_mat_variables; ++seen) {
         const variable stored(Mat_VarReadNextInfo(mat), Mat_VarFree);
         if (!stored)
             break;
@@ -170,15 +158,15 @@ chosen_variables(const std::vector<std::string>& arrays, std::string& choice, co
 
 conversion decode_matlab(input& file, const std::string& channel, warning_list& warnings)
 {
-    if (is_cut_short(file))
-        file.reject("it is damaged: it ends inside a variable");
-    const std::string path = "/dev/fd/" + std::to_string(file.descriptor());
-    const bool is_hdf5 = starts_with(file.view(0, 10), "MATLAB 7.3"); // which resolves links
-    const std::unique_ptr<mat_t, decltype(&Mat_Close)> mat(
-        Mat_Open((is_hdf5 ? file.path() : path).c_str(), MAT_ACC_RDONLY), Mat_Close);
+    // HDF5 opens a file by its real name only.
+    const auto numeric = is_hdf5_mat(file) ? nullptr : numeric_part(file);
+    const std::string path =
+        numeric ? "/dev/fd/" + std::to_string(numeric->descriptor()) : file.path();
+    const std::unique_ptr<mat_t, decltype(&Mat_Close)> mat(Mat_Open(path.c_str(), MAT_ACC_RDONLY),
+                                                           Mat_Close);
     if (!mat)
-        file.reject(is_hdf5 ? "a MAT file of version 7.3 must not be inside another file"
-                            : "it must be a MAT file of version 4 to 7.3");
+        file.reject(numeric ? "it must be a MAT file that holds a numeric vector or matrix"
+                            : "a MAT file of version 7.3 must not be inside another file");
     const listing found = list_variables(mat.get());
     std::string choice = channel;
     const std::vector<std::string> names = chosen_variables(found.arrays, choice, file);

@@ -49,6 +49,7 @@ class Arrays(FormatTest):
         for version in "45":
             content = mat({"Q": SIGNAL.imag, "I": SIGNAL.real, "note": "text"}, format=version)
             self.check(self.write("a.mat", content))
+        self.check(self.write("a.mat", mat({"s": {"y": TWO}, "long_name": SIGNAL})))
         self.refused(self.write("a.mat", mat({"s": {"x": SIGNAL}})), "struct")
 
     def test_damage(self):
@@ -56,7 +57,8 @@ class Arrays(FormatTest):
         self.refused(self.write("a.npy", npy(PAIRS.T.copy())[:-16]), "whole file")
         self.refused(self.write("a.npy", npy(np.array([None, 1]))), "NumPy type")
         self.refused(self.write("a.npy", CI16), "NumPy header")
-        self.refused(self.write("a.mat", mat({"x": SIGNAL})[:-99]), "damaged")
+        for version in "45":
+            self.refused(self.write("a.mat", mat({"x": SIGNAL}, format=version)[:-99]), "damaged")
 
 
 class Audio(FormatTest):
