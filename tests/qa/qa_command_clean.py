@@ -14,6 +14,7 @@ from gnuradio.emmp.cli.outputs import Outputs
 from gnuradio.emmp.cli.windows import Window
 
 import flowgraphs
+import jammers
 from commands import FLOOR, RATE, CommandTest, narrowband, white
 from recordings import encode, write_sigmf
 
@@ -23,8 +24,13 @@ JAMMED = WANTED + narrowband(COUNT, 50e3, 200, 45)
 
 
 class Clean(CommandTest):
-    def test_cancel_leaves_the_wanted_signal(self):
-        self.emmp("clean", self.store(JAMMED), "out")
+    def test_narrow_noise_goes_and_the_wanted_signal_stays(self):
+        for options in [], ["--order", 2], ["--mode", "cancel"]:
+            with self.subTest(options):
+                self.check_narrow_noise(options)
+
+    def check_narrow_noise(self, options):
+        self.emmp("clean", self.store(JAMMED), "out", *options)
         samples, meta = self.sigmf("out")
         jammer = np.abs(1 - np.exp(-np.pi * 200 / RATE)) ** 2 * 10 ** 4.5 / np.abs(
             1 - np.exp(-np.pi * 200 / RATE + 2j * np.pi * np.fft.fftfreq(COUNT))) ** 2
@@ -46,10 +52,34 @@ class Clean(CommandTest):
         wanted += white(COUNT, 1e-4 * FLOOR, seed=7)
         jammed = wanted + 0.2 * np.exp(0.5j * np.arange(COUNT))
         for datatype, part in (("cf32_le", np.array), ("rf32_le", np.real)):
-            self.emmp("clean", self.write(f"a.{datatype}", encode(jammed, datatype)),
-                      "out", "--order", 12)
-            error = self.sigmf("out")[0] - part(wanted)
-            self.assertLess(np.var(error), 0.1 * np.var(part(wanted)))
+            for options in [], ["--mode", "cancel", "--order", 12]:
+                self.emmp("clean", self.write(f"a.{datatype}", encode(jammed, datatype)), "out",
+                          *options)
+                error = self.sigmf("out")[0] - part(wanted)
+                self.assertLess(np.var(error), 0.1 * np.var(part(wanted)))
+
+    def test_says_what_it_removed(self):
+        rng, amplitude = np.random.default_rng(1), np.sqrt(100 * FLOOR)
+        tone = np.exp(2j * np.pi * 12345 / RATE * np.arange(COUNT))
+        for jammer, kind, text in [
+                (tone, "lines", r"a line at \+12345 Hz, 100 % of the time"),
+                (jammers.sweep(rng, COUNT, 500, 0.5), "sweeps", "sweep of -?62.5 MHz/s every 2000 us"),
+                (3 * jammers.impulses(rng, COUNT, 0.01), "impulses", r"pulses on (1|0\.9\d) %")]:
+            name = self.store(WANTED + amplitude * jammer)
+            out, _ = self.emmp("clean", name, "out")
+            self.assertRegex(out, text)
+            self.assertRegex(out, r"power +-30.\d dBFS, from -(10|20)")
+            self.assertIn("nothing", self.emmp("clean", name, "out", "--keep", kind)[0])
+
+    def test_a_narrow_signal_stays_unless_cancel_is_asked_for(self):
+        keyed = WANTED + np.exp(0.5j * np.arange(COUNT)) * (np.arange(COUNT) % 9000 < 5000)
+        name = self.store(keyed)
+        self.emmp("clean", name, "out")
+        np.testing.assert_array_equal(self.sigmf("out")[0], keyed.astype("c8"))
+        self.emmp("clean", name, "out", "--max-width", "5k", "--order", 2)
+        self.assertLess(np.var(self.sigmf("out")[0]), 0.1 * np.var(keyed))
+        self.refused("belongs to --mode cancel", "clean", name, "b", "--mode=auto", "--max-width=9")
+        self.refused("belong to --mode auto", "clean", name, "b", "--mode=whiten", "--keep=lines")
 
     def test_whiten_real_samples_into_an_archive(self):
         self.write("a.f32", encode(JAMMED, "rf32_le"))

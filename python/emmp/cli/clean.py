@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Cancel the interference in a recording, or whiten it."""
+"""Remove tones, sweeps and impulses from a recording, or whiten it."""
 
 import argparse
 from collections.abc import Iterator
@@ -11,21 +11,30 @@ from .flow import Flows, Piece
 from .order import choose_order
 from .outputs import Outputs
 from .recording import Recording
+from .removals import KINDS, Removals
 from .summary import Summary
 from .windows import windows_of
-from .writers import writer_for
+from .writers import Writer, writer_for
 
 DEFAULT_WIDTH = 1 / 16  # of the band
 MAX_LOOKAHEAD = 1 << 18  # of ar_smoother
+SPANS = [1 << power for power in range(12, 19)]  # the cleaner's windows
+REPORT_SIZE = 4096  # samples from one of its reports to the next
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     options.add_input_and_output(parser)
-    parser.add_argument("--mode", choices=("cancel", "whiten"), default="cancel",
-                        help="cancel: remove narrowband interferers and leave the rest as it is; "
-                        "whiten: flatten the whole spectrum (default: %(default)s)")
+    parser.add_argument("--mode", choices=("auto", "cancel", "whiten"),
+                        help="auto (default): remove only what cannot be a wanted signal; "
+                        "cancel: remove every narrow peak; whiten: flatten the whole spectrum")
+    parser.add_argument("--keep", action="append", choices=KINDS, default=[],
+                        help="a kind that auto is to leave; may be given again")
+    parser.add_argument("--span", type=options.whole(SPANS[0], SPANS[-1]), choices=SPANS,
+                        metavar="SAMPLES", help="what auto judges together: a power of two that "
+                        "outlasts the wanted signal's longest plain carrier (default: 32768)")
     parser.add_argument("--max-width", type=options.positive, metavar="HZ",
-                        help="anything wider is not cancelled (default: 1/16 of the band)")
+                        help="implies cancel; anything wider is not cancelled (default: 1/16 of "
+                        "the band)")
     options.add_noise_model(parser)
     cancelling.add_options(parser)
 
@@ -54,21 +63,62 @@ def cleaned(flows: Flows, recording: Recording, order: int, max_width: float,
     return flows.run([feed, smoother], streams=2, held_back=2 * lookahead)
 
 
+def mode_of(args: argparse.Namespace) -> str:
+    mode: str = args.mode or ("cancel" if args.max_width else "auto")
+    if mode == "auto" and args.max_width:
+        raise ValueError("--max-width belongs to --mode cancel; with auto it must be left out")
+    if mode != "auto" and (args.keep or args.span):
+        raise ValueError(f"--keep and --span belong to --mode auto; with {mode} they must be left "
+                         "out")
+    return mode
+
+
+def run_filter(recording: Recording, writer: Writer, mode: str,
+               args: argparse.Namespace) -> list[tuple[str, str]]:
+    max_width = width_in_cycles(args.max_width, recording)
+    order = args.order or choose_order(recording, args.window)
+    summary = Summary(order, args.window)
+    with Flows() as flows:
+        pieces = cleaned(flows, recording, order, max_width, args)
+        for window in recording.watch(windows_of(pieces)):
+            summary.add(window)
+            writer.add(window)
+    writer.finish({"operation": mode, "order": order, "window": args.window,
+                   "source": recording.file_name})
+    return report.summary_rows(recording, summary, not args.order)
+
+
+def run_cleaner(recording: Recording, writer: Writer,
+                args: argparse.Namespace) -> list[tuple[str, str]]:
+    """The cleaner needs no noise model; one that the options ask for is only stored."""
+    chain, settings, prefix = recording.chain(), {"window": args.window}, ""
+    if args.order or args.window != REPORT_SIZE:
+        settings["order"] = args.order or choose_order(recording, args.window)
+        chain.append(recording.noise_estimator(settings["order"], args.window))
+        prefix = "cleaner_"
+    span = args.span or 32768
+    chain.append(recording.block("cleaner", window=span, tag_prefix=prefix,
+                                 **{kind: kind not in args.keep for kind in KINDS}))
+    removals = Removals(prefix)
+    with Flows() as flows:
+        for window in recording.watch(windows_of(flows.run(chain, streams=2, held_back=span))):
+            removals.add(window)
+            if "noise_floor" in window.values:
+                window.values["noise_var"] = window.values["noise_floor"]
+            writer.add(window)
+    writer.finish({"operation": "cancel", **settings, "source": recording.file_name})
+    return [("recording", report.recording_text(recording, removals.samples)),
+            *removals.rows(recording.rate)]
+
+
 def run(args: argparse.Namespace) -> int:
+    mode = mode_of(args)
     if cancelling.is_wanted(args):
         return cancelling.run(args)
     recording = Recording.of(args.input, args)
-    max_width = width_in_cycles(args.max_width, recording)
     with Outputs(recording.source.paths()) as outputs:
         writer = writer_for(outputs, args, recording)
-        order = args.order or choose_order(recording, args.window)
-        summary = Summary(order, args.window)
-        with Flows() as flows:
-            pieces = cleaned(flows, recording, order, max_width, args)
-            for window in recording.watch(windows_of(pieces)):
-                summary.add(window)
-                writer.add(window)
-        writer.finish({"operation": args.mode, "order": order, "window": args.window,
-                       "source": recording.file_name})
-    report.show(recording.name, report.summary_rows(recording, summary, not args.order))
+        rows = (run_cleaner(recording, writer, args) if mode == "auto"
+                else run_filter(recording, writer, mode, args))
+    report.show(recording.name, rows)
     return 0

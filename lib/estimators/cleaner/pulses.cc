@@ -1,0 +1,186 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "estimators/cleaner/pulses.h"
+
+#include <volk/volk.h>
+
+namespace gr::emmp::cleaning {
+namespace {
+
+constexpr int steps_between_looks = 4; // at loud parts that proved to be no train
+constexpr int rhythm_memory = 16;      // steps
+
+// Duties. Under the first a pulsed carrier is a radar or a beacon, and harms little; over the
+// second, pulses are the signal.
+constexpr float least_jamming = 0.04F;
+constexpr float most_jamming = 0.38F;
+
+//! Whether the powers vary more than those of Gaussian noise.
+bool is_heavy_tailed(const float* powers, int count, bool is_real)
+{
+    return kurtosis(powers, count) > (is_real ? 3.F : 2.F) * (1.03F + 4 / std::sqrt(float(count)));
+}
+
+range hop_in_view(const stretch& s)
+{
+    return {s.hop.begin - s.view.begin, s.hop.end - s.view.begin};
+}
+
+} // namespace
+
+pulse_remover::pulse_remover(int largest, const transforms& plans, chirp_remover& chirps)
+    : d_chirps(chirps), d_finder(largest), d_traits(largest, plans)
+{
+    d_removed.reserve(largest / 2 + 1);
+}
+
+void pulse_remover::weigh(const stretch& s)
+{
+    cfloat* x = s.x + s.view.begin;
+    volk_32fc_32f_multiply_32fc(x, x, d_finder.weights(), s.view.size());
+}
+
+pulse_remover::train pulse_remover::judge_train(const stretch& s, const float* powers)
+{
+    pulse_traits& pulses = d_traits;
+    pulses.look_at(s.x + s.view.begin, powers, s.view.size(), d_finder.pulses(), s.is_real);
+    if (pulses.duty() < least_jamming || pulses.duty() > most_jamming || !pulses.are_persistent())
+        return train::none;
+    const bool are_regular = pulses.have_one_width() && pulses.period() > 0;
+    const bool are_short = pulses.width() <= pulse_finder::longest_outlier;
+    if (!are_short && !are_regular)
+        return train::none;
+    const auto colour = pulses.measure_colour();
+    if (colour.is_tone)
+        return are_regular ? train::tone : train::none;
+    if (!colour.fills_band)
+        return train::none;
+    if (are_short)
+        return are_regular ||
+                       (colour.is_white && pulses.width() <= 4 && !pulses.share_a_carrier()) ||
+                       (pulses.width() > 4 && pulses.have_one_width() &&
+                        pulses.have_gaussian_envelope())
+                   ? train::noise
+                   : train::none;
+    return pulses.have_gaussian_envelope() && !pulses.repeat_within() ? train::noise : train::none;
+}
+
+bool pulse_remover::remove_train(const stretch& s, float* powers)
+{
+    const int count = s.view.size();
+    if (d_rest_for-- > 0)
+        return false;
+    d_rest_for = 0;
+    const train before = std::exchange(d_last_train, train::none);
+    if (!is_heavy_tailed(powers, count, s.is_real))
+        return false;
+    train kind = train::none;
+    if (d_finder.find_train(powers, count, s.is_real)) {
+        kind = d_last_train = judge_train(s, powers);
+        // One miss is let pass, as when the train stops.
+        if (kind == train::none &&
+            std::abs(d_traits.width() - d_last_width) <= 1 + d_last_width / 8)
+            kind = before;
+        d_last_width = d_traits.width();
+    }
+    if (kind == train::none) {
+        d_rest_for = steps_between_looks - 1;
+        return false;
+    }
+    d_removed = d_finder.pulses();
+    const bool is_one_waveform =
+        kind == train::tone || (d_traits.width() > 4 && d_traits.period() > 0);
+    const cfloat* analytic = is_one_waveform ? d_chirps.analytic(s) : nullptr;
+    if (analytic &&
+        d_chirps.subtract_periodic(s, d_traits.period(), std::min(d_traits.width() - 1, 10)))
+        return true;
+    if (kind == train::tone) {
+        const float noise = d_finder.model().quiet * (s.is_real ? 2.F : 1.F);
+        d_chirps.subtract(s, d_chirps.tracer().trace(analytic, s.view, 0, noise), noise);
+        powers_of(s.x + s.view.begin, count, powers);
+        if (is_heavy_tailed(powers, count, s.is_real) &&
+            d_finder.find_train(powers, count, s.is_real))
+            weigh(s);
+    } else if (const auto colour = d_traits.measure_colour();
+               d_traits.width() <= 4 && colour.is_white && !colour.background_is_white) {
+        d_filler.fill(s.x + s.view.begin, count, d_removed, hop_in_view(s), false);
+    } else {
+        weigh(s);
+    }
+    return true;
+}
+
+//! Keeps the pulses that tower over everything else within some pitch periods of them.
+bool pulse_remover::stand_alone(const float* powers, int count)
+{
+    constexpr int near = pulse_finder::longest_outlier, far = 768;
+    auto& pulses = d_finder.pulses();
+    const auto peak_in = [&](range part) {
+        part = part.within({0, count});
+        return part.size() > 0 ? *std::max_element(powers + part.begin, powers + part.end) : 0;
+    };
+    const auto has_company = [&](range pulse) {
+        return peak_in(pulse) < 4 * std::max(peak_in({pulse.begin - far, pulse.begin - near}),
+                                             peak_in({pulse.end + near, pulse.end + far}));
+    };
+    pulses.erase(std::remove_if(pulses.begin(), pulses.end(), has_company), pulses.end());
+    return !pulses.empty();
+}
+
+bool pulse_remover::remove_impulses(const stretch& s, const float* powers)
+{
+    const int count = s.view.size();
+    cfloat* x = s.x + s.view.begin;
+    d_rhythm_for = std::max(d_rhythm_for - 1, 0);
+    if (!d_finder.find_outliers(powers, count, s.is_real))
+        return false;
+    pulse_traits& pulses = d_traits;
+    pulses.look_at(x, powers, count, d_finder.pulses(), s.is_real);
+    const int found = int(d_finder.pulses().size());
+    const bool vary = pulses.vary_in_power();
+    // Pulses of one power that come in packets, or at the edges of crowds, are keying.
+    const bool may_be_keyed =
+        !vary && (d_finder.passed_over() > found || (found > 8 && pulses.come_in_packets()));
+    if (may_be_keyed && !stand_alone(powers, count))
+        return false;
+    pulses.look_at(x, powers, count, d_finder.pulses(), s.is_real);
+    const auto colour = pulses.measure_colour();
+    if (!colour.is_white) {
+        // A filter's impulse response, or else a radar's pulse, a chip or a voice's pitch pulse.
+        if (!colour.fills_band && !vary)
+            return false;
+        if (pulses.are_rhythmic())
+            d_rhythm_for = rhythm_memory;
+        const bool are_random = d_rhythm_for == 0 && d_finder.pulses().size() >= 8 &&
+                                (vary || !pulses.share_a_carrier());
+        if (!are_random && !stand_alone(powers, count))
+            return false;
+    } else if (pulses.width() > 8 ? !pulses.have_gaussian_envelope()
+                                  : pulses.duty() > least_jamming && pulses.share_a_carrier()) {
+        return false; // short bursts, a radar's chirps, or pulse-position modulation
+    }
+    d_removed = d_finder.pulses();
+    if (colour.is_white && pulses.width() == 1) // what is loud beside such an impulse is signal
+        d_finder.cores(powers, d_removed);
+    d_filler.fill(x, count, d_removed, hop_in_view(s), !colour.is_white);
+    return true;
+}
+
+const std::vector<range>& pulse_remover::run(const stretch& s, float* powers, bool after_sweep)
+{
+    d_removed.clear();
+    const int count = s.view.size();
+    if (count < 256)
+        return d_removed;
+    if (after_sweep) {
+        if (is_heavy_tailed(powers, count, s.is_real) &&
+            d_finder.find_train(powers, count, s.is_real)) {
+            d_removed = d_finder.pulses();
+            weigh(s);
+        }
+    } else if (!remove_train(s, powers)) {
+        remove_impulses(s, powers);
+    }
+    return d_removed;
+}
+
+} // namespace gr::emmp::cleaning

@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+// What the cleaner's stages share. Frequencies are in cycles a sample.
+
+#include "kernels/chirps.h"
+#include "math/vectors.h"
+
+#include <volk/volk_alloc.hh>
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+namespace gr::emmp::cleaning {
+
+using cfloat = std::complex<float>;
+
+constexpr float two_pi = 2 * M_PI;
+
+//! The indices [begin, end).
+struct range {
+    int begin = 0;
+    int end = 0;
+
+    int size() const { return end - begin; }
+    range within(range outer) const
+    {
+        return {std::clamp(begin, outer.begin, outer.end), std::clamp(end, outer.begin, outer.end)};
+    }
+};
+
+//! The samples of one step, which each stage cleans in place. They are finite, their power is
+//! about 1, and a real stream has imaginary parts of 0.
+struct stretch {
+    cfloat* x;
+    int size;
+    range view; //!< the part that the line stages clean, and the later ones judge
+    range hop;  //!< the part of the view that leaves the block
+    bool is_real;
+    bool first; //!< nothing is known of the time before, so what is there may always have been
+};
+
+//! An array with room for the kernels' overrun.
+template <class T>
+volk::vector<T> padded(int size)
+{
+    return volk::vector<T>(size + kernels::overrun);
+}
+
+inline float wrapped(float cycles) { return cycles - std::floor(cycles + 0.5F); }
+inline float turns_of(cfloat z) { return std::arg(z) / two_pi; }
+inline cfloat phasor(double turns)
+{
+    return std::polar(1.F, two_pi * float(turns - std::floor(turns)));
+}
+
+//! Reorders the values, of which there is at least one.
+template <class Values>
+auto quantile(Values& values, float share)
+{
+    const auto place = values.begin() + int(share * float(values.size() - 1) + 0.5F);
+    std::nth_element(values.begin(), place, values.end());
+    return *place;
+}
+
+float sum_of(const float* values, int count);
+void powers_of(const cfloat* x, int count, float* powers);
+
+//! E|x|^4 / (E|x|^2)^2, from the |x|^2: 1 for a constant envelope, 2 for complex Gaussian noise.
+float kurtosis(const float* powers, int count);
+
+//! Whether at least a share of the intervals between these times repeat, after at most four others.
+bool is_periodic(const std::vector<float>& times, float slack, float share);
+
+} // namespace gr::emmp::cleaning

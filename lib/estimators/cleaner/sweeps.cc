@@ -1,0 +1,227 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "estimators/cleaner/sweeps.h"
+
+#include <limits>
+
+namespace gr::emmp::cleaning {
+namespace {
+
+constexpr int probes = 12;
+constexpr int most_components = 10;
+constexpr float shortest_period = 32;
+constexpr int steps_between_looks = 4;     // at chirps that proved to be something else
+constexpr float periods_of_probation = 16; // more than a LoRa preamble has
+constexpr int established = std::numeric_limits<int>::max() / 2;
+
+//! The noise on a signal of steady envelope, from how its power varies two samples apart.
+float envelope_noise(const cfloat* x, range part)
+{
+    float power = 0, change = 0;
+    for (int k = part.begin + 2; k < part.end; ++k) {
+        const float difference = std::norm(x[k]) - std::norm(x[k - 2]);
+        power += std::norm(x[k]);
+        change += difference * difference;
+    }
+    return change / (4 * power + 1e-30F);
+}
+
+} // namespace
+
+sweep_remover::sweep_remover(int largest, chirp_remover& chirps) : d_chirps(chirps)
+{
+    d_values.reserve(largest / 2);
+    d_other_values.reserve(probes);
+}
+
+void sweep_remover::forget()
+{
+    d_sweep.reset();
+    d_repeats = false;
+    d_seen_for = d_misses = d_rest_for = 0;
+}
+
+template <class Value>
+float sweep_remover::median_over_time(const std::vector<chirp_fit>& pieces, const Value& value)
+{
+    constexpr int points = 101;
+    int total = 0, passed = 0;
+    for (const chirp_fit& piece : pieces)
+        total += piece.part.size();
+    d_values.clear();
+    for (const chirp_fit& piece : pieces)
+        for (passed += piece.part.size(); int(d_values.size()) * total < passed * points;)
+            d_values.push_back(value(piece));
+    return quantile(d_values, 0.5F);
+}
+
+//! Fits a piece at each of a few loud spots, which costs little where there is no chirp.
+std::optional<sweep_remover::guess>
+sweep_remover::probe(const stretch& s, const cfloat* x, const float* powers)
+{
+    constexpr int block = 16, tries = 48;
+    const int length = s.view.size() / probes, stride = std::max(length / tries | 1, 3);
+    d_values.clear();
+    d_other_values.clear();
+    for (int part = 0; part < probes && int(d_values.size()) + probes - part >= probes / 3;
+         ++part) {
+        int loudest = 0;
+        float most = -1;
+        for (int at = part * length; at + block < (part + 1) * length; at += stride) {
+            float sum = 0;
+            for (int k = 0; k < block; k += 2)
+                sum += powers[at + k];
+            loudest = sum > most ? at : loudest;
+            most = std::max(most, sum);
+        }
+        const range where{s.view.begin + loudest + 2, s.view.end};
+        const float noise = envelope_noise(x, range{where.begin, where.begin + block - 2});
+        const auto piece = d_chirps.tracer().piece_at(x, where, 0, 2 * noise);
+        if (piece && piece->rate_is_proven) {
+            d_values.push_back(piece->shape.rate);
+            d_other_values.push_back(
+                std::min(envelope_noise(x, piece->part), piece->noise_left(x)));
+        }
+    }
+    if (d_values.size() < probes / 3)
+        return std::nullopt;
+    std::sort(d_values.begin(), d_values.end(),
+              [](float a, float b) { return std::abs(a) < std::abs(b); });
+    const float rate = d_values[d_values.size() / 2];
+    const auto alike = std::count_if(d_values.begin(), d_values.end(), [&](float other) {
+        return std::abs(std::abs(other / rate) - 1) < 0.4F;
+    });
+    if (2 * size_t(alike) <= d_values.size())
+        return std::nullopt;
+    return guess{rate, quantile(d_other_values, 0.5F)};
+}
+
+//! The noise between ramps that leave the band; otherwise a bound on it.
+float sweep_remover::quiet_level(const cfloat* x, range where)
+{
+    constexpr float share = 0.2F;
+    d_values.clear();
+    for (int k = where.begin, i = 0; k < where.end;
+         ++i, k += where.size() / 1024 + 1 + i * i / 4 % 3)
+        d_values.push_back(std::norm(x[k]));
+    return quantile(d_values, share) / -std::log(1 - share);
+}
+
+//! From the times at which the ramps pass one frequency; 0 unless they are regular throughout.
+float sweep_remover::period_of(const std::vector<chirp_fit>& pieces, float rate, range where)
+{
+    const float mark =
+        median_over_time(pieces, [](const chirp_fit& p) { return wrapped(p.shape.frequency); });
+    std::vector<float>& times = d_values;
+    times.clear();
+    constexpr float slack = 4;
+    for (const chirp_fit& piece : pieces) {
+        if (piece.shape.rate / rate < 0.3F)
+            continue;
+        // A piece may run through the whole band several times.
+        const float lap = 1 / std::abs(piece.shape.rate),
+                    reach = 0.55F * float(piece.part.size()) + slack;
+        const float nearest = wrapped(mark - piece.shape.frequency) / piece.shape.rate;
+        for (int laps = -int((reach + nearest) / lap); nearest + float(laps) * lap < reach;
+             ++laps) {
+            const float offset = nearest + float(laps) * lap, time = piece.middle() + offset;
+            if (offset > -reach &&
+                (times.empty() ||
+                 time - times.back() > shortest_period / 2 + std::min(0.02F * lap, reach)))
+                times.push_back(time);
+        }
+    }
+    if (!is_periodic(times, 2, 0.75F))
+        return 0;
+    const float first = times.front(), last = times.back();
+    for (size_t i = 0; i + 1 < times.size(); ++i)
+        times[i] = times[i + 1] - times[i];
+    times.pop_back();
+    const float period = quantile(times, 0.5F);
+    const float unseen = std::max(first - float(where.begin), float(where.end) - last);
+    return unseen < 1.5F * period + float(where.size()) / 32 ? period : 0;
+}
+
+std::optional<sweep>
+sweep_remover::judge(const std::vector<chirp_fit>& pieces, range where, float passband)
+{
+    if (pieces.empty())
+        return std::nullopt;
+    const float speed =
+        median_over_time(pieces, [](const chirp_fit& p) { return std::abs(p.shape.rate); });
+    float covered = 0, rising = 0, falling = 0, exact = 0;
+    for (const chirp_fit& piece : pieces) {
+        const auto size = float(piece.part.size());
+        const float ratio = std::abs(piece.shape.rate) / (speed + 1e-30F);
+        covered += size;
+        if (ratio > 0.5F && ratio < 2)
+            (piece.shape.rate > 0 ? rising : falling) += size;
+        exact += std::abs(ratio - 1) < 0.1F ? size : 0;
+    }
+    // A sawtooth may be bent. A triangle must be straight, or it could be FM by a tone.
+    const bool is_sawtooth = std::max(rising, falling) > 0.7F * covered;
+    if (!is_sawtooth && exact < 0.75F * covered)
+        return std::nullopt;
+    const float rate = is_sawtooth && falling > rising ? -speed : speed;
+    const float period = period_of(pieces, rate, where);
+    const float duty = covered / float(where.size());
+    // A sweep that is in the band for only part of the time has come in from beyond it.
+    const float width = speed * period * duty / (is_sawtooth ? 1.F : 2.F);
+    const bool crosses_band = width > 0.55F * passband;
+    const float cycles =
+        speed * period * period * duty * duty; // with few, a triangle is as round as a sine
+    if (period < shortest_period || cycles < (is_sawtooth ? 2.F : 150.F) ||
+        duty < (crosses_band ? 0.04F : 0.3F))
+        return std::nullopt;
+    return sweep{rate, period};
+}
+
+std::optional<sweep> sweep_remover::run(const stretch& s, const spectrum& bins, const float* powers)
+{
+    constexpr int margin = 128; // so that the pieces at the hop's ends are whole
+    if (!d_sweep && d_rest_for-- > 0)
+        return std::nullopt;
+    d_rest_for = 0;
+    const cfloat* x = d_chirps.analytic(s);
+    const auto subtract_periodic = [&] {
+        const auto period = d_chirps.subtract_periodic(s, d_sweep->period, most_components);
+        d_sweep->period = period.value_or(d_sweep->period);
+        return d_repeats = period.has_value();
+    };
+    if (d_repeats && subtract_periodic())
+        return d_sweep;
+    const float power = sum_of(powers, s.view.size()) / float(s.view.size());
+    const auto start =
+        d_sweep && d_misses == 0 ? guess{d_sweep->rate, d_noise * power} : probe(s, x, powers);
+    if (!start) {
+        forget();
+        return std::nullopt;
+    }
+    const bool hop_will_do = d_sweep && 8 * d_sweep->period < float(s.hop.size());
+    const range where =
+        hop_will_do ? range{s.hop.begin - margin, s.hop.end + margin}.within(s.view) : s.view;
+    const float quiet = std::max(quiet_level(x, where), 1e-6F * power);
+    const auto& pieces =
+        d_chirps.tracer().trace(x, where, start->rate, std::min(start->noise, quiet));
+    const auto found = judge(
+        pieces, where, bins.width_above(std::min(start->noise, quiet) / (s.is_real ? 16.F : 8.F)));
+    if (found) {
+        d_sweep = found;
+        d_misses = 0;
+        d_seen_for = s.first ? established : std::min(d_seen_for + s.hop.size(), established);
+    } else if (!d_sweep || ++d_misses > 1 ||
+               pieces.empty()) { // one miss is let pass, as when it stops
+        forget();
+        d_rest_for = steps_between_looks - 1;
+        return std::nullopt;
+    }
+    const float noise = std::min(
+        quiet, median_over_time(pieces, [&](const chirp_fit& p) { return p.noise_left(x); }));
+    d_noise = noise / power;
+    if (float(d_seen_for) < periods_of_probation * d_sweep->period)
+        return std::nullopt;
+    if (!subtract_periodic())
+        d_chirps.subtract(s, pieces, noise);
+    return d_sweep;
+}
+
+} // namespace gr::emmp::cleaning

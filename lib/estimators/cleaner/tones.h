@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "estimators/cleaner/background.h"
+#include "estimators/cleaner/tone_fit.h"
+
+namespace gr::emmp::cleaning {
+
+//! Removes unmodulated lines. It leaves carriers, keyed lines, pilots and the lines of a
+//! periodic waveform.
+class tone_remover
+{
+public:
+    explicit tone_remover(int largest);
+
+    probation& history() { return d_history; }
+    //! Appends the frequencies of those that it removed.
+    void run(const stretch& s, const spectrum& bins, std::vector<float>& removed);
+
+private:
+    struct line {
+        int bin;
+        double centre; // in bins
+        int core;      // bins to either side that the line itself fills
+        float power;   // summed over them
+        float floor;   // the median level beside it
+        float clutter; // the mean level, in which a passing voice counts
+        float prominence;
+    };
+
+    void find_lines(const spectrum& bins);
+    void measure_line(const spectrum& bins, int index);
+    bool is_pilot(const line& l, float other_power) const;
+    bool is_in_comb(const line& l, int size, bool known) const;
+    bool is_mark_or_space(const line& l, const spectrum& bins) const;
+    bool lies_on_signal(const line& l, const spectrum& bins, bool first);
+
+    std::vector<line> d_lines;
+    tone_fit d_fit;
+    probation d_history;
+    background d_background;
+    bool d_background_examined = false;
+};
+
+} // namespace gr::emmp::cleaning

@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the cleaner took out of a whole recording, from its tags."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .spectra import decibels
+from .units import frequency_text, with_unit
+from .windows import Window, to_python
+
+KINDS = ("lines", "sweeps", "impulses")
+SAME_LINE = 0.002  # cycles a sample; the centre of narrow noise wanders by as much
+MOST_LINES, MOST_SHOWN = 256, 8
+
+
+@dataclass
+class Line:
+    frequency: float  # the mean so far, in cycles a sample
+    reports: int = 1
+
+
+class Removals:
+    """Takes windows of two streams: the recording, and what the cleaner left of it."""
+
+    def __init__(self, tag_prefix: str) -> None:
+        self.samples = 0
+        self._prefix = tag_prefix
+        self._reports = self._spoilt = self._swept = 0
+        self._energies = np.zeros(2)
+        self._lines: list[Line] = []
+        self._sweep_rates = self._sweep_periods = self._impulse_shares = 0.0
+
+    def add(self, window: Window) -> None:
+        self.samples = window.end
+        spoilt = self._spoilt
+        for tag in window.tags:
+            key = tag.key[len(self._prefix):] if tag.key.startswith(self._prefix) else None
+            if key == "em_status":
+                self._reports += 1
+                self._spoilt += to_python(tag.value) == "bad_samples"
+            elif key == "line_freqs":
+                self._add_lines(to_python(tag.value) / (2 * math.pi))
+            elif key == "sweep_rate":
+                self._swept += 1
+                self._sweep_rates += to_python(tag.value) / (2 * math.pi)
+            elif key == "sweep_period":
+                self._sweep_periods += to_python(tag.value)
+            elif key == "impulse_share":
+                self._impulse_shares += to_python(tag.value)
+        energies = [float(np.vdot(part, part).real) for part in window.streams]
+        if spoilt == self._spoilt and all(map(math.isfinite, energies)):
+            self._energies += energies
+
+    def _add_lines(self, frequencies: np.ndarray) -> None:
+        free = list(self._lines)
+        for frequency in frequencies.tolist():
+            line = min(free, key=lambda known: abs(known.frequency - frequency), default=None)
+            if line and abs(line.frequency - frequency) < SAME_LINE:
+                free.remove(line)
+                line.reports += 1
+                line.frequency += (frequency - line.frequency) / line.reports
+            elif len(self._lines) < MOST_LINES:
+                self._lines.append(Line(frequency))
+
+    def rows(self, rate: float | None) -> list[tuple[str, str]]:
+        def during(reports: int) -> str:
+            return f"{100 * reports / self._reports:.3g} % of the time"
+
+        lines = sorted(self._lines, key=lambda line: -line.reports)
+        found = [f"a line at {frequency_text(line.frequency, rate)}, {during(line.reports)}"
+                 for line in lines[:MOST_SHOWN]]
+        if len(lines) > MOST_SHOWN:
+            found.append("further lines, for less of the time")
+        if self._swept:
+            slope, period = self._sweep_rates / self._swept, self._sweep_periods / self._swept
+            found.append("a sweep of " + (
+                f"{with_unit(float(f'{slope * rate ** 2:.4g}'), 'Hz/s')} every "
+                f"{1e6 * period / rate:.5g} us" if rate else
+                f"{slope:.4g} fs a sample every {period:.1f} samples") + f", {during(self._swept)}")
+        if self._impulse_shares:
+            found.append(f"impulses or pulses on {100 * self._impulse_shares / self._reports:.2g} % "
+                         "of the samples")
+        rows = [("" if row else "removed", text) for row, text in enumerate(
+            found or ["nothing: all that is there may be a wanted signal (see --mode cancel)"])]
+        if self._spoilt:
+            rows.append(("bad samples", f"set to 0, during {during(self._spoilt)}"))
+        if found and self._energies.all():
+            before, after = decibels(self._energies / self.samples)
+            rows.append(("power", f"{after:.1f} dBFS, from {before:.1f} dBFS"))
+        return rows

@@ -1,0 +1,190 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the cleaner removes, against the sent signal and the usual remedies; and what it leaves."""
+
+import unittest
+
+import numpy as np
+from gnuradio import emmp
+from scipy import signal
+from scipy.io import wavfile
+
+import jammers
+import wanted_signals
+from flowgraphs import capture, run
+from jammers import decibels, error_db, power
+from wanted_signals import noise, shaped, symbols, turns, unit
+
+COUNT = 1 << 16
+TIME = np.arange(COUNT)
+
+
+def cleaned(x, **options):
+    return run((emmp.cleaner_cc if np.iscomplexobj(x) else emmp.cleaner_ff)(**options), x)
+
+
+def gain_db(y, part):
+    return 2 * decibels(abs(np.vdot(part, y) / np.vdot(part, part)))
+
+
+class Lines(unittest.TestCase):
+    def test_tones_go_from_the_first_sample_to_the_last(self):
+        rng = np.random.default_rng(1)
+        wanted = noise(rng, COUNT + 777)
+        time = np.arange(len(wanted))
+        frequencies = [-0.3137, 0, 0.0713]
+        drift = 3e-9 * time ** 2
+        result = cleaned(wanted + sum(level * turns(f * time + drift * (f > 0))
+                                      for level, f in zip((1, 3, 100), frequencies)))
+        for part in slice(None), slice(200), slice(-200, None):
+            self.assertLess(error_db(result.samples[part], wanted[part]), -15)
+        self.assertLess(error_db(result.samples, wanted), -28)
+        np.testing.assert_allclose(result.values("line_freqs")[0] / (2 * np.pi), frequencies,
+                                   atol=2e-4)
+        self.assertAlmostEqual(result.values("cancellation_db")[3], 40, delta=0.3)
+        self.assertAlmostEqual(result.values("noise_floor")[3], 1, delta=0.05)
+
+    def test_whistle_on_a_voice_as_a_notch_placed_by_hand(self):
+        for seed, rate in enumerate([8000, 48000, 8000, 48000]):
+            rng = np.random.default_rng(seed)
+            voice, hertz = wanted_signals.voice(rng, 4 * rate, rate), rng.uniform(500, 2500)
+            x = voice + 2 * np.cos(2 * np.pi * hertz / rate * np.arange(len(voice)))
+            x += 0.03 * rng.normal(size=len(x))
+            by_hand = signal.filtfilt(*signal.iirnotch(hertz, 30, rate), x)
+            self.assertLess(error_db(cleaned(x).samples, voice), min(error_db(by_hand, voice), -18))
+
+    def test_a_tone_goes_and_a_keyed_sensor_stays(self):
+        rng = np.random.default_rng(1)
+        keying = np.repeat(np.c_[np.ones(60), rng.integers(0, 2, 60), np.zeros(60)].ravel(), 260)
+        sensor = np.pad(keying, (9000, COUNT - 9000 - len(keying))) * turns(0.12 * TIME)
+        tone = turns(-0.164 * TIME)
+        y = cleaned(sensor + tone + 0.1 * noise(rng, COUNT)).samples
+        self.assertAlmostEqual(gain_db(y, sensor), 0, delta=0.05)
+        self.assertLess(gain_db(y, tone), -40)
+
+    def test_narrow_noise_as_the_true_wiener_filter(self):
+        rng = np.random.default_rng(2)
+        for width, level in (0.004, 10), (0.004, 1), (0.001, 30):
+            wanted, radius = symbols(rng, COUNT, "qpsk"), np.exp(-np.pi * width)
+            jammer = jammers.narrow_noise(rng, COUNT, width, "pole") * turns(0.21 * TIME)
+            spectrum = level * (1 - radius ** 2) / np.abs(1 - radius * turns(TIME / COUNT)) ** 2
+            self.assertLess(error_db(cleaned(wanted + np.sqrt(level) * jammer).samples, wanted),
+                            decibels(np.mean(spectrum / (1 + spectrum))) + 0.5)
+
+    def test_anything_narrow_and_steady_on_a_wideband_signal(self):
+        rng = np.random.default_rng(3)
+        wide = shaped(symbols(rng, COUNT // 2, "qpsk"), COUNT)
+        for narrow in (jammers.narrow_noise(rng, COUNT, 0.004, "sharp"),
+                       shaped(symbols(rng, COUNT // 300, "qpsk"), COUNT)):
+            x = wide + 0.03 * noise(rng, COUNT) + 10 * narrow * turns(0.1 * TIME)
+            self.assertLess(error_db(cleaned(x).samples, wide), -15)
+
+    def test_the_stop_band_is_not_the_floor(self):
+        rng = np.random.default_rng(4)
+        wanted = unit(wanted_signals.band_limited(noise(rng, COUNT), 0.2)) + 1e-4 * noise(rng, COUNT)
+        for jammer in 1, jammers.narrow_noise(rng, COUNT, 0.002, "sharp"):
+            y = cleaned(wanted + 5 * jammer * turns(0.04 * TIME)).samples
+            self.assertLess(error_db(y, wanted), -14)
+
+    def test_a_tone_that_comes_and_goes(self):
+        rng, window = np.random.default_rng(5), 8192
+        time = np.arange(14 * window)
+        tone = 10 * turns(0.2 * time) * (time > 2.3 * window) * (time < 11.6 * window)
+        for wanted, windows in (symbols(rng, len(time), "qpsk"), 2), (noise(rng, len(time)), 6):
+            y = cleaned(wanted + tone, window=window).samples
+            later = slice(int((2.3 + windows) * window), None)
+            self.assertLess(error_db(y[later], wanted[later]), -12)
+        dash = slice(3 * window, 5 * window)  # in noise alone
+        self.assertAlmostEqual(gain_db(y[dash], tone[dash]), 0, delta=0.1)
+
+
+class SweepsAndPulses(unittest.TestCase):
+    def test_as_the_best_blanker_or_excision(self):
+        for seed in range(12):
+            rng = np.random.default_rng(seed)
+            jammer, name = jammers.random_jammer(rng, COUNT)
+            code, x = jammers.under_the_noise(rng, jammer)
+            best = max(jammers.best_blanker_db(x, code), jammers.best_excision_db(x, code))
+            # Under strong pulses of noise a blanker is the optimum, and chance picks the winner.
+            self.assertGreater(jammers.peak_db(cleaned(x).samples, code),
+                               best - 0.03 * ("noise" in name), name)
+
+    def test_other_shapes_and_their_tags(self):
+        rng = np.random.default_rng(1)
+        wanted = symbols(rng, COUNT, "qpsk")
+        for shape, period, width in ("sawtooth", 90.4, 3), ("bent", 700, 0.6), ("triangle", 900, 1):
+            result = cleaned(wanted + 10 * jammers.sweep(rng, COUNT, period, width, shape=shape))
+            self.assertLess(error_db(result.samples, wanted), -8, shape)
+            np.testing.assert_allclose(result.values("sweep_period"), period, rtol=0.01)
+            slope = 2 * np.pi * width / period * (2 if shape == "triangle" else 1)
+            np.testing.assert_allclose(np.abs(result.values("sweep_rate")), slope, rtol=0.15)
+
+    def test_a_real_sweep(self):
+        rng = np.random.default_rng(2)
+        wanted = rng.normal(size=COUNT)
+        jammer = 14 * np.cos(2 * np.pi * np.cumsum(0.1 + 0.3 * (TIME / 800.3 % 1)))
+        self.assertLess(error_db(cleaned(wanted + jammer).samples, wanted), -8)
+
+    def test_a_signal_outlives_the_sweep_on_it(self):
+        rng, time = np.random.default_rng(3), np.arange(2 * COUNT)
+        wanted = shaped(symbols(rng, len(time) // 30), len(time)) + 0.03 * noise(rng, len(time))
+        y = cleaned(wanted + 20 * jammers.sweep(rng, len(time), 80, 1) * (time < COUNT)).samples
+        self.assertLess(error_db(y[:COUNT // 2], wanted[:COUNT // 2]), -10)
+        self.assertLess(error_db(y[-COUNT // 4:], wanted[-COUNT // 4:]), -100)
+
+    def test_impulses_are_filled_in(self):
+        for seed, real in enumerate([False, False, True]):
+            wanted, x = jammers.quarter_band(np.random.default_rng(seed), COUNT, real)
+            result = cleaned(x)
+            self.assertLess(error_db(result.samples, wanted),
+                            min(error_db(y, wanted) for y in jammers.blanked(x)) - 6)
+            self.assertAlmostEqual(np.mean(result.values("impulse_share")), 0.01, delta=0.002)
+
+    def test_each_kind_can_be_turned_off(self):
+        rng = np.random.default_rng(4)
+        for kind, jammer in dict(lines=turns(0.1 * TIME), sweeps=jammers.sweep(rng, COUNT, 300, 0.5),
+                                 impulses=5 * jammers.impulses(rng, COUNT, 0.01)).items():
+            x = (noise(rng, COUNT) + 10 * jammer).astype("c8")
+            self.assertLess(power(cleaned(x).samples), 1.1, kind)
+            np.testing.assert_array_equal(cleaned(x, **{kind: False}).samples, x)
+
+
+class WantedSignals(unittest.TestCase):
+    def test_every_kind_stays(self):
+        for number, kind in enumerate(wanted_signals.KINDS):
+            for seed in range(8):
+                sent, x = wanted_signals.received(np.random.default_rng([number, seed]), kind,
+                                                  COUNT, real=seed % 4 == 3)
+                self.assertLess(power(cleaned(x).samples - x), 1e-3 * power(sent), (kind, seed))
+
+    def test_noise_and_speech_pass_unchanged(self):
+        rng = np.random.default_rng(1)
+        for x in (noise(rng, COUNT), rng.normal(size=COUNT), np.round(0.2 * rng.normal(size=COUNT)),
+                  wanted_signals.voice(rng, COUNT, 8000), wanted_signals.voice(rng, COUNT, 48000)):
+            x = x.astype("c8" if np.iscomplexobj(x) else "f4")
+            np.testing.assert_array_equal(cleaned(x).samples, x)
+
+
+class Recordings(unittest.TestCase):
+    def test_the_dc_spike_of_lte_goes(self):
+        codes = np.fromfile(capture("f1890.1_s1.92_g0_1s.bin"), "u1", 1 << 20) - 127.5
+        x = codes.astype("f4").view("c8")
+        before, after = (signal.welch(y, nperseg=4096, detrend=False, return_onesided=False)[1]
+                         for y in (x, cleaned(x).samples))
+        self.assertGreater(decibels(before[0] / np.median(before)), 12)
+        self.assertLess(decibels(after[np.r_[-8:9]].max() / np.median(before)), 0)
+        np.testing.assert_allclose(after[400:-400], before[400:-400], rtol=0.25)
+
+    def test_those_with_frames_pass_unchanged(self):
+        for name in ("picsat_9k6.wav", "pwsat2.wav", "gr01.wav", "tigrisat.wav", "irazu.wav",
+                     "se01.wav", "rl_i16-hfdl.wav", "iq_i16-hfdl.iqw", "dot11n_6.5mbps.dat",
+                     "gsm/GSMSP_20070204_robert_dbsrx_941.0MHz_128.cfile"):
+            path = capture(name)
+            x = (np.fromfile(path, "c8") if name.endswith("cfile") else
+                 np.fromfile(path, "i2").astype("f4").view("c8") if name.endswith("dat") else
+                 wavfile.read(path)[1].astype("f4"))
+            x = x.view("c8").ravel() if x.ndim == 2 else x
+            np.testing.assert_array_equal(cleaned(x).samples, x, name)
+
+
+if __name__ == "__main__":
+    unittest.main()
