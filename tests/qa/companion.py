@@ -2,6 +2,8 @@
 """Points GNU Radio Companion's tools at this tree, and away from the user's own settings."""
 
 import os
+import shutil
+import subprocess
 import tempfile
 import unittest
 from pathlib import Path
@@ -19,3 +21,19 @@ def enter_scratch_home():
     patch.start()
     unittest.addModuleCleanup(patch.stop)
     return Path(folder.name)
+
+
+def stop(process):
+    process.terminate()
+    process.wait()
+
+
+def start_display():
+    """An Xvfb of our own, on a number that it finds free."""
+    if not shutil.which("Xvfb"):
+        raise unittest.SkipTest("needs Xvfb")
+    server = subprocess.Popen(["Xvfb", "-displayfd", "1", "-nolisten", "tcp"], text=True,
+                              stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    unittest.addModuleCleanup(stop, server)
+    with server.stdout:
+        os.environ.update(DISPLAY=":" + server.stdout.readline().strip(), QT_QPA_PLATFORM="xcb")

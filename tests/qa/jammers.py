@@ -23,9 +23,10 @@ def sweep(rng, count, period, width, filtered=True, shape="sawtooth", jitter=0.0
     place = np.interp(time, np.r_[0, np.cumsum(periods)], np.arange(len(periods) + 1)) % 1
     ramp = {"sawtooth": lambda: place, "triangle": lambda: np.abs(2 * place - 1),
             "bent": lambda: (1 - np.exp(-0.7 * place)) / (1 - np.exp(-0.7))}[shape]()
-    frequency = (ramp - 0.5) * width * rng.choice([-1, 1]) + rng.uniform(-0.5, 0.5) * max(1 - width, 0)
+    frequency = (ramp - 0.5) * width * rng.choice([-1, 1])
+    frequency += rng.uniform(-0.5, 0.5) * max(1 - width, 0)
     wave = turns(np.cumsum(frequency) / factor)
-    return signal.resample_poly(wave, 1, factor) if factor > 1 else wave * (np.abs(frequency) <= 0.5)
+    return signal.resample_poly(wave, 1, factor) if factor > 1 else wave * (abs(frequency) <= 0.5)
 
 
 def pulses(rng, count, period, duty, content):
@@ -41,7 +42,8 @@ def impulses(rng, count, share):
 def narrow_noise(rng, count, width, shape):
     """Of power 1: an AR(1) process, or noise through a sharp filter."""
     if shape == "pole":
-        return unit(signal.lfilter([1], [1, -np.exp(-np.pi * width)], noise(rng, count + 9999))[9999:])
+        pole = np.exp(-np.pi * width)
+        return unit(signal.lfilter([1], [1, -pole], noise(rng, count + 9999))[9999:])
     return unit(band_limited(noise(rng, 2 * count), width)[:count])
 
 
@@ -72,7 +74,8 @@ def blanked(x, lengths=(1, 4, 16), thresholds=(1.5, 2, 3, 4, 6, 9, 13, 20, 40)):
             yield x * (level < threshold * background)
 
 
-def best_excision_db(x, code, lengths=(8, 16, 32, 64, 128, 256, 512), thresholds=(2, 4, 6, 9, 16, 36)):
+def best_excision_db(x, code, lengths=(8, 16, 32, 64, 128, 256, 512),
+                     thresholds=(2, 4, 6, 9, 16, 36)):
     """Zeroes the cells of a short-time spectrum whose power is a threshold over the median."""
     best = -np.inf
     for length in lengths:

@@ -80,7 +80,8 @@ class Lines(unittest.TestCase):
 
     def test_the_stop_band_is_not_the_floor(self):
         rng = np.random.default_rng(4)
-        wanted = unit(wanted_signals.band_limited(noise(rng, COUNT), 0.2)) + 1e-4 * noise(rng, COUNT)
+        wanted = unit(wanted_signals.band_limited(noise(rng, COUNT), 0.2))
+        wanted += 1e-4 * noise(rng, COUNT)
         for jammer in 1, jammers.narrow_noise(rng, COUNT, 0.002, "sharp"):
             y = cleaned(wanted + 5 * jammer * turns(0.04 * TIME)).samples
             self.assertLess(error_db(y, wanted), -14)
@@ -141,7 +142,8 @@ class SweepsAndPulses(unittest.TestCase):
 
     def test_each_kind_can_be_turned_off(self):
         rng = np.random.default_rng(4)
-        for kind, jammer in dict(lines=turns(0.1 * TIME), sweeps=jammers.sweep(rng, COUNT, 300, 0.5),
+        for kind, jammer in dict(lines=turns(0.1 * TIME),
+                                 sweeps=jammers.sweep(rng, COUNT, 300, 0.5),
                                  impulses=5 * jammers.impulses(rng, COUNT, 0.01)).items():
             x = (noise(rng, COUNT) + 10 * jammer).astype("c8")
             self.assertLess(power(cleaned(x).samples), 1.1, kind)

@@ -63,7 +63,7 @@ class Clean(CommandTest):
         tone = np.exp(2j * np.pi * 12345 / RATE * np.arange(COUNT))
         for jammer, kind, text in [
                 (tone, "lines", r"a line at \+12345 Hz, 100 % of the time"),
-                (jammers.sweep(rng, COUNT, 500, 0.5), "sweeps", "sweep of -?62.5 MHz/s every 2000 us"),
+                (jammers.sweep(rng, COUNT, 500, 0.5), "sweeps", "of -?62.5 MHz/s every 2000 us"),
                 (3 * jammers.impulses(rng, COUNT, 0.01), "impulses", r"pulses on (1|0\.9\d) %")]:
             name = self.store(WANTED + amplitude * jammer)
             out, _ = self.emmp("clean", name, "out")

@@ -16,27 +16,11 @@ import numpy as np
 from gnuradio import blocks
 from PyQt5 import Qt, sip
 
-from companion import ROOT, enter_scratch_home
+from companion import ROOT, enter_scratch_home, start_display, stop
 from noise_models import colour_db, power_db
 
 EXAMPLES = ROOT / "examples"
 SAMPLE_LINES = (0.12, -0.3)  # of sample.cs16, over the sample rate
-
-
-def stop(process):
-    process.terminate()
-    process.wait()
-
-
-def start_display():
-    """An Xvfb of our own, on a number that it finds free."""
-    if not shutil.which("Xvfb"):
-        raise unittest.SkipTest("needs Xvfb")
-    server = subprocess.Popen(["Xvfb", "-displayfd", "1", "-nolisten", "tcp"], text=True,
-                              stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
-    unittest.addModuleCleanup(stop, server)
-    with server.stdout:
-        os.environ.update(DISPLAY=":" + server.stdout.readline().strip(), QT_QPA_PLATFORM="xcb")
 
 
 def setUpModule():
@@ -116,10 +100,12 @@ class Examples(unittest.TestCase):
         self.assertIn("soapy.source(", (folder / "live_soapy.py").read_text())
 
     def test_noise_analysis(self):
-        with Running("noise_analysis", ["estimator", "whitener", "model"]) as example:
+        with Running("noise_analysis", ["estimator", "whitener", "model", "measured"]) as example:
             self.assertGreater(colour_db(example.take("estimator", 32768)), 5)
             self.assertLess(colour_db(example.take("whitener", 32768)), 0.1)
             self.assert_shows_the_lines(example.take("model", 1)[0])
+            apart = example.take("measured", 20) - example.take("model", 20)
+            self.assertLess(np.median(abs(apart.mean(axis=0))), 1)
             example.top.set_order(1)  # too few for two lines
             self.assertGreater(colour_db(example.take("whitener", 32768)), 1)
 
@@ -166,6 +152,18 @@ class Examples(unittest.TestCase):
                 example.top.set_jammer_db(level_db)
                 example.top.set_jammer_khz(frequency_khz)
                 self.assertLess(error_db(example.take("smoother", 20000)), -15, level_db)
+
+    def test_cleaning(self):
+        def error_db(probe):
+            samples = example.take(probe, 40000)
+            return power_db(samples - (np.sign(samples.real) + 1j * np.sign(samples.imag)) / 2**0.5)
+
+        with Running("cleaning", ["throttle", "cleaner"]) as example:
+            # Pulses take their share of the symbols with them.
+            for kind, most_db in [(3, -13), (1, -19), (2, -14), (4, -8), (5, -17)]:
+                example.top.set_kind(kind)
+                self.assertGreater(error_db("throttle"), 0)
+                self.assertLess(error_db("cleaner"), most_db, kind)
 
     def test_packet_link(self):
         def counts():

@@ -59,7 +59,8 @@ def voice(rng, count, rate):
         pulses = np.diff(np.floor(np.cumsum(glide / 8000)), prepend=0)
         sound = pulses if rng.random() < 0.8 else 0.1 * rng.normal(size=length)
         for low, high in (300, 900), (1000, 2200), (2400, 3000):
-            pole = np.exp(-np.pi * rng.uniform(60, 200) / 8000) * turns(rng.uniform(low, high) / 8e3)
+            pole = np.exp(-np.pi * rng.uniform(60, 200) / 8000)
+            pole *= turns(rng.uniform(low, high) / 8e3)
             sound = signal.lfilter([1], np.poly([pole, np.conj(pole)]).real, sound)
         sound = signal.sosfilt(signal.butter(4, [250, 3000], "band", fs=8000, output="sos"), sound)
         parts.append(unit(sound) * signal.windows.tukey(length, 0.5) * rng.uniform(0.3, 1))
@@ -148,11 +149,13 @@ def ofdm(rng, count, oversampling=None):
 
 def bursts(rng, count):
     length = int(log_uniform(rng, 100, 10000))
-    content = rng.choice([lambda: symbols(rng, count), lambda: ofdm(rng, count, 1),
-                          lambda: shaped(symbols(rng, count // rng.integers(2, 8)), count),
-                          lambda: turns(np.cumsum(held(rng.choice([-1, 1], count), 4, count)) / 16)])
-    gaps = length * log_uniform(rng, 0.3, 20) * (
-        rng.exponential(size=count // length + 1) if rng.random() < 0.5 else np.ones(count // length + 1))
+    content = rng.choice([
+        lambda: symbols(rng, count), lambda: ofdm(rng, count, 1),
+        lambda: shaped(symbols(rng, count // rng.integers(2, 8)), count),
+        lambda: turns(np.cumsum(held(rng.choice([-1, 1], count), 4, count)) / 16)])
+    gaps = np.full(count // length + 1, length * log_uniform(rng, 0.3, 20))
+    if rng.random() < 0.5:
+        gaps *= rng.exponential(size=len(gaps))
     lengths = np.stack([np.full(len(gaps), length), gaps.astype(int)], 1).ravel()
     return content() * held(np.tile([1, 0], len(gaps)), lengths, count)
 
@@ -185,7 +188,8 @@ def received(rng, kind, count, real=False):
     spectrum = np.abs(fft.fft(modulation)) ** 2
     width = np.sqrt(spectrum @ fft.fftfreq(count) ** 2 / spectrum.sum())
     room = max(0.25 - 2 * width, 0)
-    carrier = 0.25 + rng.uniform(-room, room) if real else rng.uniform(-room, room) * rng.integers(3)
+    offset = rng.uniform(-room, room)
+    carrier = 0.25 + offset if real else offset * rng.integers(3)
     sent = sent * turns(carrier * np.arange(count) + rng.random())
     peak = np.sum(np.abs(modulation) ** 4) / np.sum(np.abs(modulation) ** 2)
     floor = peak / min(max(4 * width, 0.01), 1) / 10 ** rng.uniform(0.3, 5)

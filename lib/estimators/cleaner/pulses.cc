@@ -52,6 +52,9 @@ pulse_remover::train pulse_remover::judge_train(const stretch& s, const float* p
     const auto colour = pulses.measure_colour();
     if (colour.is_tone)
         return are_regular ? train::tone : train::none;
+    constexpr int too_short_for_data = 8;
+    if (are_regular && pulses.width() <= too_short_for_data)
+        return train::noise;
     if (!colour.fills_band)
         return train::none;
     if (are_short)

@@ -107,28 +107,35 @@ void tone_fit::fit_amplitude(float noise)
 //! signal is brief, or independent of the line; modulation keeps in phase or in quadrature with it.
 bool tone_fit::explains(float noise) const
 {
-    constexpr int parts = 32, brief = 3;
-    const int length = (d_on.size() + parts - 1) / parts, count = d_on.size() / length;
-    std::array<cfloat, parts> residuals{}; // turned so that the line is real
-    float swing = 0;
-    for (int part = 0; part < count; ++part) {
-        const int middle = part * length + length / 2;
-        const cfloat fitted = d_measured[middle] - d_residual[middle];
-        residuals[part] = mean_of(&d_residual[part * length], length) * std::conj(fitted) /
-                          (std::abs(fitted) + 1e-30F);
-        swing += std::pow(std::abs(fitted) - std::sqrt(d_power), 2.F);
-    }
-    std::sort(residuals.begin(), residuals.begin() + count,
-              [](cfloat a, cfloat b) { return std::norm(a) < std::norm(b); });
-    float left = 0, aligned = 0;
-    for (int part = 0; part < count - brief; ++part) {
-        left += std::norm(residuals[part]);
-        aligned += std::real(residuals[part] * residuals[part]);
-    }
     constexpr float fading = 0.05F, passing = 0.05F; // of the power, within one stretch
-    const float allowed = std::abs(aligned) < 0.7F * left ? passing : least_modulation;
-    return left < float(count) * (2.5F * noise / float(length) + allowed * d_power) &&
-           swing < float(count) * (fading * d_power + 8 * noise / float(d_on.size()));
+    constexpr int finest = 128;
+    for (const int parts : {32, finest}) {
+        const int length = (d_on.size() + parts - 1) / parts, count = d_on.size() / length;
+        std::array<cfloat, finest> residuals{}; // turned so that the line is real
+        float swing = 0;
+        for (int part = 0; part < count; ++part) {
+            const int middle = part * length + length / 2;
+            const cfloat fitted = d_measured[middle] - d_residual[middle];
+            residuals[part] = mean_of(&d_residual[part * length], length) * std::conj(fitted) /
+                              (std::abs(fitted) + 1e-30F);
+            swing += std::pow(std::abs(fitted) - std::sqrt(d_power), 2.F) / float(count);
+        }
+        const int usual = count - count / 10;
+        std::nth_element(residuals.begin(), residuals.begin() + usual, residuals.begin() + count,
+                         [](cfloat a, cfloat b) { return std::norm(a) < std::norm(b); });
+        float left = 0, aligned = 0;
+        for (int part = 0; part < usual; ++part) {
+            left += std::norm(residuals[part]) / float(count);
+            aligned += std::real(residuals[part] * residuals[part]) / float(count);
+        }
+        if (std::abs(aligned) >
+            std::max((parts == finest ? 0.55F : 0.75F) * left, least_modulation * d_power))
+            return false;
+        if (parts != finest && (left > 2.5F * noise / float(length) + passing * d_power ||
+                                swing > fading * d_power + 8 * noise / float(d_on.size())))
+            return false;
+    }
+    return true;
 }
 
 conduct tone_fit::fit(const stretch& s, double frequency, float floor)

@@ -32,7 +32,7 @@ def is_wanted(args: argparse.Namespace) -> bool:
     if len(args.reference) > MOST_REFERENCES:
         raise ValueError(f"--reference is given {len(args.reference)} times; the most is "
                          f"{MOST_REFERENCES}")
-    for name, given in [("mode", args.mode != "cancel"), ("max-width", args.max_width),
+    for name, given in [("mode", args.mode not in (None, "cancel")), ("max-width", args.max_width),
                         ("order", args.order)]:
         if given:
             raise ValueError(f"--reference cannot go with --{name}; that needs a second run")

@@ -80,8 +80,8 @@ class Removals:
                 f"{1e6 * period / rate:.5g} us" if rate else
                 f"{slope:.4g} fs a sample every {period:.1f} samples") + f", {during(self._swept)}")
         if self._impulse_shares:
-            found.append(f"impulses or pulses on {100 * self._impulse_shares / self._reports:.2g} % "
-                         "of the samples")
+            share = self._impulse_shares / self._reports
+            found.append(f"impulses or pulses on {100 * share:.2g} % of the samples")
         rows = [("" if row else "removed", text) for row, text in enumerate(
             found or ["nothing: all that is there may be a wanted signal (see --mode cancel)"])]
         if self._spoilt:
