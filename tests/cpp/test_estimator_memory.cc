@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The estimators take no memory once built, whatever the window holds.
 #include "estimator_cases.h"
+#include "estimators/canceller/canceller_core.h"
 #include "estimators/windowed/window_estimator.h"
 
 #include <cppunit/extensions/HelperMacros.h>
@@ -50,6 +51,7 @@ class estimator_memory : public CppUnit::TestFixture
 {
     CPPUNIT_TEST_SUITE(estimator_memory);
     CPPUNIT_TEST(no_window_allocates);
+    CPPUNIT_TEST(two_radios_allocate_nothing);
     CPPUNIT_TEST_SUITE_END();
 
     void no_window_allocates()
@@ -91,6 +93,43 @@ class estimator_memory : public CppUnit::TestFixture
                 CPPUNIT_ASSERT(in_constructor > 0 && fitted > 10);
                 CPPUNIT_ASSERT_EQUAL(0, allocations);
             }
+    }
+
+    //! A band-limited reference that drifts, with a delay, a carrier offset and a jump of the gain.
+    void two_radios_allocate_nothing()
+    {
+        constexpr int hop = 4096, length = 8 * hop, delay = 300;
+        estimator_cases cases(false);
+        const auto sent = estimator_cases::filter({1, 4, 6, 4, 1}, cases.white(length + 4));
+        const auto noise = cases.white(length, 0.1);
+        std::vector<std::complex<float>> y(noise.begin(), noise.end()), u(sent.begin(), sent.end()),
+            out(hop);
+        for (int k = delay + 1; k < length; ++k) {
+            const double late = double(k) / length;
+            y[k] +=
+                std::complex<float>(((1 - late) * sent[k - delay] + late * sent[k - delay - 1]) *
+                                    std::polar(k < 20000 ? 1.0 : 2.0, 0.1 * k));
+        }
+        estimator_settings settings;
+        settings.kind = estimator_kind::referenced_channel;
+        settings.num_taps = 16;
+        settings.max_delay = 1000;
+        window_estimator<std::complex<float>> estimator(settings);
+        canceller_core<std::complex<float>> canceller({16, 1, true, 1000, false, ""});
+        int locked = 0;
+        allocations = 0;
+        counting = true;
+        for (int end = hop; end < length; end += hop) {
+            locked += estimator.run(&y[end], &u[end], end, hop, length - end).status ==
+                      em_status::converged;
+            locked += canceller
+                          .run(&y[end - hop], hop, end - hop,
+                               {stream_view(&u[end], -end, length - end)}, out.data())
+                          .status == em_status::converged;
+        }
+        counting = false;
+        CPPUNIT_ASSERT_EQUAL(14, locked);
+        CPPUNIT_ASSERT_EQUAL(0, allocations);
     }
 };
 

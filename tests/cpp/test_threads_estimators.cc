@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The estimators' setters and getters, called while samples flow.
+// The estimators' and the canceller's setters and getters, called while samples flow.
 #include <gnuradio/emmp/ar_estimator.h>
+#include <gnuradio/emmp/canceller.h>
 #include <gnuradio/emmp/channel_estimator.h>
 
 #include "estimator_cases.h"
@@ -61,12 +62,17 @@ class estimator_threads : public CppUnit::TestFixture
         const auto ar = ar_estimator_cc::make(2, 256);
         const auto blind = channel_estimator_cc::make(2, 256);
         const auto known = channel_estimator_cc::make(2, 256, 0, true);
+        const auto cancel = canceller_cc::make(2);
+        const auto cancelled = blocks::vector_sink_c::make();
         const auto sink = blocks::vector_sink_c::make();
         top->connect(source, 0, ar, 0);
         top->connect(ar, 0, blind, 0);
         top->connect(blind, 0, known, 0);
         top->connect(source, 0, known, 1);
         top->connect(known, 0, sink, 0);
+        top->connect(source, 0, cancel, 0);
+        top->connect(source, 0, cancel, 1);
+        top->connect(cancel, 0, cancelled, 0);
 
         std::atomic<bool> running{true};
         int wrong_answers = 0;
@@ -78,10 +84,16 @@ class estimator_threads : public CppUnit::TestFixture
                 blind->set_noise_var(0.1 * size);
                 known->set_num_taps(size);
                 known->set_ar_order(turn % 3);
+                known->set_max_delay(turn % 2 * 50);
+                cancel->set_num_taps(size);
+                cancel->set_nonlinear(turn % 3 == 0);
+                cancel->set_max_delay(turn % 2 * 50);
+                cancel->set_tag_prefix(turn % 2 ? "c_" : "d_");
                 wrong_answers += !set_and_get(*ar, turn) || !set_and_get(*blind, turn + 1) ||
                                  !set_and_get(*known, turn + 2) || ar->order() != size ||
                                  blind->num_taps() != size || blind->noise_var() != 0.1 * size ||
-                                 known->num_taps() != size || known->ar_order() != turn % 3;
+                                 known->num_taps() != size || known->ar_order() != turn % 3 ||
+                                 known->max_delay() != turn % 2 * 50 || cancel->num_taps() != size;
                 std::this_thread::sleep_for(std::chrono::microseconds(200));
             }
         });
@@ -91,6 +103,7 @@ class estimator_threads : public CppUnit::TestFixture
 
         CPPUNIT_ASSERT_EQUAL(0, wrong_answers);
         CPPUNIT_ASSERT(sink->data() == samples);
+        CPPUNIT_ASSERT_EQUAL(samples.size(), cancelled->data().size());
         std::set<size_t> lengths;
         for (const tag_t& tag : sink->tags())
             if (pmt::is_c32vector(tag.value))

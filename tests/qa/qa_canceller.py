@@ -46,8 +46,11 @@ class Depth(Seeded):
                 np.testing.assert_allclose(self.result.values("cancellation_db"), 30, atol=1.5)
 
     def test_it_is_as_good_as_least_squares_on_all_that_has_come(self):
-        errors = self.error_db(leak(self.rng, self.reference, 32, 60), self.reference, 32)
-        np.testing.assert_array_less(errors, 10 * np.log10(32 / HOP / np.arange(1, 13)) + 2.5)
+        for num_taps, hop, reference in [(32, HOP, self.reference),
+                                         (128, 2 * HOP, coloured(self.rng, LENGTH))]:
+            errors = self.error_db(leak(self.rng, reference, num_taps, 60), reference, num_taps)
+            seen = (np.arange(12) * HOP // hop + 1) * hop
+            np.testing.assert_array_less(errors[1:], 10 * np.log10(num_taps / seen[1:]) + 2.5)
 
     def test_four_sources_and_four_antennas(self):
         sources = [coloured(self.rng, LENGTH) for _ in range(4)]

@@ -70,6 +70,16 @@ class Offsets(Seeded):
             self.assert_locked(found[:-1], 20)
             self.assertEqual(set(column(found[:-1], "delay")), {delay})
 
+    def test_a_chirp_gives_its_true_delay_and_carrier(self):
+        sent = np.exp(0.7e-3j * np.pi * (np.arange(12000) % 1000 - 500) ** 2)
+        for delay, frequency in [(300.5, 2e-4), (-120, 0.21), (77, -0.05)]:
+            turns = np.fft.fftfreq(len(sent)) * delay
+            late = np.fft.ifft(np.fft.fft(sent) * np.exp(-2j * np.pi * turns))
+            received = RadioLink(np.array([1, 0, 0.4j]), 0, frequency).receive(self.rng, late)
+            found = estimates(received, sent, 16, max_delay=400)
+            self.assert_locked(found, 20)
+            np.testing.assert_allclose(column(found, "freq_offset"), frequency, atol=2e-5)
+
     def test_a_clock_error_is_measured_and_followed(self):
         length = 250000
         for slip, real, narrow in [(5, False, False), (-5, False, True), (-5, True, False),

@@ -21,16 +21,24 @@ void aligned_reference::forget()
     d_tracker.forget();
     d_offsets = {};
     d_phase = 0;
+    d_hops_rested = 0;
 }
 
-bool aligned_reference::advance(const stream_view& y, const stream_view& u, int count, bool settled)
+bool aligned_reference::advance(const stream_view& y,
+                                const stream_view& u,
+                                int count,
+                                progress state)
 {
     constexpr double jump = 0.01; // samples; a smaller step is under -35 dB at any frequency
+    constexpr int rest = 16; // hops between two looks for a carrier offset, while the taps follow
     const double expected = d_offsets.delay;
     d_offsets.delay = d_offsets.delay_at(count);
-    if (settled && !d_follows_delay && d_offsets.frequency == 0) {
+    const bool resting =
+        state == progress::settled || (state == progress::following && ++d_hops_rested < rest);
+    if (resting && !d_follows_delay && d_offsets.frequency == 0) {
         d_tracker.skip(count);
     } else if (d_tracker.track(y, u, count) == em_status::converged) {
+        d_hops_rested = 0;
         const link_offsets& found = d_tracker.model();
         d_offsets = d_follows_delay ? found : link_offsets{0, 0, found.frequency};
     }

@@ -15,9 +15,12 @@ public:
     aligned_reference(const canceller_settings& settings, bool real);
     static reference_tracker::options options_for(const canceller_settings& settings, bool real);
 
-    //! Moves on by a hop. Once the channel has `settled`, offsets that are zero are not looked for.
+    //! How the taps are doing. The better, the more seldom an offset that is zero is looked for.
+    enum class progress { lost, following, settled };
+
+    //! Moves on by a hop.
     //! Returns whether the delay has jumped.
-    bool advance(const stream_view& y, const stream_view& u, int count, bool settled);
+    bool advance(const stream_view& y, const stream_view& u, int count, progress state);
     //! Fills the bank's branches from `first_branch` on. Returns the samples of the hop for which
     //! every tap has a sample of the reference, and nothing if the reference is silent.
     std::optional<sample_range>
@@ -38,6 +41,7 @@ private:
     resampler d_resampler;
     link_offsets d_offsets;
     double d_phase = 0; // of the carrier at position 0
+    int d_hops_rested = 0;
     bool d_had_bad_samples = false;
 };
 

@@ -34,12 +34,14 @@ bool is_bad(T sample)
 
 template <class T>
 canceller_core<T>::canceller_core(const canceller_settings& settings)
-    : d_settings(settings), d_references(settings.references, {settings, is_real<T>}),
+    : d_settings(settings),
       d_bank(settings.references, settings.branches(), settings.num_taps, settings.hop()),
       d_message(settings.coefficients()), d_solver(d_message.size()), d_own_fit(d_message.size()),
       d_prior_weight(d_message.size()), d_memory(d_message.size()),
       d_filter(d_message.size(), settings.hop()), d_input(settings.hop()), d_output(settings.hop())
 {
+    for (int n = 0; n < settings.references; ++n)
+        d_references.emplace_back(settings, is_real<T>);
 }
 
 template <class T>
@@ -80,10 +82,14 @@ template <class T>
 std::optional<sample_range>
 canceller_core<T>::align(const stream_view& y, const references& u, int count)
 {
-    const bool settled = d_memory.cancels() && !d_memory.is_changing();
+    using progress = aligned_reference::progress;
+    // Taps that follow a carrier by themselves need several pieces a hop.
+    const progress state = !d_locked || d_estimate.em_iterations > 1 ? progress::lost
+                           : d_memory.is_changing()                  ? progress::following
+                                                                     : progress::settled;
     std::optional<sample_range> common;
     for (int n = 0; n < d_settings.references; ++n) {
-        if (d_references[n].advance(y, u[n], count, settled))
+        if (d_references[n].advance(y, u[n], count, state))
             d_filter.detach(); // the last taps belong to the last delay
         if (const auto own = d_references[n].fill(u[n], count, d_bank, n * d_settings.branches()))
             common = {std::max(own->first, common.value_or(*own).first),
@@ -138,7 +144,7 @@ int canceller_core<T>::fit(const hop_filter::job& hop)
         return d_chance.is_beaten(gain, d_message.size(), margin);
     };
     const double share = double(count) / d_settings.hop();
-    d_memory.add({d_message, d_own_fit, d_noise_var, d_prior_weight, share},
+    d_memory.add({d_message, d_own_fit, d_solver, d_noise_var, d_prior_weight, share},
                  std::cref(is_beyond_chance));
     d_locked = d_memory.cancels();
     int pieces = d_noise_var > worth_a_look * last_noise_var ? d_filter.follow_step(hop) : 0;

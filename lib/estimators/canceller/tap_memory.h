@@ -23,6 +23,7 @@ public:
     struct observation {
         const normal_equations& message;
         const coefficients& own_fit;
+        const cholesky<complex_d>& factor; //!< that gave own_fit
         double noise_var;
         const std::vector<double>& prior_weight; //!< the reciprocal of each coefficient's variance
         double share;
@@ -57,7 +58,10 @@ private:
     static long length(int index) { return 1L << 2 * index; }
     void score(const observation& hop, const judge& is_beyond_chance);
 
+    bool iterate(const observation& hop, fit& each);
+
     std::vector<fit> d_fits;
+    coefficients d_gradient, d_scaled, d_direction, d_product;
     cholesky<complex_d> d_solver;
     int d_chosen = nothing;
     long d_hops = 0;

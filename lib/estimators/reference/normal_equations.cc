@@ -14,6 +14,17 @@ void normal_equations::blend(double keep, const normal_equations& other, double 
     energy = keep * energy + gain * other.energy;
 }
 
+void normal_equations::multiply(const coefficients& h, coefficients& product) const
+{
+    std::fill(product.begin(), product.end(), 0.0);
+    for (int j = 0; j < size(); ++j) {
+        const complex_d* own = column(j);
+        product[j] += inner_product(h.data() + j, own + j, size() - j);
+        for (int i = j + 1; i < size(); ++i)
+            product[i] += own[i] * h[j];
+    }
+}
+
 double normal_equations::explained(const coefficients& h) const
 {
     double sum = 0;

@@ -22,6 +22,8 @@ public:
     //! Becomes `keep` times itself plus `gain` times `other`.
     void blend(double keep, const normal_equations& other, double gain);
 
+    //! product = W h.
+    void multiply(const coefficients& h, coefficients& product) const;
     //! h^H W h.
     double explained(const coefficients& h) const;
     double error(const coefficients& h) const;

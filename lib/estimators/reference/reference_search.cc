@@ -17,8 +17,9 @@ constexpr int product_lags[] = {1, 5, 23};
 constexpr double clipped_share = 0.03;
 constexpr double least_broadband_bins = 32;
 //! A chirp at another carrier looks like one at another delay. The nearer carrier is tried first,
-//! and stands unless another is this much better.
-constexpr double clearly_better = 1.1;
+//! and if it explains this share of the samples, another has to be so much better: a path between
+//! two samples loses up to 4 dB, which a false carrier would win back.
+constexpr double surely_there = 0.05, clearly_better = 3;
 
 int transform_size(int least)
 {
@@ -193,6 +194,27 @@ int reference_search::shortest_repeat(int index, double frequency)
     return chosen;
 }
 
+bool reference_search::is_on_ridge(int index)
+{
+    constexpr int away = 16;
+    const int other = index >= away ? index - away : index + away;
+    if (other >= d_delays)
+        return false;
+    double carrier = 0, other_carrier = 0;
+    return try_delay(other, other_carrier) > try_delay(index, carrier) / 4 &&
+           std::abs(other_carrier - carrier) * d_count > M_PI;
+}
+
+std::optional<double> reference_search::carrier_at(int delay)
+{
+    const int index = d_most_delay - delay;
+    if (index < 0 || index >= d_delays)
+        return std::nullopt;
+    double carrier = 0;
+    try_delay(index, carrier);
+    return carrier;
+}
+
 std::optional<reference_search::finding>
 reference_search::run(const stream_view& y, const stream_view& u, double frequency)
 {
@@ -208,19 +230,22 @@ reference_search::run(const stream_view& y, const stream_view& u, double frequen
         correlate_products();
 
     std::optional<finding> found;
+    const double energy = squared_norm(d_y.data(), d_count);
     double best = 0;
     for (const int index : d_candidates) {
         double carrier = 0;
         const double score = d_real ? 1 : try_delay(index, carrier);
         const bool other_carrier = found && std::abs(carrier - found->frequency) * d_count > M_PI;
-        if (score > best * (other_carrier ? clearly_better : 1)) {
+        if (score > best * (other_carrier && best > surely_there * energy ? clearly_better : 1)) {
             best = score;
-            found = {d_most_delay - index, carrier, bins >= least_broadband_bins};
+            found = {d_most_delay - index, carrier, bins >= least_broadband_bins, false};
         }
     }
-    if (found)
-        found->delay =
-            d_most_delay - shortest_repeat(d_most_delay - found->delay, found->frequency);
+    if (found) {
+        const int index = shortest_repeat(d_most_delay - found->delay, found->frequency);
+        found->delay = d_most_delay - index;
+        found->on_ridge = !d_real && is_on_ridge(index);
+    }
     return found;
 }
 

@@ -23,6 +23,9 @@ public:
         double frequency;
         //! Whether the reference is more than a few lines, which would match any other line.
         bool broadband;
+        //! Whether it fits nearly as well at other delays, each with its own carrier, as a chirp
+        //! does.
+        bool on_ridge;
     };
 
     //! Delays from `least_delay` to `most_delay` are tried.
@@ -30,6 +33,8 @@ public:
 
     //! In the samples of y before position 0, at most max_window. `frequency` is the likeliest.
     std::optional<finding> run(const stream_view& y, const stream_view& u, double frequency);
+    //! The best carrier at another delay, in the samples of the last run(), if that is in range.
+    std::optional<double> carrier_at(int delay);
     void forget() { d_scanned = 0; }
 
 private:
@@ -41,6 +46,7 @@ private:
     void scan_carriers(double frequency);
     void correlate_products();
     double try_delay(int index, double& frequency);
+    bool is_on_ridge(int index);
     int shortest_repeat(int index, double frequency);
 
     // Index i stands for the delay d_most_delay - i: y[k] then lies beside u[k + i].

@@ -19,6 +19,8 @@ constexpr double surely_found = 0.5;
 constexpr double eager_windows = 8, longest_search_interval = 32;
 constexpr double search_luck = 20;      // nats: the log of the number of delays and carriers tried
 constexpr double placing_interval = 16; // windows, or else a sample of drift
+//! Windows between two tests for offsets, while there are none and the fit gets no worse.
+constexpr double testing_interval = 4;
 constexpr int lock_whitening_order = 16;
 constexpr double lock_whitening_floor = 1e-2; // it takes out lines, and leaves stop bands alone
 
@@ -122,16 +124,52 @@ bool reference_tracker::search(em_status& status)
         return false;
     const link_offsets before = d_offsets;
     const double to_beat = status == em_status::converged ? d_fitter.evidence() : 0;
-    const int taps_before = std::min(d_options.num_taps / 2, 64);
     // A fitter that is whitened stays so: a jammer is no less there for the reference moving.
-    if (fit({double(found->delay - taps_before), before.delay_rate, found->frequency}) ==
-            em_status::converged &&
-        d_fitter.evidence() > to_beat + search_luck) {
-        status = em_status::converged;
-        return true;
+    if (!fit_path(found->delay, found->frequency, before.delay_rate) ||
+        d_fitter.evidence() < to_beat + search_luck) {
+        status = fit(before);
+        return false;
     }
-    status = fit(before);
-    return false;
+    if (found->on_ridge && d_placer)
+        climb_ridge(found->delay);
+    status = em_status::converged;
+    return true;
+}
+
+//! With taps to both sides of the path.
+bool reference_tracker::fit_path(int delay, double frequency, double delay_rate)
+{
+    const int taps_before = std::min(d_options.num_taps / 2, 64);
+    return fit({double(delay - taps_before), delay_rate, frequency}) == em_status::converged;
+}
+
+//! A chirp at the wrong delay and carrier is wrong only where it starts again, and the more so the
+//! further off it is. One path alone does not show that, but all the taps do.
+void reference_tracker::climb_ridge(int delay)
+{
+    constexpr int longest_step = 128, max_tries = 48;
+    const double delay_rate = d_offsets.delay_rate;
+    refine(true, false);
+    link_offsets best = d_offsets;
+    double share = d_fitter.unexplained_share();
+    const double enough = std::exp(-search_luck / d_options.window);
+    const auto improves = [&](int other) {
+        const std::optional<double> carrier = d_search->carrier_at(other);
+        if (!carrier || !fit_path(other, *carrier, delay_rate))
+            return false;
+        refine(true, false);
+        return d_fitter.unexplained_share() < enough * share;
+    };
+    for (int step = longest_step, tries = 0; step != 0 && tries < max_tries; ++tries) {
+        if (improves(delay + step)) {
+            delay += step;
+            best = d_offsets;
+            share = d_fitter.unexplained_share();
+        } else {
+            step = step > 0 ? -step : -step / 2;
+        }
+    }
+    fit(best);
 }
 
 /*!
@@ -260,6 +298,37 @@ void reference_tracker::update_model(double share, bool acquired)
     }
 }
 
+//! What a window that is locked does for the offsets. It brings `share` of a window of new samples.
+void reference_tracker::follow(bool acquired, double share)
+{
+    const bool was_whole = !d_offsets.between_samples();
+    d_since_placed += share + placing_interval * std::abs(d_offsets.delay_rate) * d_recent;
+    const double grown = 1.02 + 4 / std::sqrt(d_options.window);
+    const bool placing = d_placer && (acquired || d_since_placed >= placing_interval ||
+                                      d_fitter.unexplained_share() > grown * d_placed_share);
+    d_since_tested += share;
+    const bool plain =
+        was_whole && d_offsets.frequency == 0 && d_delay_rate.loss(0) < worth_keeping;
+    if (plain && !acquired && !placing && d_since_tested < testing_interval &&
+        d_fitter.unexplained_share() < grown * d_tested_share)
+        return;
+    if (placing) {
+        refine(acquired, false);
+        place(acquired);
+        try_half_sample();
+    }
+    refine(acquired, placing || (d_placer && d_offsets.between_samples()));
+    if (d_placer && (acquired || was_whole) && d_offsets.between_samples()) {
+        place(true); // a fraction needs taps to both sides
+        refine(true, true);
+    }
+    if (placing)
+        d_placed_share = d_fitter.unexplained_share();
+    update_model(share, acquired);
+    d_since_tested = 0;
+    d_tested_share = d_fitter.unexplained_share();
+}
+
 em_status reference_tracker::track(const stream_view& y, const stream_view& u, int recent)
 {
     skip(recent);
@@ -301,24 +370,7 @@ em_status reference_tracker::track(const stream_view& y, const stream_view& u, i
     const bool acquired = searched || !d_locked;
     d_stepped = searched;
     d_acquired = acquired;
-    const bool was_whole = !d_offsets.between_samples();
-    d_since_placed += share + placing_interval * std::abs(d_offsets.delay_rate) * recent;
-    const double grown = 1.05 + 4 / std::sqrt(d_options.window);
-    const bool placing = d_placer && (acquired || d_since_placed >= placing_interval ||
-                                      d_fitter.unexplained_share() > grown * d_placed_share);
-    if (placing) {
-        refine(acquired, false);
-        place(acquired);
-        try_half_sample();
-    }
-    refine(acquired, placing || (d_placer && d_offsets.between_samples()));
-    if (d_placer && (acquired || was_whole) && d_offsets.between_samples()) {
-        place(true); // a fraction needs taps to both sides
-        refine(true, true);
-    }
-    if (placing)
-        d_placed_share = d_fitter.unexplained_share();
-    update_model(share, acquired);
+    follow(acquired, share);
     d_locked = true;
     return em_status::converged;
 }

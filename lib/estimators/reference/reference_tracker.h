@@ -57,8 +57,11 @@ private:
     em_status fit(const link_offsets& offsets);
     bool search_due(double share);
     bool search(em_status& status);
+    bool fit_path(int delay, double frequency, double delay_rate);
+    void climb_ridge(int delay);
     bool is_locked(bool searched);
     void refine(bool thorough, bool free_delay);
+    void follow(bool acquired, double share);
     void place(bool acquired);
     void try_half_sample();
     void update_model(double share, bool acquired);
@@ -79,6 +82,7 @@ private:
     // Times count windows.
     double d_poor_time = 0, d_next_search = 0, d_searched_share = 1;
     double d_since_placed = 0, d_placed_share = 1;
+    double d_since_tested = 0, d_tested_share = 1;
 };
 
 } // namespace gr::emmp
