@@ -67,6 +67,11 @@ class Generated(unittest.TestCase):
                         np.append(np.zeros(COUNT), noise), band_passed(noise, 0, 0.2)):
             self.assertEqual(findings(samples).signals, [])
 
+    def test_a_burst_without_any_noise(self):
+        sent, _ = shaped(np.random.default_rng(9), COUNT, 8, "qpsk")
+        sent[np.abs(np.arange(COUNT) - 30000) > 1000] = 1e-30
+        self.assertLess(findings(sent.astype(np.complex64)).signals[0].snr_db, 150)
+
     def test_steady_signal_in_an_audio_passband(self):
         sent, rate = shaped(np.random.default_rng(1), 4 * COUNT, 40, "bpsk")
         noise = white(len(sent), 2).real

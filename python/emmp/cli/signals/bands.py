@@ -87,10 +87,11 @@ def shelves(spectrum: np.ndarray) -> list[float]:
     return sorted(found)
 
 
-def lowest_noise(quiet: np.ndarray) -> float:
+def lowest_noise(quiet: np.ndarray, cells: Cells) -> float:
     """Of the lowest shelf, so that a filter's skirts do not count."""
     shelf = shelves(quiet)
-    return max(shelf[0] if shelf else float(np.quantile(quiet, 0.1)), 1e-14 * quiet.max(), 1e-300)
+    rounding = 1e-14 * float(cells.power.max())  # of single precision, where there is no noise
+    return max(shelf[0] if shelf else float(np.quantile(quiet, 0.1)), rounding)
 
 
 def prominence(cells: Cells, noise: float) -> np.ndarray:

@@ -70,7 +70,7 @@ class Survey:
         if not bands.steady_cells(cells)[0].any():
             return Findings([])
         quiet = bands.quiet_spectrum(cells)
-        noise, passband = bands.lowest_noise(quiet), None
+        noise, passband = bands.lowest_noise(quiet, cells), None
         if baseband and self._is_real and is_low_pass(cells.power.mean(axis=0)):
             if signal := self.baseband_signal(rates):
                 return Findings([signal], float(np.median(cells.power.mean(axis=0))))
