@@ -132,6 +132,23 @@ class SweepsAndPulses(unittest.TestCase):
         self.assertLess(error_db(y[:COUNT // 2], wanted[:COUNT // 2]), -10)
         self.assertLess(error_db(y[-COUNT // 4:], wanted[-COUNT // 4:]), -100)
 
+    def test_a_tone_that_a_sweep_hid(self):
+        rng = np.random.default_rng(6)
+        wanted = noise(rng, COUNT)
+        x = wanted + 10 * jammers.sweep(rng, COUNT, 700, 1) + turns(0.123 * TIME)
+        self.assertLess(error_db(cleaned(x).samples, wanted), -10)
+
+    def test_behind_a_receiver_filter_near_the_best_blanker(self):
+        rng = np.random.default_rng(7)
+        wanted, taps = noise(rng, COUNT), signal.firwin(101, 0.6)
+        bursts = np.convolve(rng.random(COUNT) < 0.001, np.ones(20), "same") * noise(rng, COUNT)
+        for jammer in (jammers.sweep(rng, COUNT, 90.3, 2), jammers.sweep(rng, COUNT, 700, 2),
+                       bursts, jammers.pulses(rng, COUNT, 90.3, 0.2, "noise"),
+                       3 * jammers.impulses(rng, COUNT, 0.002)):
+            sent, x = (signal.convolve(y, taps, "same") for y in (wanted, wanted + 10 * jammer))
+            self.assertLess(error_db(cleaned(x).samples, sent),
+                            min(error_db(y, sent) for y in jammers.blanked(x)) + 1.5)
+
     def test_impulses_are_filled_in(self):
         for seed, real in enumerate([False, False, True]):
             wanted, x = jammers.quarter_band(np.random.default_rng(seed), COUNT, real)
@@ -157,6 +174,14 @@ class WantedSignals(unittest.TestCase):
                 sent, x = wanted_signals.received(np.random.default_rng([number, seed]), kind,
                                                   COUNT, real=seed % 4 == 3)
                 self.assertLess(power(cleaned(x).samples - x), 1e-3 * power(sent), (kind, seed))
+
+    def test_pitch_pulses_that_swell_are_no_impulses(self):
+        rng = np.random.default_rng(2)
+        glottis = np.zeros(COUNT)
+        for start in range(2000, COUNT - 2000, 5000):
+            glottis[start + np.cumsum(rng.integers(70, 100, 7))] = 1.7 ** np.arange(7)
+        x = signal.lfilter([1], [1, -1.4, 0.75], glottis) + 0.02 * rng.normal(size=COUNT)
+        self.assertLess(error_db(cleaned(x).samples, x), -30)
 
     def test_noise_and_speech_pass_unchanged(self):
         rng = np.random.default_rng(1)

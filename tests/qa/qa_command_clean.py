@@ -68,6 +68,8 @@ class Clean(CommandTest):
             name = self.store(WANTED + amplitude * jammer)
             out, _ = self.emmp("clean", name, "out")
             self.assertRegex(out, text)
+            self.assertIn({"lines": "emmp:line_freqs", "sweeps": "emmp:sweep_period"}.get(
+                kind, "emmp:impulse_share"), self.sigmf("out")[1]["annotations"][1])
             self.assertRegex(out, r"power +-30.\d dBFS, from -(10|20)")
             self.assertIn("nothing", self.emmp("clean", name, "out", "--keep", kind)[0])
 

@@ -135,8 +135,8 @@ def psk(rng, count):
     return held(points, int(sps), count) if rng.random() < 0.3 else shaped(points, count)
 
 
-def ofdm(rng, count, oversampling=None):
-    size = rng.choice([64, 128, 512, 2048])
+def ofdm(rng, count, oversampling=None, size=None):
+    size = size or rng.choice([64, 128, 512, 2048])
     oversampling = oversampling or rng.choice([1, 1, 2, 4, 16, 64])
     used = np.abs(fft.fftfreq(size)) <= rng.choice([0.3, 0.41, 0.5])
     grid = symbols(rng, (count // oversampling // size + 2) * size, "16qam").reshape(-1, size)
@@ -150,7 +150,7 @@ def ofdm(rng, count, oversampling=None):
 def bursts(rng, count):
     length = int(log_uniform(rng, 100, 10000))
     content = rng.choice([
-        lambda: symbols(rng, count), lambda: ofdm(rng, count, 1),
+        lambda: symbols(rng, count), lambda: ofdm(rng, count, 1, 64),
         lambda: shaped(symbols(rng, count // rng.integers(2, 8)), count),
         lambda: turns(np.cumsum(held(rng.choice([-1, 1], count), 4, count)) / 16)])
     gaps = np.full(count // length + 1, length * log_uniform(rng, 0.3, 20))

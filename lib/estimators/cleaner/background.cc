@@ -68,11 +68,32 @@ bool background::has_cyclic_prefix(const spectrum& bins)
     return *top > 20 * std::max(2 * variance, double(beside) / 2);
 }
 
-void background::examine(const spectrum& bins, bool first)
+//! Whether the peaks are loud when the rest is, as the harmonics of a voice are.
+bool background::swell_together(int size) const
 {
-    if (!first && d_rest_for-- > 0)
-        return;
-    d_rest_for = steps_between_looks - 1;
+    constexpr int parts = 48;
+    const int length = size * 2 / 3 / parts;
+    std::array<float, parts> peaks{}, rest{};
+    for (int part = 0; part < parts; ++part) {
+        const int at = size / 6 + part * length;
+        const float taper =
+            std::pow(std::sin(float(M_PI) * (float(at) + float(length) / 2) / float(size)), 2.F);
+        peaks[part] = std::sqrt(squared_norm(&d_peaks[at], length)) / taper;
+        rest[part] = std::sqrt(squared_norm(&d_rest[at], length)) / taper;
+    }
+    for (auto* levels : {&peaks, &rest}) {
+        const float mean = sum_of(levels->data(), parts) / parts + 1e-30F;
+        for (float& level : *levels)
+            level = level / mean - 1;
+    }
+    // Chance gives a correlation of 0.15, give or take.
+    return inner_product(peaks.data(), rest.data(), parts) >
+           0.45F * std::sqrt(squared_norm(peaks.data(), parts) * squared_norm(rest.data(), parts));
+}
+
+void background::examine(const spectrum& bins)
+{
+    d_rest_for = steps_between_looks;
 
     const int size = bins.size(), distinct = bins.distinct_groups() * spectrum::group;
     std::fill(&d_bins[0] + distinct, &d_bins[0] + size, cfloat{});
@@ -83,21 +104,25 @@ void background::examine(const spectrum& bins, bool first)
     d_level =
         squared_norm(d_powers.data(), distinct) / (2 * sum_of(d_powers.data(), distinct) + 1e-30F);
     d_is_signal = d_owns_peaks = false;
-    if (sum_of(d_powers.data(), distinct) < narrowest * float(size) * d_level)
-        return;
+    const bool is_wide = sum_of(d_powers.data(), distinct) > narrowest * float(size) * d_level;
     bins.plans().backward(size).run(d_bins.data(), d_rest.data());
     float rest_power = 0, peak_power = 0, power = 0;
     const float rest = envelope_kurtosis(bins, d_rest.data(), &rest_power);
-    if (rest > signal_kurtosis - 4 / std::sqrt(float(size))) {
-        d_is_signal = rest > 1.7F && rest < 2.15F && has_cyclic_prefix(bins);
+    const bool is_bursty = rest > 2.15F;
+    if (!is_bursty && (!is_wide || rest > signal_kurtosis - 4 / std::sqrt(float(size)))) {
+        d_is_signal = is_wide && has_cyclic_prefix(bins);
+        return;
+    }
+    for (int k = 0; k < distinct; ++k)
+        d_bins[k] = bins.value(k) - d_bins[k];
+    bins.plans().backward(size).run(d_bins.data(), d_peaks.data());
+    if (is_bursty) {
+        d_owns_peaks = rest > 2.5F && swell_together(size);
         return;
     }
 
     // Fourth cumulants of independent signals add. The peaks of FSK, FM or on-off keying do not
     // pass this test: the envelope of the whole is steadier, or less so, than they would make it.
-    for (int k = 0; k < distinct; ++k)
-        d_bins[k] = bins.value(k) - d_bins[k];
-    bins.plans().backward(size).run(d_bins.data(), d_peaks.data());
     const float peaks = envelope_kurtosis(bins, d_peaks.data(), &peak_power);
     for (int k = size / 4; k < 3 * size / 4; ++k)
         d_peaks[k] += d_rest[k];

@@ -229,13 +229,13 @@ void band_remover::apply_gain(const band& b, const spectrum& bins, float* gains)
     }
 }
 
-const background& band_remover::examine_background(const spectrum& bins, bool first)
+const background& band_remover::examine_background(const spectrum& bins)
 {
-    if (!std::exchange(d_background_examined, true)) {
+    if (d_background.is_due()) {
         std::fill_n(d_background.gains(), bins.size(), 1.F);
         for (const band& each : d_bands)
             apply_gain(each, bins, d_background.gains());
-        d_background.examine(bins, first);
+        d_background.examine(bins);
     }
     return d_background;
 }
@@ -248,13 +248,14 @@ conduct band_remover::judge(const band& b, const envelope& e, const spectrum& bi
     // Strong skirts hold many innovations, and these then say more than the envelope can.
     const bool is_clear = b.has_skirts && e.innovations > 60 && b.level > 100 * b.floor;
     const float leeway = is_clear ? 1.5F * scatter : scatter;
-    if (std::log(e.imbalance) > 0.2F + 7 * leeway || e.kurtosis > 2.2F + 6 * leeway)
+    if (std::log(e.imbalance) > std::min(0.2F + 7 * leeway, known ? 3.F : 2.F) ||
+        e.kurtosis > 2.2F + 6 * leeway)
         return conduct::switched;
     if (e.kurtosis < std::max(known || is_clear ? 1.3F : 1.5F, 1.95F - 3 * leeway) ||
         e.innovation_kurtosis >
             2.2F + 6 * benefit / std::sqrt(std::max(e.innovations, e.samples)) ||
         e.axis_share > std::min(5.5F * scatter, is_clear || known ? 0.85F : 0.7F) ||
-        b.width < (is_clear ? 3 : 12))
+        b.width < (is_clear || known ? 3 : 16))
         return conduct::modulated;
     const bool lies_in_plateau = float(b.width) < widest_unskirted * float(bins.size()) &&
                                  b.level > 15 * b.floor && is_plateau(bins, b.floor);
@@ -264,7 +265,7 @@ conduct band_remover::judge(const band& b, const envelope& e, const spectrum& bi
 void band_remover::run(const stretch& s, const spectrum& bins, std::vector<float>& removed)
 {
     d_history.begin_step();
-    d_background_examined = false;
+    d_background.begin_step(s.first);
     find_bands(bins);
     const int size = bins.size(), distinct = bins.distinct_groups();
     const float total =
@@ -278,11 +279,11 @@ void band_remover::run(const stretch& s, const spectrum& bins, std::vector<float
         const bool is_dc = std::abs(frequency) < width / 3;
         // Pilots and the ripples of a spectrum are low, and have a small share of the power.
         const bool matters = power > 0.1F * total;
-        if (!known && !is_dc && !matters && b.level < 30 * b.floor)
+        if (!known && !is_dc && b.level < (matters ? 10.F : 30.F) * b.floor)
             continue;
         const envelope e = envelope_of(b, bins);
         conduct seen = judge(b, e, bins, known);
-        if (seen == conduct::steady && !known && examine_background(bins, s.first).owns_the_peaks())
+        if (seen == conduct::steady && !known && examine_background(bins).owns_the_peaks())
             seen = conduct::modulated;
         probation::record& record = d_history.note(frequency, width, seen, s.first);
         record.removed = record.verdict == conduct::steady && record.wait == 0;
@@ -292,8 +293,7 @@ void band_remover::run(const stretch& s, const spectrum& bins, std::vector<float
                 b.width <= 3 &&
                 (d_bands.size() > 1 ||
                  sidebands_of(bins, b.centroid, 3, power, b.floor) == modulation::amplitude);
-            record.removed =
-                !is_carrier && examine_background(bins, s.first).has_signal_at(b.floor);
+            record.removed = !is_carrier && examine_background(bins).has_signal_at(b.floor);
         }
         if (!record.removed)
             continue;

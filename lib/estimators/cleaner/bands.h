@@ -43,7 +43,7 @@ private:
     void measure_band(const spectrum& bins, int index);
     envelope envelope_of(const band& b, const spectrum& bins);
     static conduct judge(const band& b, const envelope& e, const spectrum& bins, bool known);
-    const background& examine_background(const spectrum& bins, bool first);
+    const background& examine_background(const spectrum& bins);
     static void apply_gain(const band& b, const spectrum& bins, float* gains);
 
     std::vector<band> d_bands;
@@ -52,7 +52,7 @@ private:
     volk::vector<cfloat> d_bins, d_envelope;
     probation d_history;
     background d_background;
-    bool d_background_examined = false;
+
     notch_filter d_filter;
 };
 

@@ -123,10 +123,11 @@ chirp_tracer::piece_at(const cfloat* x, range where, float rate, float noise)
 }
 
 const std::vector<chirp_fit>&
-chirp_tracer::trace(const cfloat* x, range where, float rate, float noise)
+chirp_tracer::trace(const cfloat* x, range where, float rate, float noise, float peak)
 {
     d_pieces.clear();
-    const auto is_loud = [&](int k) { return std::norm(x[k]) + std::norm(x[k + 1]) > 7 * noise; };
+    const float least = std::max(7 * noise, peak / 10);
+    const auto is_loud = [&](int k) { return std::norm(x[k]) + std::norm(x[k + 1]) > least; };
     int failures = 0;
     for (int at = where.begin; at + seed_length <= where.end;) {
         if (!is_loud(at) || !is_loud(at + seed_length - 3)) {

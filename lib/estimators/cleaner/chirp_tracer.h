@@ -18,8 +18,9 @@ public:
 
     //! The piece that starts at `where.begin`, if there is one. `rate` is a first guess.
     std::optional<chirp_fit> piece_at(const cfloat* x, range where, float rate, float noise);
-    //! All the pieces, in order; they last until the next call.
-    const std::vector<chirp_fit>& trace(const cfloat* x, range where, float rate, float noise);
+    //! All the pieces whose power is anywhere near `peak`, in order; they last until the next call.
+    const std::vector<chirp_fit>&
+    trace(const cfloat* x, range where, float rate, float noise, float peak);
 
 private:
     static constexpr int longest = 512;

@@ -12,9 +12,10 @@ gap_filler::gap_filler() : d_errors(part_size), d_factor(most_unknowns)
     d_sorted.reserve(part_size);
 }
 
-//! With a white floor of this share of the power. False if prediction would gain under 1 dB.
-bool gap_filler::fit_model(const cfloat* x, range part, float floor)
+//! False if prediction would gain under 1 dB.
+bool gap_filler::fit_model(const cfloat* x, range part)
 {
+    constexpr float floor = 1e-4F; // of the power, so that no stop band is trusted further
     std::array<complex_d, order + 1> lags{}, filter{}, products{};
     for (int lag = 0; lag <= order; ++lag)
         lags[lag] = inner_product(x + part.begin + lag, x + part.begin, part.size() - lag);
@@ -107,8 +108,7 @@ bool gap_filler::find_weak_impulses(const cfloat* x, int count, range part, size
     return true;
 }
 
-void gap_filler::fill(
-    cfloat* x, int count, const std::vector<range>& pulses, range wanted, bool is_filtered)
+void gap_filler::fill(cfloat* x, int count, const std::vector<range>& pulses, range wanted)
 {
     for (const range pulse : pulses)
         std::fill(x + pulse.begin, x + pulse.end, cfloat{});
@@ -129,10 +129,10 @@ void gap_filler::fill(
             ++next;
         // EM: the holes first count as a floor in the model, and once filled they no longer do.
         d_gaps.assign(begin, next);
-        if (!fit_model(x, part, is_filtered ? 0.3F : 1e-4F))
+        if (!fit_model(x, part))
             continue;
         fill_part(x, count);
-        if (is_filtered || d_gaps.size() < 4 || !fit_model(x, part, 1e-4F))
+        if (d_gaps.size() < 4 || !fit_model(x, part))
             continue;
         fill_part(x, count);
         const size_t strong = d_gaps.size();
@@ -140,7 +140,7 @@ void gap_filler::fill(
                             find_weak_impulses(x, count, part.within(wanted), strong);
              ++round) {
             fill_part(x, count);
-            if (!fit_model(x, part, 1e-4F))
+            if (!fit_model(x, part))
                 break;
             fill_part(x, count);
         }

@@ -13,17 +13,16 @@ class gap_filler
 public:
     gap_filler();
 
-    //! Fills the pulses that reach into `wanted`, and zeroes the rest. `is_filtered` says that they
-    //! went through the same filter as the background, whose stop band then tells nothing of them.
-    void
-    fill(cfloat* x, int count, const std::vector<range>& pulses, range wanted, bool is_filtered);
+    //! Fills the pulses that reach into `wanted`, and zeroes the rest. They must be white: one that
+    //! went through a filter has tails, from which the neighbours would rebuild it.
+    void fill(cfloat* x, int count, const std::vector<range>& pulses, range wanted);
 
 private:
     static constexpr int order = 12;
     static constexpr int most_unknowns = 64;
     static constexpr int part_size = 2048; // samples that share a model
 
-    bool fit_model(const cfloat* x, range part, float floor);
+    bool fit_model(const cfloat* x, range part);
     void fill_part(cfloat* x, int count);
     void solve(cfloat* x);
     bool find_weak_impulses(const cfloat* x, int count, range part, size_t strong);

@@ -39,6 +39,7 @@ pulse_finder::pulse_finder(int largest)
       d_backward(largest)
 {
     d_pulses.reserve(largest / 2 + 1);
+    d_passed_over.reserve(largest / 2 + 1);
     d_sample.reserve(2 * sample_size);
 }
 
@@ -170,7 +171,8 @@ void pulse_finder::collect_outliers(const float* powers, int count, float thresh
     const int gap = is_real ? 4 : 1; // a real waveform passes through zero
     d_threshold = threshold;
     d_pulses.clear();
-    int done = d_passed_over = 0;
+    d_passed_over.clear();
+    int done = 0;
     for (int b = 0; b * block < count; ++b) {
         if (d_peaks[b] <= threshold * d_levels[b])
             continue;
@@ -200,9 +202,24 @@ void pulse_finder::collect_outliers(const float* powers, int count, float thresh
                 !is_crowded({pulse.end, pulse.end + longest_outlier}))
                 d_pulses.push_back(pulse);
             else
-                ++d_passed_over;
+                d_passed_over.push_back(pulse);
         }
     }
+}
+
+void pulse_finder::adopt_passed_over(int longest)
+{
+    std::copy_if(d_passed_over.begin(), d_passed_over.end(), std::back_inserter(d_pulses),
+                 [&](range pulse) { return pulse.size() <= longest; });
+    std::sort(d_pulses.begin(), d_pulses.end(), [](range a, range b) { return a.begin < b.begin; });
+}
+
+bool pulse_finder::has_steady_background(int count)
+{
+    d_sample.clear();
+    for (int at = 0; at < count; at += std::max(block, count / sample_size))
+        d_sample.push_back(level_at(at));
+    return quantile(d_sample, 0.9F) < 6 * quantile(d_sample, 0.1F);
 }
 
 void pulse_finder::cores(const float* powers, std::vector<range>& result) const

@@ -34,8 +34,12 @@ public:
     //! After find_outliers(): the background's power around a sample.
     float level_at(int index) const { return d_levels[index / block]; }
 
+    //! After find_outliers(): whether the background keeps its level, as speech and bursts do not.
+    bool has_steady_background(int count);
     //! After find_outliers(): how many were passed over for being long, or one of a crowd.
-    int passed_over() const { return d_passed_over; }
+    int passed_over() const { return int(d_passed_over.size()); }
+    //! Counts those among the pulses after all, up to a length.
+    void adopt_passed_over(int longest);
 
     static constexpr int longest_outlier = 64;
 
@@ -49,8 +53,8 @@ private:
 
     mixture d_model{};
     float d_threshold = 0;
-    int d_count = 0, d_passed_over = 0;
-    std::vector<range> d_pulses;
+    int d_count = 0;
+    std::vector<range> d_pulses, d_passed_over;
     std::vector<float> d_sample, d_logs, d_levels, d_peaks;
     volk::vector<float> d_odds, d_backward;
 };

@@ -72,15 +72,24 @@ bool pulse_traits::are_persistent() const
     return d_pulses->size() >= 4 && 3 * longest < d_count && !come_in_packets();
 }
 
-bool pulse_traits::come_in_packets() const
+//! The gaps' mean square over their squared mean: 1 if they are regular, and 2 if random.
+double pulse_traits::gap_spread() const
 {
     double squares = std::pow(d_count - d_pulses->back().end, 2);
     int last = 0;
     for (const range pulse : *d_pulses)
         squares += std::pow(pulse.begin - std::exchange(last, pulse.end), 2);
-    // The gaps' mean square over their squared mean is 1 if they are regular, and 2 if random.
-    const auto gaps = double(d_pulses->size() + 1);
-    return squares * gaps > (2.4 + 6 / std::sqrt(gaps)) * std::pow(d_count - d_covered, 2);
+    return squares * double(d_pulses->size() + 1) / std::pow(d_count - d_covered, 2);
+}
+
+bool pulse_traits::come_in_packets() const
+{
+    return gap_spread() > 2.4 + 6 / std::sqrt(d_pulses->size() + 1);
+}
+
+bool pulse_traits::come_at_random() const
+{
+    return d_pulses->size() >= 24 && std::abs(gap_spread() - 1.9) < 0.5;
 }
 
 bool pulse_traits::have_one_width() const
@@ -104,29 +113,6 @@ float pulse_traits::period()
     if (!is_periodic(d_values, d_width > 4 ? 3 : 1, 0.9F))
         return 0;
     return (d_values.back() - d_values.front()) / float(d_values.size() - 1);
-}
-
-bool pulse_traits::are_rhythmic() const
-{
-    constexpr int ringing = 24, longest_period = 768;
-    const size_t stride = d_pulses->size() / 32 + 1;
-    int tried = 0, centred = 0;
-    for (size_t i = 0; i < d_pulses->size(); i += stride, ++tried) {
-        const range pulse = (*d_pulses)[i];
-        const float like = peak_of(pulse) / 2.5F;
-        // From the pulse's edge to the same edge of the next like it, in either direction.
-        const auto distance = [&](int edge, int step) {
-            while (d_powers[edge] < like)
-                edge += step;
-            for (int k = pulse.size() + ringing; k < longest_period; ++k)
-                if (const int at = edge + step * k; at >= 0 && at < d_count && d_powers[at] >= like)
-                    return k;
-            return 0;
-        };
-        const int after = distance(pulse.begin, 1), before = distance(pulse.end - 1, -1);
-        centred += after > 0 && 10 * std::abs(after - before) <= after;
-    }
-    return 3 * centred >= tried;
 }
 
 bool pulse_traits::vary_in_power()
@@ -156,7 +142,10 @@ pulse_traits::colour pulse_traits::measure_colour()
         count += std::max(part.size(), 8);
     };
     for (const range pulse : *d_pulses) {
-        add({std::max(last, pulse.begin - enough / 4), pulse.begin}, quiet, quiet_count);
+        const int ringing =
+            std::min((pulse.begin - last) / 4, 64); // of a filter, at its band's edge
+        add({std::max(last + ringing, pulse.begin - ringing - enough / 4), pulse.begin - ringing},
+            quiet, quiet_count);
         add(pulse, loud, loud_count);
         last = pulse.end;
     }
@@ -169,7 +158,7 @@ pulse_traits::colour pulse_traits::measure_colour()
     for (int k = 0; k < points; ++k) {
         filled += own[k] > dip;
         occupied += background[k] > 0.3F;
-        missed += background[k] > 0.3F && own[k] < dip * background[k];
+        missed += background[k] > 0.3F && own[k] < 0.6F * dip * background[k];
     }
     // A tone keeps its correlation but for the taper that the pulse's own length puts on it.
     const int lag = std::clamp(d_width / 2, 1, lags - 1);
@@ -180,17 +169,16 @@ pulse_traits::colour pulse_traits::measure_colour()
         d_width >= 4 && (d_is_real ? std::max({coherence(lag), coherence(lag - 1),
                                                coherence(std::max(lag - 2, 1))}) > 0.5F
                                    : coherence(lag) > 0.6F);
-    return {10 * filled >= 7 * points, 16 * missed <= occupied, is_tone,
+    return {10 * filled >= 7 * points, 16 * missed <= occupied, filled == points, is_tone,
             10 * occupied >= 7 * points};
 }
 
-bool pulse_traits::have_gaussian_envelope() const
+float pulse_traits::envelope_kurtosis() const
 {
     double sum = 0;
     for (const range pulse : *d_pulses)
         sum += double(kurtosis(d_powers + pulse.begin, pulse.size())) * pulse.size();
-    // Noise that a converter has clipped a little still passes; PSK and QAM do not.
-    return sum / d_covered > (d_is_real ? 2.65 : 1.75);
+    return float(sum / d_covered);
 }
 
 //! The periodogram of the first pulses alone, into d_masked. Returns its size.

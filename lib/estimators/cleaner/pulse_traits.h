@@ -25,29 +25,37 @@ public:
     bool are_persistent() const;
     //! They bunch more than random times do.
     bool come_in_packets() const;
+    //! There are many, and they neither bunch nor keep time.
+    bool come_at_random() const;
     bool have_one_width() const;
     //! 0 unless they are regular.
     float period();
-    //! Many follow each other at like intervals and with like power, as a voice's pitch pulses do.
-    bool are_rhythmic() const;
     //! Their peaks differ from one to the next, as those of keying do not.
     bool vary_in_power();
 
     struct colour {
         bool is_white;   //!< they fill most of the sampled band
         bool fills_band; //!< or at least the band of the background, which a filter may have left
+        bool has_no_stop_band;
         bool is_tone;
         bool background_is_white;
     };
     colour measure_colour();
 
-    bool have_gaussian_envelope() const;
+    //! Noise that a converter has clipped a little passes; PSK and QAM do not.
+    bool have_gaussian_envelope() const
+    {
+        return envelope_kurtosis() > (d_is_real ? 2.65F : 1.75F);
+    }
+    bool have_steady_envelope() const { return envelope_kurtosis() < (d_is_real ? 2.4F : 1.5F); }
     //! They are cuts of one carrier.
     bool share_a_carrier();
     //! Within a pulse something comes again, as a cyclic prefix or a preamble does.
     bool repeat_within();
 
 private:
+    float envelope_kurtosis() const;
+    double gap_spread() const;
     float peak_of(range pulse) const;
     int transform_pulses();
 

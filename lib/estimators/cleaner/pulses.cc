@@ -7,7 +7,6 @@ namespace gr::emmp::cleaning {
 namespace {
 
 constexpr int steps_between_looks = 4; // at loud parts that proved to be no train
-constexpr int rhythm_memory = 16;      // steps
 
 // Duties. Under the first a pulsed carrier is a radar or a beacon, and harms little; over the
 // second, pulses are the signal.
@@ -50,7 +49,7 @@ pulse_remover::train pulse_remover::judge_train(const stretch& s, const float* p
     if (!are_short && !are_regular)
         return train::none;
     const auto colour = pulses.measure_colour();
-    if (colour.is_tone)
+    if (colour.is_tone && (are_short || pulses.have_steady_envelope()))
         return are_regular ? train::tone : train::none;
     constexpr int too_short_for_data = 8;
     if (are_regular && pulses.width() <= too_short_for_data)
@@ -59,7 +58,8 @@ pulse_remover::train pulse_remover::judge_train(const stretch& s, const float* p
         return train::none;
     if (are_short)
         return are_regular ||
-                       (colour.is_white && pulses.width() <= 4 && !pulses.share_a_carrier()) ||
+                       (colour.is_white && pulses.width() <= 2 * too_short_for_data &&
+                        !pulses.share_a_carrier()) ||
                        (pulses.width() > 4 && pulses.have_one_width() &&
                         pulses.have_gaussian_envelope())
                    ? train::noise
@@ -98,14 +98,15 @@ bool pulse_remover::remove_train(const stretch& s, float* powers)
         return true;
     if (kind == train::tone) {
         const float noise = d_finder.model().quiet * (s.is_real ? 2.F : 1.F);
-        d_chirps.subtract(s, d_chirps.tracer().trace(analytic, s.view, 0, noise), noise);
+        d_chirps.subtract(
+            s, d_chirps.tracer().trace(analytic, s.view, 0, noise, d_finder.model().loud), noise);
         powers_of(s.x + s.view.begin, count, powers);
         if (is_heavy_tailed(powers, count, s.is_real) &&
             d_finder.find_train(powers, count, s.is_real))
             weigh(s);
     } else if (const auto colour = d_traits.measure_colour();
                d_traits.width() <= 4 && colour.is_white && !colour.background_is_white) {
-        d_filler.fill(s.x + s.view.begin, count, d_removed, hop_in_view(s), false);
+        d_filler.fill(s.x + s.view.begin, count, d_removed, hop_in_view(s));
     } else {
         weigh(s);
     }
@@ -133,7 +134,6 @@ bool pulse_remover::remove_impulses(const stretch& s, const float* powers)
 {
     const int count = s.view.size();
     cfloat* x = s.x + s.view.begin;
-    d_rhythm_for = std::max(d_rhythm_for - 1, 0);
     if (!d_finder.find_outliers(powers, count, s.is_real))
         return false;
     pulse_traits& pulses = d_traits;
@@ -147,24 +147,38 @@ bool pulse_remover::remove_impulses(const stretch& s, const float* powers)
         return false;
     pulses.look_at(x, powers, count, d_finder.pulses(), s.is_real);
     const auto colour = pulses.measure_colour();
-    if (!colour.is_white) {
+    const bool are_clicks = pulses.width() <= 4;
+    if (colour.is_white &&
+        (pulses.width() > 8 ? !pulses.have_gaussian_envelope() && pulses.have_one_width()
+                            : pulses.duty() > least_jamming && pulses.share_a_carrier()))
+        return false; // short bursts, or pulse-position modulation
+    if (!colour.is_white || !are_clicks) {
         // A filter's impulse response, or else a radar's pulse, a chip or a voice's pitch pulse.
-        if (!colour.fills_band && !vary)
+        const bool are_sparse = are_clicks && pulses.duty() < least_jamming / 2;
+        if (!colour.fills_band && !vary && !are_sparse)
             return false;
-        if (pulses.are_rhythmic())
-            d_rhythm_for = rhythm_memory;
-        const bool are_random = d_rhythm_for == 0 && d_finder.pulses().size() >= 8 &&
-                                (vary || !pulses.share_a_carrier());
-        if (!are_random && !stand_alone(powers, count))
+        const bool may_be_voice =
+            (found > 8 && pulses.come_in_packets()) ||
+            !(pulses.come_at_random() || d_finder.has_steady_background(count));
+        const bool may_be_chips =
+            !vary && found > 8 && (!colour.fills_band || !are_sparse) &&
+            (colour.fills_band ? pulses.share_a_carrier() : pulses.period() > 0);
+        if ((may_be_voice || may_be_chips) && !stand_alone(powers, count))
             return false;
-    } else if (pulses.width() > 8 ? !pulses.have_gaussian_envelope()
-                                  : pulses.duty() > least_jamming && pulses.share_a_carrier()) {
-        return false; // short bursts, a radar's chirps, or pulse-position modulation
     }
+    // Among many at random times, some fall close together.
+    if (const int kept = int(d_finder.pulses().size());
+        kept > 8 && kept > 2 * d_finder.passed_over() && !pulses.come_in_packets() &&
+        d_finder.has_steady_background(count))
+        d_finder.adopt_passed_over(4 * pulses.width());
     d_removed = d_finder.pulses();
     if (colour.is_white && pulses.width() == 1) // what is loud beside such an impulse is signal
         d_finder.cores(powers, d_removed);
-    d_filler.fill(x, count, d_removed, hop_in_view(s), !colour.is_white);
+    if (colour.has_no_stop_band)
+        d_filler.fill(x, count, d_removed, hop_in_view(s));
+    else
+        for (const range pulse : d_removed)
+            std::fill(x + pulse.begin, x + pulse.end, cfloat{});
     return true;
 }
 

@@ -16,7 +16,7 @@ public:
 
     void forget()
     {
-        d_rest_for = d_rhythm_for = 0;
+        d_rest_for = 0;
         d_last_train = train::none;
     }
     //! `powers` are those of the view's samples, and are overwritten. `after_sweep` says that
@@ -41,7 +41,6 @@ private:
     train d_last_train = train::none;
     int d_last_width = 0;
     int d_rest_for = 0;
-    int d_rhythm_for = 0;
 };
 
 } // namespace gr::emmp::cleaning

@@ -43,8 +43,8 @@ void cleaner_settings::check() const
 struct stream_cleaner::stages {
     explicit stages(int window)
         : samples(padded<cfloat>(window)), powers(window), plans(window), bins(window, plans),
-          tones(window), bands(window, plans), chirps(window), sweeps(window, chirps),
-          pulses(window, plans, chirps)
+          hop_bins(window / 2, plans), tones(window), late_tones(window), bands(window, plans),
+          chirps(window), sweeps(window, chirps), pulses(window, plans, chirps)
     {
     }
 
@@ -61,8 +61,9 @@ struct stream_cleaner::stages {
     volk::vector<cfloat> samples;
     volk::vector<float> powers;
     transforms plans;
-    spectrum bins;
+    spectrum bins, hop_bins;
     tone_remover tones;
+    tone_remover late_tones; // those that a sweep hid
     band_remover bands;
     chirp_remover chirps;
     sweep_remover sweeps;
@@ -117,7 +118,6 @@ void stream_cleaner::stages::remove_lines(const stretch& s)
     if (!lines.empty())
         bins.measure(s);
     bands.run(s, bins, lines);
-    std::sort(lines.begin(), lines.end());
 }
 
 void stream_cleaner::stages::remove_sweeps_and_pulses(const stretch& s,
@@ -126,6 +126,12 @@ void stream_cleaner::stages::remove_sweeps_and_pulses(const stretch& s,
     powers_of(s.x + s.view.begin, s.view.size(), powers.data());
     swept = kinds.sweeps && s.size >= shortest_spectrum ? sweeps.run(s, bins, powers.data())
                                                         : std::nullopt;
+    if (swept && kinds.lines && s.hop.size() >= shortest_spectrum) {
+        const range all{0, s.hop.size()};
+        const stretch hop{s.x + s.hop.begin, all.end, all, all, s.is_real, s.first};
+        hop_bins.measure(hop);
+        late_tones.run(hop, hop_bins, lines);
+    }
     if (!kinds.impulses)
         return;
     stretch rest = s;
@@ -158,7 +164,7 @@ stream_cleaner::~stream_cleaner() = default;
 void stream_cleaner::restart(std::optional<double> shift)
 {
     stages& st = *d_stages;
-    for (probation* history : {&st.tones.history(), &st.bands.history()})
+    for (probation* history : {&st.tones.history(), &st.late_tones.history(), &st.bands.history()})
         if (shift)
             history->shift(float(*shift / (2 * M_PI)));
         else
@@ -216,6 +222,7 @@ const std::vector<cleaner_report>& stream_cleaner::clean(
     else
         rescale(s.x + hop.begin, size, 1 / st.gain, out);
 
+    std::sort(st.lines.begin(), st.lines.end());
     st.reports.resize((size + report_size - 1) / report_size);
     for (int start = 0; start < size; start += report_size) {
         cleaner_report& result = st.reports[start / report_size];

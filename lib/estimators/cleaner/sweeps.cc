@@ -103,7 +103,11 @@ float sweep_remover::quiet_level(const cfloat* x, range where)
     for (int k = where.begin, i = 0; k < where.end;
          ++i, k += where.size() / 1024 + 1 + i * i / 4 % 3)
         d_values.push_back(std::norm(x[k]));
-    return quantile(d_values, share) / -std::log(1 - share);
+    const float level = quantile(d_values, share) / -std::log(1 - share);
+    // The ramps' samples have pushed the quantile up.
+    const auto quiet =
+        std::count_if(d_values.begin(), d_values.end(), [&](float p) { return p < 5 * level; });
+    return level * float(quiet) / float(d_values.size());
 }
 
 //! From the times at which the ramps pass one frequency; 0 unless they are regular throughout.
@@ -200,10 +204,16 @@ std::optional<sweep> sweep_remover::run(const stretch& s, const spectrum& bins, 
     const range where =
         hop_will_do ? range{s.hop.begin - margin, s.hop.end + margin}.within(s.view) : s.view;
     const float quiet = std::max(quiet_level(x, where), 1e-6F * power);
+    // A fit takes filtered noise for part of the chirp, so the gaps are the better guide, if any.
+    const bool has_gaps = 4 * quiet < power;
+    const auto noise_from = [&](float fitted) {
+        return has_gaps ? std::clamp(fitted, quiet / 2, quiet) : std::min(fitted, quiet);
+    };
     const auto& pieces =
-        d_chirps.tracer().trace(x, where, start->rate, std::min(start->noise, quiet));
-    const auto found = judge(
-        pieces, where, bins.width_above(std::min(start->noise, quiet) / (s.is_real ? 16.F : 8.F)));
+        d_chirps.tracer().trace(x, where, start->rate, noise_from(start->noise),
+                                power * std::min(kurtosis(powers, s.view.size()), 10.F));
+    const auto found =
+        judge(pieces, where, bins.width_above(noise_from(start->noise) / (s.is_real ? 16.F : 8.F)));
     if (found) {
         d_sweep = found;
         d_misses = 0;
@@ -214,8 +224,8 @@ std::optional<sweep> sweep_remover::run(const stretch& s, const spectrum& bins, 
         d_rest_for = steps_between_looks - 1;
         return std::nullopt;
     }
-    const float noise = std::min(
-        quiet, median_over_time(pieces, [&](const chirp_fit& p) { return p.noise_left(x); }));
+    const float noise =
+        noise_from(median_over_time(pieces, [&](const chirp_fit& p) { return p.noise_left(x); }));
     d_noise = noise / power;
     if (float(d_seen_for) < periods_of_probation * d_sweep->period)
         return std::nullopt;

@@ -83,10 +83,13 @@ void tone_remover::find_lines(const spectrum& bins)
 //! Pilots, preambles and idle patterns give several lines, each with little of the signal's power.
 bool tone_remover::is_pilot(const line& l, float other_power) const
 {
-    const auto alike = std::count_if(d_lines.begin(), d_lines.end(), [&](const line& other) {
-        return are_alike(other.power, l.power, 10);
-    });
-    return alike > most_removed || (alike >= 3 && l.power < 0.05F * other_power);
+    const auto alike = [&](float ratio) {
+        return std::count_if(d_lines.begin(), d_lines.end(), [&](const line& other) {
+            return are_alike(other.power, l.power, ratio);
+        });
+    };
+    return alike(10) > most_removed ||
+           (l.power < 0.08F * other_power && (alike(10) >= 3 || alike(100) >= 5));
 }
 
 //! A periodic waveform has lines on a grid; modulation by a tone, a like pair around a carrier.
@@ -95,18 +98,20 @@ bool tone_remover::is_in_comb(const line& l, int size, bool known) const
     const auto offset_of = [&](const line& other) {
         return std::remainder(other.centre - l.centre, size);
     };
-    const auto line_at = [&](double offset, double slack) -> const line* {
+    const auto line_at = [&](double offset) -> const line* {
+        const double centre = l.centre + offset - size * std::floor((l.centre + offset) / size);
         for (const line& other : d_lines)
-            if (std::abs(std::remainder(offset_of(other) - offset, size)) < slack)
+            if (const double apart = std::abs(other.centre - centre); apart < 1 || apart > size - 1)
                 return &other;
         return nullptr;
     };
-    for (const line& other : d_lines) {
+    for (size_t i = 0; i < std::min<size_t>(d_lines.size(), 2 * most_removed); ++i) {
+        const line& other = d_lines[i];
         if (&other == &l || other.power < l.power / 300 || other.core > l.core + 1)
             continue;
         const double spacing = offset_of(other);
-        const line* beyond = line_at(2 * spacing, 1);
-        const line* opposite = line_at(-spacing, 1);
+        const line* beyond = line_at(2 * spacing);
+        const line* opposite = line_at(-spacing);
         if (beyond && beyond != &l && other.power > 2 * l.power &&
             are_alike(beyond->power, l.power, 2))
             return true;
@@ -115,7 +120,7 @@ bool tone_remover::is_in_comb(const line& l, int size, bool known) const
             return true;
         int members = 2;
         for (const int multiple : {-3, -2, -1, 2, 3, 4}) {
-            const line* member = line_at(multiple * spacing, 1);
+            const line* member = line_at(multiple * spacing);
             members += member && member != &l && member != &other &&
                        member->power > l.power / 300 && member->core <= l.core + 1;
         }
@@ -142,9 +147,9 @@ bool tone_remover::is_mark_or_space(const line& l, const spectrum& bins) const
     });
 }
 
-bool tone_remover::lies_on_signal(const line& l, const spectrum& bins, bool first)
+bool tone_remover::lies_on_signal(const line& l, const spectrum& bins)
 {
-    if (!std::exchange(d_background_examined, true)) {
+    if (d_background.is_due()) {
         float* gains = d_background.gains();
         std::fill_n(gains, bins.size(), 1.F);
         for (const line& each : d_lines) {
@@ -153,7 +158,7 @@ bool tone_remover::lies_on_signal(const line& l, const spectrum& bins, bool firs
             for (int bin = each.bin - reach; bin <= each.bin + reach; ++bin)
                 gains[bin & (bins.size() - 1)] = 0;
         }
-        d_background.examine(bins, first);
+        d_background.examine(bins);
     }
     return d_background.has_signal_at(l.floor);
 }
@@ -161,7 +166,7 @@ bool tone_remover::lies_on_signal(const line& l, const spectrum& bins, bool firs
 void tone_remover::run(const stretch& s, const spectrum& bins, std::vector<float>& removed)
 {
     d_history.begin_step();
-    d_background_examined = false;
+    d_background.begin_step(s.first);
     find_lines(bins);
     if (d_lines.empty())
         return;
@@ -180,26 +185,34 @@ void tone_remover::run(const stretch& s, const spectrum& bins, std::vector<float
         const bool is_dc = std::abs(cycles) * size < 0.25;
         if (l.core > widest_drift)
             continue;
-        if (!known && (l.prominence < certain || (!is_dc && is_pilot(l, other_power))))
+        if (!known && l.prominence < certain)
             continue;
         if (++judged > most_removed)
             break;
+        if (!known && !is_dc && is_pilot(l, other_power)) {
+            int& wait = d_history.note(frequency, width, conduct::unclear, s.first).wait;
+            wait = std::max(wait, 2 * steps_to_confirm); // its fellows may fade for a moment
+            continue;
+        }
         conduct seen = d_fit.fit(s, cycles, l.clutter);
         // A voice whose pitch divides the tone's frequency mimics sidebands, but only faintly.
         if (seen == conduct::steady && sidebands_of(bins, l.centre, l.core, l.power, l.floor,
                                                     known ? 18 : 9) != modulation::none)
             seen = conduct::modulated;
+        if (known && seen == conduct::modulated &&
+            sidebands_of(bins, l.centre, l.core, l.power, l.floor, 40) != modulation::none)
+            seen = conduct::switched; // beyond doubt: it was a carrier in a pause
         probation::record& record = d_history.note(frequency, width, seen, s.first);
         if (record.verdict == conduct::steady) {
             const bool is_fsk = !known && is_mark_or_space(l, bins);
-            if (is_fsk || is_in_comb(l, size, known)) // its fellows may fade for a moment
+            if (is_fsk || is_in_comb(l, size, known))
                 record.wait = std::max(record.wait, steps_to_confirm);
             const bool is_confirmed = known || is_dc ||
                                       l.prominence > (l.power > other_power ? plain / 4 : plain) ||
                                       record.steady_for >= steps_to_confirm;
-            record.removed = is_confirmed && !is_fsk &&
-                             (record.wait == 0 ||
-                              (d_lines.size() <= most_removed && lies_on_signal(l, bins, s.first)));
+            record.removed =
+                is_confirmed && !is_fsk &&
+                (record.wait == 0 || (d_lines.size() <= most_removed && lies_on_signal(l, bins)));
             if (record.removed)
                 record.wait = 0;
         } else {

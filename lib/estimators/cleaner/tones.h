@@ -33,13 +33,12 @@ private:
     bool is_pilot(const line& l, float other_power) const;
     bool is_in_comb(const line& l, int size, bool known) const;
     bool is_mark_or_space(const line& l, const spectrum& bins) const;
-    bool lies_on_signal(const line& l, const spectrum& bins, bool first);
+    bool lies_on_signal(const line& l, const spectrum& bins);
 
     std::vector<line> d_lines;
     tone_fit d_fit;
     probation d_history;
     background d_background;
-    bool d_background_examined = false;
 };
 
 } // namespace gr::emmp::cleaning

@@ -101,7 +101,8 @@ def run_cleaner(recording: Recording, writer: Writer,
                                  **{kind: kind not in args.keep for kind in KINDS}))
     removals = Removals(prefix)
     with Flows() as flows:
-        for window in recording.watch(windows_of(flows.run(chain, streams=2, held_back=span))):
+        pieces = flows.run(chain, streams=2, held_back=span) if prefix else flows.run(chain)
+        for window in recording.watch(windows_of(pieces)):
             removals.add(window)
             if "noise_floor" in window.values:
                 window.values["noise_var"] = window.values["noise_floor"]

@@ -11,6 +11,7 @@ from .units import frequency_text, with_unit
 from .windows import Window, to_python
 
 KINDS = ("lines", "sweeps", "impulses")
+KEYS = ("em_status", "cancellation_db", "line_freqs", "sweep_rate", "sweep_period", "impulse_share")
 SAME_LINE = 0.002  # cycles a sample; the centre of narrow noise wanders by as much
 MOST_LINES, MOST_SHOWN = 256, 8
 
@@ -22,7 +23,8 @@ class Line:
 
 
 class Removals:
-    """Takes windows of two streams: the recording, and what the cleaner left of it."""
+    """Takes windows of the cleaner's output. Unless they are those of its own tags, they must have
+    its input as their first stream."""
 
     def __init__(self, tag_prefix: str) -> None:
         self.samples = 0
@@ -34,24 +36,30 @@ class Removals:
 
     def add(self, window: Window) -> None:
         self.samples = window.end
-        spoilt = self._spoilt
-        for tag in window.tags:
-            key = tag.key[len(self._prefix):] if tag.key.startswith(self._prefix) else None
+        spoilt, removed_db = self._spoilt, 0.0
+        for offset, name, value in window.tags:
+            key = name[len(self._prefix):] if name.startswith(self._prefix) else None
+            if key not in KEYS:
+                continue
+            value = window.values[name] if offset == window.start else to_python(value)
             if key == "em_status":
                 self._reports += 1
-                self._spoilt += to_python(tag.value) == "bad_samples"
+                self._spoilt += value == "bad_samples"
+            elif key == "cancellation_db":
+                removed_db = value
             elif key == "line_freqs":
-                self._add_lines(to_python(tag.value) / (2 * math.pi))
+                self._add_lines(value / (2 * math.pi))
             elif key == "sweep_rate":
                 self._swept += 1
-                self._sweep_rates += to_python(tag.value) / (2 * math.pi)
+                self._sweep_rates += value / (2 * math.pi)
             elif key == "sweep_period":
-                self._sweep_periods += to_python(tag.value)
-            elif key == "impulse_share":
-                self._impulse_shares += to_python(tag.value)
+                self._sweep_periods += value
+            else:
+                self._impulse_shares += value
         energies = [float(np.vdot(part, part).real) for part in window.streams]
-        if spoilt == self._spoilt and all(map(math.isfinite, energies)):
-            self._energies += energies
+        before = energies[0] if len(energies) == 2 else energies[0] * 10 ** (removed_db / 10)
+        if spoilt == self._spoilt and math.isfinite(before):
+            self._energies += before, energies[-1]
 
     def _add_lines(self, frequencies: np.ndarray) -> None:
         free = list(self._lines)
