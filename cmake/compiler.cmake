@@ -19,6 +19,10 @@ add_compile_options(-Wall -Wextra -fno-math-errno $<$<BOOL:${EMMP_WERROR}>:-Werr
 if(EMMP_UNITY) # GCC takes a source file that is included for a header
     add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 endif()
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL aarch64 AND CMAKE_CXX_COMPILER_ID STREQUAL GNU
+   AND CMAKE_CXX_COMPILER_VERSION MATCHES "^12")
+    add_compile_options(-Wno-use-after-free) # a false alarm within Eigen's resize
+endif()
 if(EMMP_SANITIZE)
     add_compile_options(-fsanitize=${EMMP_SANITIZE} -fno-sanitize-recover=all
                         -fno-omit-frame-pointer)

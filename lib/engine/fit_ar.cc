@@ -16,7 +16,7 @@ void check_length(size_t length, int order)
             "more than order, " + to_text(order));
 }
 
-//! Short data give the likelihood many summits, and make each climb cheap.
+//! Short data give the likelihood many local maxima, and make each climb cheap.
 int count_starts(Index length, int order)
 {
     constexpr Index work = 50000;
@@ -25,7 +25,7 @@ int count_starts(Index length, int order)
 
 //! options and the result are for data of power 1.
 template <class T>
-estimates<T> highest_summit(shift_register<T>& states,
+estimates<T> best_of_starts(shift_register<T>& states,
                             const std::vector<T>& r,
                             const fit_options<T>& options,
                             em_summary& summary)
@@ -112,7 +112,7 @@ fit_result<T> fit_ar(const std::vector<T>& y, int order, const fit_options<T>& o
         at = warm_ar_start(options.start->coeffs, *options.start, data.power());
         fit_stationary_ar(states, constant, at, result);
     } else {
-        at = highest_summit(states, autocorrelation(data.values, order), constant, result);
+        at = best_of_starts(states, autocorrelation(data.values, order), constant, result);
     }
     if (options.accelerate && result.stopped == stop_reason::converged)
         back_away_from_circle(states, at, result);

@@ -82,7 +82,7 @@ def schedules():
     rng = np.random.default_rng(4)
     for snr_db in (0, 20):
         series = [simulated(rng, 4, 4096, snr_db) for _ in range(9)]
-        summits = [engine.fit_ar(y, 4).log_likelihood[-1] for y in series]
+        maxima = [engine.fit_ar(y, 4).log_likelihood[-1] for y in series]
         for name, options in (("plain sweeps", {"accelerate": False}), ("sweeps", {}),
                               ("serial", {"schedule": "serial"})):
             line = f"{snr_db:8}{name:>14}"
@@ -90,7 +90,7 @@ def schedules():
                 runs = [timed(engine.fit_ar, y, 4, max_iterations=limit, **options,
                               start=engine.FilterModel(np.zeros(4), y.var() / 2, y.var() / 2))
                         for y in series]
-                gaps = [top - fit.log_likelihood[-1] for top, (fit, _) in zip(summits, runs)]
+                gaps = [top - fit.log_likelihood[-1] for top, (fit, _) in zip(maxima, runs)]
                 line += f"{np.median(gaps):15.1f}"
             print(f"{line}{1e3 * np.median([seconds for _, seconds in runs]):11.1f}")
 

@@ -160,11 +160,11 @@ class estimator_kernels : public CppUnit::TestFixture
                         ar_fitter fitter(order, size, false);
                         fitter.climb({y.data(), size, squared_norm(y.data(), size) / size, size},
                                      100, 0.3);
-                        spectral_point point = fitter.summit();
+                        spectral_point point = fitter.best();
                         fitter.likelihood().evaluate(point);
                         CPPUNIT_ASSERT(fitter.likelihood().binner().node_count() < size / 2);
                         fitter.likelihood().evaluate_exactly(point);
-                        CPPUNIT_ASSERT_DOUBLES_EQUAL(point.cost, fitter.summit().cost, 0.3);
+                        CPPUNIT_ASSERT_DOUBLES_EQUAL(point.cost, fitter.best().cost, 0.3);
                     }
         });
     }

@@ -80,7 +80,7 @@ class Expectations(unittest.TestCase):
 
 
 class Fits(unittest.TestCase):
-    def assert_summit(self, fit, expect, y, free_noise=True):
+    def assert_at_top(self, fit, expect, y, free_noise=True):
         """The fit reports its own likelihood, and SciPy cannot improve on it."""
         kind = fit.coeffs.dtype
 
@@ -102,14 +102,14 @@ class Fits(unittest.TestCase):
         rng = np.random.default_rng(4)
         for kind, order, length, schedule in itertools.product(KINDS, (1, 4), (60, 900), SCHEDULES):
             y = with_gaps(noisy_ar(rng, kind, order, length)[1])
-            self.assert_summit(engine.fit_ar(y, order, schedule=schedule), engine.expect_ar, y)
+            self.assert_at_top(engine.fit_ar(y, order, schedule=schedule), engine.expect_ar, y)
 
     def test_ar_holds_a_given_noise_var(self):
         y = noisy_ar(np.random.default_rng(5), complex, 2, 500)[1]
         for noise_var in (0, 0.5):
             fit = engine.fit_ar(y, 2, noise_var=noise_var)
             self.assertEqual(fit.noise_var, noise_var)
-            self.assert_summit(fit, engine.expect_ar, y, free_noise=False)
+            self.assert_at_top(fit, engine.expect_ar, y, free_noise=False)
 
     def test_plain_em_climbs_to_the_same_place(self):
         """run_em stops at a step that goes down, so a wrong M-step would fall short."""
@@ -156,7 +156,7 @@ class Fits(unittest.TestCase):
         for kind, noise_var in itertools.product(KINDS, (1e-6, 0.3)):
             y = np.convolve(draw(rng, kind, 600), draw(rng, kind, 4), "valid")
             y += np.sqrt(noise_var) * draw(rng, kind, len(y))
-            self.assert_summit(engine.fit_fir(y, 4, noise_var=noise_var), engine.expect_fir, y,
+            self.assert_at_top(engine.fit_fir(y, 4, noise_var=noise_var), engine.expect_fir, y,
                                free_noise=False)
 
     def test_known_input_in_white_noise_is_least_squares(self):

@@ -18,7 +18,7 @@ class Streams:
     """Tests for every estimator. A subclass gives the model, and the options beyond it."""
 
     real, num_taps, ar_order, reference, options = False, 0, 0, False, {}
-    agreement = 0.03  # of two fits of one window, which stop short of the summit
+    agreement = 0.03  # of two fits of one window, which stop short of the maximum
 
     def setUp(self):
         self.rng = np.random.default_rng(4)

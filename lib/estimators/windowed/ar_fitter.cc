@@ -29,7 +29,7 @@ double ar_fitter::predictor_cost(int order)
            (1 + std::log(d_starts.prediction_error(order)));
 }
 
-//! Climbs from a point just evaluated, and keeps the higher of its summit and the best so far.
+//! Climbs from a point just evaluated, and keeps the higher of its maximum and the best so far.
 void ar_fitter::climb_from(spectral_point& point)
 {
     // A first window comes once, and all later ones build on it, so it can follow every start.
@@ -54,7 +54,7 @@ void ar_fitter::climb_afresh(start kind)
         climb_from(d_candidate);
 }
 
-//! Returns whether the last summit was near enough to climb from.
+//! Returns whether the last estimate was near enough to climb from.
 bool ar_fitter::climb_warm()
 {
     d_likelihood.evaluate(d_best);
@@ -75,7 +75,7 @@ bool ar_fitter::climb_warm()
     return std::isfinite(d_best.cost);
 }
 
-//! Looks for a higher summit, if there is a sign of one or the time has come.
+//! Looks for a higher maximum, if there is a sign of one or the time has come.
 void ar_fitter::look_elsewhere(double misfit, double share)
 {
     constexpr start turns[] = {start::extended, start::gated, start::tight, start::compensated};

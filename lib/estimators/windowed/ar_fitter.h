@@ -10,9 +10,9 @@ namespace gr::emmp {
 /*!
  * Section IV-B on the kernels: an AR process in white noise.
  *
- * The likelihood has several summits, and a warm start alone could stay on a low one for good. So
- * it also climbs from the window's own autocorrelation: when the signal changes, when a long
- * predictor does better than it should, and now and then.
+ * The likelihood has several local maxima, and a warm start alone could stay on a low one for
+ * good. So it also climbs from the window's own autocorrelation: when the signal changes, when a
+ * long predictor does better than it should, and now and then.
  */
 class ar_fitter final : public fitter
 {
@@ -30,7 +30,7 @@ public:
     void report(const sample_window& window, window_fit& result);
 
     spectral_likelihood& likelihood() { return d_likelihood; }
-    const spectral_point& summit() const { return d_best; }
+    const spectral_point& best() const { return d_best; }
 
 private:
     using start = ar_starts::kind;

@@ -99,7 +99,7 @@ private:
         return engine::fit_fir(y, u, settings.num_taps, settings.ar_order, options);
     }
 
-    //! Whether the warm start was too far off to be trusted with the choice of summit.
+    //! Whether the warm start was too far off to be trusted with the choice of maximum.
     bool has_changed(const engine::fit_result<T>& found, const sample_window& window) const
     {
         if (!std::isfinite(score(found)))

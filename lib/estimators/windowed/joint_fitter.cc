@@ -49,7 +49,7 @@ double joint_fitter::improve_taps(const sample_window& window,
                                   double enough,
                                   std::vector<complex_d>& taps)
 {
-    d_model = d_noise.summit();
+    d_model = d_noise.best();
     const double variance = d_model.scale * residual.power;
     weigh(window, residual.power, d_gradient);
     if (!std::isfinite(d_model.cost) || !prepare_steps())

@@ -88,7 +88,7 @@ def fit_ar(y: ArrayLike, order: int, *, noise_var: Optional[float] = None,
 
     noise_var: held at this value if given, else learned.
     start: the one place to start from, such as an earlier Fit.
-    starts: without start, climb from this many places and keep the highest summit; 0 chooses by
+    starts: without start, climb from this many places and keep the best maximum; 0 chooses by
         the size of the problem. max_iterations holds for each.
     drift: above 0, each coefficient is a random walk whose variance grows by this much a sample.
     schedule: "sweeps", or "serial" to begin with left-to-right passes (Section IV-C).

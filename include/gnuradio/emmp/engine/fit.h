@@ -24,7 +24,7 @@ template <class T>
 struct fit_options : em_options {
     //! The one place to start from, such as the last window's result.
     std::optional<filter_model<T>> start;
-    //! Without start, fit_ar climbs from this many places and keeps the highest summit.
+    //! Without start, fit_ar climbs from this many places and keeps the highest maximum.
     //! max_iterations holds for each. 0 chooses by the size of the problem.
     int starts = 0;
     //! Held at this value if given, else learned.
