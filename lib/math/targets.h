@@ -7,3 +7,11 @@
 #define EMMP_PAST_AVX3 (HWY_AVX3 - 1)
 #define EMMP_PAST_NEON (HWY_NEON - (2LL << HWY_HIGHEST_TARGET_BIT_X86))
 #define HWY_DISABLED_TARGETS (HWY_SSSE3 | HWY_SSE4 | EMMP_PAST_AVX3 | EMMP_PAST_NEON)
+
+// With one target, that of the whole file, functions need no attributes. Under them GCC could not
+// construct a struct of vectors, as its implicit constructor gets none.
+#if defined(__aarch64__)
+#define HWY_COMPILE_ONLY_STATIC
+#define HWY_DISABLE_ATTR
+#define TOOLCHAIN_MISS_SYS_AUXV_H // the same to Highway 1.0.3, which then has no dispatch
+#endif

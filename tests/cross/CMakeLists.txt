@@ -7,6 +7,10 @@ include(${root}/cmake/compiler.cmake)
 
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(NEEDED REQUIRED IMPORTED_TARGET cppunit eigen3 fftw3 fftw3f libhwy volk)
+# Named as a folder, the system's own headers would come before those of the C++ library.
+list(REMOVE_ITEM NEEDED_INCLUDE_DIRS ${CMAKE_SYSROOT}/usr/include)
+set_target_properties(PkgConfig::NEEDED PROPERTIES INTERFACE_INCLUDE_DIRECTORIES
+                      "${NEEDED_INCLUDE_DIRS}")
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${root} ${root}/lib/*.cc)
 list(FILTER sources EXCLUDE REGEX "^lib/(blocks|capture)/")
