@@ -43,7 +43,7 @@ class Text(FormatTest):
     def test_what_programs_print(self):
         pairs = np.c_[VALUES.real, VALUES.imag]
         for text in [str(VALUES.tolist()), str(VALUES), repr(VALUES.astype("c8")), str(pairs),
-                     repr(pairs), str(pairs.tolist()), str([tuple(pair) for pair in pairs]),
+                     repr(pairs), str(pairs.tolist()), str(list(map(tuple, pairs.tolist()))),
                      saved_by(lambda file: np.savetxt(file, VALUES)).decode(),
                      lines("{i}{q:+}i"), lines("{i} + {q}i").replace("+ -", "- "),
                      "x = [" + lines("{i}{q:+}i").replace("\n", "; ") + "];",

@@ -20,7 +20,9 @@ from .outputs import Outputs
 CONNECT_SECONDS = 10
 POLL_SECONDS = 1
 BACKLOG = 4  # tasks for each of the workers' threads may be sent and not yet shown
-PROGRAM = "import os, sys; from gnuradio.emmp.cli.main import main; os._exit(main(sys.argv[1:]))"
+# It imports nothing from the recordings' folder, which Python would put on the path as "".
+PROGRAM = ("import os, sys; sys.path[:] = filter(None, sys.path); "
+           "from gnuradio.emmp.cli.main import main; os._exit(main(sys.argv[1:]))")
 
 
 class Task(NamedTuple):
@@ -44,7 +46,7 @@ def work(words: list[str], folder: str, picture_ending: str | None) -> Result:
     with tempfile.TemporaryDirectory() as scratch:
         plot = os.path.join(scratch, f"plot{picture_ending}")
         done = subprocess.run(
-            [sys.executable, "-P", "-c", PROGRAM, words[0],
+            [sys.executable, "-c", PROGRAM, words[0],
              *([f"--plot={plot}"] if picture_ending else []), *words[1:]],
             cwd=folder, stdin=subprocess.DEVNULL, capture_output=True,
             env={"OPENBLAS_NUM_THREADS": "1", **os.environ})
