@@ -8,7 +8,8 @@ stage_clang() {
         CC=clang CXX=clang++ EMMP_BUILD_DIR=build-clang EMMP_CMAKE_ARGS=-DEMMP_WERROR=ON ./run test
 }
 
-# The environment starts with GNU Radio alone, so ./run must know all else that it needs.
+# The environment starts with GNU Radio alone, so ./run must know all else that it needs. Later
+# builds of Qwt are for Qt 6, and abort beside this GNU Radio's Qt 5.
 stage_conda() {
     local prefix=$PWD/build-conda/gnuradio tool=${MAMBA_EXE:-micromamba}
     if ! command -v "$tool" >/dev/null; then
@@ -17,7 +18,7 @@ stage_conda() {
     fi
     if [[ ! -d $prefix/conda-meta ]]; then
         "$tool" create --yes --quiet --prefix "$prefix" --override-channels --channel conda-forge \
-            gnuradio=3.10.12 || return
+            gnuradio=3.10.12 'qwt=6.3.0=*_0' || return
     fi
     EMMP_BUILD_DIR=build-conda/build EMMP_CMAKE_ARGS=-DEMMP_WERROR=ON \
         "$tool" run --prefix "$prefix" ./run test

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Checks that the package, its library and its GRC blocks are found under the prefix given."""
 
+import inspect
 import sys
 from pathlib import Path
 
@@ -20,7 +21,9 @@ graph.run()
 assert np.var(sink.data()) < 0.5 * np.var(y)
 assert abs(emmp.engine.fit_ar(y, 1).coeffs[0] - 0.8) < 0.05
 
-platform = Platform(version=gr.version(), version_parts=(3, 10, 0), prefs=gr.prefs())
+newer = "install_prefix" in inspect.signature(Platform.Config).parameters
+platform = Platform(version=gr.version(), version_parts=(3, 10, 0), prefs=gr.prefs(),
+                    **({"install_prefix": gr.prefix()} if newer else {}))
 platform.build_library()
 described = {path.name.split(".")[0] for path in (Path(__file__).parents[2] / "grc").glob("*.yml")}
 listed = {key for key, block in platform.blocks.items() if "EM Estimation" in block.category}

@@ -2,6 +2,7 @@
 """Each GRC description, as GRC reads it, against the binding that it describes."""
 
 import ast
+import inspect
 import re
 import unittest
 
@@ -21,8 +22,10 @@ def setUpModule():
     recording = enter_scratch_home() / "recording.cf32"
     recording.write_bytes(bytes(800))
     required_values = {"path": str(recording), "constellation": "digital.constellation_qpsk()"}
-    platform = Platform(version=gr.version(), prefs=gr.prefs(), version_parts=(
-        gr.major_version(), gr.api_version(), gr.minor_version()))
+    newer = "install_prefix" in inspect.signature(Platform.Config).parameters
+    platform = Platform(version=gr.version(), prefs=gr.prefs(),
+                        version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()),
+                        **({"install_prefix": gr.prefix()} if newer else {}))
     platform.build_library()
 
 
