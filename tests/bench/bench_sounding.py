@@ -48,7 +48,7 @@ def clock(total=10**7, period=200000):
     """Both signals repeat, the one that was sent with a period 20 ppm longer or shorter."""
     rng = np.random.default_rng(1)
     print(f"The same with a clock error of 20 ppm, over {total:.0e} samples; 6 paths, 16 taps.\n"
-          "reference  ppm  not locked  snr_db: least, mean, most  clock_offset_ppm: mean, deviation")
+          "reference  ppm  not locked  snr_db: least, mean, most  ppm found: mean, deviation")
     for name, draw, slip in [("white", signals.white, 4), ("white", signals.white, -4),
                              ("RRC", shaped, 4), ("RRC", shaped, -4)]:
         link = RadioLink(signals.random_channel(rng, 6), -2000 * slip,
@@ -64,7 +64,7 @@ def clock(total=10**7, period=200000):
         snr, ppm = (np.array([each.get(key, -100) for each in found])
                     for key in ("snr_db", "clock_offset_ppm"))
         print(f"{name:9}{5 * slip:+5}{sum(each['em_status'] != 'converged' for each in found):12}"
-              f"{snr.min():15.2f}{snr.mean():6.2f}{snr.max():6.2f}{ppm.mean():24.2f}"
+              f"{snr.min():15.2f}{snr.mean():6.2f}{snr.max():6.2f}{ppm.mean():17.2f}"
               f"{ppm.std():11.2f}", flush=True)
 
 

@@ -9,7 +9,7 @@ from gnuradio import blocks, emmp, gr
 from scipy import signal
 
 import signals
-from flowgraphs import run, sink, source, wait_until
+from flowgraphs import capture, run, sink, source, wait_until
 from interference import amplifier, cancel, coloured, leak, power_db, through_moving
 from radio_link import RadioLink, shaped
 
@@ -135,6 +135,18 @@ class Harm(Seeded):
             errors = self.error_db(30 * np.cos(0.05 * self.times + 1), hum, 8, wanted)
             self.assertLess(errors[1:].max(), -20)
             self.assertLessEqual(abs(self.result.samples).max(), 31)
+
+    def test_a_slow_reference_with_a_mean_follows_a_step(self):
+        slow = 1 + 0.5 * np.cos(0.01 * self.times) + 0j
+        stepped = 30 * slow * np.where(self.times < HOP + 1000, 1, 1.5)
+        self.assertLess(self.error_db(stepped, slow, 8).max(), -15)
+
+    def test_short_pieces_of_a_slow_reference_add_no_dc_to_a_real_signal(self):
+        slow = 1 + 0.5 * np.cos(0.01 * self.times) + 0j
+        lte = (np.fromfile(capture("f1890.1_s1.92_g0_1s.bin"), np.uint8, 2 * LENGTH) - 127.5).view(
+            complex)
+        self.assertLess(self.error_db(leak(self.rng, slow, 8, 30), slow, 8, lte / lte.std()).max(),
+                        -10)
 
     def test_double_talk_does_not_upset_the_taps(self):
         far = coloured(self.rng, LENGTH, True)

@@ -120,7 +120,7 @@ void canceller_core<T>::weigh_prior()
 
 //! Fills hop.out, and returns the number of pieces that have their own taps.
 template <class T>
-int canceller_core<T>::fit(const hop_filter::job& hop)
+int canceller_core<T>::fit(hop_filter::job hop)
 {
     const int count = hop.fitted.size();
     d_bank.sum(hop.y, hop.fitted, d_message);
@@ -130,6 +130,8 @@ int canceller_core<T>::fit(const hop_filter::job& hop)
     const double last_noise_var = d_noise_var;
     if (!d_message.fit(d_prior_weight, count, d_noise_var, d_solver, d_own_fit))
         return 0;
+
+    hop.dc = d_dc.mean().value_or(d_bank.constant(d_own_fit));
 
     // The residual of the hop's own fit is seldom needed while the channel stands still.
     bool has_residual = false;

@@ -36,7 +36,7 @@ private:
     std::optional<sample_range> align(const stream_view& y, const references& u, int count);
     void mend_input(const T* y, int count);
     void weigh_prior();
-    int fit(const hop_filter::job& hop);
+    int fit(hop_filter::job hop);
     void soften_edge(sample_range edge);
     void report(int count, double input_energy, double output_energy);
 

@@ -3,6 +3,8 @@
 
 #include "math/vectors.h"
 
+#include <optional>
+
 namespace gr::emmp {
 
 /*!
@@ -21,6 +23,11 @@ public:
         complex_d* residual, int count, complex_d input_mean, double input_power, bool may_remove);
     complex_d removed() const { return d_removed; }
     complex_d kept() const { return d_residual_mean - d_removed; }
+    //! That of the latest residuals, if there have been any.
+    std::optional<complex_d> mean() const
+    {
+        return d_samples > 0 ? std::optional(d_residual_mean) : std::nullopt;
+    }
     void forget() { *this = {}; }
 
 private:

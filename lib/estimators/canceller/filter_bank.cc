@@ -3,6 +3,8 @@
 
 #include "kernels/lag_sums.h"
 
+#include <numeric>
+
 namespace gr::emmp {
 
 filter_bank::filter_bank(int references, int each, int num_taps, int max_count)
@@ -53,7 +55,15 @@ void filter_bank::sum_weight(sample_range range, normal_equations& message)
         }
 }
 
-void filter_bank::sum(const complex_d* y, sample_range range, normal_equations& message)
+complex_d filter_bank::constant(const coefficients& h) const
+{
+    return d_mean_of_y - std::inner_product(h.begin(), h.end(), d_means.begin(), complex_d());
+}
+
+void filter_bank::sum(const complex_d* y,
+                      sample_range range,
+                      normal_equations& message,
+                      std::optional<complex_d> guess)
 {
     sum_weight(range, message);
     correlate(y, range, message.weighted_mean);
@@ -65,16 +75,19 @@ void filter_bank::sum(const complex_d* y, sample_range range, normal_equations& 
         for (int i = 1; i < d_taps; ++i)
             means[i] = means[i - 1] + (x[-i] - x[count - i]) / double(count);
     }
-    // A little of each mean stays, so that rounding leaves a constant branch no negative weight.
-    const double share = count * (1 - 1e-11);
-    const complex_d mean = kernels::sum_of(y + range.first, count) / double(count);
-    message.energy = squared_norm(y + range.first, count) - share * std::norm(mean);
+    // A share of the means stays in, as the error of the guess. Without one it is just enough that
+    // rounding leaves a constant branch no negative weight.
+    const double kept = count * (guess ? 0.1 : 1e-11), share = count - kept;
+    const complex_d mean = d_mean_of_y = kernels::sum_of(y + range.first, count) / double(count);
+    const complex_d error = mean - guess.value_or(0);
+    message.energy =
+        squared_norm(y + range.first, count) - count * std::norm(mean) + kept * std::norm(error);
     for (int j = 0; j < message.size(); ++j) {
         const complex_d total = share * d_means[j];
         complex_d* column = message.column(j);
         for (int i = j; i < message.size(); ++i)
             column[i] -= std::conj(d_means[i]) * total;
-        message.weighted_mean[j] -= std::conj(total) * mean;
+        message.weighted_mean[j] += std::conj(d_means[j]) * (kept * error - double(count) * mean);
     }
 }
 

@@ -5,6 +5,8 @@
 
 #include <volk/volk_alloc.hh>
 
+#include <optional>
+
 namespace gr::emmp {
 
 //! The samples from `first` to before `end`.
@@ -35,8 +37,14 @@ public:
 
     //! Of the references.
     double energy(sample_range range) const;
-    //! The EM message of y on the coefficients (Table II), with a constant of y's left free.
-    void sum(const complex_d* y, sample_range range, normal_equations& message);
+    //! The EM message of y on the coefficients (Table II). A constant in y is left free, or nearly
+    //! so if a `guess` of it is given.
+    void sum(const complex_d* y,
+             sample_range range,
+             normal_equations& message,
+             std::optional<complex_d> guess = std::nullopt);
+    //! The mean of what `h` leaves of the y that was last summed.
+    complex_d constant(const coefficients& h) const;
     //! sums[(b, i)] = sum_k conj(branch(b)[k - i]) x[k].
     void correlate(const complex_d* x, sample_range range, coefficients& sums) const;
     //! result[k] = y[k] less the output, where y may be result or null for zeros.
@@ -51,6 +59,7 @@ private:
     int d_count, d_each, d_taps;
     std::vector<volk::vector<complex_d>> d_branches;
     coefficients d_lags, d_means;
+    complex_d d_mean_of_y;
 };
 
 } // namespace gr::emmp

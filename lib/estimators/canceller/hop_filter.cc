@@ -217,7 +217,7 @@ int hop_filter::shortest_piece() const
 bool hop_filter::needs_new_taps(const job& hop, sample_range range)
 {
     double noise_var = 0;
-    hop.bank.sum(hop.y, range, d_message);
+    hop.bank.sum(hop.y, range, d_message, hop.dc);
     if (!d_message.fit(hop.prior_weight, range.size(), noise_var, d_solver, d_taps))
         return false;
     hop.bank.subtract(hop.y, range, d_taps, d_signal.data());
@@ -229,7 +229,7 @@ bool hop_filter::needs_new_taps(const job& hop, sample_range range)
 //! One that is too short keeps the last taps.
 hop_filter::course hop_filter::fit_piece(const job& hop, piece& part)
 {
-    hop.bank.sum(hop.y, part.range, d_message);
+    hop.bank.sum(hop.y, part.range, d_message, hop.dc);
     const bool solved =
         part.range.size() >= shortest_piece() &&
         d_message.fit(hop.prior_weight, part.range.size(), part.noise_var, d_solver, d_taps);

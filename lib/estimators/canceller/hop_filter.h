@@ -27,6 +27,8 @@ public:
         int count;
         sample_range fitted;
         const std::vector<double>& prior_weight;
+        //! Of y. In a short piece, a slow reference could not be told from a constant that is free.
+        complex_d dc = 0;
     };
 
     hop_filter(int size, int max_count);
