@@ -15,7 +15,8 @@ emmp_add_room(math hwy::hwy Volk::volk ${FFTW_THREADS} ${FFTWF_THREADS} PkgConfi
               PkgConfig::FFTWF)
 emmp_add_room(engine emmp_math Eigen3::Eigen)
 emmp_add_room(kernels emmp_engine)
-emmp_add_room(estimators emmp_kernels Threads::Threads)
+emmp_add_room(estimators emmp_kernels)
+emmp_add_room(equalizer emmp_estimators Threads::Threads)
 pkg_check_modules(SNDFILE REQUIRED IMPORTED_TARGET sndfile)
 find_package(Iconv REQUIRED)
 # conda-forge's matio.pc asks for an hdf5.pc that is not there.
@@ -25,7 +26,7 @@ find_package(ZLIB REQUIRED)
 emmp_add_room(capture emmp_engine LibArchive::LibArchive nlohmann_json::nlohmann_json
               Iconv::Iconv PkgConfig::SNDFILE ${MATIO_LIBRARY} ZLIB::ZLIB)
 target_include_directories(emmp_capture SYSTEM PRIVATE ${MATIO_INCLUDE_DIR})
-emmp_add_room(blocks emmp_estimators emmp_capture gnuradio::gnuradio-runtime gnuradio::gnuradio-digital)
+emmp_add_room(blocks emmp_equalizer emmp_capture gnuradio::gnuradio-runtime gnuradio::gnuradio-digital)
 
 # Most of the time to compile these goes to the same Eigen and GNU Radio templates in every file.
 set_target_properties(emmp_engine emmp_blocks PROPERTIES

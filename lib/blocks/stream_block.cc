@@ -24,14 +24,13 @@ constexpr int64_t never = std::numeric_limits<int64_t>::max();
 
 int64_t position_of(const gr::tag_t& tag) { return static_cast<int64_t>(tag.offset); }
 
-int64_t round_down(int64_t count, int multiple) { return count / multiple * multiple; }
-
 } // namespace
 
-stream_block::stream_block(rates ratio) : d_rates(ratio)
+stream_block::stream_block(std::optional<rates> ratio)
+    : d_own_pace(ratio.has_value()), d_rates(ratio.value_or(rates{1, {1, 1, 1}}))
 {
     set_tag_propagation_policy(TPP_DONT); // it would tag on consumption, ahead of our output
-    set_relative_rate(1, static_cast<uint64_t>(ratio.decimation));
+    set_relative_rate(1 / d_rates.decimation);
 }
 
 /*!
@@ -43,7 +42,8 @@ stream_block::stream_block(rates ratio) : d_rates(ratio)
 bool stream_block::check_topology(int, int)
 {
     d_geometry = next_geometry();
-    const int held = (d_geometry.eager ? 0 : d_geometry.hop) + d_geometry.lookahead;
+    const int held =
+        (d_geometry.eager ? 0 : d_geometry.hop) + d_geometry.lookahead + d_geometry.held;
     if (held > 0)
         set_relative_rate(1, static_cast<uint64_t>(held + read_ahead / 2));
     return true;
@@ -53,7 +53,7 @@ bool stream_block::check_topology(int, int)
 //! their offsets to 0, and what we held would put our ports out of step with other paths.
 bool stream_block::start()
 {
-    set_relative_rate(1, static_cast<uint64_t>(d_rates.decimation));
+    set_relative_rate(1 / d_rates.decimation);
     d_inputs.clear();
     for (int port = 0; port < detail()->ninputs(); ++port)
         d_inputs.emplace_back(input_signature()->sizeof_stream_item(port));
@@ -69,7 +69,7 @@ bool stream_block::start()
     d_break_detector = {};
     d_received = {};
     d_next = d_run_start = 0;
-    d_geometry_current = false;
+    d_geometry_current = d_run_open = false;
     return gr::block::start();
 }
 
@@ -96,7 +96,7 @@ bool stream_block::output_pending() const
 void stream_block::forecast(int, gr_vector_int& ninput_items_required)
 {
     std::fill(ninput_items_required.begin(), ninput_items_required.end(), 0);
-    if (output_pending() || step_ready())
+    if (output_pending() || step_ready() || run_is_over())
         return;
     int laggard = -1;
     for (int port = 0; port < static_cast<int>(d_inputs.size()); ++port) {
@@ -127,6 +127,10 @@ int stream_block::general_work(int noutput_items,
     }
 
     while (d_outputs[0].items.size() < noutput_items) {
+        if (run_is_over()) {
+            d_run_open = false;
+            finish_run();
+        }
         if (!d_geometry_current && d_inputs[0].end() > d_next)
             update_geometry();
         // A faster output is drained first, or it would pile up.
@@ -136,7 +140,7 @@ int stream_block::general_work(int noutput_items,
         run_step();
     }
 
-    if (d_ended[0] && d_next == d_inputs[0].end() && !output_pending())
+    if (d_ended[0] && d_next == d_inputs[0].end() && !d_run_open && !output_pending())
         return WORK_DONE;
     give_outputs(noutput_items, output_items);
     return WORK_CALLED_PRODUCE;
@@ -171,7 +175,6 @@ void stream_block::take_tags(int count)
     get_tags_in_range(d_scratch_tags, 0, first, first + count);
     for (gr::tag_t& tag : d_scratch_tags) {
         if (auto found = d_break_detector.read(tag)) {
-            found->position = round_down(found->position, d_rates.decimation);
             if (!d_breaks.empty() && d_breaks.back().position == found->position)
                 d_breaks.back().merge(*found);
             else
@@ -190,16 +193,19 @@ int64_t stream_block::visible_end() const
     return d_ended[0] ? d_inputs[0].end() : never;
 }
 
+bool stream_block::run_is_over() const
+{
+    return d_run_open && ((d_ended[0] && d_next == d_inputs[0].end()) ||
+                          (!d_breaks.empty() && d_breaks.front().position <= d_next));
+}
+
 bool stream_block::step_ready() const
 {
     if (d_inputs[0].end() == d_next)
         return false;
     if (!d_geometry_current)
         return true; // worth a call of general_work(), which finds out
-    const int hop = d_geometry.eager ? d_rates.decimation : d_geometry.hop;
-    // Whole groups, since a tag late in one breaks the stream at its start.
-    const int64_t reach =
-        round_down(hop + d_geometry.lookahead + d_rates.decimation - 1, d_rates.decimation);
+    const int reach = (d_geometry.eager ? 1 : d_geometry.hop) + d_geometry.lookahead;
     const int64_t needed = std::min(d_next + reach, visible_end());
     for (size_t port = 1; port < d_inputs.size(); ++port)
         if (!d_ended[port] && d_inputs[port].end() < needed)
@@ -219,8 +225,7 @@ void stream_block::run_step()
     for (size_t port = 1; port < d_inputs.size(); ++port)
         if (!d_ended[port])
             end = std::min(end, d_inputs[port].end());
-    const int64_t last =
-        end == visible_end() ? end : round_down(end - d_geometry.lookahead, d_rates.decimation);
+    const int64_t last = end == visible_end() ? end : end - d_geometry.lookahead;
     const int size = static_cast<int>(std::min<int64_t>(d_geometry.hop, last - d_next));
     const int64_t oldest =
         std::max({d_next - d_geometry.history, d_run_start, d_inputs[0].begin()});
@@ -230,9 +235,8 @@ void stream_block::run_step()
         d_scratch_tags.push_back(d_input_tags[i]);
     for (; !d_input_tags.empty() && position_of(d_input_tags.front()) < d_next + size;
          d_input_tags.pop_front()) {
-        if (!places_itself(d_input_tags.front()))
-            forward_tag(position_of(d_input_tags.front()) / d_rates.decimation,
-                        d_input_tags.front());
+        if (!d_own_pace)
+            forward_tag(position_of(d_input_tags.front()), d_input_tags.front());
     }
 
     step s{d_next,
@@ -252,23 +256,30 @@ void stream_block::run_step()
         s.inputs[port] = queue.at(d_next);
         s.present[port] = static_cast<int>(std::clamp(d_received[port], d_next, end) - d_next);
     }
-    const int groups = (size + d_rates.decimation - 1) / d_rates.decimation;
-    for (size_t port = 0; port < d_outputs.size(); ++port)
-        s.outputs[port] = d_outputs[port].items.extend(int64_t{groups} * d_rates.items[port]);
+    if (!d_own_pace)
+        s.outputs = extend_outputs(size);
 
     try {
         process(s);
     } catch (const std::exception& error) { // it would hang the flowgraph
         warn_once("exception", std::string("output set to zero after an error: ") + error.what());
-        for (size_t port = 0; port < d_outputs.size(); ++port)
-            std::memset(s.outputs[port], 0,
-                        d_outputs[port].items.bytes(int64_t{groups} * d_rates.items[port]));
+        for (size_t port = 0; port < d_outputs.size() && !d_own_pace; ++port)
+            std::memset(s.outputs[port], 0, d_outputs[port].items.bytes(size));
     }
 
     d_next += size;
+    d_run_open = true;
     d_geometry_current = false;
     for (item_queue& queue : d_inputs)
         queue.drop_before(d_next - d_geometry.history);
+}
+
+std::array<void*, stream_block::max_outputs> stream_block::extend_outputs(int count)
+{
+    std::array<void*, max_outputs> places{};
+    for (size_t port = 0; port < d_outputs.size(); ++port)
+        places[port] = d_outputs[port].items.extend(int64_t{count} * d_rates.items[port]);
+    return places;
 }
 
 void stream_block::emit_tag(int64_t position, const pmt::pmt_t& key, const pmt::pmt_t& value)

@@ -29,15 +29,17 @@ public:
 
     //! The shape of the next step, in input samples.
     struct geometry {
-        int hop = 1;        //!< samples that a step advances; a multiple of the decimation
+        int hop = 1;        //!< samples that a step advances
         int history = 0;    //!< samples to show before them
         int lookahead = 0;  //!< samples to show after them
         bool eager = false; //!< take less than a hop, so as not to wait (steps then vary)
+        int held = 0;       //!< samples that process() itself may hold back
     };
 
-    //! Outputs of a block that changes the rate: `items[port]` for every `decimation` samples.
+    //! For a block whose output does not keep step with its input. It adds to its outputs with
+    //! extend_outputs(), `items[port]` at a time, about once in `decimation` samples.
     struct rates {
-        int decimation;
+        double decimation;
         std::array<int, max_outputs> items;
     };
 
@@ -63,7 +65,7 @@ public:
         {
             return static_cast<const T*>(inputs[port]);
         }
-        //! To be filled whole (a part of a decimation counts as one); null if not connected.
+        //! To be filled whole; null if not connected, or if the block has `rates`.
         template <class T>
         T* out(int port = 0) const
         {
@@ -85,17 +87,21 @@ public:
                      gr_vector_void_star& output_items) final;
 
 protected:
-    explicit stream_block(rates ratio = {1, {1, 1, 1}});
+    explicit stream_block(std::optional<rates> ratio = std::nullopt);
 
     //! Called before each step, and before a flowgraph starts: the place to take up settings.
     virtual geometry next_geometry() = 0;
     //! Runs with denormals flushed. If it throws, the error is logged and the step's output is 0.
     virtual void process(const step& s) = 0;
-    //! Upstream tags keep their place on every output, save those that process() places itself.
-    virtual bool places_itself(const gr::tag_t&) const { return false; }
+    //! Called after the last step before a break, or before the stream's end.
+    virtual void finish_run() {}
 
-    //! Tags every connected output; `position` is as for emit_tag().
+    //! With `rates`: returns where `count` more items go on each output; null if not connected.
+    std::array<void*, max_outputs> extend_outputs(int count);
+    //! Tags every connected output; `position` is as for emit_tag(). Upstream tags keep their
+    //! place, unless the block has `rates`; then it must forward them itself.
     void forward_tag(int64_t position, const gr::tag_t& tag);
+    void queue_tag(size_t port, int64_t position, gr::tag_t tag);
     //! Logs the first warning of each `kind`.
     void warn_once(const std::string& kind, const std::string& text);
 
@@ -112,12 +118,13 @@ private:
     void take_tags(int count);
     bool step_ready() const;
     int64_t visible_end() const;
+    bool run_is_over() const;
     void run_step();
-    void queue_tag(size_t port, int64_t position, gr::tag_t tag);
     void give_outputs(int space, gr_vector_void_star& items);
     int give_output(int port, int64_t space, void* items);
     bool output_pending() const;
 
+    const bool d_own_pace;
     const rates d_rates;
     geometry d_geometry;
     bool d_geometry_current = false;
@@ -130,6 +137,7 @@ private:
     std::deque<stream_break> d_breaks;
     int64_t d_next = 0;      // the next step's start
     int64_t d_run_start = 0; // the latest break at or before it
+    bool d_run_open = false; // finish_run() is still to be called
     std::vector<output_port> d_outputs;
 
     std::vector<gr::tag_t> d_scratch_tags;

@@ -61,6 +61,12 @@ HWY_INLINE cvec mul(cvec a, cvec b)
     return {hn::NegMulAdd(a.im, b.im, a.re * b.re), hn::MulAdd(a.im, b.re, a.re * b.im)};
 }
 
+//! sum + a b
+HWY_INLINE cvec add_scaled(cvec sum, cvec a, vec b)
+{
+    return {hn::MulAdd(a.re, b, sum.re), hn::MulAdd(a.im, b, sum.im)};
+}
+
 //! sum - a b
 HWY_INLINE cvec sub_mul(cvec sum, cvec a, cvec b)
 {

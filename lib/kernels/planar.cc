@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/planar.cc"
@@ -77,38 +78,93 @@ sample_survey survey_samples(const cfloat* samples, int count)
     return result;
 }
 
-void mix_samples(const mixer& how, const cfloat* in, int count, planar out, planar carrier)
+int blank_samples(const cfloat* in, int count, cfloat offset, float gain, float limit, planar out)
 {
     using namespace lanes;
-    cvec phasor = all(how.first);
-    cfloat stride = how.step;
-    for (int bit = 1; bit < width; bit *= 2, stride *= stride) {
-        const auto has_bit = hn::TestBit(hn::Iota(ints, 0), hn::Set(ints, bit));
-        phasor = choose(hn::RebindMask(floats, has_bit), mul(phasor, all(stride)), phasor);
+    int blanked = 0;
+    for (int n = 0; n < count; n += width) {
+        const cvec value = scale(sub(load_samples(in + n, count - n), all(offset)), all(gain));
+        const mask usable = norm(value) < all(limit);
+        store(choose(usable, value, czero()), out + n);
+        if (!hn::AllTrue(floats, usable))
+            blanked += static_cast<int>(
+                hn::CountTrue(floats, hn::AndNot(usable, hn::FirstN(floats, count - n))));
     }
-    for (int n = 0; n < count; n += width, phasor = mul(phasor, all(stride))) {
-        const cvec value =
-            scale(sub(load_samples(in + n, count - n), all(how.offset)), all(how.gain));
-        store(choose(norm(value) < all(how.limit * how.limit), mul(value, phasor), czero()),
-              out + n);
-        store(phasor, carrier + n);
+    return blanked;
+}
+
+void interpolate_samples(
+    const filter_bank& bank, planar in, const float* times, int count, planar out)
+{
+    using namespace lanes;
+    const auto phases = static_cast<float>(bank.phases);
+    for (int n = 0; n < count; ++n) {
+        const int whole = static_cast<int>(times[n]);
+        const float fraction = times[n] - static_cast<float>(whole);
+        const float* taps = bank.taps + int64_t{bank.length} * std::lrint(fraction * phases);
+        cvec sum = czero();
+        for (int i = 0; i < bank.length; i += width)
+            sum = add_scaled(sum, load(in + (whole + i)), hn::LoadU(floats, taps + i));
+        out.set(n, {total(sum.re), total(sum.im)});
     }
 }
 
-void convolve_samples(
-    planar from, planar in, const cfloat* taps, int num_taps, int count, planar out)
+void phasor_samples(const float* phase, float fraction, int count, planar out)
+{
+    using namespace lanes;
+    for (int n = 0; n < count; n += width) {
+        const vec now = hn::LoadU(floats, phase + n), next = hn::LoadU(floats, phase + n + 1);
+        const vec turns = hn::MulAdd(next - now, all(fraction), now) * all(0.15915494F);
+        // Taylor's series for half the angle, which is at most pi / 2; then the square.
+        const vec x = (turns - hn::Round(turns)) * all(3.14159265F), xx = x * x;
+        vec sine = all(1.F), cosine = sine;
+        for (int k = 10; k > 0; k -= 2) {
+            sine = hn::NegMulAdd(xx * all(1.F / static_cast<float>(k * (k + 1))), sine, all(1.F));
+            cosine =
+                hn::NegMulAdd(xx * all(1.F / static_cast<float>(k * (k - 1))), cosine, all(1.F));
+        }
+        const cvec half{cosine, sine * x};
+        store(mul(half, half), out + n);
+    }
+}
+
+void derotate_samples(planar in, cfloat offset, planar carrier, int count, planar out)
+{
+    using namespace lanes;
+    for (int n = 0; n < count; n += width)
+        store(mul(sub(load(in + n), all(offset)), conj(load(carrier + n))), out + n);
+}
+
+void convolve_samples(planar from,
+                      planar in,
+                      const cfloat* taps,
+                      int num_taps,
+                      int count,
+                      planar out,
+                      const cfloat* slopes,
+                      float centre)
 {
     using namespace lanes;
     for (int n = 0; n < count; n += 2 * width) {
-        cvec low = from.re ? load(from + n) : czero();
-        cvec high = from.re ? load(from + (n + width)) : czero();
-        for (int i = 0; i < num_taps; ++i) {
-            const cvec tap = all(taps[i]);
-            low = sub_mul(low, tap, load(in + (n - i)));
-            high = sub_mul(high, tap, load(in + (n + width - i)));
+        cvec low = czero(), high = czero();
+        const auto subtract = [&](const cfloat* weights) HWY_ATTR {
+            for (int i = 0; i < num_taps; ++i) {
+                const cvec tap = all(weights[i]);
+                low = sub_mul(low, tap, load(in + (n - i)));
+                high = sub_mul(high, tap, load(in + (n + width - i)));
+            }
+        };
+        if (slopes) {
+            subtract(slopes);
+            const vec time = hn::Iota(floats, static_cast<float>(n) - centre);
+            low = scale(low, time);
+            high = scale(high, time + all(static_cast<float>(width)));
         }
-        store(from.re ? low : sub(czero(), low), out + n);
-        store(from.re ? high : sub(czero(), high), out + (n + width));
+        subtract(taps);
+        low = from.re ? add(load(from + n), low) : sub(czero(), low);
+        high = from.re ? add(load(from + (n + width)), high) : sub(czero(), high);
+        store(low, out + n);
+        store(high, out + (n + width));
     }
 }
 
@@ -125,31 +181,63 @@ void correlate_samples(planar a, planar b, int count, int lags, cfloat* out)
         lanes::correlate_lags<1>(a, b - lag, count, out + lag);
 }
 
-fit_sums sum_fit_samples(planar signal, planar residual, int count)
+void combine_samples(
+    planar in, int stride, const cfloat* weights, int num_weights, int count, float* out)
 {
     using namespace lanes;
-    vec signal_energy = zero(), residual_energy = zero(), torque = zero();
-    vec lever = hn::Iota(floats, 0) - all(0.5F * static_cast<float>(count - 1));
-    for (int n = 0; n < count; n += width, lever += all(float{width})) {
-        const cvec y = load_first(signal + n, count - n);
-        const cvec e = load_first(residual + n, count - n);
-        signal_energy += norm(y);
-        residual_energy += norm(e);
-        torque = hn::MulAdd(lever, hn::NegMulAdd(e.re, y.im, e.im * y.re), torque);
+    for (int n = 0; n < count; n += 2 * width) {
+        cvec sums[2] = {czero(), czero()};
+        for (int i = 0; i < num_weights; ++i)
+            for (int half = 0; half < 2; ++half)
+                sums[half] = sub_mul(sums[half], all(weights[i]),
+                                     load(in + (i * stride + n + half * width)));
+        for (int half = 0, at = n; half < 2 && at < count; ++half, at += width)
+            hn::StoreU(hn::LoadU(floats, out + at) +
+                           hn::IfThenElseZero(hn::FirstN(floats, count - at), norm(sums[half])),
+                       floats, out + at);
     }
-    return {total(signal_energy), total(residual_energy), total(torque)};
 }
 
-symbol_sums sum_symbol_moments(planar means, const float* variances, int count)
+float sum_values(const float* values, int count)
 {
     using namespace lanes;
-    vec energy = zero(), variance = zero();
+    vec sum = zero();
+    for (int n = 0; n < count; n += width)
+        sum += hn::IfThenElseZero(hn::FirstN(floats, count - n), hn::LoadU(floats, values + n));
+    return total(sum);
+}
+
+residual_sums weigh_samples(planar samples,
+                            planar residual,
+                            planar carrier,
+                            const float* weights,
+                            int count,
+                            const row_terms& rows,
+                            bool adding)
+{
+    using namespace lanes;
+    cvec offset = czero();
+    vec energy = zero(), peak = zero();
     for (int n = 0; n < count; n += width) {
-        const mask inside = hn::FirstN(floats, std::min(width, count - n));
-        energy += hn::IfThenElseZero(inside, norm(load(means + n)));
-        variance += hn::IfThenElseZero(inside, hn::LoadU(floats, variances + n));
+        const auto put = [&](vec value, float* to) HWY_ATTR {
+            hn::StoreU(adding ? value + hn::LoadU(floats, to + n) : value, floats, to + n);
+        };
+        cvec error = load_first(residual + n, count - n);
+        const cvec signal = sub(load(samples + n), error);
+        const vec misfit = norm(error);
+        const vec weight = weights ? hn::LoadU(floats, weights + n) : all(1.F);
+        if (weights)
+            store(error = scale(error, weight), residual + n);
+        put(misfit, rows.misfit);
+        put(mul(error, conj(signal)).im, rows.phase_gradient);
+        put(weight * norm(signal), rows.signal_power);
+        offset = add(offset, mul(error, load(carrier + n)));
+        energy = hn::MulAdd(weight, misfit, energy);
+        peak = hn::Max(peak, misfit);
     }
-    return {total(energy), total(variance)};
+    return {{total(offset.re), total(offset.im)},
+            total(energy),
+            hn::GetLane(hn::MaxOfLanes(floats, peak))};
 }
 
 } // namespace gr::emmp::HWY_NAMESPACE
@@ -159,11 +247,15 @@ HWY_AFTER_NAMESPACE();
 namespace gr::emmp {
 
 HWY_EXPORT(survey_samples);
-HWY_EXPORT(mix_samples);
+HWY_EXPORT(blank_samples);
+HWY_EXPORT(interpolate_samples);
+HWY_EXPORT(phasor_samples);
+HWY_EXPORT(derotate_samples);
 HWY_EXPORT(convolve_samples);
 HWY_EXPORT(correlate_samples);
-HWY_EXPORT(sum_fit_samples);
-HWY_EXPORT(sum_symbol_moments);
+HWY_EXPORT(combine_samples);
+HWY_EXPORT(sum_values);
+HWY_EXPORT(weigh_samples);
 
 void planar::clear(int64_t count) const
 {
@@ -171,25 +263,61 @@ void planar::clear(int64_t count) const
     std::fill_n(im, count, 0.F);
 }
 
+void planar::copy_to(planar to, int64_t count) const
+{
+    std::copy_n(re, count, to.re);
+    std::copy_n(im, count, to.im);
+}
+
+void interleave(planar in, float gain, int count, cfloat* out)
+{
+    auto* parts = reinterpret_cast<float*>(out);
+    for (int64_t n = 0; n < count; ++n) {
+        parts[2 * n] = in.re[n] * gain;
+        parts[2 * n + 1] = in.im[n] * gain;
+    }
+}
+
 sample_survey survey(const cfloat* samples, int count)
 {
     return HWY_DYNAMIC_DISPATCH(survey_samples)(samples, count);
 }
 
-void mix(const mixer& how, const cfloat* in, int count, planar out, planar carrier)
+int scale_and_blank(const cfloat* in, int count, cfloat offset, float gain, float limit, planar out)
 {
-    HWY_DYNAMIC_DISPATCH(mix_samples)(how, in, count, out, carrier);
+    return HWY_DYNAMIC_DISPATCH(blank_samples)(in, count, offset, gain, limit, out);
+}
+
+void interpolate(const filter_bank& bank, planar in, const float* times, int count, planar out)
+{
+    HWY_DYNAMIC_DISPATCH(interpolate_samples)(bank, in, times, count, out);
+}
+
+void phasors(const float* phase, float fraction, int count, planar out)
+{
+    HWY_DYNAMIC_DISPATCH(phasor_samples)(phase, fraction, count, out);
+}
+
+void derotate(planar in, cfloat offset, planar carrier, int count, planar out)
+{
+    HWY_DYNAMIC_DISPATCH(derotate_samples)(in, offset, carrier, count, out);
 }
 
 void convolve(planar in, const cfloat* taps, int num_taps, int count, planar out)
 {
-    HWY_DYNAMIC_DISPATCH(convolve_samples)({}, in, taps, num_taps, count, out);
+    subtract_convolved({}, in, taps, num_taps, count, out);
 }
 
-void subtract_convolved(
-    planar from, planar in, const cfloat* taps, int num_taps, int count, planar out)
+void subtract_convolved(planar from,
+                        planar in,
+                        const cfloat* taps,
+                        int num_taps,
+                        int count,
+                        planar out,
+                        const cfloat* slopes,
+                        float centre)
 {
-    HWY_DYNAMIC_DISPATCH(convolve_samples)(from, in, taps, num_taps, count, out);
+    HWY_DYNAMIC_DISPATCH(convolve_samples)(from, in, taps, num_taps, count, out, slopes, centre);
 }
 
 void correlate(planar a, planar b, int count, int lags, cfloat* out)
@@ -197,14 +325,34 @@ void correlate(planar a, planar b, int count, int lags, cfloat* out)
     HWY_DYNAMIC_DISPATCH(correlate_samples)(a, b, count, lags, out);
 }
 
-fit_sums sum_fit(planar signal, planar residual, int count)
+void add_combined_power(
+    planar in, int stride, const cfloat* weights, int num_weights, int count, float* out)
 {
-    return HWY_DYNAMIC_DISPATCH(sum_fit_samples)(signal, residual, count);
+    HWY_DYNAMIC_DISPATCH(combine_samples)(in, stride, weights, num_weights, count, out);
 }
 
-symbol_sums sum_symbols(planar means, const float* variances, int count)
+float energy(planar signal, int count)
 {
-    return HWY_DYNAMIC_DISPATCH(sum_symbol_moments)(means, variances, count);
+    cfloat result;
+    correlate(signal, signal, count, 1, &result);
+    return result.real();
+}
+
+float sum(const float* values, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(sum_values)(values, count);
+}
+
+residual_sums weigh_residual(planar samples,
+                             planar residual,
+                             planar carrier,
+                             const float* weights,
+                             int count,
+                             const row_terms& rows,
+                             bool add)
+{
+    return HWY_DYNAMIC_DISPATCH(weigh_samples)(samples, residual, carrier, weights, count, rows,
+                                               add);
 }
 
 } // namespace gr::emmp

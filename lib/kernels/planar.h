@@ -25,17 +25,26 @@ struct planar {
         im[n] = value.imag();
     }
     void clear(int64_t count) const;
+    void copy_to(planar to, int64_t count) const;
 };
 
+//! Signals of one length, `stride()` apart, each with `lead` values before its index 0.
 class planar_buffer
 {
 public:
     static constexpr int padding = 32;
 
-    explicit planar_buffer(size_t size) : d_re(size + padding), d_im(size + padding) {}
-    planar data() { return {d_re.data(), d_im.data()}; }
+    explicit planar_buffer(int size, int signals = 1, int lead = 0)
+        : d_lead(lead), d_stride(lead + size + padding), d_re(size_t(d_stride) * signals),
+          d_im(d_re.size())
+    {
+    }
+    planar operator[](int signal) { return data() + int64_t{signal} * d_stride; }
+    planar data() { return {d_re.data() + d_lead, d_im.data() + d_lead}; }
+    int stride() const { return d_stride; }
 
 private:
+    int d_lead, d_stride;
     std::vector<float> d_re, d_im;
 };
 
@@ -48,43 +57,72 @@ struct sample_survey {
 
 sample_survey survey(const cfloat* samples, int count);
 
-//! out[n] = (in[n] - offset) * gain * carrier[n], with carrier[n] = first * step^n.
-struct mixer {
-    cfloat offset;
-    float gain;
-    float limit; //!< an output that is larger than this, or NaN, becomes 0
-    cfloat first;
-    cfloat step;
+//! out[n] = (in[n] - offset) * gain, or 0 where that is NaN or its power is over `limit`. Returns
+//! how many are 0 for that reason.
+int scale_and_blank(
+    const cfloat* in, int count, cfloat offset, float gain, float limit, planar out);
+
+//! out[n] = in[n] * gain; no more than `count` are written.
+void interleave(planar in, float gain, int count, cfloat* out);
+
+//! A low-pass filter at `phases + 1` delays from 0 to 1 sample; `length` is a multiple of 16.
+struct filter_bank {
+    const float* taps;
+    int length, phases;
 };
 
-//! Rounding builds up in the carrier: start it afresh every few hundred samples.
-void mix(const mixer& how, const cfloat* in, int count, planar out, planar carrier);
+//! out[n] = sum_i taps[i] in[floor(times[n]) + i], with the taps for the fraction of times[n].
+void interpolate(const filter_bank& bank, planar in, const float* times, int count, planar out);
+
+//! out[n] = exp(j (phase[n] + fraction * (phase[n + 1] - phase[n])))
+void phasors(const float* phase, float fraction, int count, planar out);
+
+//! out[n] = (in[n] - offset) conj(carrier[n])
+void derotate(planar in, cfloat offset, planar carrier, int count, planar out);
 
 //! out[n] = sum_i taps[i] in[n-i]
 void convolve(planar in, const cfloat* taps, int num_taps, int count, planar out);
 
-//! out[n] = from[n] - sum_i taps[i] in[n-i]
-void subtract_convolved(
-    planar from, planar in, const cfloat* taps, int num_taps, int count, planar out);
+//! out[n] = from[n] - sum_i (taps[i] + (n - centre) slopes[i]) in[n-i]; `slopes` may be null.
+void subtract_convolved(planar from,
+                        planar in,
+                        const cfloat* taps,
+                        int num_taps,
+                        int count,
+                        planar out,
+                        const cfloat* slopes = nullptr,
+                        float centre = 0);
 
 //! out[l] = sum_n a[n] conj(b[n-l]), for l = 0 .. lags - 1
 void correlate(planar a, planar b, int count, int lags, cfloat* out);
 
-//! What a model leaves of a signal.
-struct fit_sums {
-    float signal_energy;
-    float residual_energy;
-    //! sum_n (n - (count - 1) / 2) Im(residual[n] conj(signal[n])): the pull on the frequency
-    float torque;
+//! out[n] += |sum_i weights[i] in[n + i * stride]|^2, and 0 is added past `count`.
+void add_combined_power(
+    planar in, int stride, const cfloat* weights, int num_weights, int count, float* out);
+
+float energy(planar signal, int count);
+float sum(const float* values, int count);
+
+//! What one branch adds to each row, with s = samples - residual and w its weight.
+struct row_terms {
+    float* misfit;         //!< |residual|^2
+    float* phase_gradient; //!< w Im(residual conj(s))
+    float* signal_power;   //!< w |s|^2
 };
 
-fit_sums sum_fit(planar signal, planar residual, int count);
-
-struct symbol_sums {
-    float energy; //!< of the means
-    float variance;
+struct residual_sums {
+    cfloat offset;     //!< of w residual carrier
+    float energy;      //!< of w |residual|^2
+    float peak_energy; //!< the largest |residual|^2
 };
 
-symbol_sums sum_symbols(planar means, const float* variances, int count);
+//! Sets `rows`, or adds to them, and scales the residual by `weights` unless that is null.
+residual_sums weigh_residual(planar samples,
+                             planar residual,
+                             planar carrier,
+                             const float* weights,
+                             int count,
+                             const row_terms& rows,
+                             bool add);
 
 } // namespace gr::emmp

@@ -1,26 +1,95 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// emmp/equalizer.py checks the arguments' types, and gives these their public form.
 #include "bindings.h"
 
+#include <gnuradio/emmp/equalize.h>
 #include <gnuradio/emmp/equalizer_cc.h>
+#include <gnuradio/emmp/equalizer_ff.h>
+
+#include <pybind11/numpy.h>
 
 namespace gr::emmp::python {
 namespace {
 
+template <class T>
+py::array_t<T> as_array(const std::vector<T>& values)
+{
+    return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+template <class T>
+using dense_array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+py::tuple equalize_arrays(const dense_array<gr_complex>& samples,
+                          bool real,
+                          const std::optional<std::vector<int64_t>>& starts,
+                          const dense_array<float>& priors,
+                          const equalizer_block_options& options)
+{
+    equalizer_input input{{}, real, starts, {priors.data(), priors.data() + priors.size()}};
+    for (py::ssize_t antenna = 0, count = samples.shape(1); antenna < samples.shape(0); ++antenna)
+        input.samples.emplace_back(samples.data() + antenna * count,
+                                   samples.data() + (antenna + 1) * count);
+    equalizer_result result;
+    {
+        const py::gil_scoped_release others_may_run;
+        result = equalize(input, options);
+    }
+    py::list estimates;
+    for (const equalizer_estimate& each : result.estimates) {
+        py::dict tags = py::cast(each.values);
+        tags["offset"] = each.offset;
+        tags["em_status"] = each.em_status;
+        tags["em_iterations"] = each.em_iterations;
+        if (!each.chan_taps.empty())
+            tags["chan_taps"] = as_array(each.chan_taps);
+        if (!each.ar_coeffs.empty())
+            tags["ar_coeffs"] = as_array(each.ar_coeffs);
+        estimates.append(tags);
+    }
+    return py::make_tuple(as_array(result.symbols), as_array(result.llrs), as_array(result.starts),
+                          estimates, as_array(result.undecided), result.warnings);
+}
+
+template <class Block>
+void bind_equalizer(py::module& m, const char* name)
+{
+    py::class_<Block, equalizer_block, std::shared_ptr<Block>>(m, name).def(
+        py::init([](const digital::constellation_sptr& constellation,
+                    const equalizer_block_options& options) {
+            return Block::make(constellation, options);
+        }));
+}
+
 const registration equalizer_binding([](py::module& m) {
-    using block = equalizer_cc;
-    py::class_<block, gr::block, gr::basic_block, std::shared_ptr<block>>(
-        m, "equalizer_cc",
-        "Learns the channel, the noise and the symbols together.\n\n"
-        "Output 0 has a soft symbol for every `sps` samples, the optional output 1 bit LLRs.\n"
-        "`num_taps` is the channel's length in symbols. `training` is a frame from its tag on,\n"
-        "on the constellation's scale, with 0 where data goes; without it the block runs blind.\n"
-        "`window` and `hop` count symbols. A setter acts at the next hop, and the signal is\n"
-        "then acquired afresh, unless only a tag's name changed.")
-        .def(py::init(&block::make), py::arg("constellation"), py::arg("num_taps"),
-             py::arg("training") = std::vector<gr_complex>{}, py::arg("training_tag") = "corr_est",
-             py::arg("ar_order") = 0, py::arg("sps") = 1, py::arg("window") = 4096,
-             py::arg("hop") = 0, py::arg("max_iterations") = 40, py::arg("threads") = 1,
-             py::arg("tag_prefix") = "")
+    using options = equalizer_block_options;
+    py::class_<options>(m, "_equalizer_options")
+        .def(py::init<>())
+        .def_readwrite("points", &options::points)
+        .def_readwrite("labels", &options::labels)
+        .def_readwrite("num_taps", &options::num_taps)
+        .def_readwrite("training", &options::training)
+        .def_readwrite("ar_order", &options::ar_order)
+        .def_readwrite("sps", &options::sps)
+        .def_readwrite("window", &options::window)
+        .def_readwrite("hop", &options::hop)
+        .def_readwrite("max_iterations", &options::max_iterations)
+        .def_readwrite("threads", &options::threads)
+        .def_readwrite("find_frames", &options::find_frames)
+        .def_readwrite("frame_length", &options::frame_length)
+        .def_readwrite("header_points", &options::header_points)
+        .def_readwrite("header_labels", &options::header_labels)
+        .def_readwrite("header_length", &options::header_length)
+        .def_readwrite("llr_scale", &options::llr_scale)
+        .def_readwrite("waveform", &options::waveform)
+        .def_readwrite("antennas", &options::antennas)
+        .def_readwrite("training_tag", &options::training_tag)
+        .def_readwrite("tag_prefix", &options::tag_prefix)
+        .def_readwrite("length_tag", &options::length_tag)
+        .def_readwrite("header_constellation", &options::header_constellation);
+
+    using block = equalizer_block;
+    py::class_<block, gr::block, gr::basic_block, std::shared_ptr<block>>(m, "_equalizer_block")
         .def("constellation", &block::constellation)
         .def("set_constellation", &block::set_constellation, py::arg("constellation"),
              "Change to a constellation with as many bits a symbol.")
@@ -32,7 +101,11 @@ const registration equalizer_binding([](py::module& m) {
         .def("set_training_tag", &block::set_training_tag, py::arg("training_tag"))
         .def("ar_order", &block::ar_order)
         .def("set_ar_order", &block::set_ar_order, py::arg("ar_order"))
-        .def("sps", &block::sps)
+        .def("sps",
+             [](const block& self) -> py::object {
+                 const double sps = self.options().sps;
+                 return sps == self.sps() ? py::cast(self.sps()) : py::cast(sps);
+             })
         .def("window", &block::window)
         .def("set_window", &block::set_window, py::arg("window"))
         .def("hop", &block::hop)
@@ -43,8 +116,20 @@ const registration equalizer_binding([](py::module& m) {
         .def("set_threads", &block::set_threads, py::arg("threads"))
         .def("tag_prefix", &block::tag_prefix)
         .def("set_tag_prefix", &block::set_tag_prefix, py::arg("tag_prefix"))
+        .def("llr_scale", &block::llr_scale)
+        .def("set_llr_scale", &block::set_llr_scale, py::arg("llr_scale"))
+        .def("frame_length", &block::frame_length)
+        .def("set_frame_length", &block::set_frame_length, py::arg("frame_length"))
+        .def("length_tag", &block::length_tag)
+        .def("find_frames", [](const block& self) { return self.options().find_frames; })
+        .def("header_length", [](const block& self) { return self.options().header_length; })
+        .def("waveform", [](const block& self) { return self.options().waveform; })
+        .def("antennas", [](const block& self) { return self.options().antennas; })
         .def("latency", &block::latency,
              "The most input samples that a symbol waits for before it leaves.");
+    bind_equalizer<equalizer_cc>(m, "_equalizer_cc");
+    bind_equalizer<equalizer_ff>(m, "_equalizer_ff");
+    m.def("_equalize", &equalize_arrays);
 });
 
 } // namespace

@@ -8,3 +8,4 @@ except ImportError as error:
     raise ImportError(explain(error)) from error
 
 from . import engine  # noqa: F401
+from .equalizer import Equalized, equalize, equalizer_cc, equalizer_ff  # noqa: F401

@@ -146,10 +146,10 @@ void check_output(blocks::vector_sink_i& sink, int length, int decimation, int i
     for (const tag_t& tag : sink.tags()) {
         if (pmt::symbol_to_string(tag.key) != "number")
             continue;
-        CPPUNIT_ASSERT_EQUAL(long{seen}, pmt::to_long(tag.value));
-        CPPUNIT_ASSERT_EQUAL(uint64_t(seen++ / decimation * items), tag.offset);
+        CPPUNIT_ASSERT_EQUAL(long{seen} * decimation, pmt::to_long(tag.value));
+        CPPUNIT_ASSERT_EQUAL(uint64_t(seen++ * items), tag.offset);
     }
-    CPPUNIT_ASSERT_EQUAL(length, seen);
+    CPPUNIT_ASSERT_EQUAL((length + decimation - 1) / decimation, seen);
 }
 
 using shifts = std::map<int64_t, std::optional<double>>;
@@ -194,20 +194,23 @@ class stream_block_test : public CppUnit::TestFixture
         std::mt19937 random(1);
         const auto below = [&random](int limit) { return static_cast<int>(random() % limit); };
         for (int trial = 0; trial < 240; ++trial) {
-            const rates ratio{1 + below(2), {1, 1 + below(6), 1 + below(3)}};
+            const int decimation = 1 + below(2);
+            const rates ratio{1. * decimation,
+                              {1, trial % 2 ? 1 + below(6) : 1, trial % 2 ? 1 + below(3) : 1}};
             const int scale = trial % 3 ? 6 : 100;
-            const stream_block::geometry g{ratio.decimation * (1 + below(scale)), below(scale),
-                                           below(scale), trial % 5 == 0};
+            const stream_block::geometry g{1 + below(scale), below(scale), below(scale),
+                                           trial % 5 == 0};
             const int length = below(10 * scale);
             std::vector<tag_t> tags = numbers(length);
             std::set<int> breaks;
             for (int count = length > 0 ? below(8) : 0; count > 0; --count) {
                 tags.push_back(tag_at(below(length), "rx_time"));
-                breaks.insert(tags.back().offset / ratio.decimation * ratio.decimation);
+                breaks.insert(static_cast<int>(tags.back().offset));
             }
 
             rig r;
-            const auto block = probe::make(g, ratio);
+            const auto block =
+                probe::make(g, trial % 2 || decimation > 1 ? std::optional(ratio) : std::nullopt);
             bool right = true;
             block->inspect = [&](const step& s) {
                 const auto numbered = std::count_if(s.tags.begin(), s.tags.end(), [](auto& tag) {
@@ -223,7 +226,10 @@ class stream_block_test : public CppUnit::TestFixture
             CPPUNIT_ASSERT(right);
             CPPUNIT_ASSERT(g.eager || block->steps == expected_steps(g, breaks, length));
             for (int port = 0; port < 3; ++port)
-                check_output(*sinks[port], length, ratio.decimation, ratio.items[port]);
+                check_output(*sinks[port], length, decimation, ratio.items[port]);
+            breaks.insert(length);
+            breaks.erase(0);
+            CPPUNIT_ASSERT(block->run_ends == std::vector<int64_t>(breaks.begin(), breaks.end()));
         }
     }
 

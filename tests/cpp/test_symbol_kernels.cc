@@ -27,41 +27,59 @@ alphabet ring(int size)
     return {points, labels};
 }
 
-//! One lane's worth of a random link, and room for the results.
+symbol_job
+make_job(const alphabet& symbols, const trellis_plan* plan, int memory, int branches, int rows)
+{
+    return {&symbols, plan, memory, branches, rows + planar_buffer::padding, rows, 0, noise_var, 1};
+}
+
+//! One lane's worth of a random link, and room for the results. If it `varies`, its taps move, its
+//! samples have weights, and its bits priors.
 struct lane_case {
-    lane_case(const symbol_job& given, std::mt19937& random)
-        : job(given), size(job.rows + job.memory), taps((job.memory + 1) * job.sps),
-          samples(job.rows * job.sps), mean(size), known(size, unknown_symbol), variance(size),
-          llrs(size * job.symbols->bits), entry(job.memory)
+    lane_case(const symbol_job& given, bool varying, std::mt19937& random)
+        : job(given), varies(varying), size(job.rows + job.memory),
+          taps((job.memory + 1) * job.branches), slopes(taps), samples(job.rows, job.branches),
+          mean(size), known(size, unknown_symbol), weights(job.stride * job.branches, 1),
+          variance(size), error(size), llrs(size * job.symbols->bits), priors(llrs)
     {
         std::normal_distribution<float> normal(0, 0.4F);
-        for (cfloat& tap : taps)
-            tap = {normal(random), normal(random)};
+        for (size_t i = 0; i < taps.size(); ++i) {
+            taps[i] = {normal(random), normal(random)};
+            slopes[i] = varies ? cfloat(normal(random), normal(random)) / 10.F : 0;
+        }
         for (int k = 0; k < size; ++k)
             sent.push_back(static_cast<int>(random() % job.symbols->size()));
-        for (int n = 0; n < job.rows * job.sps; ++n)
-            samples.data().set(n, cfloat(signal(sent, n)) + cfloat(normal(random), normal(random)));
+        for (int b = 0; b < job.branches; ++b)
+            for (int row = 0; row < job.rows; ++row)
+                samples[b].set(row, cfloat(signal(sent, b, row)) +
+                                        cfloat(normal(random), normal(random)));
+        if (!varies)
+            return;
+        std::generate(weights.begin(), weights.end(),
+                      [&] { return static_cast<float>(random() % 3) / 2; });
+        std::generate(priors.begin(), priors.end(), [&] { return 3 * normal(random); });
     }
 
-    cdouble signal(const std::vector<int>& indices, int n) const
+    cdouble signal(const std::vector<int>& indices, int b, int row) const
     {
         cdouble sum;
-        for (int t = 0; t <= job.memory; ++t)
-            sum += taps[t * job.sps + n % job.sps] *
-                   job.symbols->points[indices[n / job.sps + job.memory - t]];
+        for (int t = 0, i = b * (job.memory + 1); t <= job.memory; ++t, ++i)
+            sum += (taps[i] + slopes[i] * static_cast<float>(row - 2)) *
+                   job.symbols->points[indices[row + job.memory - t]];
         return sum;
     }
 
     symbol_lane lane()
     {
         return {samples.data(),
+                varies ? weights.data() : nullptr,
                 taps.data(),
-                noise_var,
-                {known.data(), mean.data(), variance.data(), llrs.data()},
+                varies ? slopes.data() : nullptr,
+                2,
+                {known.data(), varies ? priors.data() : nullptr, mean.data(), variance.data(),
+                 error.data(), llrs.data()},
                 0,
-                size,
-                nullptr,
-                entry.data()};
+                size};
     }
 
     //! Kalman smoothing with Gaussian symbols. State k holds symbols k + memory down to k.
@@ -69,14 +87,17 @@ struct lane_case {
     {
         using matrix = engine::matrix<cdouble>;
         const int width = job.memory + 1;
-        matrix shift = matrix::Zero(width, width), fresh = shift, observe(job.sps, width);
+        matrix shift = matrix::Zero(width, width), fresh = shift, observe(job.branches, width);
         shift.diagonal(-1).setOnes();
         fresh(0, 0) = 1;
-        std::copy(taps.begin(), taps.end(), observe.data());
-        engine::series<cdouble> data{matrix(job.rows, job.sps)};
-        for (int n = 0; n < job.rows * job.sps; ++n)
-            data.y(n / job.sps, n % job.sps) = samples.data()[n];
-        const matrix noise = matrix::Identity(job.sps, job.sps) * double{noise_var};
+        engine::series<cdouble> data{matrix(job.rows, job.branches)};
+        for (int b = 0; b < job.branches; ++b) {
+            for (int t = 0; t < width; ++t)
+                observe(b, t) = taps[b * width + t];
+            for (int row = 0; row < job.rows; ++row)
+                data.y(row, b) = samples[b][row];
+        }
+        const matrix noise = matrix::Identity(job.branches, job.branches) * double{noise_var};
         const engine::covariance_form<cdouble> start{engine::vector<cdouble>::Zero(width),
                                                      matrix::Identity(width, width)};
         return engine::smooth<cdouble>({engine::known_matrix(shift, fresh),
@@ -85,52 +106,84 @@ struct lane_case {
             .states;
     }
 
-    //! By trying every sequence; with `summed`, exactly, and else by the likeliest alone.
-    std::vector<double> enumerated_llrs(bool summed)
+    struct exact {
+        std::vector<double> llrs;
+        std::vector<cdouble> means, covariance;
+    };
+
+    int bit(const std::vector<int>& indices, int i) const
+    {
+        const int bits = job.symbols->bits;
+        return job.symbols->labels[indices[i / bits]] >> (bits - 1 - i % bits) & 1;
+    }
+
+    double chance_of(const std::vector<int>& trial)
+    {
+        double cost = 0;
+        for (int k = 0; k < size; ++k)
+            cost += known[k] == unknown_symbol || trial[k] == sent[k] ? 0 : HUGE_VAL;
+        for (int b = 0; b < job.branches; ++b)
+            for (int row = 0; row < job.rows; ++row)
+                cost += weights[b * job.stride + row] *
+                        std::norm(cdouble(samples[b][row]) - signal(trial, b, row)) / noise_var;
+        for (size_t i = 0; i < priors.size(); ++i)
+            cost -= bit(trial, static_cast<int>(i)) * double{priors[i]};
+        return std::exp(-cost);
+    }
+
+    //! By trying every sequence. The LLRs are by the likeliest alone, unless `summed`.
+    exact enumerate(bool summed)
     {
         const alphabet& symbols = *job.symbols;
+        exact found{{}, std::vector<cdouble>(size), std::vector<cdouble>(job.memory + 1)};
         std::vector<std::array<double, 2>> chances(llrs.size());
         std::vector<int> trial(size);
+        double total = 0;
         for (int code = 0; code < 1 << (symbols.bits * size); ++code) {
-            bool possible = true;
-            for (int k = 0; k < size; ++k) {
+            for (int k = 0; k < size; ++k)
                 trial[k] = code >> (k * symbols.bits) & (symbols.size() - 1);
-                possible = possible && (known[k] == unknown_symbol || trial[k] == sent[k]);
-            }
-            double energy = 0;
-            for (int n = 0; possible && n < job.rows * job.sps; ++n)
-                energy += std::norm(cdouble(samples.data()[n]) - signal(trial, n));
-            const double chance = possible ? std::exp(-energy / noise_var) : 0;
+            const double chance = chance_of(trial);
+            total += chance;
             for (int i = 0; i < size * symbols.bits; ++i) {
-                double& sum = chances[i][symbols.labels[trial[i / symbols.bits]] >>
-                                             (symbols.bits - 1 - i % symbols.bits) &
-                                         1];
+                double& sum = chances[i][bit(trial, i)];
                 sum = summed ? sum + chance : std::max(sum, chance);
             }
+            for (int k = 0; k < size; ++k) {
+                const cdouble weighted = chance * cdouble(symbols.points[trial[k]]);
+                found.means[k] += weighted;
+                for (int lag = 0; lag <= std::min(k, job.memory); ++lag)
+                    found.covariance[lag] +=
+                        weighted * cdouble(std::conj(symbols.points[trial[k - lag]]));
+            }
         }
-        std::vector<double> result(chances.size());
-        std::transform(chances.begin(), chances.end(), result.begin(),
-                       [](const auto& pair) { return std::log(pair[1] / pair[0]); });
-        return result;
+        for (size_t i = 0; i < chances.size(); ++i)
+            found.llrs.push_back(std::log(chances[i][1] / chances[i][0]) - priors[i]);
+        for (std::vector<cdouble>* sums : {&found.means, &found.covariance})
+            for (cdouble& sum : *sums)
+                sum /= total;
+        for (int lag = 0; lag <= job.memory; ++lag)
+            for (int k = lag; k < size; ++k)
+                found.covariance[lag] -= found.means[k] * std::conj(found.means[k - lag]);
+        return found;
     }
 
     symbol_job job;
+    bool varies;
     int size;
-    std::vector<cfloat> taps;
+    std::vector<cfloat> taps, slopes;
     std::vector<int> sent;
     planar_buffer samples, mean;
     std::vector<packed_symbol> known;
-    std::vector<float> variance, llrs;
-    std::vector<cfloat> entry;
+    std::vector<float> weights, variance, error, llrs, priors;
 };
 
-std::vector<lane_case> draw_cases(const symbol_job& job, int count)
+std::vector<lane_case> draw_cases(const symbol_job& job, int count, bool varying = false)
 {
     std::mt19937 random(job.memory);
     std::vector<lane_case> cases;
     cases.reserve(count);
     while (static_cast<int>(cases.size()) < count)
-        cases.emplace_back(job, random);
+        cases.emplace_back(job, varying, random);
     return cases;
 }
 
@@ -171,14 +224,16 @@ class symbol_kernels : public CppUnit::TestFixture
     CPPUNIT_TEST_SUITE(symbol_kernels);
     CPPUNIT_TEST(a_sweep_equals_the_engine);
     CPPUNIT_TEST(a_full_trellis_equals_enumeration);
-    CPPUNIT_TEST(sums_equal_plain_loops);
+    CPPUNIT_TEST(a_reduced_trellis_decides_as_the_full_one);
+    CPPUNIT_TEST(more_sweeps_come_closer_to_enumeration);
     CPPUNIT_TEST_SUITE_END();
 
     void a_sweep_equals_the_engine()
     {
         const alphabet symbols = ring(8);
-        for (const auto& [memory, sps] : {std::pair{1, 1}, {4, 1}, {4, 2}, {9, 2}}) {
-            const symbol_job job{&symbols, nullptr, memory, sps, 40, memory, 1, false};
+        for (const auto& [memory, branches] : {std::pair{1, 1}, {4, 1}, {4, 2}, {9, 2}}) {
+            symbol_job job = make_job(symbols, nullptr, memory, branches, 40);
+            job.margin = memory;
             std::vector<lane_case> cases = draw_cases(job, 17);
             std::vector<cdouble> means, covariance(memory + 1);
             for (lane_case& each : cases) {
@@ -213,65 +268,102 @@ class symbol_kernels : public CppUnit::TestFixture
             trellis_plan::level_list levels{};
             std::fill_n(levels.begin(), memory, symbols.bits);
             const trellis_plan plan(levels);
-            for (const bool summed : {false, true}) {
-                const symbol_job job{&symbols, &plan, memory, 1 + memory % 2, rows, 0, 1, summed};
-                std::vector<lane_case> cases = draw_cases(job, 5);
+            for (const int kind : {0, 1, 2, 3}) {
+                symbol_job job = make_job(symbols, &plan, memory, 1 + memory % 2, rows);
+                job.summed = kind % 2 == 1;
+                std::vector<lane_case> cases = draw_cases(job, 5, kind > 1);
                 cases[1].known[2] = symbols.packed[cases[1].sent[2]];
-                std::vector<std::vector<double>> exact(cases.size());
-                std::transform(cases.begin(), cases.end(), exact.begin(),
-                               [&](lane_case& each) { return each.enumerated_llrs(summed); });
+                std::vector<lane_case::exact> exact;
+                exact.reserve(cases.size());
+                for (lane_case& each : cases)
+                    exact.push_back(each.enumerate(job.summed));
                 for (const std::string& name : instruction_sets()) {
                     set_instruction_set(name);
-                    detect(job, cases);
-                    for (size_t c = 0; c < cases.size(); ++c)
-                        for (size_t i = 0; i < exact[c].size(); ++i)
-                            if (std::isinf(exact[c][i]))
-                                CPPUNIT_ASSERT_GREATER(50., std::copysign(1., exact[c][i]) *
-                                                                cases[c].llrs[i]);
-                            else
-                                CPPUNIT_ASSERT_DOUBLES_EQUAL(exact[c][i], cases[c].llrs[i],
-                                                             summed ? 0.25 : 0.02);
+                    check_llrs(job, cases, exact);
+                    if (job.summed)
+                        check_moments(job, cases, exact);
                 }
             }
         }
     }
 
-    void sums_equal_plain_loops()
+    static void check_llrs(symbol_job job,
+                           std::vector<lane_case>& cases,
+                           const std::vector<lane_case::exact>& exact)
     {
-        constexpr int count = 53, lags = 7;
-        std::mt19937 random(1);
-        std::normal_distribution<float> normal;
-        std::vector<cfloat> raw(count + lags);
-        for (cfloat& sample : raw)
-            sample = {normal(random), normal(random)};
-        raw[20] = NAN;
-        const mixer how{{0.1F, 0.2F}, 0.5F, 100, std::polar(1.F, 1.F), std::polar(1.F, 0.3F)};
-        for (const std::string& name : instruction_sets()) {
-            set_instruction_set(name);
-            planar_buffer mixed(raw.size()), carrier(raw.size()), filtered(count);
-            mix(how, raw.data(), count + lags, mixed.data(), carrier.data());
-            for (int n = 0; n < count + lags; ++n) {
-                const cfloat exact =
-                    (raw[n] - how.offset) * std::polar(0.5F, 1 + 0.3F * static_cast<float>(n));
-                CPPUNIT_ASSERT_LESS(1e-4F, std::abs(mixed.data()[n] - (n == 20 ? 0 : exact)));
+        job.llrs_only = true;
+        detect(job, cases);
+        for (size_t c = 0; c < cases.size(); ++c) {
+            for (size_t i = 0; i < exact[c].llrs.size(); ++i) {
+                const double llr = exact[c].llrs[i];
+                if (std::isinf(llr))
+                    CPPUNIT_ASSERT_GREATER(50., std::copysign(1., llr) * cases[c].llrs[i]);
+                else
+                    CPPUNIT_ASSERT_DOUBLES_EQUAL(llr, cases[c].llrs[i], job.summed ? 0.25 : 0.02);
             }
-            CPPUNIT_ASSERT_EQUAL(1, survey(raw.data(), count).unusable);
-
-            const planar x = mixed.data() + lags, y = filtered.data();
-            std::array<cfloat, lags> sums;
-            convolve(x, raw.data(), lags, count, y);
-            correlate(y, x, count, lags, sums.data());
-            for (int n = 0; n < count; ++n) {
-                cfloat left = y[n];
-                for (int lag = 0; lag < lags; ++lag) {
-                    left -= raw[lag] * x[n - lag];
-                    sums[lag] -= y[n] * std::conj(x[n - lag]);
-                }
-                CPPUNIT_ASSERT_LESS(1e-4F, std::abs(left));
-            }
-            for (const cfloat left : sums)
-                CPPUNIT_ASSERT_LESS(1e-3F, std::abs(left));
         }
+    }
+
+    //! These make the EM messages; about a third of the decisions here are wrong.
+    static void check_moments(const symbol_job& job,
+                              std::vector<lane_case>& cases,
+                              const std::vector<lane_case::exact>& exact)
+    {
+        std::vector<cdouble> left = detect(job, cases);
+        const double variance = left[0].real();
+        for (size_t c = 0; c < cases.size(); ++c) {
+            for (int k = 0; k < cases[c].size; ++k)
+                CPPUNIT_ASSERT_LESS(0.1,
+                                    std::abs(exact[c].means[k] - cdouble(cases[c].mean.data()[k])));
+            for (int lag = 0; lag <= job.memory; ++lag)
+                left[lag] -= exact[c].covariance[lag];
+        }
+        for (const cdouble error : left)
+            CPPUNIT_ASSERT_LESS(0.03 * variance, std::abs(error));
+    }
+
+    static int count_errors(const symbol_job& job, std::vector<lane_case>& cases)
+    {
+        detect(job, cases);
+        int errors = 0;
+        for (lane_case& each : cases)
+            for (int k = job.memory; k < job.rows; ++k)
+                errors += job.symbols->nearest(each.mean.data()[k]) != each.sent[k] ? 1 : 0;
+        return errors;
+    }
+
+    void a_reduced_trellis_decides_as_the_full_one()
+    {
+        const alphabet symbols = ring(4);
+        const trellis_plan full({2, 2, 2, 2}), reduced({2, 1, 1}), none;
+        std::vector<lane_case> cases = draw_cases(make_job(symbols, &full, 4, 1, 200), 48);
+        const int least = count_errors(make_job(symbols, &full, 4, 1, 200), cases);
+        CPPUNIT_ASSERT_GREATER(300, least);
+        CPPUNIT_ASSERT_LESS(1.1 * least,
+                            1. * count_errors(make_job(symbols, &reduced, 4, 1, 200), cases));
+        CPPUNIT_ASSERT_GREATER(1.25 * least,
+                               1. * count_errors(make_job(symbols, &none, 4, 1, 200), cases));
+    }
+
+    void more_sweeps_come_closer_to_enumeration()
+    {
+        const alphabet symbols = ring(4);
+        symbol_job job = make_job(symbols, nullptr, 2, 2, 4);
+        std::vector<lane_case> cases = draw_cases(job, 40, true);
+        const auto distance = [&](int sweeps) {
+            job.max_sweeps = sweeps;
+            detect(job, cases);
+            double sum = 0;
+            for (lane_case& each : cases) {
+                const std::vector<cdouble> means = each.enumerate(true).means;
+                for (int k = 0; k < each.size; ++k)
+                    sum += std::norm(means[k] - cdouble(each.mean.data()[k])) / each.size;
+            }
+            return sum / static_cast<double>(cases.size());
+        };
+        const double after_eight = distance(8);
+        CPPUNIT_ASSERT_LESS(0.5 * distance(1), after_eight);
+        CPPUNIT_ASSERT_LESS(0.02, after_eight);
     }
 };
 

@@ -71,7 +71,7 @@ class equalizer_threads : public CppUnit::TestFixture
         const auto wrong = std::inner_product(
             out.begin(), out.end(), link.sent.begin(), size_t{0}, std::plus<>(),
             [](gr_complex a, gr_complex b) { return !(std::abs(a - b) < 0.5F); });
-        CPPUNIT_ASSERT_LESS(out.size() / 10, wrong); // a change may cost a frame
+        CPPUNIT_ASSERT_LESS(out.size() / 100, wrong);
         std::multiset<long> numbers;
         for (const tag_t& tag : sink->tags())
             if (tag.key == tags[0].key || tag.key == tags[1].key)

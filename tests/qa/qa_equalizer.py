@@ -153,7 +153,8 @@ class Signals(unittest.TestCase):
                 result = (link.matched() if matched else link).equalize(7)
                 # QPSK in white noise makes 1.6e-3 at this SNR, and 2.8e-3 at 0.5 dB less.
                 self.assertLess(link.ser(result), 2.8e-3)
-                self.assertEqual(len(result.samples), (len(link.received) + 1) // 2)
+                self.assertEqual(set(np.diff(result.offsets("corr_est"))), {1024})
+                self.assertAlmostEqual(result.values("clock_offset_ppm")[5], ppm, delta=5)
 
     def test_blind(self):
         for name, snr_db in [("bpsk", 12), ("qpsk", 18), ("8psk", 22), ("16qam", 25),

@@ -256,7 +256,7 @@ class Settings(unittest.TestCase):
         qpsk = digital.constellation_qpsk()
         many = digital.constellation_calcdist(list(np.exp(1j * np.arange(512))), [], 1, 1)
         for options, message in [
-                ({"num_taps": 65}, "num_taps is 65.*1 to 64"), ({"sps": 3}, "sps is 3"),
+                ({"num_taps": 65}, "num_taps is 65.*1 to 64"), ({"sps": 65}, "sps is 65"),
                 ({"ar_order": 10**6}, "ar_order is 1000000.*0 to 64"),
                 ({"hop": 5000}, "hop is 5000"),
                 ({"window": 1 << 30}, "window is .*262144"), ({"threads": 0}, "threads is 0"),

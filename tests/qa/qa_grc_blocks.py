@@ -21,7 +21,7 @@ def setUpModule():
     global platform, required_values
     recording = enter_scratch_home() / "recording.cf32"
     recording.write_bytes(bytes(800))
-    required_values = {"path": str(recording), "constellation": "digital.constellation_qpsk()"}
+    required_values = {"path": str(recording), "constellation": "digital.constellation_bpsk()"}
     newer = "install_prefix" in inspect.signature(Platform.Config).parameters
     platform = Platform(version=gr.version(), prefs=gr.prefs(),
                         version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()),
@@ -54,6 +54,10 @@ class Placed:
 
     def signature(self):
         """The constructor's arguments, each with the text of its default, or ''."""
+        if inspect.isfunction(self.binding.__init__):
+            return {name: "" if each.default is each.empty
+                    else repr(each.default).replace("()", "[]")
+                    for name, each in inspect.signature(self.binding).parameters.items()}
         line = self.binding.__init__.__doc__.splitlines()[0]
         return dict(re.findall(r", (\w+): .*?(?: = (.*?))?(?=, \w+: |\) -> None)", line))
 

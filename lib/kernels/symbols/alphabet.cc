@@ -92,9 +92,18 @@ alphabet::alphabet(const std::vector<cfloat>& constellation, const std::vector<i
 
     for (const int i : order) {
         points.push_back(unit[i]);
-        labels.push_back(bit_labels[i]);
+        labels.push_back(bit_labels.empty() ? i : bit_labels[i]);
         packed.push_back(pack(unit[i]));
     }
+}
+
+int alphabet::nearest(cfloat value) const
+{
+    const auto closer = [&](cfloat a, cfloat b) {
+        return std::norm(a - value) < std::norm(b - value);
+    };
+    return static_cast<int>(std::min_element(points.begin(), points.end(), closer) -
+                            points.begin());
 }
 
 } // namespace gr::emmp

@@ -16,15 +16,23 @@ constexpr float largest_symbol = 7.99F;
 
 packed_symbol pack(cfloat symbol);
 
+inline cfloat unpack(packed_symbol symbol)
+{
+    const auto imag = static_cast<int16_t>(symbol);
+    const packed_symbol real = (symbol - imag) / 65536;
+    return cfloat(static_cast<float>(real), imag) * packed_step;
+}
+
 //! A constellation at unit power, split into nested classes of well separated points.
 struct alphabet {
     static constexpr int max_size = 256;
     static constexpr int max_level = 4;
 
-    //! `bit_labels[i]` holds the bits of `constellation[i]`.
+    //! `bit_labels[i]` holds the bits of `constellation[i]`; if there are none, they are i.
     alphabet(const std::vector<cfloat>& constellation, const std::vector<int>& bit_labels);
 
     int size() const { return static_cast<int>(points.size()); }
+    int nearest(cfloat value) const;
     //! Twice a real alphabet's variance stands where a complex one has its variance.
     float variance_factor() const { return is_real ? 2.F : 1.F; }
 

@@ -57,12 +57,13 @@ class banded_model
 {
 public:
     banded_model(const symbol_job& job, const symbol_lane* lanes, int count, arena& space)
-        : size(job.rows + job.memory), d_memory(job.memory), d_rows(job.rows)
+        : size(job.rows + job.memory), d_memory(job.memory), d_rows(job.rows),
+          d_varying(lanes[0].weights || lanes[0].slopes)
     {
-        const int m = memory();
+        const int m = memory(), grams = (d_varying ? size : 2 * m + 1) * (m + 1);
         known = space.take<ivec>(size);
         d_matched = space.take<cvec>(size);
-        d_gram = space.take<cvec>((2 * m + 1) * (m + 1));
+        d_gram = space.take<cvec>(grams);
         d_lower = space.take<cvec>((size + 2 * m) * m) + m * m;
         d_inverse = space.take<vec>(size + m) + m;
         d_forward = space.take<cvec>(size + m) + m;
@@ -72,21 +73,24 @@ public:
         std::fill_n(d_inverse - m, m, zero());
         std::fill_n(d_forward - m, m, czero());
         std::fill_n(d_matched, size, czero());
-        std::fill_n(d_gram, (2 * m + 1) * (m + 1), czero());
+        std::fill_n(d_gram, grams, czero());
 
         gather_known(lanes, count);
         arena scratch = space;
-        cvec* samples = scratch.take<cvec>(size + m) + m;
-        cvec* taps = scratch.take<cvec>(m + 1);
-        cvec* weights = scratch.take<cvec>(m + 1);
-        for (int phase = 0; phase < job.sps; ++phase) {
-            gather(lanes, count, job.sps, phase, samples, taps, weights);
-            add_phase(samples, taps, weights);
+        const branch one{scratch.take<cvec>(size + m) + m, scratch.take<vec>(size),
+                         scratch.take<cvec>(m + 1), scratch.take<cvec>(m + 1),
+                         scratch.take<cvec>(2 * m + 2)};
+        for (int b = 0; b < job.branches; ++b) {
+            gather(lanes, count, b, job.stride, one);
+            if (d_varying)
+                add_varying(one, lanes[0].weights != nullptr, all(1 / job.noise_var));
+            else
+                add_constant(one, all(1 / job.noise_var));
         }
         if (job.symbols->is_real) { // only the real parts bear on real symbols
             for (int k = 0; k < size; ++k)
                 d_matched[k].im = zero();
-            for (int i = 0; i < (2 * m + 1) * (m + 1); ++i)
+            for (int i = 0; i < grams; ++i)
                 d_gram[i].im = zero();
         }
     }
@@ -94,7 +98,7 @@ public:
     HWY_INLINE int memory() const { return Memory ? Memory : d_memory; }
 
     //! A symbol's precision if all others were known.
-    HWY_INLINE vec matched_bound() const { return gram(memory())[0].re; }
+    HWY_INLINE vec matched_bound() const { return gram(size / 2)[0].re; }
 
     HWY_INLINE mask is_known(int k) const
     {
@@ -147,57 +151,94 @@ public:
     ivec* known;
 
 private:
-    //! G[k, k-l] for l = 0 .. memory. Only the rows at the two ends differ from one another.
+    //! One branch of every lane.
+    struct branch {
+        cvec* samples;
+        vec* weights;
+        cvec* taps; //!< at the last row
+        cvec* slopes;
+        cvec* work;
+    };
+
+    //! G[k, k-l] for l = 0 .. memory. If nothing varies, only the rows at the two ends differ.
     HWY_INLINE cvec* gram(int k) const
     {
         const int m = memory();
-        return d_gram + (k < d_rows ? std::min(k, m) : k - d_rows + m + 1) * (m + 1);
+        return d_gram + (d_varying    ? k
+                         : k < d_rows ? std::min(k, m)
+                                      : k - d_rows + m + 1) *
+                            (m + 1);
     }
 
     void gather_known(const symbol_lane* lanes, int count)
     {
         for (int lane = 0; lane < width; ++lane) {
-            const symbol_lane& from = lanes[std::min(lane, count - 1)];
+            const packed_symbol* from = lanes[std::min(lane, count - 1)].symbols.known;
             auto* last = reinterpret_cast<packed_symbol*>(known + size - 1) + lane;
-            for (int i = 0; i < size; ++i)
-                last[-i * width] = from.symbols.known[i];
-            const int first_pinned = from.keep_begin - memory();
-            for (int i = std::max(0, first_pinned); from.pinned && i < from.keep_begin; ++i)
-                last[-i * width] = from.pinned[i - first_pinned];
+            for (int i = 0, end = size; i < end; ++i)
+                last[-i * width] = from[i];
+            const packed_symbol* entry = lanes[std::min(lane, count - 1)].entry;
+            for (int i = 0; entry && i < memory(); ++i)
+                last[-i * width] = entry[i];
         }
     }
 
-    void gather(const symbol_lane* lanes,
-                int count,
-                int sps,
-                int phase,
-                cvec* samples,
-                cvec* taps,
-                cvec* weights) const
+    void gather(const symbol_lane* lanes, int count, int b, int stride, const branch& to) const
     {
-        std::fill_n(samples - memory(), memory(), czero());
-        std::fill_n(samples + d_rows, memory(), czero());
+        const int m = memory(), rows = d_rows;
+        std::fill_n(to.samples - m, m, czero());
+        std::fill_n(to.samples + rows, m, czero());
         for (int lane = 0; lane < width; ++lane) {
             const symbol_lane& from = lanes[std::min(lane, count - 1)];
-            const planar in = from.samples + phase;
-            float* to = lane_of(samples + d_rows - 1, lane);
-            for (int row = 0; row < d_rows; ++row, to -= 2 * width) {
-                to[0] = in.re[row * sps];
-                to[width] = in.im[row * sps];
+            const planar in = from.samples + int64_t{b} * stride;
+            float* sample = lane_of(to.samples + rows - 1, lane);
+            for (int row = 0; row < rows; ++row, sample -= 2 * width) {
+                sample[0] = in.re[row];
+                sample[width] = in.im[row];
             }
-            for (int t = 0; t <= memory(); ++t) {
-                const cfloat tap = from.taps[t * sps + phase];
-                lane_of(&taps[t].re, lane)[0] = tap.real();
-                lane_of(&taps[t].im, lane)[0] = tap.imag();
-                lane_of(&weights[t].re, lane)[0] = tap.real() / from.noise_var;
-                lane_of(&weights[t].im, lane)[0] = tap.imag() / from.noise_var;
+            for (int row = 0; from.weights && row < rows; ++row)
+                *lane_of(to.weights + rows - 1 - row, lane) = from.weights[b * stride + row];
+            for (int t = 0; t <= m; ++t) {
+                const cfloat slope = from.slopes ? from.slopes[b * (m + 1) + t] : cfloat{};
+                const cfloat tap = from.taps[b * (m + 1) + t] +
+                                   slope * (static_cast<float>(rows - 1) - from.centre);
+                *lane_of(&to.taps[t].re, lane) = tap.real();
+                *lane_of(&to.taps[t].im, lane) = tap.imag();
+                *lane_of(&to.slopes[t].re, lane) = slope.real();
+                *lane_of(&to.slopes[t].im, lane) = slope.imag();
             }
         }
     }
 
-    void add_phase(const cvec* samples, const cvec* taps, const cvec* weights)
+    void add_varying(const branch& from, bool weighted, vec precision)
     {
         const int m = memory();
+        cvec fixed_taps[Memory + 1];
+        cvec* HWY_RESTRICT taps = Memory ? fixed_taps : from.work;
+        for (int row = 0; row < d_rows; ++row) {
+            const vec weight = weighted ? from.weights[row] * precision : precision;
+            const vec time = all(static_cast<float>(-row));
+            const cvec sample = from.samples[row];
+#pragma GCC unroll 5
+            for (int t = 0; t <= m; ++t) {
+                taps[t] = add_scaled(from.taps[t], from.slopes[t], time);
+                const cvec tap = scale(taps[t], weight);
+                d_matched[row + t] = add_mul_conj(d_matched[row + t], sample, tap);
+                cvec* HWY_RESTRICT g = d_gram + (row + t) * (m + 1);
+#pragma GCC unroll 5
+                for (int l = 0; l <= t; ++l)
+                    g[l] = add_mul_conj(g[l], taps[t - l], tap);
+            }
+        }
+    }
+
+    void add_constant(const branch& from, vec precision)
+    {
+        const int m = memory();
+        const cvec *samples = from.samples, *taps = from.taps;
+        cvec* weights = from.work;
+        for (int t = 0; t <= m; ++t)
+            weights[t] = scale(taps[t], precision);
         for (int k = 0; k < size; ++k) {
             cvec sum = d_matched[k];
 #pragma GCC unroll 9
@@ -224,6 +265,7 @@ private:
 
     const int d_memory;
     const int d_rows;
+    const bool d_varying;
     cvec* d_matched;
     cvec* d_gram;
     cvec* d_lower; // L[k, k-1-l] at k * memory + l

@@ -45,27 +45,46 @@ struct moments {
     cvec mean;
     vec variance;
     cvec best; //!< the likeliest point
+    vec error; //!< the chance that it is wrong
 };
 
 //! Holds the posteriors of a job's symbols. A cost is minus a log-probability, plus any constant.
 class demapper
 {
 public:
-    demapper(const symbol_job& job, int size, bool with_llrs, arena& space)
+    demapper(const symbol_job& job, const symbol_lane* lanes, int count, arena& space)
         : costs(space.take<vec>(job.symbols->size())), d_symbols(*job.symbols),
-          d_points(d_symbols.points.data()), d_count(d_symbols.size()), d_size(size),
-          d_temper(job.llr_temper), d_mean(space.take<cvec>(size)),
-          d_variance(space.take<vec>(size)),
-          d_llrs(with_llrs ? space.take<vec>(size * d_symbols.bits) : nullptr)
+          d_points(d_symbols.points.data()), d_count(d_symbols.size()),
+          d_size(job.rows + job.memory), d_temper(job.llr_temper), d_mean(space.take<cvec>(d_size)),
+          d_variance(space.take<vec>(d_size)), d_error(space.take<vec>(d_size)),
+          d_llrs(job.llrs_only ? space.take<vec>(d_size * d_symbols.bits) : nullptr),
+          d_priors(lanes[0].symbols.priors ? space.take<vec>(d_size * d_symbols.bits) : nullptr)
     {
+        const int bits = d_symbols.bits;
+        for (int lane = 0; d_priors && lane < width; ++lane)
+            for (int i = 0; i < d_size * bits; ++i)
+                *lane_of(d_priors + (d_size - 1 - i / bits) * bits + i % bits, lane) =
+                    lanes[std::min(lane, count - 1)].symbols.priors[i];
     }
 
-    //! The costs under the Gaussian message exp(-precision |u|^2 + 2 Re(conj(u) weighted_mean)).
-    HWY_INLINE void set_costs(vec precision, cvec weighted_mean)
+    //! Adds each point's prior cost for symbol k.
+    HWY_INLINE void add_priors(int k, vec* to) const
+    {
+        const int bits = d_symbols.bits;
+        for (int q = 0; d_priors && q < d_count; ++q)
+            for (int bit = 0; bit < bits; ++bit)
+                if (d_symbols.labels[q] >> bit & 1)
+                    to[q] -= d_priors[(k + 1) * bits - 1 - bit];
+    }
+
+    //! The costs of symbol k under its prior and the Gaussian message
+    //! exp(-precision |u|^2 + 2 Re(conj(u) weighted_mean)).
+    HWY_INLINE void set_costs(int k, vec precision, cvec weighted_mean)
     {
         const cvec pull = scale(weighted_mean, all(-2.F));
         for (int q = 0; q < d_count; ++q)
             costs[q] = gaussian_cost(q, precision, pull);
+        add_priors(k, costs);
     }
 
     HWY_INLINE moments weigh() const
@@ -78,7 +97,7 @@ public:
             least = hn::Min(least, costs[q]);
         }
         if (hn::AllTrue(floats, second - least >= all(negligible)))
-            return {best, zero(), best};
+            return {best, zero(), best, zero()};
         // Sums are taken about the likeliest point, so that a small variance is not rounded away.
         vec sum = zero(), square = zero();
         cvec first = czero();
@@ -91,7 +110,8 @@ public:
         }
         const vec share = all(1.F) / sum;
         first = scale(first, share);
-        return {add(best, first), hn::Max(zero(), square * share - norm(first)), best};
+        return {add(best, first), hn::Max(zero(), square * share - norm(first)), best,
+                hn::Max(zero(), (sum - all(0.9999482F)) * share)};
     }
 
     //! Takes the current costs as final for symbol k, save in the lanes where it is known.
@@ -102,9 +122,9 @@ public:
         const mask certain = model.is_known(k);
         if (!hn::AllFalse(floats, certain)) {
             const cvec value = unpack(model.known[k]);
-            result = {choose(certain, value, result.mean),
-                      hn::IfThenZeroElse(certain, result.variance),
-                      choose(certain, value, result.best)};
+            result = {
+                choose(certain, value, result.mean), hn::IfThenZeroElse(certain, result.variance),
+                choose(certain, value, result.best), hn::IfThenZeroElse(certain, result.error)};
             const vec sure = all(llr_limit / d_symbols.min_distance);
             for (int q = 0; d_llrs && q < d_count; ++q)
                 costs[q] =
@@ -112,31 +132,31 @@ public:
         }
         d_mean[k] = result.mean;
         d_variance[k] = result.variance;
+        d_error[k] = result.error;
         if (d_llrs)
-            set_llrs<Summed>(d_llrs + k * d_symbols.bits);
+            set_llrs<Summed>(k, certain);
         return result;
     }
 
     //! Writes one lane out, in the order of time.
-    void scatter_moments(int lane, const symbol_lane& to, int memory) const
+    void scatter_moments(int lane, const symbol_lane& to) const
     {
         const float* mean = lane_of(d_mean + d_size - 1, lane);
         const float* variance = lane_of(d_variance + d_size - 1, lane);
+        const float* error = lane_of(d_error + d_size - 1, lane);
         const symbol_arrays out = to.symbols;
         for (int i = to.keep_begin; i < to.keep_end; ++i) {
+            out.error[i] = error[-i * width];
             out.mean.re[i] = mean[-2 * i * width];
             out.mean.im[i] = mean[(1 - 2 * i) * width];
             out.variance[i] = variance[-i * width];
         }
-        for (int i = std::max(0, to.keep_begin - memory); i < to.keep_begin; ++i)
-            to.entry[i - to.keep_begin + memory] = {mean[-2 * i * width],
-                                                    mean[(1 - 2 * i) * width]};
     }
 
     void scatter_llrs(int lane, const symbol_lane& to) const
     {
         const int bits = d_symbols.bits;
-        for (int i = to.keep_begin; d_llrs && i < to.keep_end; ++i)
+        for (int i = to.keep_begin; i < to.keep_end; ++i)
             for (int bit = 0; bit < bits; ++bit)
                 to.symbols.llrs[i * bits + bit] =
                     *lane_of(d_llrs + (d_size - 1 - i) * bits + bit, lane);
@@ -155,9 +175,10 @@ private:
     }
 
     template <bool Summed>
-    HWY_INLINE void set_llrs(vec* llrs) const
+    HWY_INLINE void set_llrs(int k, mask certain) const
     {
-        for (int bit = d_symbols.bits - 1; bit >= 0; --bit) {
+        int at = k * d_symbols.bits;
+        for (int bit = d_symbols.bits - 1; bit >= 0; --bit, ++at) {
             vec as_zero = all(1e30F), as_one = all(1e30F);
             for (int q = 0; q < d_count; ++q) {
                 if (d_symbols.labels[q] >> bit & 1)
@@ -165,8 +186,10 @@ private:
                 else
                     as_zero = either<Summed>(as_zero, costs[q]);
             }
+            if (d_priors)
+                as_one += hn::IfThenZeroElse(certain, d_priors[at]);
             const vec llr = hn::Max(all(-llr_limit), hn::Min(all(llr_limit), as_zero - as_one));
-            *llrs++ = llr / hn::MulAdd(hn::Abs(llr), all(d_temper), all(1.F));
+            d_llrs[at] = llr / hn::MulAdd(hn::Abs(llr), all(d_temper), all(1.F));
         }
     }
 
@@ -177,7 +200,9 @@ private:
     const float d_temper;
     cvec* const d_mean;
     vec* const d_variance;
+    vec* const d_error;
     vec* const d_llrs;
+    vec* const d_priors;
 };
 
 } // namespace gr::emmp::HWY_NAMESPACE::lanes

@@ -45,7 +45,7 @@ public:
                 break;
         }
         for (int k = 0; k < d_model.size; ++k) {
-            d_out.set_costs(d_sites[k].cavity_precision, d_sites[k].cavity_weighted_mean);
+            d_out.set_costs(k, d_sites[k].cavity_precision, d_sites[k].cavity_weighted_mean);
             d_out.settle<true>(d_model, k);
             for (int l = 0; inner(k) && l <= d_job.memory; ++l)
                 covariance[l] = add(covariance[l], band(k)[l]);
@@ -108,7 +108,7 @@ private:
         vec change = zero();
         for (int k = 0; k < d_model.size; ++k) {
             site& s = d_sites[k];
-            d_out.set_costs(s.cavity_precision, s.cavity_weighted_mean);
+            d_out.set_costs(k, s.cavity_precision, s.cavity_weighted_mean);
             const moments posterior = d_out.weigh();
             if (inner(k))
                 change += hn::IfThenZeroElse(d_model.is_known(k),

@@ -21,13 +21,13 @@ template <int Memory>
 void detect(const symbol_job& job, const symbol_lane* lanes, int count, arena space, cfloat* sums)
 {
     banded_model<Memory> model(job, lanes, count, space);
-    demapper out(job, model.size, lanes[0].symbols.llrs != nullptr, space);
+    demapper out(job, lanes, count, space);
     cvec* covariance = space.take<cvec>(job.memory + 1);
     std::fill_n(covariance, job.memory + 1, czero());
 
     if (!job.plan)
         propagation<Memory>(job, model, out, space).run(covariance);
-    else if (job.llrs_only)
+    else if (job.summed)
         trellis<Memory, 0, true>(job, model, out, space).run(covariance);
     else if (job.plan->classes() == 1)
         trellis<Memory, 1>(job, model, out, space).run(covariance);
@@ -39,9 +39,10 @@ void detect(const symbol_job& job, const symbol_lane* lanes, int count, arena sp
         trellis<Memory, 0>(job, model, out, space).run(covariance);
 
     for (int lane = 0; lane < count; ++lane) {
-        out.scatter_llrs(lane, lanes[lane]);
-        if (!job.llrs_only)
-            out.scatter_moments(lane, lanes[lane], job.memory);
+        if (job.llrs_only)
+            out.scatter_llrs(lane, lanes[lane]);
+        else
+            out.scatter_moments(lane, lanes[lane]);
     }
     for (int l = 0; l <= job.memory; ++l) {
         const cvec sum = choose(hn::FirstN(floats, count), covariance[l], czero());
@@ -76,10 +77,10 @@ symbol_workspace::symbol_workspace(const alphabet& symbols, int memory, int rows
 {
     // Counted in vectors. Pages that no job reaches are never touched, and so cost nothing.
     const size_t band = memory + 1, size = rows + 3 * band;
-    const size_t model = size * (2 * band + 6) + 4 * band * band;
-    const size_t posteriors = size * (3 + symbols.bits) + symbols.size() + 2 * band;
+    const size_t model = size * (4 * band + 9) + 4 * band * band + 8 * band;
+    const size_t posteriors = size * (4 + 2 * symbols.bits) + symbols.size() + 2 * band;
     const size_t propagation = size * (2 * band + 10);
-    const size_t trellis = 4 * static_cast<size_t>(trellis_cells) +
+    const size_t trellis = (4 + trellis_plan::max_depth) * static_cast<size_t>(trellis_cells) +
                            2 * (size + band * (trellis_plan::max_states + 1)) + symbols.size();
     constexpr size_t vector_bytes = max_symbol_lanes * sizeof(float);
     d_floats.reset(static_cast<float*>(std::aligned_alloc(

@@ -3,9 +3,10 @@
 
 // The equalizer's E-step: the posterior of each symbol u in
 //
-//     y[sps * row + phase] = sum_t taps[sps * t + phase] u[row + memory - t] + white noise,
+//     y[b][row] = sum_t taps[b][t] u[row + memory - t] + white noise,
 //
-// for t = 0 .. memory. Each SIMD lane takes one stretch of rows, with its own taps.
+// for each branch b and t = 0 .. memory. Each SIMD lane takes one stretch of rows, with its own
+// taps.
 
 #include "kernels/symbols/trellis_plan.h"
 
@@ -13,40 +14,48 @@
 
 namespace gr::emmp {
 
-//! Arrays with one entry a symbol.
+//! Arrays with one entry a symbol. LLRs are `bits` a symbol, high bit first, positive for 1.
 struct symbol_arrays {
-    packed_symbol* known; //!< the input: a known symbol, or unknown_symbol
+    packed_symbol* known; //!< an input: a known symbol, or unknown_symbol
+    const float* priors;  //!< an input: LLRs, or null
     planar mean;
     float* variance;
-    float* llrs; //!< `bits` a symbol, high bit first, positive for 1; null if not wanted
+    float* error; //!< the chance that the likeliest point is wrong
+    float* llrs;  //!< less the priors
 
     symbol_arrays advanced(int64_t n, int bits) const
     {
-        return {known + n, mean + n, variance + n, llrs ? llrs + n * bits : nullptr};
+        return {known + n, priors ? priors + n * bits : nullptr, mean + n, variance + n,
+                error + n, llrs ? llrs + n * bits : nullptr};
     }
 };
 
 struct symbol_lane {
-    planar samples; //!< rows * sps of them
-    const cfloat* taps;
-    float noise_var;
+    planar samples;       //!< `rows` for each branch
+    const float* weights; //!< laid out alike, each scaling a sample's precision; or null
+    const cfloat* taps;   //!< memory + 1 for each branch, as they are at row `centre`
+    const cfloat* slopes; //!< their change a row; or null
+    float centre;
     symbol_arrays symbols;    //!< rows + memory of them
     int keep_begin, keep_end; //!< the symbols to write
-    //! If not null, what is known of the `memory` symbols before keep_begin.
-    const packed_symbol* pinned;
-    cfloat* entry; //!< receives the means of those symbols
+    //! If not null, stands for the first `memory` of symbols.known.
+    const packed_symbol* entry = nullptr;
 };
 
+//! What the lanes share. So do they the choice of which pointers are null.
 struct symbol_job {
     const alphabet* symbols;
     const trellis_plan* plan; //!< null for expectation propagation
     int memory;               //!< at least 1
-    int sps;
-    int rows;       //!< at least memory
-    int margin;     //!< rows at either end that count towards no sum
-    int max_sweeps; //!< of expectation propagation
-    bool llrs_only; //!< sum over the trellis's paths, and leave means and variances as they are
-    float llr_temper = 0; //!< an LLR L becomes L / (1 + llr_temper |L|)
+    int branches;
+    int stride; //!< from one branch's samples to the next's
+    int rows;   //!< at least memory
+    int margin; //!< rows at either end that count towards no sum
+    float noise_var;
+    int max_sweeps;         //!< of expectation propagation
+    bool summed = false;    //!< sum over the trellis's paths, rather than take the likeliest
+    bool llrs_only = false; //!< write the LLRs; otherwise write all but them
+    float llr_temper = 0;   //!< an LLR L becomes L / (1 + llr_temper |L|)
 };
 
 //! One thread's working memory.

@@ -37,7 +37,9 @@ public:
           d_paths(space.take<ivec>(2 * d_plan.states * job.memory)),
           d_feedback(space.take<cvec>(job.memory)), d_energies(space.take<vec>(d_count)),
           d_spread(space.take<cvec>(model.size)),
-          d_cells(space.take<cell>(model.size * d_plan.states))
+          d_cells(space.take<cell>(model.size * d_plan.states)),
+          d_lags(Summed && !job.llrs_only ? std::min(job.memory, trellis_plan::max_depth) : 0),
+          d_pasts(space.take<ivec>(model.size * d_plan.states * d_lags))
     {
     }
 
@@ -49,8 +51,9 @@ public:
             weighted_mean = czero();
         });
         forward();
-        backward();
-        for (int k = d_job.margin; k < d_model.size - d_job.margin - d_model.memory(); ++k)
+        backward(covariance);
+        for (int k = d_job.margin; !Summed && k < d_model.size - d_job.margin - d_model.memory();
+             ++k)
             if (!hn::AllTrue(floats, norm(d_spread[k]) < all(1e-6F)))
                 for (int l = 0; l <= d_model.memory(); ++l)
                     covariance[l] = add_mul_conj(covariance[l], d_spread[k], d_spread[k + l]);
@@ -75,6 +78,7 @@ private:
         const vec excess = hn::IfThenZeroElse(certain, precision - all(d_prior));
         for (int q = 0; q < d_count; ++q)
             d_energies[q] = excess * norm(all(d_points[q]));
+        d_out.add_priors(k, d_energies);
         return precision;
     }
 
@@ -111,6 +115,8 @@ private:
                                         feedback[l]);
                 }
                 const vec cost = costs[state] - floor;
+                if constexpr (Summed)
+                    std::copy_n(paths + state * m, d_lags, d_pasts + (k * states + state) * d_lags);
                 cells[state] = {cost, hn::MulAdd(norm(mean), precision, cost),
                                 scale(mean, precision * all(-2.F))};
             }
@@ -166,7 +172,39 @@ private:
         return floor;
     }
 
-    void backward()
+    //! Adds the covariance of symbol k and those before it, which each state's path holds.
+    void add_covariance(int k, const vec* rest, const moments& posterior, cvec* covariance) const
+    {
+        const cell* cells = d_cells + k * d_plan.states;
+        vec least = d_out.costs[0], sum = all(1e-20F);
+        for (int q = 1; q < d_count; ++q)
+            least = hn::Min(least, d_out.costs[q]);
+        cvec products[trellis_plan::max_depth];
+        std::fill_n(products, d_lags, czero());
+        for (int i = 0, count = classes(); i < d_plan.states; ++i) {
+            const int state = d_plan.predecessors[i];
+            cvec spread = czero();
+            for (int c = 0; c < count; ++c) {
+                const vec after = rest[i - i % count + c] - rest[0] - least;
+                for (int q = d_class_begin[c]; q < d_class_begin[c + 1]; ++q) {
+                    const cvec point = all(d_points[q]);
+                    const vec weight =
+                        decay(hn::Max(zero(), branch(cells[state], point) + d_energies[q] + after));
+                    spread = add_scaled(spread, sub(point, posterior.mean), weight);
+                    sum += weight;
+                }
+            }
+            for (int l = 0; l < d_lags; ++l)
+                products[l] = add_mul_conj(
+                    products[l], spread, unpack(d_pasts[(k * d_plan.states + state) * d_lags + l]));
+        }
+        const vec share = hn::IfThenZeroElse(d_model.is_known(k), all(1.F) / sum);
+        covariance[0].re += posterior.variance;
+        for (int l = 0; l < d_lags; ++l)
+            covariance[l + 1] = add_scaled(covariance[l + 1], products[l], share);
+    }
+
+    void backward(cvec* covariance)
     {
         const int states = d_plan.states, count = classes();
         vec *rest = d_costs, *earlier_rest = d_costs + states; // the cost from a state to the end
@@ -202,9 +240,14 @@ private:
             }
             std::swap(rest, earlier_rest);
 
+            const moments posterior = d_out.settle<Summed>(d_model, k);
+            if constexpr (Summed) {
+                if (d_lags > 0 && k >= d_job.margin && k < d_model.size - d_job.margin)
+                    add_covariance(k, earlier_rest, posterior, covariance);
+                continue;
+            }
             // When one rival path carries a stretch's doubt, the covariance of two symbols is the
             // product of their spreads: the standard deviation, pointed towards the rival.
-            const moments posterior = d_out.settle<Summed>(d_model, k);
             d_spread[k] = sub(posterior.mean, posterior.best);
             if (!hn::AllTrue(floats, posterior.variance == zero()))
                 d_spread[k] = scale(
@@ -227,6 +270,8 @@ private:
     vec* const d_energies;
     cvec* const d_spread;
     cell* const d_cells;
+    const int d_lags; // of the covariance that is summed over branches
+    ivec* const d_pasts;
 };
 
 } // namespace gr::emmp::HWY_NAMESPACE::lanes

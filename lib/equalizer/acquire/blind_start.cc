@@ -1,0 +1,220 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/acquire/blind_start.h"
+
+namespace gr::emmp::equalizer {
+namespace {
+
+// Noise gives a line this strong in about one search in a hundred.
+constexpr double least_line = 10;
+
+//! The angle times `power`; outer points, whose angles are surer, count for more.
+cfloat raised(cfloat symbol, int power)
+{
+    const float size = std::sqrt(std::norm(symbol)) + 1e-9F, weight = std::min(size, 1.8F);
+    cfloat result = weight * weight * weight;
+    for (int i = 0; i < power; ++i)
+        result *= symbol / size;
+    return result;
+}
+
+} // namespace
+
+blind_start::blind_start(const layout& sizes, workspace& work)
+    : d_sizes(sizes), d_work(work), d_rows(sizes, sizes.blind_rows), d_model(sizes),
+      d_equalizer(d_rows), d_fine(size_t{2} * sizes.phases * sizes.blind_rows + 2),
+      d_lags(6 * size_t(sizes.span()) + 16), d_taps(d_lags.size() * sizes.branches),
+      d_solver(static_cast<int>(d_lags.size()))
+{
+    constexpr float typical_noise = 0.02F;
+    float strongest = 0;
+    for (int power = 1; power <= 32; ++power) {
+        cfloat line;
+        for (const cfloat point : sizes.symbols.points)
+            line += raised(point, power) * std::exp(-static_cast<float>(power * power) *
+                                                    typical_noise / (4 * std::norm(point) + 1e-6F));
+        if (std::abs(line) > strongest + 1e-4F) {
+            strongest = std::abs(line);
+            d_power = power;
+            d_line_phase = std::arg(line);
+        }
+    }
+}
+
+//! The signal's power has a line at the symbol rate (Oerder and Meyr). That of MSK or OQPSK has
+//! none, but its square has two, half the rate to either side.
+double blind_start::find_clock(const sample_view& view, int count)
+{
+    const int per_row = 2 * d_sizes.phases, antenna = d_sizes.antennas - 1;
+    link_model later = d_model;
+    for (int half = 0; half < 2; ++half) {
+        if (half == 1) {
+            later.time += d_sizes.sps / per_row;
+            d_work.front.load(view, later, d_rows);
+        }
+        for (int phase = 0; phase < d_sizes.phases; ++phase)
+            for (int k = 0; k < count; ++k)
+                d_fine[1 + k * per_row + 2 * phase + half] =
+                    (*d_rows.white)[phase * d_sizes.antennas + antenna][k];
+    }
+    const bool staggered = d_sizes.shape.rotation == pi / 2;
+    const auto find_line = [&](double cycles, double widest) {
+        std::array<cfloat, 8> turns;
+        for (int i = 0; i < 2 * per_row; ++i)
+            turns[i] = phasor(-2 * pi * cycles * i / per_row);
+        for (int k = 0; k < count; ++k) {
+            cfloat sum;
+            for (int i = 0, n = 1 + k * per_row; i < per_row; ++i, ++n) {
+                const cfloat value = d_fine[n] + (per_row > 2 ? d_fine[n - 1] + d_fine[n + 1] : 0);
+                constexpr float impulse = 50;
+                if (std::norm(value) < impulse)
+                    sum +=
+                        (staggered ? value * value : std::norm(value)) * turns[k % 2 * per_row + i];
+            }
+            d_lines.values()[k] = sum;
+        }
+        return d_lines.find(count, -widest, widest);
+    };
+    const double widest = staggered ? 2 * layout::widest_rate : 2 * pi * layout::widest_clock;
+    const line_finder::line upper = find_line(staggered ? 0.5 : 1, widest);
+    const line_finder::line lower =
+        staggered ? find_line(-0.5, widest) : line_finder::line{0, 0, count * 1.};
+    const double excess = (upper.rate - lower.rate) / (2 * pi);
+    const bool found = std::min(upper.strength, lower.strength) > 0.7 * least_line;
+    return found && std::abs(excess) <= layout::widest_clock ? 1 / (1 + excess) - 1 : 0;
+}
+
+bool blind_start::load(const sample_view& view, int64_t first, int count)
+{
+    d_model = blank_model(d_sizes, static_cast<double>(first));
+    if (!load_unknown(view, count, 0, count, d_model, d_rows, d_work))
+        return false;
+    if (d_sizes.has_clock) {
+        d_model.clock.slope[0] = find_clock(view, count);
+        count = std::min(count, static_cast<int>(count / (1 + d_model.clock.slope[0])));
+    }
+    if (d_sizes.symbols.is_real && !d_sizes.given.real) { // the equalizer must know their axis
+        if (d_sizes.has_clock) {
+            d_rows.begin(d_model, count);
+            d_work.front.load(view, d_model, d_rows);
+            front_end::derotate(d_rows, 0, count);
+        }
+        const double widest = d_sizes.shape.rotation == 0 ? 0.99 * pi : 2 * layout::widest_rate;
+        line_finder::line best{0, 0, least_line};
+        for (int b = 0; b < d_sizes.branches; ++b) {
+            for (int k = 0; k < count; ++k)
+                d_lines.values()[k] = d_rows.samples[b][k] * d_rows.samples[b][k];
+            const line_finder::line found = d_lines.find(count, -widest, widest);
+            best = found.strength > best.strength ? found : best;
+        }
+        d_model.carrier.slope[0] += best.rate / 2;
+    }
+    d_rows.begin(d_model, count);
+    d_work.front.load(view, d_model, d_rows);
+    front_end::derotate(d_rows, 0, count);
+    return d_equalizer.load(d_rows);
+}
+
+double blind_start::distance(int count, double rate, double phase)
+{
+    double sum = 1e-6;
+    for (int k = 0; k < count; k += 1 + count / 256) {
+        const cfloat value = d_equalizer.output()[k] * phasor(-phase - rate * k);
+        sum += std::norm(value - d_sizes.symbols.points[d_sizes.symbols.nearest(value)]);
+    }
+    return sum;
+}
+
+//! Sets `rows` to how many of the equalizer's outputs the line holds for; 0 if there is none.
+void blind_start::find_carrier(link_model& model, double& rate, double& phase, int& rows)
+{
+    rows = std::min(d_equalizer.count(), d_sizes.symbols.size() > 8 ? line_finder::longest : 1024);
+    for (int k = 0; k < rows; ++k)
+        d_lines.values()[k] = raised(d_equalizer.output()[k], d_power);
+    const double widest = std::min(pi, layout::widest_rate * d_power);
+    line_finder::line line = d_lines.find(rows, -widest, widest);
+    // A steady carrier's line grows in proportion to the rows. If it wanders, take fewer.
+    for (int fewer = rows / 2; fewer >= 32 && line.strength < 0.6 * rows; fewer /= 2) {
+        const line_finder::line shorter = d_lines.find(fewer, -widest, widest);
+        if (shorter.strength > 1.3 * least_line &&
+            shorter.strength / fewer > 1.4 * line.strength / rows) {
+            line = shorter;
+            rows = fewer;
+        }
+    }
+    rows = line.strength < least_line ? 0 : rows;
+    rate = line.rate / d_power;
+
+    // Of the phases that fit alike, the one that turns the strongest tap least.
+    const complex_d* taps = model.taps();
+    const auto weaker = [](complex_d a, complex_d b) { return std::norm(a) < std::norm(b); };
+    const double wanted =
+        -std::arg(*std::max_element(taps, taps + d_sizes.response_size(), weaker));
+    double least = HUGE_VAL;
+    for (int turn = 0; turn < d_power; ++turn) {
+        const double tried = (line.phase - d_line_phase + 2 * pi * turn) / d_power;
+        const double cost =
+            distance(rows, rate, tried) * (1 + 1e-3 * std::abs(wrapped(tried - wanted)));
+        if (cost < least) {
+            least = cost;
+            phase = tried;
+        }
+    }
+}
+
+std::optional<link_model> blind_start::find(int start)
+{
+    const double share = d_equalizer.converge(start);
+    if (share == 0)
+        return std::nullopt;
+    const int span = d_sizes.span(), count = d_equalizer.count();
+    const int lags = d_equalizer.length() + 2 * span;
+    const planar output = d_equalizer.output();
+
+    // Least squares of the samples on the output, which need not be white. A tone has a constant
+    // modulus too, but it can be predicted.
+    std::fill(d_lags.begin(), d_lags.end(), 0);
+    for (int lag = 0; lag < lags; ++lag)
+        correlate(output + lag, output, count - lag, 1, &d_lags[lag]);
+    constexpr double least_innovation = 0.03;
+    if (innovation_share(output, count) < least_innovation ||
+        !d_solver.factor(lags, [&](int i, int j) { return d_lags[i - j] * (i == j ? 1.002F : 1); }))
+        return std::nullopt;
+    double power = 0;
+    for (int b = 0; b < d_sizes.branches; ++b) {
+        cfloat* taps = &d_taps[size_t(b) * lags];
+        correlate(output, d_rows.samples[b] + (lags - 1), count, lags, taps);
+        std::reverse(taps, taps + lags);
+        std::transform(taps, taps + lags, taps, [](cfloat tap) { return std::conj(tap); });
+        d_solver.solve(taps);
+        power += energy(d_rows.samples[b], d_rows.rows) / static_cast<double>(d_rows.rows);
+    }
+
+    link_model model = d_model;
+    const int first = d_work.span.best(d_model, d_taps.data(), lags);
+    model.advance(d_sizes, first);
+    for (int i = 0; i < d_sizes.response_size(); ++i)
+        model.taps()[i] = complex_d(d_taps[i / span * lags + first + i % span]) * std::sqrt(share);
+    double rate = 0, phase = 0;
+    int steady = count;
+    if (!d_sizes.given.real)
+        find_carrier(model, rate, phase, steady);
+    if (steady == 0)
+        return std::nullopt;
+    for (int i = 0; i < d_sizes.response_size(); ++i) {
+        const int row_phase = i / span / d_sizes.antennas;
+        model.taps()[i] *=
+            std::polar(1., -rate * (i % span + static_cast<double>(row_phase) / d_sizes.phases));
+    }
+    model.carrier.level[0] += phase;
+    model.carrier.slope[0] += rate;
+    const double unexplained = d_sizes.branches > 1 ? power - model.energy() : 0;
+    model.noise_var =
+        std::max(model.energy() * std::clamp(0.5 * (1 - share), 0.01, 0.25), unexplained / 2) /
+        (d_sizes.branches * model.noise_share);
+    model.trust(d_sizes, 16, steady / 2.);
+    if (model.clock.slope[0] != 0)
+        model.clock.spread.slope = std::min(model.clock.spread.slope, squared(0.2 / count) + 1e-8);
+    return model;
+}
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "equalizer/acquire/fresh_model.h"
+#include "equalizer/acquire/line_finder.h"
+#include "equalizer/acquire/modulus_equalizer.h"
+
+namespace gr::emmp::equalizer {
+
+//! From samples alone to first models: the clock and the carrier from spectral lines, and the
+//! channel from an equalizer that needs neither symbols nor carrier.
+class blind_start
+{
+public:
+    blind_start(const layout& sizes, workspace& work);
+
+    //! Takes `count` rows from sample `first` on. Returns false if they can hold no signal.
+    bool load(const sample_view& view, int64_t first, int count);
+    //! After load(), for each start up to modulus_equalizer::starts. Row 0 is near the first
+    //! sample.
+    std::optional<link_model> find(int start);
+
+private:
+    double find_clock(const sample_view& view, int count);
+    void find_carrier(link_model& model, double& rate, double& phase, int& rows);
+    double distance(int count, double rate, double phase);
+
+    const layout& d_sizes;
+    workspace& d_work;
+    segment d_rows;
+    link_model d_model;
+    modulus_equalizer d_equalizer;
+    line_finder d_lines;
+    int d_power = 1;         // to which symbols are raised, for the strongest line
+    double d_line_phase = 0; // of that line
+    std::vector<cfloat> d_fine, d_lags, d_taps;
+    cholesky<cfloat> d_solver;
+};
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/acquire/frame_check.h"
+
+#include "equalizer/acquire/trained_start.h"
+
+namespace gr::emmp::equalizer {
+namespace {
+
+// Over a probe, the channel and the carrier may move by this share of the signal.
+constexpr double model_error = 0.04;
+
+// No row says more than this many nats against a frame; it may hold an impulse.
+constexpr float worst_row = -4;
+
+// A frame must give this share of the evidence expected of it, or this many nats.
+constexpr double least_share = 0.45, plenty = 20;
+
+} // namespace
+
+frame_check::frame_check(const layout& sizes, workspace& work)
+    : d_sizes(sizes), d_work(work), d_delays(trained_start::rows_before(sizes) + sizes.reach + 1),
+      d_length(sizes.frame.finding.size() + sizes.memory), d_rows(sizes, d_delays + d_length),
+      d_model(sizes), d_pattern(d_length, 1, sizes.memory), d_unknown(d_pattern),
+      d_signal(d_length, sizes.branches), d_weighted(d_length), d_interference(d_length),
+      d_lags(d_delays + sizes.span()), d_sums(d_delays)
+{
+    for (int k = -sizes.memory; k < d_length; ++k) {
+        const cfloat symbol = sizes.frame.at(sizes.frame.finding.begin + k);
+        d_pattern.data().set(k, symbol);
+        d_unknown.data().set(k, symbol == cfloat{} ? 1 : 0);
+    }
+}
+
+std::optional<frame_check::result> frame_check::find(const sample_view& view,
+                                                     const link_model& model,
+                                                     const waypoint& at,
+                                                     int mark_row)
+{
+    const int span = d_sizes.span(), branches = d_sizes.branches;
+    const int earliest = mark_row - trained_start::rows_before(d_sizes);
+    const int first = earliest + d_sizes.frame.finding.begin;
+    d_model = model;
+    d_model.advance(d_sizes, first);
+    d_model.carrier.level[0] = at.phase + (first - at.next.begin) * at.rate;
+    d_model.carrier.slope[0] = at.rate;
+    d_rows.begin(d_model, d_delays + d_length);
+    d_work.front.load(view, d_model, d_rows);
+    front_end::derotate(d_rows, 0, d_rows.rows);
+
+    const float power =
+        squared_norm(at.next.taps, d_sizes.response_size()) / static_cast<float>(branches);
+    const auto noise =
+        static_cast<float>(model.noise_var * model.noise_share + model_error * power);
+    for (int t = 0; t < span; ++t) {
+        d_lags[t] = 0;
+        for (int b = 0; b < branches; ++b)
+            d_lags[t] += std::norm(at.next.taps[b * span + t]) / static_cast<float>(branches);
+    }
+    convolve(d_unknown.data(), d_lags.data(), span, d_length, d_interference.data());
+    float* precision = d_interference.data().re;
+    for (int k = 0; k < d_length; ++k)
+        precision[k] = 1 / (noise + precision[k]);
+
+    std::fill(d_sums.begin(), d_sums.end(), 0);
+    for (int b = 0; b < branches; ++b) {
+        convolve(d_pattern.data(), at.next.taps + b * span, span, d_length, d_signal[b]);
+        const planar signal = d_signal[b], weighted = d_weighted.data();
+        for (int k = 0; k < d_length; ++k)
+            weighted.set(k, signal[k] * precision[k]);
+        correlate(weighted, d_rows.samples[b] + (d_delays - 1), d_length, d_delays, d_lags.data());
+        for (int d = 0; d < d_delays; ++d)
+            d_sums[d] += std::conj(d_lags[d_delays - 1 - d]);
+    }
+    const auto weaker = [](cfloat a, cfloat b) { return std::norm(a) < std::norm(b); };
+    const auto peak = std::max_element(d_sums.begin(), d_sums.end(), weaker);
+    const int delay = static_cast<int>(peak - d_sums.begin());
+    const cfloat turn = phasor(std::arg(*peak));
+
+    double evidence = 0, expected = 0, product = 1;
+    const float null_precision = 1 / (noise + power);
+    for (int k = 0; k < d_length; ++k) {
+        float own = 0, misfit = 0;
+        for (int b = 0; b < branches; ++b) {
+            const cfloat sample = d_rows.samples[b][delay + k];
+            own += std::norm(sample);
+            misfit += std::norm(sample - turn * d_signal[b][k]);
+        }
+        const float odds = precision[k] / null_precision;
+        evidence +=
+            std::max((own * null_precision - misfit * precision[k]) / static_cast<float>(branches),
+                     worst_row - 0.2F * odds);
+        product *= odds;
+        if (product > 1e100 || k == d_length - 1)
+            expected += std::log(std::exchange(product, 1));
+    }
+    if (!(evidence + expected > std::min(least_share * expected, plenty)))
+        return std::nullopt;
+
+    // A carrier that wanders is read from the first of the symbols alone.
+    const trend::wander& wander = model.carrier.noise;
+    const double per_row = d_length / (2 * std::abs(*peak));
+    const double memory = std::max(6., std::min(std::sqrt(per_row / (wander.level + 1e-30)),
+                                                std::pow(per_row / (wander.slope + 1e-30), 0.25)));
+    const int count =
+        static_cast<int>(std::min<double>(d_length, 2 * memory + model.strongest_tap(d_sizes)));
+    cfloat early = count < d_length ? 0 : *peak;
+    for (int k = 0; k < count && count < d_length; ++k)
+        for (int b = 0; b < branches; ++b)
+            early += d_rows.samples[b][delay + k] * std::conj(d_signal[b][k]) * precision[k];
+    return result{earliest + delay, double{d_rows.phase[delay]} + std::arg(early),
+                  1 / (2 * std::abs(early) + 1e-30) + wander.level * count / 3 +
+                      model.carrier.spread.slope * squared(count / 2.)};
+}
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/acquire/frame_search.h"
+
+#include <numeric>
+
+namespace gr::emmp::equalizer {
+namespace {
+
+constexpr int piece_delays = 512;
+
+// A delay's correlation counts by its excess over this many times the noise's.
+constexpr float floor_ratio = 2;
+
+// Noise gives a higher score than this at about one delay in 1000, with all offsets tried. A short
+// pattern cannot reach it, and must give this share of its length.
+constexpr double least_score = 12, least_share = 0.45;
+
+} // namespace
+
+frame_search::frame_search(const layout& sizes, workspace& work)
+    : d_sizes(sizes), d_work(work), d_guard(2 * sizes.reach),
+      d_rows(sizes, piece_delays + 2 * d_guard + sizes.frame.finding.size()),
+      d_correlator(sizes, sizes.frame.finding, piece_delays + 2 * d_guard),
+      d_scores(piece_delays + 2 * d_guard), d_scales(d_scores), d_excess(d_scores)
+{
+}
+
+void frame_search::search_piece(const sample_view& view, int delays, std::vector<int64_t>& marks)
+{
+    const pattern::probe& probe = d_sizes.frame.finding;
+    const int total = delays + 2 * d_guard, count = total + probe.size();
+    link_model model = blank_model(d_sizes, d_time + (probe.begin - d_guard) * d_sizes.sps);
+    if (!d_sizes.has_clock)
+        model.time = std::round(model.time);
+    if (!load_unknown(view, count, d_guard, count, model, d_rows, d_work))
+        return;
+    d_correlator.run(d_rows, total);
+
+    const auto row_power = [&](int k) {
+        double sum = 0;
+        for (int b = 0; b < d_sizes.branches; ++b)
+            sum += std::norm(d_rows.samples[b][k]);
+        return sum;
+    };
+    double power = 1e-6;
+    for (int k = 0; k < count; ++k) {
+        power += row_power(k) - (k >= probe.size() ? row_power(k - probe.size()) : 0);
+        if (const int d = k - probe.size() + 1; d >= 0 && d < total)
+            d_scales[d] = static_cast<float>(probe.size() / std::max(power, 1e-6));
+    }
+    // A score sums the echoes around a delay, and counts the delay itself a little more.
+    const int echoes = d_sizes.num_taps / 2;
+    std::fill(d_scores.begin(), d_scores.end(), 0);
+    const auto threshold = static_cast<float>(std::min(least_score, least_share * probe.known));
+    for (size_t r = 0; r < d_correlator.rates().size(); ++r) {
+        const float* powers = d_correlator.power(r);
+        for (int d = 0; d < total; ++d)
+            d_excess[d] = std::max(0.F, powers[d] * d_scales[d] - floor_ratio);
+        for (int d = echoes; d < total - echoes; ++d)
+            if (d_excess[d] > threshold / 3)
+                d_scores[d] =
+                    std::max(d_scores[d], d_excess[d] / 16 + floor_ratio +
+                                              std::accumulate(&d_excess[d - echoes],
+                                                              &d_excess[d + echoes] + 1, 0.F));
+    }
+    for (int d = d_guard; d < d_guard + delays; ++d)
+        if (d_scores[d] > threshold &&
+            std::max_element(&d_scores[d - d_guard], &d_scores[d + d_guard] + 1) == &d_scores[d])
+            marks.push_back(std::llround(d_time + (d - d_guard) * d_sizes.sps));
+}
+
+void frame_search::run(const sample_view& view, std::vector<int64_t>& marks)
+{
+    const int after =
+        view.ended ? 0 : d_guard + d_sizes.frame.finding.end + d_work.front.guard_rows();
+    for (;;) {
+        const double left = (static_cast<double>(view.end) - d_time) / d_sizes.sps - after;
+        const int delays = static_cast<int>(std::min<double>(left, piece_delays));
+        if (delays < 1)
+            return;
+        search_piece(view, delays, marks);
+        d_time += delays * d_sizes.sps;
+    }
+}
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,24 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "equalizer/core/fit_segment.h"
+
+namespace gr::emmp::equalizer {
+
+/*!
+ * Loads `count` rows from the model's time on into `rows`, before any channel is known. Gain and DC
+ * are set from the rows [first, end) of them; so is a whitener, if a jammer is allowed for. Returns
+ * false if those hold no signal.
+ */
+bool load_unknown(const sample_view& view,
+                  int count,
+                  int first,
+                  int end,
+                  link_model& model,
+                  segment& rows,
+                  workspace& work);
+
+//! A model that knows the waveform's own rotation, and nothing else.
+link_model blank_model(const layout& sizes, double time);
+
+} // namespace gr::emmp::equalizer

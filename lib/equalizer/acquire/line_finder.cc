@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/acquire/line_finder.h"
+
+#include <algorithm>
+
+namespace gr::emmp::equalizer {
+
+line_finder::line line_finder::find(int count, double low, double high)
+{
+    const fft<float>& transform = 4 * count <= d_short.size() ? d_short : d_long;
+    const int bins = transform.size(), middle = count / 2;
+    std::fill_n(d_in.begin(), bins, 0);
+    for (int k = 0; k < count; ++k)
+        d_in[(k - middle) & (bins - 1)] = d_values[k];
+    transform.run(d_in.data(), d_out.data());
+    const auto at = [&](long bin) { return d_out[bin & (bins - 1)]; };
+    const double step = 2 * pi / bins;
+    long peak = std::lround(low / step);
+    for (long bin = peak, last = std::lround(high / step); bin <= last; ++bin)
+        peak = std::norm(at(bin)) > std::norm(at(peak)) ? bin : peak;
+    const double left = std::abs(at(peak - 1)), top = std::abs(at(peak)),
+                 right = std::abs(at(peak + 1));
+    const double between = (right - left) / (2 * std::max(2 * top - left - right, 1e-30));
+    const double rate = (static_cast<double>(peak) + std::clamp(between, -0.5, 0.5)) * step;
+    return {rate, std::arg(at(peak)) - rate * middle,
+            top * top / (squared_norm(d_values.data(), count) + 1e-30)};
+}
+
+} // namespace gr::emmp::equalizer

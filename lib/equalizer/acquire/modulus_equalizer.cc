@@ -1,0 +1,188 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/acquire/modulus_equalizer.h"
+
+#include "math/polynomials.h"
+
+namespace gr::emmp::equalizer {
+namespace {
+
+constexpr int first_rounds = 16, last_rounds = 10;
+constexpr int local_symbols = 16; // over which the carrier's phase is taken as constant
+constexpr int rows_per_tap = 24;  // with fewer, the equalizer fits the data rather than the channel
+constexpr float largest_power = 9;
+
+} // namespace
+
+modulus_equalizer::modulus_equalizer(const segment& rows)
+    : d_sizes(rows.sizes),
+      d_longest(3 * d_sizes.num_taps + 10 + d_sizes.given.ar_order / d_sizes.phases),
+      d_output(rows.capacity), d_gradient(rows.capacity),
+      d_solver(std::max(rows.capacity / rows_per_tap, (d_sizes.num_taps + 2) * d_sizes.branches)),
+      d_taps(size_t(d_longest) * d_sizes.branches), d_lags(d_taps.size() * d_sizes.branches),
+      d_predictor(d_longest), d_step(d_taps.size())
+{
+    complex_d square;
+    for (const complex_d point : d_sizes.symbols.points) {
+        d_kurtosis += squared(std::norm(point)) / d_sizes.symbols.size();
+        square += point * point / static_cast<double>(d_sizes.symbols.size());
+    }
+    d_kurtosis = std::min(-0.1, d_kurtosis - 2 - std::norm(square));
+}
+
+bool modulus_equalizer::load(segment& rows)
+{
+    d_rows = &rows;
+    d_length =
+        std::clamp(rows.rows / (rows_per_tap * d_sizes.branches), d_sizes.num_taps + 2, d_longest);
+    d_count = rows.rows - d_length - 2 * d_sizes.span();
+    if (d_count < 4 * d_sizes.num_taps + 32)
+        return false;
+    for (int b = 0; b < d_sizes.branches; ++b) { // impulses would be all of the kurtosis
+        const planar samples = rows.samples[b];
+        const float limit =
+            largest_power * energy(samples, rows.rows) / static_cast<float>(rows.rows);
+        for (int k = 0; k < rows.rows; ++k)
+            if (std::norm(samples[k]) > limit)
+                samples.set(k, 0);
+    }
+    if (!factor_covariance())
+        return false;
+    // Noise gives a kurtosis of about 2 / sqrt(count).
+    double least = 0;
+    for (int start = 0; start < starts && least > 0.3 * d_kurtosis; ++start) {
+        for (int b = 0; b < d_sizes.branches; ++b) {
+            set_start(start, b);
+            if (const double kurtosis = equalize(); kurtosis < least) {
+                least = kurtosis;
+                d_branch = b;
+            }
+        }
+    }
+    return least < -5 / std::sqrt(d_count);
+}
+
+//! Of the equalizer's inputs, with zeros taken around the rows so that it is positive definite.
+bool modulus_equalizer::factor_covariance()
+{
+    const int branches = d_sizes.branches, count = d_rows->rows;
+    const auto lags = [&](int a, int b) { return &d_lags[size_t(a * branches + b) * d_longest]; };
+    double power = 0;
+    for (int b = 0; b < branches; ++b)
+        (d_rows->samples[b] - d_rows->lead).clear(d_rows->lead);
+    for (int a = 0; a < branches; ++a) {
+        for (int b = 0; b < branches; ++b)
+            correlate(d_rows->samples[a], d_rows->samples[b], count, d_length, lags(a, b));
+        power += lags(a, a)->real() / static_cast<double>(branches);
+    }
+    const double load = (branches > 1 ? 1e-3 : 1e-4) * power;
+    return d_solver.factor(branches * d_length, [&](int i, int j) {
+        const int a = i / d_length, b = j / d_length, lag = i % d_length - j % d_length;
+        const complex_d entry = lag >= 0 ? lags(b, a)[lag] : std::conj(lags(a, b)[-lag]);
+        return (entry + (i == j ? load : 0)) / static_cast<double>(count);
+    });
+}
+
+//! A lone tap, or a filter that undoes the channel if that is of minimum or of maximum phase.
+void modulus_equalizer::set_start(int start, int branch)
+{
+    constexpr std::array<float, starts> causal{0, 1, 0, 0.5F}, anticausal{0, 0, 1, 0.5F};
+    const int order = d_length / 2 - 1;
+    std::copy_n(&d_lags[size_t(branch) * (d_sizes.branches + 1) * d_longest], order + 1,
+                d_taps.begin());
+    d_taps[0] *= 1.003F;
+    levinson(d_taps.data(), order, d_predictor.data());
+    std::fill(d_taps.begin(), d_taps.end(), 0);
+    cfloat* middle = &d_taps[branch * d_length + d_length / 2];
+    *middle = 1;
+    for (int t = 1; t <= order; ++t) {
+        middle[t] = -causal[start] * d_predictor[t - 1];
+        middle[-t] = -anticausal[start] * std::conj(d_predictor[t - 1]);
+    }
+}
+
+//! Scales the taps for an output of unit power, leaves the gradient's terms in d_gradient, and
+//! returns the output's kurtosis less a Gaussian's.
+double modulus_equalizer::equalize()
+{
+    const planar z = d_output.data(), gradient = d_gradient.data();
+    z.clear(d_count);
+    for (int b = 0; b < d_sizes.branches; ++b)
+        if (squared_norm(&d_taps[size_t(b) * d_length], d_length) > 0)
+            subtract_convolved(z, input(b), &d_taps[size_t(b) * d_length], d_length, d_count, z);
+    const float scale = 1 / std::sqrt(1e-20F + energy(z, d_count) / static_cast<float>(d_count));
+    for (cfloat& tap : d_taps)
+        tap *= scale;
+    for (int n = 0; n < d_count; ++n) {
+        const float re = z.re[n] *= -scale, im = z.im[n] *= -scale;
+        const float power = std::min(re * re + im * im, largest_power);
+        gradient.set(n, {re * power, im * power});
+    }
+    // Two real symbols in quadrature have a constant modulus too; their square tells them apart.
+    for (int first = 0; d_sizes.symbols.is_real && first < d_count; first += local_symbols) {
+        const int end = std::min(d_count, first + local_symbols);
+        cfloat square;
+        for (int k = first; k < end; ++k)
+            square += z[k] * z[k];
+        for (int k = first; k < end; ++k)
+            gradient.set(k, gradient[k] -
+                                (square - z[k] * z[k]) * std::conj(z[k]) / (local_symbols - 1.F));
+    }
+    cfloat fourth;
+    correlate(gradient, z, d_count, 1, &fourth);
+    return fourth.real() / static_cast<float>(d_count) - 2;
+}
+
+//! Newton's method, as in Shalvi and Weinstein's super-exponential algorithm, with a bounded step.
+double modulus_equalizer::descend(int rounds)
+{
+    double kurtosis = equalize();
+    const int size = d_sizes.branches * d_length;
+    for (int round = 0; round < rounds; ++round) {
+        const planar gradient = d_gradient.data();
+        const cfloat along(static_cast<float>(kurtosis + 2)); // what only changes the scale
+        subtract_convolved(gradient, d_output.data(), &along, 1, d_count, gradient);
+        for (int b = 0; b < d_sizes.branches; ++b) {
+            correlate(gradient, input(b), d_count, d_length, d_predictor.data());
+            std::copy_n(d_predictor.begin(), d_length, &d_step[size_t(b) * d_length]);
+        }
+        d_solver.solve(d_step.data());
+        const double step = 1 / std::max(0.5, -kurtosis);
+        for (int i = 0; i < size; ++i)
+            d_taps[i] -= cfloat(step / d_count * d_step[i]);
+        const double before = std::exchange(kurtosis, equalize());
+        if (kurtosis < 0.4 * d_kurtosis && std::abs(kurtosis - before) < 3e-4)
+            break;
+    }
+    return kurtosis;
+}
+
+void modulus_equalizer::centre()
+{
+    double total = 1e-30, moment = 0;
+    for (int i = 0; i < d_sizes.branches * d_length; ++i) {
+        total += std::norm(d_taps[i]);
+        moment += std::norm(d_taps[i]) * (i % d_length - (d_length - 1) / 2.);
+    }
+    const int by = static_cast<int>(std::lround(moment / total));
+    for (int b = 0; b < d_sizes.branches; ++b) {
+        cfloat* taps = &d_taps[size_t(b) * d_length];
+        std::copy_n(taps, d_length, d_predictor.begin());
+        for (int i = 0; i < d_length; ++i)
+            taps[i] = i + by >= 0 && i + by < d_length ? d_predictor[i + by] : 0;
+    }
+}
+
+double modulus_equalizer::converge(int start)
+{
+    set_start(start, d_branch);
+    descend(first_rounds);
+    centre();
+    const double kurtosis = descend(last_rounds);
+    const double by_chance =
+        2.5 * std::sqrt(static_cast<double>(d_length) * d_sizes.branches / d_count);
+    return kurtosis < std::max(-by_chance, 0.5 * d_kurtosis)
+               ? std::min(1., std::sqrt(kurtosis / d_kurtosis))
+               : 0;
+}
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "equalizer/model/segment.h"
+#include "math/cholesky.h"
+
+namespace gr::emmp::equalizer {
+
+//! A linear equalizer over all branches, found blind by making its output's kurtosis least.
+class modulus_equalizer
+{
+public:
+    static constexpr int starts = 4;
+
+    explicit modulus_equalizer(const segment& rows);
+
+    //! Takes rows.samples. Returns false if they look Gaussian from every start.
+    bool load(segment& rows);
+    //! Returns the share of the output that is signal, by its kurtosis; 0 if chance could explain
+    //! it.
+    double converge(int start);
+
+    planar output() { return d_output.data(); }
+    int count() const { return d_count; }
+    //! Output k draws on the rows from `first_row() + k` on, `length()` of them.
+    int first_row() const { return d_sizes.span(); }
+    int length() const { return d_length; }
+
+private:
+    planar input(int branch) { return d_rows->samples[branch] + (first_row() + d_length - 1); }
+    bool factor_covariance();
+    void set_start(int start, int branch);
+    double equalize();
+    double descend(int rounds);
+    void centre();
+
+    const layout& d_sizes;
+    const int d_longest;
+    double d_kurtosis = 0; // of the constellation, less a Gaussian's
+    segment* d_rows = nullptr;
+    int d_length = 0, d_count = 0, d_branch = 0;
+    planar_buffer d_output, d_gradient;
+    cholesky<complex_d> d_solver;
+    std::vector<cfloat> d_taps, d_lags, d_predictor;
+    std::vector<complex_d> d_step;
+};
+
+} // namespace gr::emmp::equalizer

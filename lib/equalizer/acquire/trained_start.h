@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "equalizer/acquire/fresh_model.h"
+#include "equalizer/acquire/pattern_correlator.h"
+#include "equalizer/acquire/sparse_fit.h"
+
+namespace gr::emmp::equalizer {
+
+//! From the known symbols near a mark to a first model.
+class trained_start
+{
+public:
+    trained_start(const layout& sizes, workspace& work);
+
+    struct result {
+        link_model model; //!< its row 0 holds the first known symbol
+        double evidence;  //!< nats for a frame being there
+    };
+
+    //! `mark` is a sample near the frame's start.
+    std::optional<result> find(const sample_view& view, int64_t mark);
+
+    double ambiguity() const { return d_correlator.ambiguity(); }
+
+    //! A mark lies within num_taps of one of the channel's taps, so its frame's response begins at
+    //! most this many rows before it, and `sizes.reach` after it.
+    static int rows_before(const layout& sizes) { return sizes.num_taps + sizes.reach; }
+
+private:
+    std::optional<result> find_with_skew(const sample_view& view, int64_t mark, int skew);
+
+    const layout& d_sizes;
+    workspace& d_work;
+    const int d_delays;
+    segment d_rows;
+    pattern_correlator d_correlator;
+    sparse_fit d_fit;
+    std::vector<double> d_guess;
+    std::vector<float> d_nearness; // each delay's prior
+};
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/core/change_point.h"
+
+namespace gr::emmp::equalizer {
+namespace {
+
+// Chance reaches this many nats once in 1e10 rows.
+constexpr float alarm = 25;
+constexpr float eager_alarm = 5;
+
+// The rival model has this many times the noise. A row counts as no more than `outlier` times the
+// noise, so that it takes several: one may be an impulse or a wrong decision.
+constexpr float rival_ratio = 3, outlier = 6;
+
+//! The log-likelihood ratio of noise alone to noise and signal, in one row.
+class silence_test
+{
+public:
+    silence_test(segment& rows, const link_model& model) : d_rows(rows)
+    {
+        const double dimensions = rows.sizes.branches * model.noise_share;
+        // The samples of a row share one symbol.
+        const double snr = model.energy() / model.noise_var;
+        const double filled = std::min<double>(dimensions, rows.sizes.phases), ratio = snr / filled;
+        d_price = static_cast<float>(ratio / (1 + ratio) / model.noise_var);
+        d_gain = static_cast<float>(filled * std::log1p(ratio) +
+                                    (dimensions - filled) * ratio / (1 + ratio));
+    }
+
+    float operator()(int row) const
+    {
+        float power = 0;
+        for (int b = 0; b < d_rows.sizes.branches; ++b)
+            power += std::norm((*d_rows.white)[b][row] -
+                               d_rows.knots[0].offsets[b % d_rows.sizes.antennas]);
+        return d_gain - d_price * power;
+    }
+
+private:
+    segment& d_rows;
+    float d_gain, d_price;
+};
+
+} // namespace
+
+int find_misfit(
+    segment& rows, const link_model& model, double noise_var, int first, int last, bool eager)
+{
+    const double dimensions = rows.sizes.branches * model.noise_share;
+    const auto scale = static_cast<float>(1 / (noise_var * dimensions));
+    const auto weight = static_cast<float>(std::min(dimensions, 2.));
+    // Where impulses are common, each says less.
+    const auto largest = static_cast<float>(
+        std::min<double>(outlier, 2.2 + 0.06 / (model.impulse_share * rows.sizes.branches + 1e-9)));
+    const float* misfit = rows.misfit.data();
+    const int step = last > first ? 1 : -1;
+    float total = 0;
+    int change = first;
+    for (int row = first; row != last; row += step) {
+        constexpr int run = 64;
+        if (total == 0 && step > 0 && row % run == 0 && row + 2 * run < last &&
+            sum(misfit + row, run + 16) * scale < 1.3F * (run + 16)) {
+            change = row + run;
+            row += run - 1;
+            continue;
+        }
+        total += weight * (std::min(misfit[row] * scale, largest) * (1 - 1 / rival_ratio) -
+                           std::log(rival_ratio));
+        if (total <= 0) {
+            total = 0;
+            change = row + step;
+        }
+        if (total > alarm)
+            return change;
+    }
+    return eager && total > eager_alarm ? change : last;
+}
+
+int find_silence(segment& rows, const link_model& model, int first, int last)
+{
+    // Symbols can cancel in a channel with a null, at a price of log 2 nats each or more.
+    constexpr float most = 0.6F, least = -3;
+    const silence_test test(rows, model);
+    float total = 0;
+    int change = first;
+    for (int row = first; row < last; ++row) {
+        total += std::clamp(test(row), least, most);
+        if (total <= 0) {
+            total = 0;
+            change = row + 1;
+        }
+        if (total > alarm)
+            return change;
+    }
+    return last;
+}
+
+bool is_silent(segment& rows, const link_model& model, int first, int end)
+{
+    const silence_test test(rows, model);
+    float total = 0;
+    for (int row = first; row < end; ++row)
+        total += std::max(test(row), -outlier);
+    return total > 0;
+}
+
+double typical_misfit(segment& rows, const link_model& model, int first, int end)
+{
+    const double dimensions = rows.sizes.branches * model.noise_share;
+    double typical = HUGE_VAL;
+    for (int round = 0; round < 3; ++round) {
+        double total = 0;
+        for (int row = first; row < end; ++row)
+            total += std::min<double>(rows.misfit[row], outlier * typical);
+        typical = total / std::max(1, end - first);
+    }
+    return typical / dimensions;
+}
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,339 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/core/fit_segment.h"
+
+#include "equalizer/core/change_point.h"
+#include "equalizer/learn/impulses.h"
+#include "equalizer/learn/offset.h"
+#include "equalizer/learn/residual.h"
+#include "math/polynomials.h"
+
+namespace gr::emmp::equalizer {
+namespace {
+
+// EM has converged when a step moves the modelled signal by less than this share of the noise.
+constexpr double tolerance = 0.005;
+
+// A prediction may miss by these shares of the noise and of the signal, and still start EM well.
+constexpr double tolerable_error = 0.25, tolerable_distortion = 0.006;
+
+// A timing error of 0.03 symbols, rms, leaves the tracker's decisions of use.
+constexpr double tolerable_timing_var = 1e-3;
+
+// Under this, the tracker errs on more than one symbol in ten, and would mislead EM.
+constexpr double least_error_exponent = 1.7;
+
+// Under this, a wide loop would follow its own wrong decisions, which then pass for phase noise.
+constexpr double agile_error_exponent = 4.5;
+
+// Rows that a colour of the noise or an image is looked for in, while none has been found.
+constexpr int glance_rows = 256;
+
+double total_change(const segment& rows)
+{
+    double total = 0;
+    for (int j = 0; j < rows.num_knots; ++j)
+        total += double{rows.knots[j].change} * rows.knots[j].size();
+    return total / rows.rows;
+}
+
+//! The terms that act on the samples before the carrier does. Returns whether they changed.
+bool learn_front_end(link_model& model, workspace& work)
+{
+    segment& rows = work.rows;
+    const layout& sizes = rows.sizes;
+    const bool wanted = sizes.given.ar_order > 0 || sizes.antennas > 1 || !model.image.empty();
+    const int count =
+        std::min(rows.rows, (wanted ? 4 : 1) * std::max(glance_rows, 16 * sizes.order));
+    work.noise.separate(rows, model, count);
+    double change = work.image.learn(rows, work.noise, work.prior, model);
+    if (sizes.has_noise_model() && change < tolerable_error)
+        change += work.noise.learn(rows, work.prior, model);
+    if (change == 0)
+        return false;
+    for (int j = 0; j < rows.num_knots; ++j)
+        rows.knots[j].change += static_cast<float>(change);
+    work.front.correct(model, rows);
+    front_end::derotate(rows, 0, rows.rows);
+    return true;
+}
+
+//! One M-step, a parameter at a time. Each takes its share of the knots' steps before the next.
+void maximize(const sample_view& view, bool relearn_wander, link_model& model, workspace& work)
+{
+    segment& rows = work.rows;
+    const layout& sizes = rows.sizes;
+    learn_impulses(rows, work.prior, model);
+    learn_noise_var(rows, work.prior, model);
+    work.response.find_steps(rows, model);
+    const double before = total_change(rows);
+    if (!sizes.given.real) {
+        work.carrier.learn(rows, model, relearn_wander, work.turns.data());
+        work.carrier.apply(rows);
+        for (int j = 0; j < rows.num_knots; ++j)
+            for (int i = 0; i < sizes.response_size(); ++i)
+                rows.knots[j].gradient[i] -= cfloat(0, work.turns[j]) * rows.knots[j].taps[i];
+    }
+    const bool retimed =
+        sizes.has_clock && work.clock.learn(rows, model, relearn_wander) > tolerance;
+    learn_offset(rows, model, relearn_wander, work.offset);
+    const bool turned = total_change(rows) - before > tolerance / 2;
+    work.response.learn(rows, model, relearn_wander);
+    if (retimed) {
+        work.clock.apply(rows);
+        work.front.load(view, model, rows);
+    }
+    if (retimed || turned || total_change(rows) - before > tolerance)
+        front_end::derotate(rows, 0, rows.rows);
+}
+
+//! The row up to which the model holds. With `eager`, see find_misfit().
+int check(const fit_plan& plan, const link_model& model, bool eager, workspace& work)
+{
+    constexpr int last_rows = 64;
+    const int end = std::min(plan.check_to, work.rows.rows);
+    if (plan.check_from >= end)
+        return work.rows.rows;
+    double noise_var = work.prior.noise_var;
+    if (plan.young && plan.check_from > 0) // its noise has been measured on known symbols at most
+        noise_var =
+            1.5 * std::max(noise_var, typical_misfit(work.rows, model, 0,
+                                                     std::min(plan.check_from, 2 * last_rows)));
+    const int first = eager ? std::max(plan.check_from, end - last_rows) : plan.check_from;
+    const int found = find_misfit(work.rows, model, noise_var, first, end, eager);
+    return found < end ? found : work.rows.rows;
+}
+
+//! Ends the segment where the model stops holding. Returns whether enough is left to learn from.
+bool cut_to_fit(const fit_plan& plan,
+                const link_model& model,
+                fit_summary& summary,
+                workspace& work)
+{
+    constexpr int fewest_rows = 16;
+    segment& rows = work.rows;
+    int held = check(plan, model, false, work);
+    summary.held = held == rows.rows;
+    held = summary.held ? check(plan, model, true, work) : held;
+    summary.cut = held < rows.rows;
+    if (!summary.cut)
+        return true;
+    rows.resize(std::max(1, held));
+    measure(rows, rows.knots[rows.num_knots - 1], model);
+    return held >= fewest_rows;
+}
+
+} // namespace
+
+workspace::workspace(const layout& sizes)
+    : rows(sizes, layout::longest_segment), front(sizes), detector(sizes), tracker(rows),
+      carrier(rows), response(sizes), clock(rows), noise(rows), image(sizes), span(sizes),
+      prior(sizes), turns(rows.knots.size())
+{
+}
+
+bool can_predict(const layout& sizes, const link_model& model, int row)
+{
+    return model.prediction_error(sizes, row) <
+           std::min(tolerable_error, tolerable_distortion * model.energy() / model.noise_var);
+}
+
+fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work)
+{
+    constexpr int shortest = 64, worth_predicting = 1024, first_rows = 256, growth = 4;
+    const layout& sizes = work.rows.sizes;
+    fit_plan plan;
+    plan.young = plan.agile = young;
+    most = std::min(
+        {most, layout::longest_segment,
+         first_rows + 2 * sizes.margin + (young ? 0 : growth * static_cast<int>(model.history))});
+    int predictable = most, timed = most;
+    while (predictable > shortest && !can_predict(sizes, model, predictable))
+        predictable = predictable * 3 / 4;
+    while (timed > 2 * shortest &&
+           model.clock.variance_at(timed) - model.clock.spread.level > tolerable_timing_var)
+        timed = timed * 3 / 4;
+
+    plan.track = young || model.is_fading() || predictable < std::min(most, worth_predicting);
+    if (plan.track && !model.is_fading()) {
+        knot& scratch = work.rows.knots[0];
+        work.rows.set_taps(scratch, model.response.level.data(), model.response.slope.data());
+        work.detector.chooser.study(scratch.taps, model.noise_var);
+        plan.track = work.detector.chooser.error_exponent() > least_error_exponent;
+        plan.agile = young && work.detector.chooser.error_exponent() > agile_error_exponent;
+    }
+    plan.track = plan.track || sizes.header.has_value();
+    plan.rows = std::min(most, plan.track ? timed : predictable + 2 * sizes.margin);
+
+    // A knot is about as long as the time constant of what moves fastest in it, or shorter.
+    const double time_constant =
+        std::pow(model.noise_var / 2 / (model.response.noise.slope + 1e-30), 0.25);
+    const double wandering = std::sqrt(model.noise_var / 2 / (model.offset.noise.level + 1e-30));
+    while (!young && plan.knot_rows < 128 && 8 * plan.knot_rows < plan.rows &&
+           2 * plan.knot_rows < std::min(time_constant, wandering))
+        plan.knot_rows *= 2;
+    return plan;
+}
+
+void load_segment(const sample_view& view,
+                  const link_model& model,
+                  const fit_plan& plan,
+                  workspace& work)
+{
+    work.rows.begin(model, plan.rows, plan.knot_rows);
+    work.front.load(view, model, work.rows);
+}
+
+fit_summary
+fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, workspace& work)
+{
+    segment& rows = work.rows;
+    const layout& sizes = rows.sizes;
+    fit_summary summary;
+    work.prior = model;
+    guess_impulses(rows, model);
+    if (plan.track)
+        work.tracker.run(rows, model, plan.agile, plan.frames);
+    for (int j = 0; !plan.track && plan.frames && j < rows.num_knots; ++j) {
+        const knot& at = rows.knots[j];
+        plan.frames->approach({at, model.carrier.at(at.begin),
+                               model.carrier.slope[0] + at.begin * model.carrier.drift});
+        for (int row = 0; (row = plan.frames->next_anchor()) < at.end;)
+            plan.frames->anchor(model.carrier.at(row), model.carrier.variance_at(row), false);
+    }
+    front_end::derotate(rows, 0, rows.rows);
+
+    bool wander_learned = false;
+    if (plan.track) { // smoothing the tracker's paths halves their error
+        measure(rows, model);
+        if (check(plan, model, false, work) == rows.rows &&
+            check(plan, model, true, work) == rows.rows) {
+            wander_learned = plan.agile || !plan.young;
+            maximize(view, wander_learned, model, work);
+        }
+    }
+    work.detector.detect(rows, model, plan.track);
+
+    for (double last_change = HUGE_VAL; summary.iterations < sizes.given.max_iterations;) {
+        const double before = total_change(rows);
+        if (summary.iterations > 0)
+            measure(rows, model);
+        else if (!cut_to_fit(plan, model, summary, work))
+            return summary;
+        find_impulses(rows, model);
+        if ((summary.iterations == 0 || last_change > 4 * tolerance) &&
+            learn_front_end(model, work))
+            measure(rows, model);
+        // The same rows must not be evidence twice, but a young model's first fits are poor.
+        for (trend* each : {&model.clock, &model.carrier, &model.response, &model.offset})
+            each->evidence = plan.young ? std::array<double, 4>{} : each->evidence;
+        const double noise_var = model.noise_var;
+        maximize(view, plan.young || !std::exchange(wander_learned, true), model, work);
+        const double change =
+            total_change(rows) - before + squared(std::log(model.noise_var / noise_var));
+        const double slip = sizes.has_clock ? rows.delay[rows.rows] - rows.delay[0] : 0;
+        summary.sound = summary.learned =
+            std::isfinite(change) && std::abs(slip) < 1 + 5 * layout::widest_clock * rows.rows;
+        if (!summary.sound)
+            break;
+        ++summary.iterations;
+        work.detector.refine(rows, model.noise_var);
+        // A few decisions or weights may go back and forth for ever.
+        const bool stalled =
+            summary.iterations > (change < 1 ? 3 : 8) && change > 0.9 * last_change;
+        summary.converged = change < (plan.track && !plan.young ? 4 : 1) * tolerance || stalled;
+        if (summary.converged)
+            break;
+        last_change = change;
+    }
+    return summary;
+}
+
+void absorb(link_model& model, int row, workspace& work)
+{
+    const layout& sizes = work.rows.sizes;
+    if (!sizes.given.real)
+        work.carrier.absorb(model.carrier, row);
+    if (sizes.has_clock)
+        work.clock.smoother.absorb(model.clock, row);
+    work.response.smoother.absorb(model.response, row);
+    work.offset.absorb(model.offset, row);
+    model.time += row * sizes.sps;
+    model.advance(sizes, 0);
+    // What is older than the window fades away.
+    const double forgetting = std::exp(static_cast<double>(row) / sizes.given.window);
+    const double kept = 1 / std::min(forgetting, std::exp(1.));
+    for (trend* each : {&model.clock, &model.carrier, &model.response, &model.offset})
+        if (each->noise.level == 0 && each->noise.slope == 0)
+            each->spread.scale(1 / kept);
+    model.history = (model.history + row) * kept;
+}
+
+void look_back(link_model& model, workspace& work)
+{
+    const layout& sizes = work.rows.sizes;
+    if (!sizes.given.real)
+        work.carrier.smoother.look_back(model.carrier);
+    if (sizes.has_clock)
+        work.clock.smoother.look_back(model.clock);
+    work.response.smoother.look_back(model.response);
+    work.offset.look_back(model.offset);
+    model.advance(sizes, 0);
+    model.history += work.rows.rows / 2.;
+}
+
+double innovation_share(planar signal, int count)
+{
+    constexpr int order = 4;
+    std::array<cfloat, order + 1> lags, predictor;
+    for (int lag = 0; lag <= order; ++lag)
+        correlate(signal + lag, signal, std::max(0, count - lag), 1, &lags[lag]);
+    return levinson(lags.data(), order, predictor.data()) / (lags[0].real() + 1e-30);
+}
+
+/*!
+ * Under the constellation, the samples' log-likelihood is that of the noise, less the nats in the
+ * symbols, plus those that the posterior leaves open. Under Gaussian symbols it is that of the
+ * noise, less the channel's capacity.
+ */
+double symbol_evidence(const link_model& model, int count, bool wary, workspace& work)
+{
+    segment& rows = work.rows;
+    const alphabet& symbols = rows.sizes.symbols;
+    const int picks = rows.moving ? 8 : 1;
+    double evidence = 0, weight = 0;
+    for (int i = 0; i < picks; ++i)
+        evidence += work.detector.chooser.study(
+                        rows.knot_at((2 * i + 1) * count / (2 * picks)).taps, model.noise_var) /
+                    picks;
+    if (wary) { // the later half, as a change may lie in the first
+        double innovation = 1e-30;
+        const int first = count < 128 ? 0 : count / 2, length = count - first;
+        for (int b = 0; b < rows.sizes.branches; ++b)
+            innovation += innovation_share(rows.samples[b] + first, length) *
+                          energy(rows.samples[b] + first, length) / length;
+        constexpr double chance =
+            0.25; // nats by which so few samples may seem more predictable than they are
+        evidence = std::min(evidence,
+                            std::log(innovation / (model.noise_var * model.noise_share)) + chance);
+    }
+    for (int j = 0; j < rows.num_knots; ++j)
+        weight += rows.knots[j].weight;
+    evidence = evidence * weight / rows.rows - std::log(symbols.size());
+    if (evidence > 0.5)
+        return evidence;
+    // Errors come in runs, so that the symbols' own entropies add up to more than their joint one.
+    const double overlap = std::sqrt(work.detector.chooser.linear_loss());
+    const float rivals = symbols.is_real ? 1 : 2;
+    double entropy = 0, unknown = 1e-9;
+    for (int k = 0; k < count; ++k) {
+        const float error = rows.error[k];
+        unknown += rows.known[k] == unknown_symbol ? 1 : 0;
+        if (error > 1e-4F)
+            entropy -= error * std::log(error / rivals) + (1 - error) * std::log1p(-error);
+    }
+    return evidence + entropy / unknown / overlap -
+           static_cast<double>(rows.sizes.response_size() + rows.sizes.order) /
+               (model.history + count);
+}
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "equalizer/detect/detector.h"
+#include "equalizer/detect/tracker.h"
+#include "equalizer/front/front_end.h"
+#include "equalizer/learn/carrier.h"
+#include "equalizer/learn/clock.h"
+#include "equalizer/learn/image.h"
+#include "equalizer/learn/response.h"
+#include "equalizer/learn/span.h"
+
+namespace gr::emmp::equalizer {
+
+//! Working memory. It carries nothing from one fit to the next; what a fit leaves in it is read
+//! by absorb() and look_back().
+struct workspace {
+    explicit workspace(const layout& sizes);
+
+    segment rows;
+    front_end front;
+    equalizer::detector detector;
+    equalizer::tracker tracker;
+    carrier_learner carrier;
+    response_learner response;
+    clock_learner clock;
+    trend_smoother offset;
+    noise_learner noise;
+    image_learner image;
+    span_learner span;
+    link_model prior;
+    std::vector<float> turns;
+};
+
+struct fit_plan {
+    int rows = 0;
+    int knot_rows = segment::shortest_knot;
+    bool track = false; //!< start from the tracker, rather than from the model's prediction
+    bool young = false; //!< the model is new or in doubt: how fast it moves is not yet known
+    bool agile = false; //!< the tracker allows for more phase noise than has been learned
+    //! The rows [check_from, check_to) are checked before anything is learned from them, and the
+    //! segment ends where the model stops holding.
+    int check_from = 0, check_to = 0;
+    guide* frames = nullptr;
+};
+
+struct fit_summary {
+    bool held = true;     //!< otherwise the model has surely failed
+    bool cut = false;     //!< the segment ends where it failed, or may have
+    bool learned = false; //!< false if it was cut to next to nothing
+    bool sound = true;    //!< false if EM has gone astray, and has left nothing of use
+    bool converged = false;
+    int iterations = 0;
+};
+
+//! Whether the model can be carried to a row well enough for EM to start from it there.
+bool can_predict(const layout& sizes, const link_model& model, int row);
+
+//! How far ahead, up to `most` rows, a model can be followed in one segment, and by what means.
+fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work);
+
+//! Lays out and loads work.rows. The caller then fills in the symbols' prior.
+void load_segment(const sample_view& view,
+                  const link_model& model,
+                  const fit_plan& plan,
+                  workspace& work);
+
+/*!
+ * Runs EM on work.rows, and leaves there the symbols' posterior and each parameter's path.
+ *
+ * `model` is the belief at row 0 before these samples. What does not move is updated in it, and so
+ * is how fast the rest moves.
+ */
+fit_summary
+fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, workspace& work);
+
+//! After a fit: makes `row` the model's row 0, with all that the rows before it have taught.
+void absorb(link_model& model, int row, workspace& work);
+
+//! After a fit: gives row 0 what all of the rows have taught.
+void look_back(link_model& model, workspace& work);
+
+//! After a fit: nats a symbol by which the constellation explains the first `count` rows better
+//! than Gaussian symbols would. Noise, or another signal, gives 0 at most.
+//! If `wary`, the rival is the best AR model of the samples, which a tone or idle symbols favour.
+double symbol_evidence(const link_model& model, int count, bool wary, workspace& work);
+
+//! What an AR model leaves of a signal, over its power.
+double innovation_share(planar signal, int count);
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,233 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/detect/detector.h"
+
+#include "equalizer/learn/residual.h"
+
+namespace gr::emmp::equalizer {
+namespace {
+
+constexpr int max_sweeps = 12;
+constexpr int batch_lanes = 8;
+constexpr int patch_length = 32;
+
+// A patch is detected again if the chances of a wrong decision in it add up to this.
+constexpr float close_call = 1e-3F;
+
+// Noise has this many times its power once in 1e5 samples.
+constexpr double wrong_residual = 11.5;
+
+// A change of the model, over the noise variance, that could turn a close decision; and one that
+// could turn any.
+constexpr float slight_change = 0.01F, large_change = 0.5F;
+
+// In deep noise the channel is uncertain too, which the kernels do not know. The factor is
+// measured.
+constexpr double deep_noise_temper = 0.018;
+
+int longest_lane(const layout& sizes, int states)
+{
+    constexpr int cached_cells = 1 << 16;
+    return std::clamp(cached_cells / states - 2 * sizes.margin, 128,
+                      std::max(256, 4 * sizes.margin));
+}
+
+} // namespace
+
+detector::detector(const layout& sizes)
+    : chooser(sizes), d_sizes(sizes), d_longest(longest_lane(sizes, chooser.max_states())),
+      d_pool(sizes.given.threads)
+{
+    const int rows = d_longest + 2 * sizes.margin + sizes.memory;
+    for (int thread = 0; thread < sizes.given.threads; ++thread)
+        d_workspaces.emplace_back(sizes.symbols, sizes.memory, rows,
+                                  chooser.max_states() * (rows + sizes.memory));
+}
+
+void detector::cut_evenly(const segment& rows, int first, int end)
+{
+    // A lane's taps lie on one straight line, which holds for about two knots.
+    const int longest = rows.moving ? std::min(d_longest, 2 * rows.knot_rows) : d_longest;
+    const int lanes = batch_lanes * divide_up(end - first, batch_lanes * longest);
+    d_length = divide_up(end - first, std::max(1, lanes));
+    d_end = end;
+    d_firsts.clear();
+    for (int k = first; k < end; k += d_length)
+        d_firsts.push_back(k);
+}
+
+template <class Wanted>
+bool detector::cut_patches(segment& rows, const Wanted& wanted)
+{
+    d_firsts.clear();
+    d_length = patch_length;
+    d_end = rows.rows;
+    // The last symbols are in doubt for want of their echoes, whatever the effort.
+    const int judged = rows.rows - d_sizes.memory;
+    for (int k = 0; k < rows.rows; k += patch_length) {
+        const int from = std::max(0, k - 4), to = std::min(judged, k + patch_length + 4);
+        if (wanted(k, to > from && sum(rows.error.data() + from, to - from) > close_call))
+            d_firsts.push_back(k);
+    }
+    if (static_cast<int>(d_firsts.size()) * (patch_length + 2 * d_sizes.margin) < rows.rows)
+        return !d_firsts.empty();
+    cut_evenly(rows, -d_sizes.memory, rows.rows);
+    return true;
+}
+
+bool detector::choose_method(const cfloat* response, bool priors, effort how, batch& to)
+{
+    // The nats that the channel carries over those in a symbol: decisions are of use from about 1.
+    const double load =
+        chooser.study(response, to.job.noise_var) / std::log(d_sizes.symbols.size());
+    const method_chooser::choice plans =
+        load > 0.5 || priors ? chooser.choose() : method_chooser::choice{};
+    const bool deep_noise = load < 1.08;
+    const trellis_plan* plan = how == effort::llrs                   ? plans.soft
+                               : how == effort::quick && !deep_noise ? plans.quick
+                                                                     : plans.thorough;
+    // Where many symbols are in doubt, EM needs the moments of whole posteriors, rather than those
+    // of the likeliest paths. Where nearly all are, propagation gives them best, unless the channel
+    // has a null.
+    constexpr double null_free_loss = 1.6;
+    if (load < 0.85 && how != effort::llrs && chooser.linear_loss() < null_free_loss)
+        plan = nullptr;
+    to.job.summed = how == effort::llrs ? load < 1.5 || plan != plans.quick : deep_noise;
+    to.job.llrs_only = how == effort::llrs;
+    to.job.llr_temper =
+        priors ? 0
+               : static_cast<float>(deep_noise_temper * std::clamp((1.15 - load) / 0.15, 0., 1.));
+    to.job.plan = plan ? &(to.plan = *plan) : nullptr;
+    return plan && plan != plans.thorough;
+}
+
+bool detector::run(segment& rows, double noise_var, effort how, bool decided)
+{
+    const int memory = d_sizes.memory, margin = d_sizes.margin;
+    const int total = std::max(rows.rows, memory), length = std::min(total, d_length + 2 * margin);
+    d_lanes.clear();
+    for (const int first : d_firsts) {
+        const int end = std::min(d_end, first + d_length);
+        const int row = std::clamp(first - margin + memory / 2, 0, total - length);
+        const knot& at = rows.knot_at((first + end + memory) / 2);
+        d_lanes.push_back({rows.samples.data() + row,
+                           rows.weighted ? rows.weights.data() + row : nullptr, at.taps,
+                           rows.moving ? at.slopes : nullptr, at.centre() - static_cast<float>(row),
+                           rows.symbols(row - memory), first - row + memory, end - row + memory});
+    }
+
+    // A lane that starts from nothing may take long to recover from its first wrong decisions.
+    d_entries.resize(d_lanes.size() * memory);
+    for (size_t i = 0; decided && i < d_lanes.size(); ++i) {
+        symbol_lane& lane = d_lanes[i];
+        if (lane.keep_begin < memory + margin / 2)
+            continue;
+        lane.entry = &d_entries[i * memory];
+        for (int k = 0; k < memory; ++k)
+            d_entries[i * memory + k] = pack(lane.symbols.mean[k]);
+    }
+
+    const int lanes = static_cast<int>(d_lanes.size()), width = symbol_lane_count();
+    const int batches = divide_up(lanes, width);
+    d_batches.resize(std::max<size_t>(d_batches.size(), batches));
+    bool improvable = false;
+    for (int i = 0; i < batches; ++i) {
+        batch& each = d_batches[i];
+        each.first = i * width;
+        each.count = std::min(width, lanes - each.first);
+        each.covariance.resize(d_sizes.span());
+        if (i > 0 && !rows.moving) {
+            each.job = d_batches[0].job;
+            continue;
+        }
+        each.job = {&d_sizes.symbols,
+                    nullptr,
+                    memory,
+                    d_sizes.branches,
+                    rows.samples.stride(),
+                    length,
+                    std::min(margin, length / 4),
+                    static_cast<float>(noise_var),
+                    max_sweeps};
+        const auto weaker = [&](const symbol_lane& a, const symbol_lane& b) {
+            return squared_norm(a.taps, d_sizes.response_size()) <
+                   squared_norm(b.taps, d_sizes.response_size());
+        };
+        const symbol_lane* begin = &d_lanes[each.first];
+        improvable |= choose_method(std::min_element(begin, begin + each.count, weaker)->taps,
+                                    rows.has_priors, how, each);
+    }
+    d_pool.run(batches, [this](int number, int thread) {
+        batch& each = d_batches[number];
+        detect_symbols(each.job, &d_lanes[each.first], each.count, d_workspaces[thread],
+                       each.covariance.data());
+    });
+
+    for (int lag = 0; lag <= memory; ++lag)
+        for (int i = 1; i < batches; ++i)
+            d_batches[0].covariance[lag] += d_batches[i].covariance[lag];
+    const float variance = batches > 0 ? d_batches[0].covariance[0].real() : 0;
+    for (int lag = 0; lag <= memory && variance > 1e-3F && how != effort::llrs; ++lag)
+        rows.covariance[lag] = d_batches[0].covariance[lag] / variance;
+    return improvable;
+}
+
+void detector::detect(segment& rows, const link_model& model, bool decided)
+{
+    cut_evenly(rows, -d_sizes.memory, rows.rows);
+    bool improvable = run(rows, model.noise_var, effort::quick, decided);
+    for (int j = 0; j < rows.num_knots; ++j)
+        measure(rows, rows.knots[j], model);
+
+    // A run of wrong decisions leaves a large residual, and may be sure of itself.
+    const auto large = static_cast<float>(wrong_residual * model.noise_var);
+    const auto wanted = [&](int row, bool close) {
+        const float* misfit = rows.misfit.data() + row;
+        return (close && improvable) ||
+               (rows.knot_at(row).peak > large && !rows.impulsive &&
+                *std::max_element(misfit, misfit + std::min(patch_length, rows.rows - row)) >
+                    large);
+    };
+    for (int round = 0; round < 2 && cut_patches(rows, wanted); ++round) {
+        run(rows, model.noise_var, effort::thorough);
+        for (size_t j = 0, lane = 0; static_cast<int>(j) < rows.num_knots; ++j) {
+            knot& at = rows.knots[j];
+            while (lane < d_firsts.size() && d_firsts[lane] + d_length + d_sizes.memory <= at.begin)
+                ++lane;
+            if (lane < d_firsts.size() && d_firsts[lane] < at.end)
+                measure(rows, at, model);
+        }
+        if (d_length != patch_length)
+            break;
+        improvable = false;
+    }
+    for (int j = 0; j < rows.num_knots; ++j)
+        rows.knots[j].change = 0;
+}
+
+void detector::refine(segment& rows, double noise_var)
+{
+    const auto wanted = [&](int row, bool close) {
+        return rows.knot_at(row).change > (close ? slight_change : large_change);
+    };
+    if (cut_patches(rows, wanted))
+        run(rows, noise_var, effort::thorough);
+    for (int j = 0; j < rows.num_knots; ++j)
+        if (wanted(rows.knots[j].begin, false) || (d_length != patch_length && !d_firsts.empty()))
+            rows.knots[j].change = 0;
+        else if (wanted(rows.knots[j].begin, true))
+            rows.knots[j].change = slight_change / 2;
+}
+
+void detector::detect_from(segment& rows, double noise_var, int first)
+{
+    cut_evenly(rows, std::max(0, first), rows.rows);
+    run(rows, noise_var, effort::thorough);
+}
+
+void detector::find_llrs(segment& rows, double noise_var, int end)
+{
+    cut_evenly(rows, 0, end);
+    run(rows, noise_var, effort::llrs);
+}
+
+} // namespace gr::emmp::equalizer

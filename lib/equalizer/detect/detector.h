@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "equalizer/detect/method_chooser.h"
+#include "equalizer/detect/worker_pool.h"
+#include "equalizer/model/segment.h"
+
+namespace gr::emmp::equalizer {
+
+//! The E-step: cuts a segment into overlapping lanes for the symbol kernels.
+class detector
+{
+public:
+    explicit detector(const layout& sizes);
+
+    //! Finds every symbol's posterior, and leaves the knots measured. `decided` says that the means
+    //! hold decisions already.
+    void detect(segment& rows, const link_model& model, bool decided);
+    //! Does so again where the model has changed enough to matter.
+    void refine(segment& rows, double noise_var);
+    //! Does so for the symbols from `first` on.
+    void detect_from(segment& rows, double noise_var, int first);
+    //! Finds the LLRs of the symbols [0, end).
+    void find_llrs(segment& rows, double noise_var, int end);
+
+    method_chooser chooser;
+
+private:
+    enum class effort { quick, thorough, llrs };
+
+    //! What one call of the kernels does.
+    struct batch {
+        symbol_job job;
+        trellis_plan plan;
+        int first, count; // lanes
+        std::vector<cfloat> covariance;
+    };
+
+    void cut_evenly(const segment& rows, int first, int end);
+    template <class Wanted>
+    bool cut_patches(segment& rows, const Wanted& wanted);
+    //! Returns whether more effort would give better posteriors anywhere.
+    bool run(segment& rows, double noise_var, effort how, bool decided = true);
+    bool choose_method(const cfloat* response, bool priors, effort how, batch& to);
+
+    const layout& d_sizes;
+    const int d_longest; // symbols that a lane may keep
+    std::vector<int> d_firsts;
+    int d_length = 0, d_end = 0;
+    std::vector<symbol_lane> d_lanes;
+    std::vector<packed_symbol> d_entries;
+    std::vector<batch> d_batches;
+    std::vector<symbol_workspace> d_workspaces;
+    worker_pool d_pool;
+};
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "equalizer/model/layout.h"
+#include "math/cholesky.h"
+
+namespace gr::emmp::equalizer {
+
+//! The unbiased MMSE decision-feedback equalizer of finite length for a known response:
+//! symbol k is about the forward filters' output, less sum_l feedback[l] symbol[k - 1 - l].
+class feedback_filter
+{
+public:
+    explicit feedback_filter(const layout& sizes);
+
+    void design(const cfloat* response, double noise_var);
+
+    const int length; //!< rows, from the symbol's own on, that the forward filters read
+    //! For each branch, in the order that convolves, and negated.
+    std::vector<cfloat> forward;
+    std::vector<cfloat> feedback;
+    //! The variance of the output's error across the signal, which is what a phase detector sees.
+    float quadrature_var = 1;
+
+private:
+    const layout& d_sizes;
+    cholesky<cfloat> d_solver;
+    std::vector<cfloat> d_sums, d_solution, d_filter;
+};
+
+} // namespace gr::emmp::equalizer

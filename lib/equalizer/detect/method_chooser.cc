@@ -1,0 +1,138 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/detect/method_chooser.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::emmp::equalizer {
+namespace {
+
+constexpr int max_branches = 1024;
+constexpr int modest_branches = 256;
+constexpr int max_cells = 1 << 16; // states times symbols in a lane
+
+// Errors fall as exp(-exponent). At the first they are too rare to be worth another state; at the
+// second, about one decision in a thousand is a close one.
+constexpr double safe_exponent = 15;
+constexpr double sparse_exponent = 6.5;
+
+// Taps beyond this share of the channel's energy get no states.
+constexpr double collected = 0.985;
+
+int affordable_states(const layout& sizes)
+{
+    int states = trellis_plan::max_states;
+    while (states * sizes.symbols.size() > max_branches ||
+           states * (128 + 2 * sizes.margin) > max_cells)
+        states /= 2;
+    return states;
+}
+
+} // namespace
+
+method_chooser::method_chooser(const layout& sizes)
+    : d_sizes(sizes), d_max_states(affordable_states(sizes)), d_factorizer(sizes.memory),
+      d_factor(sizes.memory + 1), d_work(8 * sizes.memory + 32), d_energy(sizes.memory + 1)
+{
+}
+
+double method_chooser::study(const cfloat* response, double noise_var)
+{
+    const int span = d_sizes.span();
+    const double prior = 1 / d_sizes.symbols.variance_factor();
+    for (int lag = 0; lag < span; ++lag) {
+        complex_d sum;
+        for (const cfloat* taps = response; taps < response + d_sizes.response_size(); taps += span)
+            sum += inner_product(taps + lag, taps, span - lag);
+        d_work[lag] = (d_sizes.symbols.is_real ? sum.real() : sum) / noise_var;
+    }
+    d_work[0] += prior;
+    d_precision = d_factorizer.factor(d_work.data(), d_sizes.memory, d_factor.data(), 1e-2);
+    double sum = 0;
+    for (int lag = 0; lag < span; ++lag)
+        d_energy[lag] = sum += std::norm(d_factor[lag]);
+    return prior * std::log(d_precision / prior);
+}
+
+double method_chooser::error_exponent() const
+{
+    const alphabet& symbols = d_sizes.symbols;
+    return std::max(1e-6, d_precision - 1 / symbols.variance_factor()) * symbols.min_distance / 4;
+}
+
+//! The fewest classes with which two paths merge only once they are `gain` times as far apart as
+//! a decision-feedback equalizer would hold them. Returns whether that can be afforded.
+bool method_chooser::fit_levels(double gain,
+                                int most_states,
+                                trellis_plan::level_list& levels) const
+{
+    const alphabet& symbols = d_sizes.symbols;
+    levels = {};
+    int states = 1;
+    for (int age = 0; d_energy[age] < std::min(gain, collected * d_energy.back()); ++age) {
+        while (levels[age] < symbols.levels &&
+               symbols.class_spacing[levels[age]] * d_energy[age] < gain)
+            ++levels[age];
+        states <<= levels[age];
+        if (states > most_states)
+            return false;
+    }
+    return true;
+}
+
+//! The most of `gain` that so many states reach.
+double method_chooser::affordable_gain(double gain, int most_states) const
+{
+    for (trellis_plan::level_list levels; !fit_levels(gain, most_states, levels);)
+        gain *= 0.95;
+    return gain;
+}
+
+double method_chooser::linear_loss()
+{
+    double energy = 1;
+    d_work[0] = 1;
+    for (int k = 1; k < static_cast<int>(d_work.size()); ++k) {
+        complex_d sum;
+        for (int i = 1; i <= std::min(k, d_sizes.memory); ++i)
+            sum -= d_factor[i] * d_work[k - i];
+        d_work[k] = sum;
+        energy += std::norm(d_work[k]);
+    }
+    return energy;
+}
+
+void method_chooser::plan_for(double gain, trellis_plan& plan) const
+{
+    trellis_plan::level_list levels;
+    fit_levels(gain, d_max_states, levels);
+    if (levels != plan.levels)
+        plan = trellis_plan(levels);
+}
+
+method_chooser::choice method_chooser::choose()
+{
+    const alphabet& symbols = d_sizes.symbols;
+    // Near a spectral null, runs of errors lie closer together than a lone one.
+    const double loss = linear_loss(), caution = std::min(2., 1 + 0.35 * (loss - 1));
+    const double exponent = error_exponent();
+    const double whole = 0.97 * d_energy.back(), enough = std::min(whole, safe_exponent / exponent);
+    double gain = affordable_gain(enough * caution, d_max_states);
+    // On a channel too long for the trellis, and free of nulls, propagation does better.
+    if (gain < (symbols.size() <= 4 ? 1 : 0.85) * enough && loss < 2)
+        return {};
+    plan_for(gain, d_soft);
+    // Short of a true null, caution is worth a large trellis to LLRs alone.
+    const double modest =
+        affordable_gain(gain, std::min(d_max_states, modest_branches / symbols.size()));
+    if (modest > 0.85 * enough && loss < 4)
+        gain = modest;
+    plan_for(gain, d_thorough);
+    const trellis_plan* soft = d_soft.states > d_thorough.states ? &d_soft : &d_thorough;
+    if (1.2 * sparse_exponent > exponent * whole) // close decisions abound, whatever the plan
+        return {&d_thorough, &d_thorough, soft};
+    plan_for(std::min(gain, sparse_exponent * caution / exponent), d_quick);
+    return {d_quick.states < d_thorough.states ? &d_quick : &d_thorough, &d_thorough, soft};
+}
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,265 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/front/front_end.h"
+
+#include <algorithm>
+
+namespace gr::emmp::equalizer {
+namespace {
+
+constexpr int piece_rows = 512; // few enough for a float to hold their samples' times
+
+// The resampling filter spans this many rows. It is flat to 0.75 of the symbol rate, and its
+// window keeps aliases 50 dB down.
+constexpr double filter_rows = 6.5;
+constexpr double kaiser_beta = 4.5;
+constexpr double delays_per_row = 1024; // a timing error of -60 dB
+
+// A Gaussian sample has more than this many times the usual power once in 1e9.
+constexpr float blanking_ratio = 21;
+constexpr float mean_over_median = 1.44F;
+
+} // namespace
+
+front_end::front_end(const layout& sizes)
+    : d_sizes(sizes), d_times(piece_rows), d_powers(256), d_scaled(0), d_taps(sizes.order + 32)
+{
+    if (sizes.has_clock) {
+        const double rows = filter_rows * sizes.shape.rows_per_symbol;
+        const double band = std::min(1., sizes.phases / sizes.sps);
+        d_length = 16 * static_cast<int>(std::ceil(rows * sizes.sps / 16));
+        d_phases = static_cast<int>(std::ceil(delays_per_row / sizes.sps));
+        const double half = d_length / 2.;
+        for (int phase = 0; phase <= d_phases; ++phase) {
+            for (int i = 0; i < d_length; ++i) {
+                const double time = i + 1 - half - static_cast<double>(phase) / d_phases;
+                const double angle = pi * band * time, radius = 1 - squared(time / half);
+                const double window = std::cyl_bessel_i(0, kaiser_beta * std::sqrt(radius)) /
+                                      std::cyl_bessel_i(0, kaiser_beta);
+                d_bank.push_back(
+                    static_cast<float>(band * window * (angle == 0 ? 1 : std::sin(angle) / angle)));
+            }
+        }
+    }
+    d_scaled = planar_buffer(static_cast<int>(1.25 * piece_rows * sizes.sps) + 2 * d_length);
+}
+
+int front_end::guard_rows() const
+{
+    return static_cast<int>(d_length / (2 * d_sizes.sps)) + 2 +
+           image_reach(d_sizes) / d_sizes.phases;
+}
+
+float front_end::median_power(const cfloat* samples, int64_t count, cfloat dc, int picks)
+{
+    int found = 0;
+    for (int64_t n = 0; n < count; n += count / picks + 1) {
+        const float power = std::norm(samples[n] - dc);
+        if (power < 1e30F)
+            d_powers[found++] = power;
+    }
+    std::nth_element(d_powers.begin(), d_powers.begin() + found / 2, d_powers.begin() + found);
+    return found > 0 ? d_powers[found / 2] : 0;
+}
+
+double front_end::typical_power(const cfloat* samples, int count)
+{
+    const sample_survey sums = survey(samples, count);
+    const cfloat mean(sums.sum / static_cast<double>(count));
+    const double power = sums.energy / count - std::norm(mean);
+    if (4 * sums.unusable > count || !(power > 1e-30 && power > 1e-5 * sums.energy / count))
+        return 0;
+    // Gaussian samples have a mean of 1.44 times their median, and the others less.
+    return std::min(power, 2. * mean_over_median * median_power(samples, count, mean, 31));
+}
+
+bool front_end::level(const sample_view& view, int64_t first, int64_t end, link_model& model)
+{
+    constexpr int picks = 255;
+    constexpr float faintest = 1e-30F, rounding = 1e-11F;
+    first = std::max(first, view.begin);
+    const int64_t count = std::min(end, view.end) - first;
+    float least_gain = HUGE_VALF;
+    for (int antenna = 0; antenna < d_sizes.antennas && count > 0; ++antenna) {
+        const cfloat* samples = view.at(antenna, first);
+        const double limit = double{blanking_ratio} * median_power(samples, count, 0, picks);
+        complex_d sum;
+        double kept = 1e-9, total = 0;
+        for (int64_t n = 0; n < count; ++n) {
+            if (std::norm(samples[n]) <= limit) {
+                sum += samples[n];
+                total += std::norm(samples[n]);
+                ++kept;
+            }
+        }
+        // A mean that the data could have by chance is left for EM to judge.
+        const complex_d mean = sum / kept;
+        const double power = total / kept - std::norm(mean);
+        model.dc[antenna] = std::norm(mean) * kept > 9 * d_sizes.sps * power ? cfloat(mean) : 0;
+        const bool alive = power > faintest && power > rounding * total / kept;
+        model.gain[antenna] = alive ? static_cast<float>(1 / std::sqrt(power)) : HUGE_VALF;
+        least_gain = std::min(least_gain, model.gain[antenna]);
+    }
+    std::replace(model.gain.begin(), model.gain.end(), HUGE_VALF, least_gain);
+    return least_gain < HUGE_VALF;
+}
+
+void front_end::load_piece(const sample_view& view,
+                           const link_model& model,
+                           segment& to,
+                           int antenna,
+                           int first,
+                           int count)
+{
+    const double sps = d_sizes.sps;
+    // A fit that has gone astray must not take the reading with it.
+    const double start =
+        std::min(std::max(-1e18, model.time + (first + double{to.delay[first]}) * sps), 1e18);
+    const auto oldest = static_cast<int64_t>(std::floor(start)) - std::max(0, d_length / 2 - 1);
+    const double rows =
+        std::min(std::max(1., count + double{to.delay[first + count - 1] - to.delay[first]}),
+                 1.25 * piece_rows);
+    const int length = d_sizes.has_clock ? static_cast<int>(rows * sps) + d_length + 2 : count;
+    const planar scaled = d_sizes.has_clock ? d_scaled.data() : to.input[antenna] + first;
+
+    const auto before = static_cast<int>(std::clamp<int64_t>(view.begin - oldest, 0, length));
+    const auto after = static_cast<int>(std::clamp<int64_t>(view.end - oldest, before, length));
+    int blanked = length - (after - before);
+    scaled.clear(before);
+    if (after > before) {
+        const cfloat* samples = view.at(antenna, oldest + before);
+        const cfloat dc = model.dc[antenna];
+        const float gain = model.gain[antenna];
+        const auto scale = [&](float power) {
+            return scale_and_blank(samples, after - before, dc, gain,
+                                   std::min(1e12F, blanking_ratio * power), scaled + before);
+        };
+        int large = scale(1);
+        if (large > 0) { // the signal may have grown
+            const float power =
+                mean_over_median * median_power(samples, after - before, dc, 63) * gain * gain;
+            large = power > 1 ? scale(power) : large;
+        }
+        blanked += large;
+    }
+    (scaled + after).clear(length - after);
+
+    for (int phase = 0; phase < d_sizes.phases; ++phase) {
+        const int branch = phase * d_sizes.antennas + antenna;
+        const auto fraction = static_cast<float>(start - std::floor(start));
+        const float within = static_cast<float>(phase) / static_cast<float>(d_sizes.phases);
+        const float* delay = to.delay.data() + first;
+        const auto last = static_cast<float>(length - d_length);
+        for (int k = 0; k < count && (d_sizes.has_clock || blanked > 0); ++k) {
+            const float row = static_cast<float>(k) + within + (delay[k] - delay[0]);
+            d_times[k] =
+                std::min(std::max(0.F, fraction + row * static_cast<float>(sps)), last); // not NaN
+        }
+        if (d_sizes.has_clock)
+            interpolate({d_bank.data(), d_length, d_phases}, scaled, d_times.data(), count,
+                        to.input[branch] + first);
+        if (blanked == 0)
+            continue;
+        to.discount(0, 1);
+        const int width = std::max(1, static_cast<int>(sps / d_sizes.phases));
+        const float middle =
+            static_cast<float>(std::max(0, d_length / 2 - 1)) + 1 - static_cast<float>(width) / 2;
+        for (int k = 0; k < count; ++k) {
+            const int nearest = static_cast<int>(d_times[k] + middle);
+            int missing = 0;
+            for (int i = 0; i < width; ++i)
+                missing += scaled[nearest + i] == cfloat{} ? 1 : 0;
+            if (4 * missing > width)
+                to.usable.data(branch)[first + k] = to.weights.data(branch)[first + k] = 0;
+        }
+    }
+}
+
+void front_end::load(const sample_view& view, const link_model& model, segment& to)
+{
+    for (int antenna = 0; antenna < d_sizes.antennas; ++antenna)
+        for (int first = -to.lead; first < to.rows + to.lead; first += piece_rows)
+            load_piece(view, model, to, antenna, first,
+                       std::min(piece_rows, to.rows + to.lead - first));
+    correct(model, to);
+}
+
+//! to[n] += sum_j tap(j) from[n - j], where n counts the samples of all phases.
+template <class Tap>
+void front_end::add_filtered(planar_buffer& from,
+                             int antenna,
+                             bool q_only,
+                             int first_lag,
+                             int last_lag,
+                             const Tap& tap,
+                             segment& rows,
+                             planar_buffer& to,
+                             int to_antenna)
+{
+    const int phases = d_sizes.phases, antennas = d_sizes.antennas;
+    const int ahead = divide_up(-first_lag, phases), behind = divide_up(last_lag, phases);
+    const int first = behind - rows.lead, count = rows.rows + 2 * rows.lead - ahead - behind;
+    d_zeros.resize(from.stride() + planar_buffer::padding);
+    for (int out_phase = 0; out_phase < phases; ++out_phase) {
+        const planar out = to[out_phase * antennas + to_antenna] + first;
+        for (int in_phase = 0; in_phase < phases; ++in_phase) {
+            for (int i = -ahead; i <= behind; ++i) {
+                const int lag = i * phases + out_phase - in_phase;
+                d_taps[i + ahead] = lag >= first_lag && lag <= last_lag ? -cfloat(tap(lag)) : 0;
+            }
+            planar in = from[in_phase * antennas + antenna];
+            if (q_only)
+                in = {in.im, d_zeros.data() + rows.lead};
+            subtract_convolved(out, in + (first + ahead), d_taps.data(), ahead + behind + 1, count,
+                               out);
+        }
+    }
+}
+
+void front_end::correct(const link_model& model, segment& to)
+{
+    const int antennas = d_sizes.antennas, count = to.rows + 2 * to.lead;
+    to.white = to.raw = model.image.empty() ? &to.input : &to.corrected;
+    if (!model.image.empty()) {
+        const int reach = image_reach(d_sizes);
+        for (int b = 0; b < d_sizes.branches; ++b)
+            (to.input[b] - to.lead).copy_to(to.corrected[b] - to.lead, count);
+        for (int a = 0; a < antennas; ++a)
+            add_filtered(
+                to.input, a, true, -reach, reach,
+                [&](int lag) { return model.image[a * (2 * reach + 1) + reach + lag]; }, to,
+                to.corrected, a);
+    }
+    if (model.whitener.empty())
+        return;
+    to.white = &to.filtered;
+    for (int b = 0; b < d_sizes.branches; ++b)
+        (to.filtered[b] - to.lead).clear(count);
+    for (int a = 0; a < antennas; ++a)
+        for (int c = 0; c <= (d_sizes.order > 0 ? antennas - 1 : a); ++c)
+            add_filtered(
+                *to.raw, c, false, 0, d_sizes.order,
+                [&](int lag) {
+                    return model.whitener[(a * antennas + c) * (d_sizes.order + 1) + lag];
+                },
+                to, to.filtered, a);
+}
+
+void front_end::derotate(segment& to, int first, int end)
+{
+    const layout& sizes = to.sizes;
+    for (int phase = 0; phase < sizes.phases; ++phase) {
+        phasors(to.phase.data() + first,
+                static_cast<float>(phase) / static_cast<float>(sizes.phases), end - first,
+                to.carrier[phase] + first);
+        for (int row = first; row < end;) {
+            const knot& here = to.knot_at(row);
+            const int stop = here.end < to.rows ? std::min(end, here.end) : end;
+            for (int a = 0, b = phase * sizes.antennas; a < sizes.antennas; ++a, ++b)
+                emmp::derotate((*to.white)[b] + row, here.offsets[a], to.carrier[phase] + row,
+                               stop - row, to.samples[b] + row);
+            row = stop;
+        }
+    }
+}
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/learn/carrier.h"
+
+namespace gr::emmp::equalizer {
+namespace {
+
+// Beyond 0.2 radians a row of phase noise, or 0.003 of frequency noise, no symbol can be decided.
+constexpr trend_smoother::limits allowed{{0.04, 1e-5}};
+
+//! Rows a message: about half the smoother's time constant, but few enough to show faster wander.
+int cell_rows(const segment& rows, const link_model& model)
+{
+    constexpr int shortest = 2, while_young = 8;
+    const double noise = model.noise_var / (2 * model.energy());
+    const trend::wander& wander = model.carrier.noise;
+    const double time_constant = std::min(std::sqrt(noise / (wander.level + 1e-30)),
+                                          std::pow(noise / (wander.slope + 1e-30), 0.25));
+    int cell = model.history < 256 ? while_young : rows.knot_rows / 2;
+    while (cell > shortest && cell > 0.7 * time_constant)
+        cell /= 2;
+    return cell;
+}
+
+} // namespace
+
+void carrier_learner::learn(segment& rows, link_model& model, bool relearn_wander, float* turns)
+{
+    const int cell = cell_rows(rows, model);
+    const float *gradients = rows.phase_gradient.data(), *powers = rows.signal_power.data();
+    const float* phases = rows.phase.data();
+    smoother.clear(1, 1);
+    for (int first = 0; first < rows.rows; first += cell) {
+        const int count = std::min(cell, rows.rows - first);
+        float gradient = 0, power = 1e-20F, phase = 0;
+        if (count < 16) {
+            for (int k = first; k < first + count; ++k) {
+                gradient += gradients[k];
+                power += powers[k];
+                phase += phases[k] - phases[first];
+            }
+        } else {
+            gradient = sum(gradients + first, count);
+            power += sum(powers + first, count);
+            phase = sum(phases + first, count) - static_cast<float>(count) * phases[first];
+        }
+        power *= rows.knot_at(first).observed;
+        constexpr float largest_step = 1; // radians; the gradient says nothing of more
+        *smoother.add(first + (count - 1) / 2., 2 * power / model.noise_var) =
+            double{phases[first]} + phase / static_cast<float>(count) +
+            std::clamp(gradient / power, -largest_step, largest_step);
+    }
+    if (relearn_wander)
+        smoother.learn_wander(model.carrier, allowed, rows.sizes.given.window);
+    smoother.smooth(model.carrier);
+    smoother.trace(-rows.lead, rows.rows + rows.lead + 1, d_path.data());
+
+    for (int j = 0; j < rows.num_knots; ++j) {
+        knot& at = rows.knots[j];
+        float step = 0, square = 0, count = 0;
+        for (int k = at.begin; k < at.end; k += std::max(2, cell / 2), ++count) {
+            const float difference = d_path[k] - phases[k];
+            step += difference;
+            square += difference * difference;
+        }
+        turns[j] = step / count;
+        at.change += static_cast<float>(square / count * model.energy() / model.noise_var);
+    }
+}
+
+//! A Doppler ramp shows as a steady change of the slope, which is then predicted.
+void carrier_learner::absorb(trend& carrier, int row) const
+{
+    constexpr double ramp_memory = 1024; // rows
+    const double before = carrier.slope[0] + row * carrier.drift;
+    const bool settled = carrier.spread.slope < ramp_memory * carrier.noise.slope;
+    smoother.absorb(carrier, row);
+    if (settled)
+        carrier.drift += (carrier.slope[0] - before) / (row + ramp_memory);
+    else if (carrier.noise.slope == 0)
+        carrier.drift *= ramp_memory / (ramp_memory + row / 4.);
+}
+
+} // namespace gr::emmp::equalizer

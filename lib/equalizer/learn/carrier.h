@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "equalizer/learn/trend_smoother.h"
+#include "equalizer/model/segment.h"
+
+namespace gr::emmp::equalizer {
+
+/*!
+ * The carrier's phase multiplies the signal s, so its EM message is that of a scalar times a vector
+ * (the paper's Table I), held to the unit circle: the gradient is Im(residual conj(s)), and the
+ * weight |s|^2, each times 2 / noise_var.
+ */
+class carrier_learner
+{
+public:
+    explicit carrier_learner(const segment& rows) : d_path(rows.capacity + rows.lead, rows.lead) {}
+
+    //! Finds a new path, and adds to each knot's `change`. `turns` gets each knot's mean step.
+    void learn(segment& rows, link_model& model, bool relearn_wander, float* turns);
+    //! Puts that path into the segment.
+    void apply(segment& rows) { std::swap(rows.phase, d_path); }
+    //! Advances the belief to `row`, with what came before it.
+    void absorb(trend& carrier, int row) const;
+
+    trend_smoother smoother;
+
+private:
+    row_array<float> d_path;
+};
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/learn/clock.h"
+
+namespace gr::emmp::equalizer {
+namespace {
+
+// A clock may jitter by 0.01 symbols a row, and its rate by 30 ppm.
+constexpr trend_smoother::limits allowed{{1e-4, 1e-9}};
+
+} // namespace
+
+clock_learner::clock_learner(const segment& rows)
+    : d_derivatives(rows.knots.size() * rows.sizes.response_size())
+{
+}
+
+double clock_learner::learn(segment& rows, link_model& model, bool relearn_wander)
+{
+    const int size = rows.sizes.response_size();
+    const auto derivative = [&](int j) { return &d_derivatives[rows.moving ? j * size : 0]; };
+    const auto delay = [&](const knot& at) {
+        return (rows.delay[at.begin] + rows.delay[at.end - 1]) / 2.;
+    };
+    smoother.clear(1, 1);
+    for (int j = 0; j < rows.num_knots; ++j) {
+        const knot& at = rows.knots[j];
+        if (j == 0 || rows.moving)
+            differentiate(rows.sizes, at.taps, derivative(j));
+        const double power = squared_norm(derivative(j), size) + 1e-20;
+        const double late = inner_product(at.gradient, derivative(j), size).real() / power;
+        constexpr double largest_step = 0.5; // rows; the derivative says nothing of more
+        *smoother.add(at.centre(),
+                      2 * at.symbol_energy * at.observed_for_taps() * power / model.noise_var) =
+            delay(at) - std::clamp(late, -largest_step, largest_step);
+    }
+    // Paths that fade would pass for a clock that wanders.
+    if (relearn_wander && !model.is_fading())
+        smoother.learn_wander(model.clock, allowed, rows.sizes.given.window);
+    smoother.smooth(model.clock);
+
+    double total = 0;
+    for (int j = 0; j < rows.num_knots; ++j) {
+        knot& at = rows.knots[j];
+        const auto step = static_cast<float>(*smoother.level(j) - delay(at));
+        for (int i = 0; i < size; ++i)
+            at.gradient[i] += step * derivative(j)[i];
+        const double change = step * step * squared_norm(derivative(j), size) / model.noise_var;
+        at.change += static_cast<float>(change);
+        total += change;
+    }
+    return total / rows.num_knots;
+}
+
+void clock_learner::apply(segment& rows) const
+{
+    smoother.trace(-rows.lead, rows.rows + rows.lead, rows.delay.data());
+}
+
+} // namespace gr::emmp::equalizer

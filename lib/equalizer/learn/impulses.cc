@@ -1,0 +1,108 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/learn/impulses.h"
+
+#include <algorithm>
+
+namespace gr::emmp::equalizer {
+namespace {
+
+// Before any is seen, impulses are taken to be this rare and this strong.
+constexpr double least_share = 1e-4, usual_ratio = 100;
+
+// A mixture beyond these limits would explain a model that does not fit.
+constexpr double most_share = 0.15, least_ratio = 20;
+
+//! The weight of a sample by its power, when that would be `ordinary` without an impulse.
+class mixture
+{
+public:
+    explicit mixture(const link_model& model)
+        : d_ratio(static_cast<float>(model.impulse_ratio > 0 ? model.impulse_ratio : usual_ratio)),
+          d_share(static_cast<float>(std::max(least_share, model.impulse_share))),
+          d_impulse(d_ratio * static_cast<float>(model.noise_var))
+    {
+    }
+
+    float weight(float power, float ordinary) const
+    {
+        const float large = ordinary + d_impulse;
+        const float odds_against =
+            (1 - d_share) / d_share * large / ordinary * std::exp(power / large - power / ordinary);
+        // An impulse far over the usual size is worth less still.
+        return (odds_against + ordinary / std::max(large, power)) / (odds_against + 1);
+    }
+
+private:
+    float d_ratio, d_share, d_impulse;
+};
+
+// Under this many times the ordinary power, a sample's weight is 1 to a few percent.
+constexpr float plainly_ordinary = 2.5F;
+
+} // namespace
+
+void guess_impulses(segment& rows, const link_model& model)
+{
+    if (model.impulse_share <= least_share)
+        return;
+    const layout& sizes = rows.sizes;
+    const mixture noise(model);
+    rows.discount(0, 1);
+    rows.impulsive = true;
+    const auto ordinary = static_cast<float>(model.energy() / sizes.branches + model.noise_var);
+    for (int b = 0; b < sizes.branches; ++b) {
+        const planar samples = (*rows.white)[b];
+        for (int k = 0; k < rows.rows; ++k)
+            if (const float power = std::norm(samples[k]); power > plainly_ordinary * ordinary)
+                rows.weights.data(b)[k] *= std::pow(noise.weight(power, ordinary), 3.F);
+    }
+}
+
+void weigh_impulses(segment& rows, knot& at, int branch, const link_model& model)
+{
+    const mixture noise(model);
+    const int span = rows.sizes.span();
+    const auto noise_var = static_cast<float>(model.noise_var);
+    const planar residual = rows.residual[branch];
+    const float* usable = rows.usable.data(branch);
+    float* weights = rows.weights.data(branch);
+    bool changed = false;
+    for (int k = at.begin; k < at.end; ++k) {
+        const float power = std::norm(residual[k]) * usable[k];
+        float weight = usable[k];
+        if (power > plainly_ordinary * noise_var) {
+            // A sample that the symbols were detected without is judged by their prediction.
+            float ordinary = noise_var;
+            for (int t = 0; t < span; ++t)
+                ordinary +=
+                    (1 - weights[k]) * std::norm(at.taps[branch * span + t]) * rows.variance[k - t];
+            const float found = noise.weight(power, ordinary);
+            weight *= found < 0.5F ? found * noise_var / ordinary : found;
+        }
+        constexpr float notable_step = 0.2F;
+        if (std::abs(weight - weights[k]) > notable_step)
+            changed = true;
+        weights[k] = weight;
+    }
+    at.change += changed ? 1 : 0;
+}
+
+void learn_impulses(segment& rows, const link_model& prior, link_model& model)
+{
+    const int branches = rows.sizes.branches;
+    double count = prior.impulse_share * prior.history * branches;
+    double size = count * prior.impulse_ratio;
+    for (int b = 0; rows.impulsive && b < branches; ++b) {
+        for (int k = 0; k < rows.rows; ++k) {
+            const float weight = rows.weights.data(b)[k];
+            if (weight < 0.5F && rows.usable.data(b)[k] == 1) {
+                count += 1;
+                size += rows.misfit[k] / model.noise_var;
+            }
+        }
+    }
+    model.impulse_share = std::min(most_share, count / ((prior.history + rows.rows) * branches));
+    model.impulse_ratio = count > 0 ? std::clamp(size / count, least_ratio, 1e4) : 0;
+}
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+// Impulsive noise: each sample's noise is drawn from a mixture of two Gaussians. The EM message to
+// the rest of the graph is the sample's expected precision, which is its weight.
+
+#include "equalizer/model/segment.h"
+
+namespace gr::emmp::equalizer {
+
+//! Whether Gaussian noise gives a residual of this power less than once in a million samples.
+inline bool is_impulse(float power, const link_model& model)
+{
+    return power > 14 * model.noise_var;
+}
+
+//! Sets the weights before any symbol is known, from the samples' size alone.
+void guess_impulses(segment& rows, const link_model& model);
+
+//! Sets the weights of one branch of a knot from its residual, which is not yet weighted.
+void weigh_impulses(segment& rows, knot& at, int branch, const link_model& model);
+
+//! The M-step for the impulses' share and size; `prior` is the model before this segment.
+void learn_impulses(segment& rows, const link_model& prior, link_model& model);
+
+} // namespace gr::emmp::equalizer

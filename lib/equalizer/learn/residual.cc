@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/learn/residual.h"
+
+#include "equalizer/learn/impulses.h"
+
+namespace gr::emmp::equalizer {
+namespace {
+
+constexpr int longest_span = 2 * 64 + settings::max_ar_order;
+
+} // namespace
+
+/*!
+ * The EM message of an inner-product node y = h^T u + z (the paper's Table I) has the weight matrix
+ * E[conj(u) u^T] / noise_var, and the weighted mean E[conj(u)] y / noise_var. Its gradient at the
+ * current taps is what is summed here. The symbols' covariance is pooled over the segment, and
+ * scaled to the knot's variance.
+ */
+void measure(segment& rows, knot& at, const link_model& model, bool reweigh)
+{
+    const layout& sizes = rows.sizes;
+    const int span = sizes.span(), count = at.size(), first = at.begin;
+    const planar means = rows.mean.data() + first;
+    // Each tap meets its own stretch of symbols. At a segment's end, the last are wholly uncertain.
+    std::array<float, longest_span> deviations;
+    float variance = sum(rows.variance.data() + first, count), largest = 0;
+    for (int t = 0; t < span; ++t) {
+        largest = std::max(largest, deviations[t] = std::sqrt(std::max(variance, 0.F)));
+        variance += rows.variance[first - 1 - t] - rows.variance[at.end - 1 - t];
+    }
+    const row_terms terms{rows.misfit.data() + first, rows.phase_gradient.data() + first,
+                          rows.signal_power.data() + first};
+    at.offset_gradient = {};
+    at.weight = at.noise_energy = at.peak = 0;
+    float spread_energy = 0;
+    for (int b = 0; b < sizes.branches; ++b) {
+        const planar samples = rows.samples[b] + first, residual = rows.residual[b] + first;
+        const cfloat* taps = at.taps + b * span;
+        cfloat* gradient = at.gradient + b * span;
+        subtract_convolved(samples, means, taps, span, count, residual,
+                           rows.moving ? at.slopes + b * span : nullptr,
+                           static_cast<float>(count - 1) / 2);
+        if (rows.impulsive && reweigh)
+            weigh_impulses(rows, at, b, model);
+        const float* weights = rows.weighted ? rows.weights.data(b) + first : nullptr;
+        const residual_sums sums =
+            weigh_residual(samples, residual, rows.carrier[b / sizes.antennas] + first, weights,
+                           count, terms, b > 0);
+        const float weight = weights ? sum(weights, count) : static_cast<float>(count);
+        correlate(residual, means, count, span, gradient);
+        at.offset_gradient[b % sizes.antennas] += sums.offset;
+        at.noise_energy += sums.energy;
+        at.weight += weight / static_cast<float>(sizes.branches);
+        at.peak = std::max(at.peak, sums.peak_energy);
+
+        constexpr float negligible = 1e-3F;
+        const float uncertain = weight / static_cast<float>(count);
+        float spread = 0;
+        for (int t = 0; t < span && largest > negligible; ++t) {
+            cfloat pull;
+            for (int other = 0; other < span; ++other)
+                pull += taps[other] * hermitian_at(rows.covariance, t - other) * deviations[other];
+            pull *= deviations[t];
+            gradient[t] -= uncertain * pull;
+            spread += (pull * std::conj(taps[t])).real();
+        }
+        spread_energy += uncertain * std::max(0.F, spread);
+    }
+    // A row that is known to hold another signal's echoes is no misfit; one that is missing is.
+    for (int k = first; rows.weighted && k < at.end; ++k) {
+        float usable = 0;
+        for (int a = 0; a < sizes.antennas; ++a)
+            usable = std::max(usable, rows.usable.data(a)[k]);
+        rows.misfit[k] = usable > 0 ? rows.misfit[k] * usable : static_cast<float>(model.energy());
+    }
+    at.noise_energy += spread_energy;
+    // What is missing is the gradient's variance over the symbols' posterior. On a flat channel
+    // that is the spread over the noise, times this. The floor bounds the steps.
+    constexpr float missing_per_spread = 1.3F, least_share = 0.25F;
+    at.observed = std::max(least_share, 1 - missing_per_spread * spread_energy /
+                                                static_cast<float>(count * model.noise_var));
+    at.symbol_energy =
+        (energy(means - sizes.memory / 2, count) + deviations[span / 2] * deviations[span / 2]) *
+        at.weight / static_cast<float>(count);
+}
+
+void measure(segment& rows, const link_model& model)
+{
+    for (int j = 0; j < rows.num_knots; ++j)
+        measure(rows, rows.knots[j], model);
+}
+
+void find_impulses(segment& rows, const link_model& model)
+{
+    for (int j = 0; j < rows.num_knots; ++j) {
+        knot& at = rows.knots[j];
+        if (!rows.impulsive && is_impulse(at.peak, model)) {
+            rows.discount(0, 1);
+            rows.impulsive = true;
+        }
+        const auto all = static_cast<float>(at.size());
+        if (rows.impulsive && (at.weight < all || is_impulse(2 * at.peak, model)))
+            measure(rows, at, model, true);
+    }
+}
+
+void estimate_undecided(segment& rows, int count, planar out)
+{
+    const layout& sizes = rows.sizes;
+    const int span = sizes.span();
+    std::array<cfloat, longest_span> matched;
+    for (int b = 0; b < sizes.branches; ++b)
+        (rows.residual[b] + rows.rows).clear(span);
+    for (int j = 0; j < rows.num_knots && rows.knots[j].begin < count; ++j) {
+        const knot& at = rows.knots[j];
+        const float scale = -1 / (squared_norm(at.taps, sizes.response_size()) + 1e-20F);
+        for (int b = 0; b < sizes.branches; ++b) {
+            for (int t = 0; t < span; ++t)
+                matched[sizes.memory - t] = scale * std::conj(at.taps[b * span + t]);
+            subtract_convolved((b == 0 ? rows.mean.data() : out) + at.begin,
+                               rows.residual[b] + (at.begin + sizes.memory), matched.data(), span,
+                               at.size(), out + at.begin);
+        }
+    }
+}
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/learn/response.h"
+
+namespace gr::emmp::equalizer {
+
+response_learner::response_learner(const layout& sizes)
+    : d_sizes(sizes), d_solver(sizes.span()), d_lags(sizes.span()),
+      d_inverse(size_t(sizes.span()) * sizes.span())
+{
+}
+
+void response_learner::find_steps(segment& rows, const link_model& model)
+{
+    const int span = d_sizes.span();
+    correlate(rows.mean.data(), rows.mean.data(), rows.rows, span, d_lags.data());
+    const float variance = sum(rows.variance.data(), rows.rows);
+    // The prior counts as white symbols. A few more keep the matrix positive definite, which the
+    // segment's ends could spoil.
+    const double prior = model.noise_var / (2 * model.response.variance_at(rows.rows / 2.) + 1e-30);
+    const auto white = static_cast<float>(std::min<double>(prior, rows.rows) + span);
+    for (int lag = 0; lag < span; ++lag)
+        d_lags[lag] += variance * rows.covariance[lag] + (lag == 0 ? white : 0);
+    const float scale = 1 / d_lags[0].real();
+    const bool solvable =
+        d_solver.factor(span, [&](int i, int j) { return d_lags[i - j] * scale; });
+    if (solvable)
+        d_solver.invert(d_inverse.data());
+
+    for (int j = 0; j < rows.num_knots; ++j) {
+        const knot& at = rows.knots[j];
+        const float share = 1 / (at.symbol_energy * at.observed_for_taps() + 1e-3F);
+        for (int b = 0; b < d_sizes.branches; ++b) {
+            cfloat* gradient = at.gradient + b * span;
+            std::copy_n(gradient, span, d_lags.begin());
+            for (int t = 0; t < span; ++t) {
+                cfloat step = solvable ? cfloat{} : d_lags[t];
+                for (int other = 0; solvable && other < span; ++other)
+                    step += d_inverse[t * span + other] * d_lags[other];
+                gradient[t] = step * share;
+            }
+        }
+    }
+}
+
+void response_learner::learn(segment& rows, link_model& model, bool relearn_wander)
+{
+    const int size = 2 * d_sizes.response_size();
+    smoother.clear(size, size * model.noise_share);
+    for (int j = 0; j < rows.num_knots; ++j) {
+        const knot& at = rows.knots[j];
+        double* mean = smoother.add(at.centre(), 2 * at.symbol_energy * at.observed_for_taps() /
+                                                     model.noise_var);
+        for (int i = 0; i < size; ++i)
+            mean[i] = double{reinterpret_cast<float*>(at.taps)[i]} +
+                      reinterpret_cast<float*>(at.gradient)[i];
+    }
+    // Taps that change by their own size within a knot cannot be followed.
+    const double fastest = model.energy() / size / std::pow(2. * segment::shortest_knot, 3);
+    if (relearn_wander)
+        smoother.learn_wander(model.response, {{0, fastest}, true}, d_sizes.given.window);
+    smoother.smooth(model.response);
+    rows.moving = model.is_fading();
+    for (int j = 0; j < rows.num_knots; ++j) {
+        knot& at = rows.knots[j];
+        double change = 0;
+        for (int i = 0; i < size; ++i)
+            change += squared(smoother.level(j)[i] - reinterpret_cast<float*>(at.taps)[i]);
+        at.change += static_cast<float>(change / model.noise_var);
+        rows.set_taps(at, smoother.level(j), smoother.slope(j));
+    }
+}
+
+} // namespace gr::emmp::equalizer

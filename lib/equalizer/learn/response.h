@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "equalizer/learn/trend_smoother.h"
+#include "equalizer/model/segment.h"
+#include "math/cholesky.h"
+
+namespace gr::emmp::equalizer {
+
+//! The M-step of the taps: the paper's inner-product node, with a random walk behind it.
+class response_learner
+{
+public:
+    explicit response_learner(const layout& sizes);
+
+    //! Turns each knot's gradient into the step that its EM message asks of the taps. The
+    //! messages share the shape of their weight matrix, which is the symbols' autocorrelation.
+    void find_steps(segment& rows, const link_model& model);
+
+    //! Smooths the knots' steps into new taps, and adds to each knot's `change`.
+    void learn(segment& rows, link_model& model, bool relearn_wander);
+
+    trend_smoother smoother;
+
+private:
+    const layout& d_sizes;
+    cholesky<cfloat> d_solver;
+    std::vector<cfloat> d_lags, d_inverse;
+};
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "equalizer/model/trend.h"
+
+namespace gr::emmp::equalizer {
+
+/*!
+ * The M-step of every parameter that moves. Each stretch of rows sends the parameter a Gaussian EM
+ * message, and a Kalman smoother joins them along the random walk of a `trend`.
+ */
+class trend_smoother
+{
+public:
+    //! How much wander a parameter may have; 0 for none of that kind. A slope that may not wander
+    //! and has `rests` set is 0, rather than constant.
+    struct limits {
+        trend::wander most;
+        bool rests = false;
+    };
+
+    //! Messages will have `size` components, of which `noisy` carry noise.
+    void clear(int size, double noisy);
+    //! Adds a message, later than the others. Returns where its mean goes.
+    double* add(double row, double information);
+
+    int count() const { return static_cast<int>(d_points.size()); }
+    double row(int i) const { return d_points[i].row; }
+
+    //! Moves the wander of `prior` to what makes the messages likeliest. None is slower than to
+    //! matter within `window` rows.
+    void learn_wander(trend& prior, const limits& allowed, int window) const;
+
+    void smooth(const trend& prior);
+    const double* level(int i) const { return &d_levels[size_t(i) * d_size]; }
+    const double* slope(int i) const { return &d_slopes[size_t(i) * d_size]; }
+    //! Writes the first component for the rows [first, end), straight between the messages.
+    void trace(int first, int end, float* out) const;
+
+    //! Takes in the messages before `row`, and advances to it.
+    void absorb(trend& prior, double row) const;
+    //! Sets the belief at row 0 to that of the last smoothing.
+    void look_back(trend& prior) const;
+
+private:
+    struct point {
+        double row, information;
+        trend::covariance predicted;
+        double precision;
+    };
+
+    double log_likelihood(const trend& prior, const trend::wander& noise, bool rests) const;
+
+    int d_size = 1;
+    double d_noisy = 1;
+    std::vector<point> d_points;
+    std::vector<double> d_means, d_levels, d_slopes;
+    mutable std::vector<double> d_state;
+    trend::covariance d_final;
+};
+
+} // namespace gr::emmp::equalizer

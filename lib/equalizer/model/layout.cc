@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/model/layout.h"
+
+#include <algorithm>
+
+namespace gr::emmp::equalizer {
+namespace {
+
+// Oversampled noise has nearly always passed a receive filter, and is far from white.
+constexpr int oversampled_order = 4;
+
+// A frame is recognised, and what came just before it is detected, with this many rows after it.
+constexpr int usual_lookahead = 1024;
+
+// Who asks for a shorter hop than the shortest window wants a short latency.
+constexpr int short_hop = 256;
+
+std::vector<cfloat> training_rows(const settings& given, const waveform& shape)
+{
+    std::vector<cfloat> training = given.training;
+    const float gain = given.training_gain() / shape.sent.scale;
+    for (cfloat& symbol : training)
+        symbol *= gain;
+    return shape.to_rows(training);
+}
+
+int choose_lookahead(const layout& sizes)
+{
+    const int probe = sizes.frame.learning.end + 2 * sizes.reach + 2 * sizes.margin;
+    const int hop_rows = sizes.hop * sizes.shape.rows_per_symbol;
+    if (sizes.hop < short_hop)
+        return std::max(probe + 16, std::max(128, 2 * hop_rows));
+    return probe + std::max(usual_lookahead, sizes.frame.empty() ? sizes.blind_rows - hop_rows
+                                             : sizes.scattered   ? sizes.blind_rows / 2
+                                                                 : 0);
+}
+
+bool is_symmetric(const alphabet& symbols, int turns)
+{
+    return std::all_of(symbols.points.begin(), symbols.points.end(), [&](cfloat point) {
+        const cfloat turned = point * phasor(2 * pi / turns);
+        return std::norm(turned - symbols.points[symbols.nearest(turned)]) <
+               0.01F * symbols.min_distance;
+    });
+}
+
+} // namespace
+
+layout::layout(const settings& chosen)
+    : given(chosen), shape(given), symbols(shape.symbols), sps(given.sps / shape.rows_per_symbol),
+      has_clock(given.sps > 1), phases(has_clock && shape.rows_per_symbol == 1 ? 2 : 1),
+      antennas(given.antennas), branches(phases * antennas),
+      num_taps(given.num_taps * shape.rows_per_symbol),
+      order(given.ar_order == 0 && has_clock ? oversampled_order : given.ar_order),
+      memory(std::max(1, num_taps - 1 + divide_up(order, phases))),
+      margin(12 + std::min(2 * memory, memory + 24)), reach(num_taps + 2),
+      frame(training_rows(given, shape), num_taps),
+      scattered(frame.learning.size() > 4 * frame.learning.known),
+      hop(given.hop == 0 ? given.window : given.hop), blind_rows(4096),
+      lookahead(choose_lookahead(*this))
+{
+    for (int turns = 2; turns <= symbols.size(); ++turns)
+        symmetry = is_symmetric(symbols, turns) ? turns : symmetry;
+    if (given.header_length == 0)
+        return;
+    header.emplace(given.header_points, given.header_labels);
+    for (cfloat& point : header->points)
+        point *= header->scale / symbols.scale;
+}
+
+} // namespace gr::emmp::equalizer

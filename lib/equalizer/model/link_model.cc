@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/model/link_model.h"
+
+#include <algorithm>
+
+namespace gr::emmp::equalizer {
+namespace {
+
+// The mean square slope of a pulse that fills the Nyquist band, over its energy: pi^2 / 3.
+constexpr double pulse_slope_energy = 3.3;
+
+} // namespace
+
+double link_model::tap_energy(const layout& sizes, int t) const
+{
+    double sum = 0;
+    for (int b = 0; b < sizes.branches; ++b)
+        sum += std::norm(taps()[b * sizes.span() + t]);
+    return sum;
+}
+
+int link_model::strongest_tap(const layout& sizes) const
+{
+    int best = 0;
+    for (int t = 1; t < sizes.span(); ++t)
+        best = tap_energy(sizes, t) > tap_energy(sizes, best) ? t : best;
+    return best;
+}
+
+void link_model::advance(const layout& sizes, int64_t rows)
+{
+    const auto span = static_cast<double>(rows);
+    for (trend* each : {&clock, &carrier, &response, &offset})
+        each->advance(span);
+    time += (span + clock.level[0]) * sizes.sps;
+    clock.level[0] = 0;
+    carrier.level[0] = wrapped(carrier.level[0]);
+}
+
+void link_model::shift_response(const layout& sizes, int rows)
+{
+    time += rows * period(sizes);
+    carrier.level[0] += rows * carrier.slope[0];
+    const int span = 2 * sizes.span(), by = std::clamp(2 * rows, -span, span);
+    for (std::vector<double>* values : {&response.level, &response.slope}) {
+        for (auto first = values->begin(); first != values->end(); first += span) {
+            std::fill_n(by > 0 ? first : first + span + by, std::abs(by), 0);
+            std::rotate(first, by > 0 ? first + by : first + span + by, first + span);
+        }
+    }
+}
+
+double link_model::prediction_error(const layout& sizes, double row) const
+{
+    const auto growth = [&](const trend& each) {
+        return std::max(0., each.variance_at(row) - each.spread.level);
+    };
+    return (energy() * (growth(carrier) + pulse_slope_energy * growth(clock)) +
+            response.size() * growth(response) + 2 * sizes.branches * growth(offset)) /
+           noise_var;
+}
+
+void link_model::trust(const layout& sizes, double count, double span)
+{
+    // The same rows are about to be learned from again, and must not count twice.
+    constexpr double discount = 4;
+    const double tap_var = discount * noise_var / (2 * count);
+    const double phase_var = sizes.given.real ? 0 : tap_var / energy();
+    response.spread = {tap_var, 0, 0};
+    carrier.spread = {phase_var, 0, 12 * phase_var / squared(span)};
+    offset.spread = {1 / count, 0, 0};
+    if (sizes.has_clock)
+        clock.spread = {tap_var / energy(), 0, squared(layout::widest_clock / 3)};
+}
+
+void differentiate(const layout& sizes, const cfloat* response, cfloat* out)
+{
+    // Least squares over the 70 % of the band that a signal at 2 samples a symbol fills.
+    constexpr std::array<float, 3> differences{0.87F, -0.28F, 0.075F};
+    const int length = sizes.span() * sizes.phases;
+    for (int antenna = 0; antenna < sizes.antennas; ++antenna) {
+        const auto index = [&](int x) {
+            const int odd = sizes.phases - 1; // there are one or two
+            return ((x & odd) * sizes.antennas + antenna) * sizes.span() + (x >> odd);
+        };
+        for (int x = 0; x < length; ++x) {
+            cfloat sum;
+            for (int k = 1; k <= 3; ++k)
+                sum += differences[k - 1] * ((x + k < length ? response[index(x + k)] : cfloat{}) -
+                                             (x >= k ? response[index(x - k)] : cfloat{}));
+            out[index(x)] = sum * static_cast<float>(sizes.phases);
+        }
+    }
+    const int size = sizes.response_size();
+    const cfloat along =
+        inner_product(out, response, size) / (squared_norm(response, size) + 1e-30F);
+    for (int i = 0; i < size; ++i)
+        out[i] -= along * response[i];
+}
+
+} // namespace gr::emmp::equalizer

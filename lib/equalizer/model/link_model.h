@@ -1,0 +1,87 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "equalizer/model/layout.h"
+#include "equalizer/model/trend.h"
+
+namespace gr::emmp::equalizer {
+
+/*!
+ * What is believed about a link at one row, its row 0. With x the samples of each antenna,
+ *
+ *     raw       = gain (x - dc) at the clock's times, plus the image correction
+ *     white     = the whitener applied to raw
+ *     white - offset = exp(j carrier) (response * symbols + white noise + impulses)
+ *
+ * So the response is the channel and the whitener together.
+ */
+struct link_model {
+    //! Taps whose Doppler spread is about 2e-4 of the symbol rate wander by this, over their
+    //! energy.
+    static constexpr double brisk_fading = 6e-10;
+
+    explicit link_model(const layout& sizes)
+        : response(2 * sizes.response_size()), offset(2 * sizes.antennas)
+    {
+    }
+
+    complex_d* taps() { return reinterpret_cast<complex_d*>(response.level.data()); }
+    const complex_d* taps() const
+    {
+        return reinterpret_cast<const complex_d*>(response.level.data());
+    }
+    //! The energy of a symbol.
+    double energy() const { return squared_norm(response.level.data(), response.size()); }
+    //! The energy of tap t in all branches.
+    double tap_energy(const layout& sizes, int t) const;
+    int strongest_tap(const layout& sizes) const;
+    bool is_fading() const { return response.noise.slope > 0; }
+    //! Samples from one row to the next.
+    double period(const layout& sizes) const { return sizes.sps * (1 + clock.slope[0]); }
+    double time_of(const layout& sizes, double row) const
+    {
+        return time + (row + clock.at(row)) * sizes.sps;
+    }
+
+    //! Makes row `rows`, which may be negative, the new row 0.
+    void advance(const layout& sizes, int64_t rows);
+    //! Lets each symbol's response begin `rows` later; taps that leave the span are lost.
+    void shift_response(const layout& sizes, int rows);
+    //! The mean square by which a prediction for `row` misses, over the noise variance.
+    double prediction_error(const layout& sizes, double row) const;
+    //! Sets the uncertainties to those left by `count` known symbols around row 0.
+    void trust(const layout& sizes, double count, double span);
+
+    double time = 0; //!< of row 0, in samples
+    std::array<cfloat, settings::max_antennas> dc{};
+    std::array<float, settings::max_antennas> gain{}; //!< brings the samples to about unit power
+    //! Filters the Q part, for each antenna; the result is added. Empty if there is no image.
+    std::vector<cfloat> image;
+    //! From antenna c to antenna a at lag j: [(a * antennas + c) * (order + 1) + j]. Or empty.
+    std::vector<complex_d> whitener;
+
+    trend clock;    //!< rows by which the samples are taken late
+    trend carrier;  //!< radians
+    trend response; //!< complex, memory + 1 taps for each branch
+    trend offset;   //!< complex, for each antenna
+
+    double noise_var = 1;
+    //! Of a branch's dimensions, the share that noise fills: less than 1 for real samples, a dead
+    //! antenna or an empty band.
+    double noise_share = 1;
+    double impulse_share = 0;                //!< of the samples
+    double impulse_ratio = 0;                //!< their variance over the noise's
+    double history = 0;                      //!< rows that the noise's statistics stand on
+    std::vector<complex_d> noise_covariance; //!< of the raw noise, as learn_whitener lays it out
+};
+
+//! Taps of the image correction to either side of the middle one: I and Q may be two symbols apart.
+inline int image_reach(const layout& sizes)
+{
+    return 3 * sizes.phases * sizes.shape.rows_per_symbol;
+}
+
+//! The response's derivative by time in rows, less what a turn of the carrier would explain.
+void differentiate(const layout& sizes, const cfloat* response, cfloat* out);
+
+} // namespace gr::emmp::equalizer

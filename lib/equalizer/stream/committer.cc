@@ -1,0 +1,164 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/stream/committer.h"
+
+#include "equalizer/learn/residual.h"
+#include "equalizer/stream/describe.h"
+
+namespace gr::emmp::equalizer {
+
+committer::committer(workspace& work, output_queue& output)
+    : d_sizes(work.rows.sizes), d_work(work), d_output(output),
+      d_undecided(work.rows.capacity, 1, 1), d_taps(d_sizes.response_size())
+{
+}
+
+//! A header symbol's bits come first in its place, and 0 fills the rest.
+void committer::header_llrs(const link& signal, int count)
+{
+    const alphabet& header = *d_sizes.header;
+    const auto precision = static_cast<float>(signal.model.energy() / signal.model.noise_var);
+    for (const link::frame& frame : signal.frames) {
+        const int64_t first = frame.start - signal.row + d_sizes.frame.known.back() + 1;
+        for (int64_t k = std::max<int64_t>(0, first);
+             k < std::min<int64_t>(count, first + d_sizes.given.header_length); ++k) {
+            float* llrs = d_work.rows.llrs.data() + k * d_sizes.symbols.bits;
+            std::fill_n(llrs, d_sizes.symbols.bits, 0);
+            for (int bit = 0; bit < header.bits; ++bit) {
+                std::array<float, 2> least{1e30F, 1e30F};
+                for (int q = 0; q < header.size(); ++q) {
+                    float& entry = least[header.labels[q] >> (header.bits - 1 - bit) & 1];
+                    entry = std::min(entry, std::norm(d_undecided.data()[k] - header.points[q]));
+                }
+                llrs[bit] = std::clamp(precision * (least[0] - least[1]), -100.F, 100.F);
+            }
+        }
+    }
+}
+
+void committer::write(link& signal, int row, int count, const output_queue::arrays& out)
+{
+    segment& rows = d_work.rows;
+    const waveform& shape = d_sizes.shape;
+    const int per_symbol = shape.rows_per_symbol, bits = shape.sent.bits;
+    const float scale = shape.sent.scale;
+    const float least_error = signal.ambiguous ? 1 - 1 / static_cast<float>(d_sizes.symmetry) : 0;
+    const bool plain = per_symbol == 1 && !shape.differential;
+    const int64_t index = (signal.row + row) / per_symbol;
+    const auto convert = [&](planar from, cfloat* to) {
+        if (plain)
+            interleave(from, scale, count, to);
+        for (int k = 0; !plain && k < count; ++k)
+            to[k] = scale * shape.to_symbol(from + int64_t{k} * per_symbol, index + k);
+    };
+    convert(rows.mean.data() + row, out.symbols);
+    if (out.undecided)
+        convert(d_undecided.data() + row, out.undecided);
+
+    const float* errors = rows.error.data() + row;
+    const packed_symbol* known = rows.known.data() + row;
+    for (int k = 0; plain && k < count; ++k)
+        out.error[k] = known[k] == unknown_symbol ? std::max(errors[k], least_error) : -1;
+    for (int k = 0, r = 0; !plain && k < count; ++k, r += per_symbol)
+        out.error[k] =
+            known[r] != unknown_symbol
+                ? -1
+                : std::clamp(errors[r] + errors[per_symbol == 2 ? r + 1 : r - 1], least_error, 1.F);
+
+    if (!out.llrs)
+        return;
+    const float* llrs = rows.llrs.data() + int64_t{row} * d_sizes.symbols.bits;
+    if (plain)
+        std::copy_n(llrs, count * bits, out.llrs);
+    for (int64_t k = 0; !plain && k < count; ++k)
+        shape.to_llrs(llrs + k * bits, index + k, out.llrs + k * bits);
+    const auto factor = static_cast<float>(d_sizes.given.llr_scale);
+    std::for_each(out.llrs, out.llrs + int64_t{count} * bits, [&](float& llr) { llr *= factor; });
+}
+
+//! While nothing moves, what has been learned since also describes the pieces that have not left.
+void committer::refresh(const link& signal)
+{
+    const link_model& model = signal.model;
+    if (model.is_fading() || model.carrier.noise.level > 0 || model.carrier.noise.slope > 0)
+        return;
+    std::copy_n(model.taps(), d_taps.size(), d_taps.begin());
+    // A rate that chance explains would only tilt the phase.
+    const trend::covariance& spread = model.carrier.spread;
+    const double rate = model.carrier.slope[0], offset = rate - d_sizes.shape.rotation;
+    const double tilt = squared(offset) < 4 * spread.slope ? offset : 0;
+    for (output_queue::piece& each : d_output.pieces()) {
+        if (each.link != signal.id ||
+            (each.row > 0 && (each.first - d_output.hop_start) % d_sizes.hop != 0))
+            continue;
+        const double back = static_cast<double>(each.row - signal.row) + signal.lag;
+        const double phase =
+            model.carrier.at(back) - (tilt == 0 ? 0 : tilt * (back + spread.cross / spread.slope));
+        describe(model, d_taps.data(), phase, rate, d_work, each.found);
+    }
+}
+
+void committer::commit(link& signal, int count, const fit_summary& summary, bool holds)
+{
+    segment& rows = d_work.rows;
+    link_model& model = signal.model;
+    const int per_symbol = d_sizes.shape.rows_per_symbol, bits = d_sizes.symbols.bits;
+    if (d_output.has_undecided || d_sizes.header)
+        estimate_undecided(rows, count, d_undecided.data());
+    if (d_output.has_llrs) {
+        d_work.detector.find_llrs(rows, model.noise_var, count);
+        signal.last_llrs.resize(bits);
+        std::copy_n(signal.last_llrs.begin(), bits, rows.llrs.data() - bits);
+        std::copy_n(rows.llrs.data() + int64_t{count - 1} * bits, bits, signal.last_llrs.begin());
+        if (d_sizes.header)
+            header_llrs(signal, count);
+    }
+    d_undecided.data().set(-1, signal.last_undecided);
+    signal.last_undecided = d_undecided.data()[count - 1];
+
+    const auto time_of = [&](int row) {
+        return model.time +
+               (row + signal.lag + (d_sizes.has_clock ? rows.delay[row] : 0.)) * d_sizes.sps;
+    };
+    // A link may begin in samples whose output has already left.
+    int row = static_cast<int>(
+        std::min<int64_t>(count, (d_output.end() - signal.first) * per_symbol - signal.row));
+    while (row < count) {
+        const position first = d_output.end();
+        const int symbols = static_cast<int>(std::min<int64_t>(
+            (count - row) / per_symbol, d_sizes.hop - (first - d_output.hop_start) % d_sizes.hop));
+        const int end = row + symbols * per_symbol;
+        output_queue::piece next{first, symbols, time_of(row),
+                                 (time_of(end) - time_of(row)) / symbols, signal.id};
+        next.step = symbols < 16 ? model.period(d_sizes) * per_symbol : next.step;
+        next.row = signal.row + row;
+        next.holds = holds;
+        for (const link::frame& each : signal.frames)
+            next.framed = next.framed || (each.start >= next.row && each.start < signal.row + end);
+        const knot& at = rows.knot_at(row);
+        for (int i = 0; i < d_sizes.response_size(); ++i)
+            d_taps[i] = at.taps[i] + (static_cast<float>(row) - at.centre()) * at.slopes[i];
+        const double rate =
+            (rows.phase[rows.rows] - rows.phase[0]) / static_cast<double>(rows.rows);
+        describe(model, d_taps.data(), rows.phase[row] + rate * signal.lag, rate, d_work,
+                 next.found);
+        next.power = described_power(d_sizes, next.found);
+        next.found.em_iterations = summary.iterations;
+        next.found.status = summary.converged || !summary.learned ? em_status::converged
+                                                                  : em_status::iteration_limit;
+        write(signal, row, symbols, d_output.append(next, time_of(end)));
+        row = end;
+    }
+
+    signal.tail.resize(d_sizes.memory);
+    for (int i = 0; i < d_sizes.memory; ++i)
+        signal.tail[i] = rows.mean.data()[count - d_sizes.memory + i];
+    if (summary.learned)
+        absorb(model, count, d_work);
+    else
+        model.advance(d_sizes, count);
+    signal.row += count;
+    if (signal.row < 2 * int64_t{d_sizes.given.window})
+        refresh(signal);
+}
+
+} // namespace gr::emmp::equalizer

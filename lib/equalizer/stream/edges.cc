@@ -1,0 +1,113 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/stream/edges.h"
+
+#include "equalizer/core/change_point.h"
+#include "equalizer/learn/residual.h"
+
+namespace gr::emmp::equalizer {
+namespace {
+
+// Rows beyond a response's length that show whether there is silence.
+constexpr int quiet_rows = 6;
+
+//! A neighbour is taken to be like the link itself, and so to reach a row through these taps.
+float weight_beside(const layout& sizes, const link_model& model, int first_tap, int end_tap)
+{
+    double power = 0;
+    for (int t = first_tap; t < std::min(end_tap, sizes.span()); ++t)
+        power += model.tap_energy(sizes, t);
+    return static_cast<float>(model.noise_var / (model.noise_var + power / sizes.antennas));
+}
+
+//! The squared residual of the rows from `first` on, if the symbols end at `end`.
+double misfit_with_end(segment& rows, int first, int end)
+{
+    const int span = rows.sizes.span();
+    double total = 0;
+    for (int k = first; k < rows.rows; ++k) {
+        const knot& at = rows.knot_at(k);
+        const float time = rows.moving ? static_cast<float>(k) - at.centre() : 0;
+        for (int b = 0; b < rows.sizes.branches; ++b) {
+            cfloat left = rows.samples[b][k];
+            for (int t = std::max(0, k - end + 1); t < span; ++t)
+                left -= (at.taps[b * span + t] + time * at.slopes[b * span + t]) *
+                        rows.mean.data()[k - t];
+            total += std::norm(left) * (rows.weighted ? rows.usable.data(b)[k] : 1);
+        }
+    }
+    return total;
+}
+
+} // namespace
+
+void open_link(segment& rows, const link_model& model, bool begins_known)
+{
+    const bool seen = !rows.weighted || rows.usable[-1] > 0;
+    const bool silent = seen && is_silent(rows, model, -2 * quiet_rows, 0);
+    if (!silent && !begins_known)
+        return;
+    rows.silence(-rows.lead, 0);
+    for (int k = 0; !silent && k < std::min(rows.rows, rows.sizes.memory); ++k)
+        rows.discount(k, weight_beside(rows.sizes, model, k + 1, rows.sizes.span()));
+}
+
+int close_link(int guess, bool exact, const link_model& model, workspace& work)
+{
+    segment& rows = work.rows;
+    const int memory = rows.sizes.memory, fitted = rows.rows;
+    rows.resize(std::min(guess + memory + quiet_rows, fitted + rows.lead - 4));
+    const int low = std::max(0, guess - memory - 4), high = std::min(rows.rows, guess + quiet_rows);
+    const int first = std::max(0, std::min(low, fitted) - rows.sizes.margin);
+    front_end::derotate(rows, first, rows.rows);
+    for (int b = 0; rows.weighted && b < rows.sizes.branches; ++b) // the misfit passed for impulses
+        std::copy(rows.usable.data(b) + low, rows.usable.data(b) + rows.rows,
+                  rows.weights.data(b) + low);
+    const std::vector<packed_symbol> known(&rows.known[low], &rows.known[rows.rows]);
+    const auto try_end = [&](int end) {
+        std::copy(known.begin(), known.end(), &rows.known[low]);
+        std::replace(&rows.known[low], &rows.known[rows.rows], header_symbol, unknown_symbol);
+        rows.silence(end, rows.rows);
+        work.detector.detect_from(rows, model.noise_var, first);
+        return misfit_with_end(rows, low, end);
+    };
+
+    int end = guess;
+    if (exact) {
+        try_end(end);
+    } else {
+        double least = try_end(high);
+        end = high;
+        for (int tried = low; tried < high; ++tried)
+            if (const double found = misfit_with_end(rows, low, tried); found < least) {
+                least = found;
+                end = tried;
+            }
+        // Symbols that were forced on the silence may have spoilt the last true ones.
+        const int peeled = end;
+        int last_tried = std::min(high, end + 1);
+        const double longer = try_end(last_tried);
+        if (longer < least) {
+            least = longer;
+            end = last_tried;
+            for (double found = 0; end < high && (found = try_end(last_tried = end + 1)) < least;
+                 ++end)
+                least = found;
+        }
+        if (last_tried != end && try_end(end) > least && end == peeled && end > low)
+            end = try_end(end - 1) < least ? end - 1 : (try_end(end), end);
+    }
+
+    const double noise = model.noise_var * model.noise_share * rows.sizes.branches;
+    if (misfit_with_end(rows, std::min(end, rows.rows), end) > 3 * noise * (rows.rows - end + 2)) {
+        end = std::min(guess, rows.rows);
+        for (int k = end; k < rows.rows; ++k)
+            rows.discount(k, weight_beside(rows.sizes, model, 0, k - end + 1));
+        try_end(end);
+    }
+    for (int j = 0; j < rows.num_knots; ++j)
+        if (rows.knots[j].end > first)
+            measure(rows, rows.knots[j], model);
+    return std::min(end, rows.rows);
+}
+
+} // namespace gr::emmp::equalizer

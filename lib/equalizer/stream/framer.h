@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "equalizer/acquire/frame_check.h"
+#include "equalizer/stream/link.h"
+
+namespace gr::emmp::equalizer {
+
+//! Checks the marks along a link's segment, and fills in the known symbols of its frames.
+class framer final : public guide
+{
+public:
+    framer(const layout& sizes, workspace& work);
+
+    //! A mark that the link has not borne out, or has only just. Rows count from the segment's
+    //! start.
+    struct finding {
+        enum class verdict { frame, other_phase, no_frame };
+        mark* which;
+        verdict kind;
+        int row, probe_end;
+    };
+
+    //! Before each fit of a segment of `signal`, whose rows have been laid out.
+    void begin(const sample_view& view, link& signal, mark_list& marks);
+    void approach(const waypoint& at) override;
+    int next_anchor() const override;
+    double anchor(double phase, double phase_var, bool tracked) override;
+
+    //! Forgets the frames that begin at a row or later, and lets their marks wait again.
+    void retract(link& signal, mark_list& marks, int64_t row) const;
+
+    std::vector<finding> findings;
+    //! A frame that could not be checked yet may begin at this row.
+    int unchecked = 0;
+    //! Set if the carrier slipped somewhere between these two rows.
+    std::optional<std::pair<int, int>> slip;
+    bool confirmed = false;
+
+private:
+    //! A frame whose symbols have been found, and whose phase is yet to be compared with the
+    //! link's.
+    struct sighting {
+        mark* which;
+        frame_check::result found;
+    };
+
+    bool joins_frame(mark& candidate, int mark_row);
+    int row_of(const mark& candidate) const;
+    void mend_slip(int until, int frame_start, double turn);
+    void fill(const link::frame& frame);
+
+    const layout& d_sizes;
+    workspace& d_work;
+    frame_check d_check;
+    const sample_view* d_view = nullptr;
+    link* d_link = nullptr;
+    mark_list::iterator d_next, d_end;
+    std::optional<sighting> d_sighting;
+    std::optional<waypoint> d_at;
+};
+
+} // namespace gr::emmp::equalizer

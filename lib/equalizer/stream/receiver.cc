@@ -1,0 +1,301 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/stream/receiver.h"
+
+#include "engine/checks.h"
+
+namespace gr::emmp::equalizer {
+namespace {
+
+// Rows by which a link is followed past a hop, when they are there, so that a slip which the next
+// frame shows is known before the hop leaves.
+constexpr int worthwhile_rows = 512;
+
+// A link this long knows its clock better than the nominal rate does.
+constexpr int64_t settled_rows = 1024;
+
+// Symbols with no lock after which the likely cause is logged.
+constexpr int64_t unlocked_patience = 16384;
+
+} // namespace
+
+receiver::receiver(const settings& given, bool with_llrs, bool with_undecided)
+    : d_sizes(given), d_work(d_sizes), d_output(d_sizes, with_llrs, with_undecided),
+      d_searcher(d_sizes, d_work), d_follower(d_work, d_output, d_searcher)
+{
+    if (given.find_frames)
+        d_frame_search.emplace(d_sizes, d_work);
+    restart(0, {});
+}
+
+void receiver::restart(double time, position first, std::optional<double> shift)
+{
+    if (d_link)
+        end_link();
+    d_output.restart(first, time);
+    d_searcher.restart(time, shift);
+    d_seen = d_not_before = static_cast<int64_t>(std::floor(time));
+    d_oldest = INT64_MIN;
+    if (d_frame_search)
+        d_frame_search->restart(d_seen);
+    d_successor.reset();
+    d_marks.clear();
+    d_tags.clear();
+    d_burst_dues.clear();
+    d_bursts.clear();
+}
+
+void receiver::add_mark(const mark& next)
+{
+    const auto earlier = [](const mark& a, const mark& b) { return a.sample < b.sample; };
+    d_marks.insert(std::upper_bound(d_marks.begin(), d_marks.end(), next, earlier), next);
+}
+
+void receiver::add_tag(int64_t sample, int64_t id, bool is_mark)
+{
+    if (!is_mark || d_sizes.frame.empty()) {
+        d_tags.push_back({sample, id});
+        return;
+    }
+    add_mark({sample, id});
+    if (d_sizes.given.frame_length == 0)
+        return;
+    // First the burst as its tag has it; then, if that is not enough, its echoes too.
+    const double end = static_cast<double>(sample) + d_sizes.given.frame_length * d_sizes.given.sps;
+    const double echoes =
+        (d_sizes.reach + d_sizes.memory + d_work.front.guard_rows()) * d_sizes.sps;
+    for (const double time :
+         {end,
+          end + echoes + layout::widest_clock * d_sizes.given.frame_length * d_sizes.given.sps}) {
+        const auto due = static_cast<int64_t>(std::ceil(time));
+        d_burst_dues.insert(std::upper_bound(d_burst_dues.begin(), d_burst_dues.end(), due), due);
+    }
+}
+
+int64_t receiver::hop_due() const
+{
+    const double end = d_output.time_of(d_output.hop_start + d_sizes.hop);
+    return std::max(d_not_before,
+                    static_cast<int64_t>(std::ceil(end + d_sizes.lookahead * d_sizes.sps)));
+}
+
+void receiver::find_frames(const sample_view& view)
+{
+    d_found.clear();
+    d_frame_search->run(view, d_found);
+    for (const int64_t sample : d_found)
+        add_mark({std::max(sample, static_cast<int64_t>(std::ceil(next_time() - 0.5)))});
+}
+
+void receiver::follow(link started, const sample_view& view)
+{
+    const double period = started.model.period(d_sizes) * d_sizes.shape.rows_per_symbol;
+    const double time = started.output_time(d_sizes, 0), now = d_output.time_of(d_output.end());
+    const double step = d_output.time_of(d_output.end() + 1) - now;
+    const int64_t ahead = std::llround((time - now) / (time > now ? step : period));
+    d_output.pass_through(view, d_output.end() + ahead);
+    // A frame that comes a little early is kept whole; the output makes up for it in the next gap.
+    const bool keeps_all =
+        ahead >= 0 || (!started.frames.empty() && ahead >= -2 * int64_t{d_sizes.reach});
+    started.first = d_output.end() + (keeps_all ? 0 : ahead);
+    started.lag += (d_output.time_of(d_output.end()) +
+                    (keeps_all ? 0 : static_cast<double>(ahead) * period) - time) /
+                   d_sizes.sps;
+    started.id = d_links++;
+    d_link = std::move(started);
+}
+
+void receiver::end_link()
+{
+    if (d_link->confirmed > 0 && d_link->row > 0)
+        d_bursts.push_back({d_link->first, d_output.end()});
+    d_output.coast(d_link->row >= settled_rows);
+    d_searcher.remember(std::move(*d_link), d_output.time_of(d_output.end()));
+    d_link.reset();
+}
+
+//! Returns whether a link has begun. If not, and a whole hop is due, the samples pass as they are.
+bool receiver::search(const sample_view& view, position until, bool whole_hop)
+{
+    const double now = d_output.time_of(d_output.end());
+    for (auto next = d_marks.begin(); !d_successor && next != d_marks.end(); ++next) {
+        if (next->status != mark::state::waiting || next->tried)
+            continue;
+        if (!d_searcher.can_try(view, *next))
+            break;
+        d_successor = d_searcher.try_mark(view, d_marks, *next, 0);
+        ++d_symptoms.marks;
+    }
+
+    // A frame that is near is followed back first, since its rotation and its delay are sure.
+    const double frame_time = d_successor ? static_cast<double>(d_successor->sample) : HUGE_VAL;
+    const bool frame_first =
+        frame_time - now < d_sizes.lookahead * d_sizes.sps || (d_successor && !whole_hop);
+    if (!frame_first && whole_hop) {
+        if (auto found = d_searcher.untagged(view, now, d_output.time_of(until), frame_time)) {
+            follow(std::move(*found), view);
+            return true;
+        }
+    }
+    if (d_successor) {
+        const int64_t sample = d_successor->sample;
+        follow(d_searcher.from_frame(view, std::move(*d_successor), now), view);
+        d_successor.reset();
+        ++d_symptoms.frames;
+        const position start = d_link->position_of(d_sizes, d_link->frames[0].start);
+        d_follower.priors.first = d_follower.priors.first.value_or(start);
+        for (mark& each : d_marks) {
+            if (each.sample == sample) {
+                each.status = mark::state::placed;
+                each.start = start;
+            }
+        }
+        return true;
+    }
+    if (whole_hop)
+        d_output.pass_through(view, until);
+    return false;
+}
+
+void receiver::work(const sample_view& view, position until, bool whole_hop)
+{
+    if (d_frame_search)
+        find_frames(view);
+    const auto last = static_cast<double>(view.end - 1);
+    for (;;) {
+        const position end =
+            view.ended ? std::min(until, d_output.position_of(last - 0.0001) + 1) : until;
+        const bool wanted = !whole_hop || d_output.end() < end;
+        if (!d_link) {
+            if (!wanted || !search(view, end, whole_hop))
+                return;
+            continue;
+        }
+        if (!wanted &&
+            (d_sizes.lookahead < worthwhile_rows || d_output.end() - end > d_sizes.lookahead))
+            return;
+        const auto outcome =
+            d_follower.advance(view, *d_link, d_marks, d_successor, wanted ? 0 : worthwhile_rows);
+        if (outcome == follower::outcome::ended ||
+            (outcome == follower::outcome::starved && view.ended && wanted))
+            end_link();
+        else if (outcome == follower::outcome::starved)
+            return;
+    }
+}
+
+void receiver::diagnose(const sample_view& view, listener& to)
+{
+    const delivery& out = d_delivery;
+    const em_status status = out.estimates.front().second.status;
+    const auto first = std::max<int64_t>(view.begin, std::llround(next_time()));
+    constexpr int enough_samples = 512;
+    if (!d_sizes.has_clock && !d_rate_checked && status != em_status::no_signal &&
+        view.end - first > enough_samples) {
+        d_rate_checked = status != em_status::unlocked || d_unlocked > unlocked_patience;
+        if (const auto sps =
+                find_oversampling(view.at(0, first), static_cast<int>(view.end - first))) {
+            d_rate_checked = true;
+            to.warn("oversampled", "sps is 1, but the input seems to have " +
+                                       to_text(std::round(*sps * 100) / 100) +
+                                       " samples a symbol; set sps to the true value");
+        }
+    }
+    d_unlocked = status == em_status::unlocked ? d_unlocked + out.count : 0;
+    const bool never_locked = view.ended && d_links == d_symptoms.frames && d_bursts.empty() &&
+                              d_unlocked == index_of(out.first) + out.count;
+    // With no mark at all the cause is another, which the caller knows better.
+    const bool looked = d_sizes.frame.empty() || d_sizes.given.find_frames || d_symptoms.marks > 0;
+    if (!d_explained && looked &&
+        (d_unlocked >= unlocked_patience ||
+         (never_locked && d_output.end() == out.first + out.count))) {
+        d_explained = true;
+        to.warn("unlocked", explain_no_lock(d_sizes, d_symptoms));
+    }
+}
+
+void receiver::deliver(const sample_view& view, position end, bool last, listener& to)
+{
+    delivery& out = d_delivery;
+    out.first = d_output.begin();
+    out.count = static_cast<int>(end - out.first);
+    out.values = d_output.at(out.first);
+    out.estimates.clear();
+    out.tags.clear();
+    out.frames.clear();
+    out.bursts.clear();
+    if (out.count > 0) {
+        describe_hop(d_sizes, view, d_output, end, out.estimates);
+        diagnose(view, to);
+    }
+
+    const auto leaves = [&](const mark& each) {
+        const bool placed = each.status == mark::state::placed;
+        const position at =
+            placed ? each.start : d_output.position_of(static_cast<double>(each.sample));
+        if (at >= end && !last)
+            return false;
+        const position shown = std::max(out.first, std::min(at, end + -1));
+        if (each.id >= 0)
+            out.tags.push_back({each.id, shown});
+        if (placed && at < end && (out.frames.empty() || out.frames.back() != shown))
+            out.frames.push_back(shown);
+        return true;
+    };
+    while (!d_tags.empty() && leaves(d_tags.front()))
+        d_tags.pop_front();
+    d_marks.erase(std::remove_if(d_marks.begin(), d_marks.end(), leaves), d_marks.end());
+    for (; !d_bursts.empty() && d_bursts.front().end <= end; d_bursts.pop_front())
+        out.bursts.push_back(d_bursts.front());
+    to.deliver(out);
+    d_output.drop_before(end);
+    d_output.hop_start = end;
+}
+
+void receiver::run(const sample_view& view, listener& to)
+{
+    const double lead =
+        (d_work.rows.lead + d_work.front.guard_rows() + 4 * d_sizes.reach + 8) * d_sizes.sps;
+    for (;;) {
+        const bool burst =
+            !d_burst_dues.empty() && d_burst_dues.front() <= std::min(hop_due(), view.end);
+        const int64_t due = burst ? d_burst_dues.front() : hop_due();
+        if (due > view.end && !view.ended)
+            return;
+        sample_view seen = view;
+        seen.begin = std::clamp(d_oldest, view.begin, view.end);
+        seen.end = d_seen = std::clamp(due, std::max(d_seen, seen.begin), view.end);
+        seen.ended = due > view.end;
+        for (int antenna = 0; antenna < d_sizes.antennas; ++antenna)
+            seen.first[antenna] = view.at(antenna, seen.begin);
+        if (burst)
+            d_burst_dues.pop_front();
+
+        const position hop_end = d_output.hop_start + d_sizes.hop;
+        const bool empty = seen.ended && next_time() >= static_cast<double>(view.end) - 0.5;
+        if (!empty)
+            work(seen, hop_end, !burst);
+        const position total =
+            !seen.ended ? position{INT64_MAX}
+            : empty     ? d_output.begin()
+                        : d_output.position_of(static_cast<double>(view.end - 1) - 0.0001) + 1;
+        // A burst of known length leaves at once.
+        while (d_sizes.given.frame_length > 0 && !d_bursts.empty() && d_bursts.front().end < total)
+            deliver(seen, std::min(d_bursts.front().end, d_output.hop_start + d_sizes.hop), false,
+                    to);
+        const position end = std::min(hop_end, total);
+        if (!burst && d_output.hop_start + d_sizes.hop == hop_end) {
+            if (d_output.end() >= end) {
+                deliver(seen, end, end == total, to);
+                if (end == total)
+                    return;
+            } else {
+                d_not_before = d_seen + static_cast<int64_t>(d_sizes.margin * d_sizes.sps);
+            }
+        }
+        double oldest =
+            d_link ? std::min(next_time(), d_link->model.time) : d_searcher.oldest(next_time());
+        d_oldest = std::max(d_oldest, static_cast<int64_t>(oldest - lead));
+    }
+}
+
+} // namespace gr::emmp::equalizer
