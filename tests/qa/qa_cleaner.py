@@ -109,6 +109,14 @@ class SweepsAndPulses(unittest.TestCase):
             self.assertGreater(jammers.peak_db(cleaned(x).samples, code),
                                best - 0.03 * ("noise" in name), name)
 
+    def test_sweeps_that_cross_the_band_in_a_few_samples(self):
+        rng = np.random.default_rng(8)
+        for period, width in (50, 2), (50, 3), (53.7, 3), (50, 5), (71.3, 5):
+            jammer = 30 * jammers.sweep(rng, COUNT, period, width)
+            code, x = jammers.under_the_noise(rng, jammer)
+            self.assertGreater(jammers.peak_db(cleaned(x).samples, code),
+                               jammers.peak_db(x - jammer, code) - 1, (period, width))
+
     def test_other_shapes_and_their_tags(self):
         rng = np.random.default_rng(1)
         wanted = symbols(rng, COUNT, "qpsk")

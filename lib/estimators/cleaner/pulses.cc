@@ -42,29 +42,31 @@ pulse_remover::train pulse_remover::judge_train(const stretch& s, const float* p
 {
     pulse_traits& pulses = d_traits;
     pulses.look_at(s.x + s.view.begin, powers, s.view.size(), d_finder.pulses(), s.is_real);
-    if (pulses.duty() < least_jamming || pulses.duty() > most_jamming || !pulses.are_persistent())
+    if (pulses.duty() < least_jamming || !pulses.are_persistent())
         return train::none;
     const bool are_regular = pulses.have_one_width() && pulses.period() > 0;
     const bool are_short = pulses.width() <= pulse_finder::longest_outlier;
-    if (!are_short && !are_regular)
+    const bool are_dense = pulses.duty() > most_jamming;
+    if (!are_regular && (are_dense || !are_short))
         return train::none;
     const auto colour = pulses.measure_colour();
+    if (are_dense) // a sweep that crosses the band in too few samples to be traced
+        return are_short && colour.fills_band && !colour.is_tone ? train::ramps : train::none;
     if (colour.is_tone && (are_short || pulses.have_steady_envelope()))
         return are_regular ? train::tone : train::none;
+
     constexpr int too_short_for_data = 8;
-    if (are_regular && pulses.width() <= too_short_for_data)
-        return train::noise;
-    if (!colour.fills_band)
-        return train::none;
-    if (are_short)
-        return are_regular ||
-                       (colour.is_white && pulses.width() <= 2 * too_short_for_data &&
-                        !pulses.share_a_carrier()) ||
-                       (pulses.width() > 4 && pulses.have_one_width() &&
-                        pulses.have_gaussian_envelope())
-                   ? train::noise
-                   : train::none;
-    return pulses.have_gaussian_envelope() && !pulses.repeat_within() ? train::noise : train::none;
+    bool is_noise = false;
+    if (!are_short)
+        is_noise = colour.fills_band && pulses.have_gaussian_envelope() && !pulses.repeat_within();
+    else if (are_regular)
+        is_noise = colour.fills_band || pulses.width() <= too_short_for_data;
+    else if (colour.is_white && pulses.width() <= 2 * too_short_for_data)
+        is_noise = !pulses.share_a_carrier();
+    else
+        is_noise = colour.fills_band && pulses.width() > 4 && pulses.have_one_width() &&
+                   pulses.have_gaussian_envelope();
+    return is_noise ? train::noise : train::none;
 }
 
 bool pulse_remover::remove_train(const stretch& s, float* powers)
@@ -96,6 +98,11 @@ bool pulse_remover::remove_train(const stretch& s, float* powers)
     if (analytic &&
         d_chirps.subtract_periodic(s, d_traits.period(), std::min(d_traits.width() - 1, 10)))
         return true;
+    if (kind == train::ramps) { // or short bursts, since they differ
+        d_removed.clear();
+        d_rest_for = steps_between_looks - 1;
+        return false;
+    }
     if (kind == train::tone) {
         const float noise = d_finder.model().quiet * (s.is_real ? 2.F : 1.F);
         d_chirps.subtract(
@@ -118,24 +125,23 @@ bool pulse_remover::stand_alone(const float* powers, int count)
 {
     constexpr int near = pulse_finder::longest_outlier, far = 768;
     auto& pulses = d_finder.pulses();
-    const auto peak_in = [&](range part) {
-        part = part.within({0, count});
-        return part.size() > 0 ? *std::max_element(powers + part.begin, powers + part.end) : 0;
-    };
     const auto has_company = [&](range pulse) {
-        return peak_in(pulse) < 4 * std::max(peak_in({pulse.begin - far, pulse.begin - near}),
-                                             peak_in({pulse.end + near, pulse.end + far}));
+        const float like = *std::max_element(powers + pulse.begin, powers + pulse.end) / 4;
+        for (int distance = near; distance < far; ++distance)
+            for (const int at : {pulse.begin - 1 - distance, pulse.end + distance})
+                if (at >= 0 && at < count && powers[at] > like)
+                    return true;
+        return false;
     };
     pulses.erase(std::remove_if(pulses.begin(), pulses.end(), has_company), pulses.end());
     return !pulses.empty();
 }
 
-bool pulse_remover::remove_impulses(const stretch& s, const float* powers)
+//! Takes off the finder's list the outliers that may belong to a signal. False if none is left.
+bool pulse_remover::keep_true_impulses(const stretch& s, const float* powers)
 {
     const int count = s.view.size();
-    cfloat* x = s.x + s.view.begin;
-    if (!d_finder.find_outliers(powers, count, s.is_real))
-        return false;
+    const cfloat* x = s.x + s.view.begin;
     pulse_traits& pulses = d_traits;
     pulses.look_at(x, powers, count, d_finder.pulses(), s.is_real);
     const int found = int(d_finder.pulses().size());
@@ -171,15 +177,24 @@ bool pulse_remover::remove_impulses(const stretch& s, const float* powers)
         kept > 8 && kept > 2 * d_finder.passed_over() && !pulses.come_in_packets() &&
         d_finder.has_steady_background(count))
         d_finder.adopt_passed_over(4 * pulses.width());
+    return true;
+}
+
+void pulse_remover::remove_impulses(const stretch& s, const float* powers)
+{
+    const int count = s.view.size();
+    if (!d_finder.find_outliers(powers, count, s.is_real) || !keep_true_impulses(s, powers))
+        return;
+    cfloat* x = s.x + s.view.begin;
+    const auto colour = d_traits.measure_colour();
     d_removed = d_finder.pulses();
-    if (colour.is_white && pulses.width() == 1) // what is loud beside such an impulse is signal
+    if (colour.is_white && d_traits.width() == 1) // what is loud beside such an impulse is signal
         d_finder.cores(powers, d_removed);
     if (colour.has_no_stop_band)
         d_filler.fill(x, count, d_removed, hop_in_view(s));
     else
         for (const range pulse : d_removed)
             std::fill(x + pulse.begin, x + pulse.end, cfloat{});
-    return true;
 }
 
 const std::vector<range>& pulse_remover::run(const stretch& s, float* powers, bool after_sweep)

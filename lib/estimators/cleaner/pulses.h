@@ -25,11 +25,12 @@ public:
     const std::vector<range>& run(const stretch& s, float* powers, bool after_sweep);
 
 private:
-    enum class train { none, noise, tone };
+    enum class train { none, noise, tone, ramps };
 
     train judge_train(const stretch& s, const float* powers);
     bool remove_train(const stretch& s, float* powers);
-    bool remove_impulses(const stretch& s, const float* powers);
+    bool keep_true_impulses(const stretch& s, const float* powers);
+    void remove_impulses(const stretch& s, const float* powers);
     bool stand_alone(const float* powers, int count);
     void weigh(const stretch& s);
 

@@ -59,7 +59,7 @@ inline cfloat phasor(double turns)
 template <class Values>
 auto quantile(Values& values, float share)
 {
-    const auto place = values.begin() + int(share * float(values.size() - 1) + 0.5F);
+    const auto place = values.begin() + std::lround(share * float(values.size() - 1));
     std::nth_element(values.begin(), place, values.end());
     return *place;
 }

@@ -9,6 +9,7 @@ transforms::transforms(int largest)
 {
     for (int size = 64; size <= largest; size *= 2) {
         d_forward.try_emplace(size, size, fft_kind::forward);
+        d_real_forward.try_emplace(size, size, fft_kind::real_forward);
         d_backward.try_emplace(size, size, fft_kind::backward);
     }
 }
@@ -29,8 +30,18 @@ void spectrum::measure(const stretch& s)
         d_size = size;
     }
     d_is_real = s.is_real;
-    volk_32fc_32f_multiply_32fc(d_tapered.data(), s.x + (s.size - size) / 2, d_taper.data(), size);
-    d_plans.forward(size).run(d_tapered.data(), d_values.data());
+    const cfloat* x = s.x + (s.size - size) / 2;
+    if (d_is_real) {
+        auto* tapered = reinterpret_cast<float*>(d_tapered.data());
+        for (int k = 0; k < size; ++k)
+            tapered[k] = x[k].real() * d_taper[k];
+        d_plans.real_forward(size).run(d_tapered.data(), d_values.data());
+        for (int k = 1; k < size / 2; ++k)
+            d_values[size - k] = std::conj(d_values[k]);
+    } else {
+        volk_32fc_32f_multiply_32fc(d_tapered.data(), x, d_taper.data(), size);
+        d_plans.forward(size).run(d_tapered.data(), d_values.data());
+    }
     powers_of(d_values.data(), size, d_powers.data());
     for (int index = 0; index < groups(); ++index) {
         const float* p = &d_powers[index * group];

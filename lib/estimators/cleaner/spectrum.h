@@ -15,10 +15,11 @@ public:
     explicit transforms(int largest);
 
     const fft<float>& forward(int size) const { return d_forward.at(size); }
+    const fft<float>& real_forward(int size) const { return d_real_forward.at(size); }
     const fft<float>& backward(int size) const { return d_backward.at(size); }
 
 private:
-    std::map<int, fft<float>> d_forward, d_backward;
+    std::map<int, fft<float>> d_forward, d_real_forward, d_backward;
 };
 
 //! The Hann periodogram of a stretch, with white noise of variance 1 at level 1. Bins wrap around.

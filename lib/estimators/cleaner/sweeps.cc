@@ -9,7 +9,7 @@ namespace {
 constexpr int probes = 12;
 constexpr int most_components = 10;
 constexpr float shortest_period = 32;
-constexpr int steps_between_looks = 4;     // at chirps that proved to be something else
+constexpr int longest_rest = 7; // steps between looks at chirps that proved to be something else
 constexpr float periods_of_probation = 16; // more than a LoRa preamble has
 constexpr int established = std::numeric_limits<int>::max() / 2;
 
@@ -37,7 +37,7 @@ void sweep_remover::forget()
 {
     d_sweep.reset();
     d_repeats = false;
-    d_seen_for = d_misses = d_rest_for = 0;
+    d_seen_for = d_misses = d_rest_for = d_rested = 0;
 }
 
 template <class Value>
@@ -75,7 +75,9 @@ sweep_remover::probe(const stretch& s, const cfloat* x, const float* powers)
         }
         const range where{s.view.begin + loudest + 2, s.view.end};
         const float noise = envelope_noise(x, range{where.begin, where.begin + block - 2});
-        const auto piece = d_chirps.tracer().piece_at(x, where, 0, 2 * noise);
+        auto piece = d_chirps.tracer().piece_at(x, where, 0, 2 * noise);
+        if (!piece && where.begin >= s.view.begin + 4) // a short ramp may have just been missed
+            piece = d_chirps.tracer().piece_at(x, {where.begin - 4, where.end}, 0, 2 * noise);
         if (piece && piece->rate_is_proven) {
             d_values.push_back(piece->shape.rate);
             d_other_values.push_back(
@@ -171,8 +173,8 @@ sweep_remover::judge(const std::vector<chirp_fit>& pieces, range where, float pa
     // A sweep that is in the band for only part of the time has come in from beyond it.
     const float width = speed * period * duty / (is_sawtooth ? 1.F : 2.F);
     const bool crosses_band = width > 0.55F * passband;
-    const float cycles =
-        speed * period * period * duty * duty; // with few, a triangle is as round as a sine
+    // Its time-bandwidth product. With little, a triangle is as round as a sine.
+    const float cycles = speed * period * period * duty * duty;
     if (period < shortest_period || cycles < (is_sawtooth ? 2.F : 150.F) ||
         duty < (crosses_band ? 0.04F : 0.3F))
         return std::nullopt;
@@ -185,6 +187,7 @@ std::optional<sweep> sweep_remover::run(const stretch& s, const spectrum& bins, 
     if (!d_sweep && d_rest_for-- > 0)
         return std::nullopt;
     d_rest_for = 0;
+    const int rested = d_rested;
     const cfloat* x = d_chirps.analytic(s);
     const auto subtract_periodic = [&] {
         const auto period = d_chirps.subtract_periodic(s, d_sweep->period, most_components);
@@ -198,6 +201,7 @@ std::optional<sweep> sweep_remover::run(const stretch& s, const spectrum& bins, 
         d_sweep && d_misses == 0 ? guess{d_sweep->rate, d_noise * power} : probe(s, x, powers);
     if (!start) {
         forget();
+        d_rest_for = s.is_real ? 1 : 0; // its analytic signal costs more than the probes do
         return std::nullopt;
     }
     const bool hop_will_do = d_sweep && 8 * d_sweep->period < float(s.hop.size());
@@ -218,10 +222,11 @@ std::optional<sweep> sweep_remover::run(const stretch& s, const spectrum& bins, 
         d_sweep = found;
         d_misses = 0;
         d_seen_for = s.first ? established : std::min(d_seen_for + s.hop.size(), established);
-    } else if (!d_sweep || ++d_misses > 1 ||
-               pieces.empty()) { // one miss is let pass, as when it stops
+    } else if (!d_sweep || ++d_misses > 1 || pieces.empty()) {
+        // One miss is let pass, as when it stops.
         forget();
-        d_rest_for = steps_between_looks - 1;
+        d_rest_for = std::min(2 * rested + 1, longest_rest);
+        d_rested = d_rest_for;
         return std::nullopt;
     }
     const float noise =

@@ -41,7 +41,7 @@ private:
     int d_seen_for = 0;     // samples
     bool d_repeats = false; // so exactly that it need not be traced
     int d_misses = 0;
-    int d_rest_for = 0;
+    int d_rest_for = 0, d_rested = 0;
     std::vector<float> d_values, d_other_values;
 };
 
