@@ -359,7 +359,8 @@ follower::outcome follower::advance(const sample_view& view,
         signal.doubted = failed || count <= 0;
         recentre(signal, count > 0 ? shift : 0);
         const int64_t unconfirmed = signal.row - std::max(signal.confirmed, signal.trusted);
-        if (signal.end || unconfirmed < (d_framer ? patience : patience / 8))
+        signal.stalls = count > 0 ? 0 : signal.stalls + 1;
+        if (signal.stalls < 3 && (signal.end || unconfirmed < (d_framer ? patience : patience / 8)))
             return outcome::going;
     }
     if (d_framer)

@@ -57,6 +57,7 @@ struct link {
     int64_t confirmed = 0;      //!< the last row that a frame or the symbols showed to be right
     int64_t last_frame = 0;     //!< where the known symbols of the last frame ended
     std::optional<int64_t> end; //!< of a burst whose length is known
+    int stalls = 0;             //!< fits in a row that have decided nothing
     bool young = true;          //!< nothing has been decided yet
     bool recentred = false;     //!< its span of taps has been moved while it was young
     bool doubted = false;       //!< the model stopped holding shortly after `row`

@@ -2,6 +2,7 @@
 #include "equalizer/stream/searcher.h"
 
 #include "equalizer/core/change_point.h"
+#include "equalizer/stream/edges.h"
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -50,7 +51,7 @@ void searcher::restart(double time, std::optional<double> shift)
 
 void searcher::remember(link ended, double time)
 {
-    d_from = time;
+    d_from = std::max(time, d_from);
     d_tried_rows = 0;
     // A false start must not displace a signal that may come back.
     if (!d_last || ended.confirmed > 0)
@@ -217,6 +218,31 @@ void searcher::improve_scattered(const sample_view& view, acquisition& found)
         found.model = std::move(best->model);
 }
 
+//! What made the known symbols fit badly may be phase noise. Data that are hard to decide would not
+//! show it, so it is looked for among those symbols first.
+void searcher::learn_from_probe(const sample_view& view, link_model& model)
+{
+    const pattern::probe& probe = d_sizes.frame.learning;
+    fit_plan plan = plan_fit(model, probe.size(), true, d_work);
+    if (plan.agile || probe.known < 32 || d_sizes.given.real)
+        return;
+    plan.rows = probe.size();
+    plan.track = false;
+    link_model tried = model;
+    load_segment(view, tried, plan, d_work);
+    segment& rows = d_work.rows;
+    for (int k = 0; k < rows.rows; ++k)
+        if (const cfloat symbol = d_sizes.frame.at(probe.begin + k); symbol != cfloat{})
+            rows.known[k] = pack(symbol);
+    open_link(rows, tried, true);
+    if (!fit_segment(view, plan, tried, d_work).learned ||
+        tried.carrier.variance_at(1) == model.carrier.variance_at(1))
+        return;
+    look_back(tried, d_work);
+    tried.history = 0;
+    model = std::move(tried);
+}
+
 //! Moves a model back by up to `wanted` rows, as far as it holds, and by `certain` in any case.
 int searcher::step_back(const sample_view& view, link_model& model, int wanted, int certain)
 {
@@ -270,6 +296,8 @@ link searcher::from_frame(const sample_view& view, acquisition found, double ear
     inherit_wander(found.model);
     if (d_sizes.scattered)
         improve_scattered(view, found);
+    else
+        learn_from_probe(view, found.model);
     const int per_symbol = d_sizes.shape.rows_per_symbol, lead_in = d_sizes.frame.learning.begin;
     link started(std::move(found.model));
     const auto mark_time = static_cast<double>(found.sample);
@@ -430,6 +458,8 @@ searcher::untagged(const sample_view& view, double earliest, double until, doubl
             }
             for (link::frame& each : started->frames)
                 each.start += before;
+            d_from +=
+                block_rows * d_sizes.sps; // should it end at once, the search must still move on
             started->trusted = started->confirmed = before + block_rows;
             return started;
         }

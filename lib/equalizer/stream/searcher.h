@@ -58,6 +58,7 @@ private:
     std::optional<trial> try_blind(const sample_view& view, int64_t first, int rows);
     std::optional<link> resume(const sample_view& view, const run& samples);
     void improve_scattered(const sample_view& view, acquisition& found);
+    void learn_from_probe(const sample_view& view, link_model& model);
     int step_back(const sample_view& view, link_model& model, int wanted, int certain);
     void inherit_wander(link_model& model) const;
 
