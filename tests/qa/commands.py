@@ -28,6 +28,11 @@ def narrowband(count, hertz, width, level_db, seed=2):
     return np.fft.ifft(np.fft.fft(white(count, seed=seed)) * gain)
 
 
+def frame_starts(meta):
+    return [note["core:sample_start"] for note in meta["annotations"]
+            if note["core:label"] == "frame"]
+
+
 class CommandTest(FolderTest):
     def store(self, samples, name="in_433.92M_250k.cfile"):
         self.write(name, np.asarray(samples, np.complex64).tobytes())

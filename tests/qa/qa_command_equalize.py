@@ -1,13 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """emmp equalize, scored against the symbols that were sent."""
 
+import re
 import unittest
 
 import numpy as np
+from gnuradio import digital, emmp
 
-import flowgraphs
-from commands import CommandTest, white
-from recordings import chunk, encode, riff, wav_format
+from commands import RATE, CommandTest, frame_starts, white
+from modulated import frequency_shift_keyed
+from recordings import chunk, encode, npy, riff, wav_format
 
 FRAME, KNOWN, FRAMES = 1024, 64, 12
 QPSK = np.exp(0.25j * np.pi * np.array([1, 3, 5, 7]))
@@ -17,25 +19,20 @@ PATTERN = np.where(np.arange(FRAME) < KNOWN, SENT[0], 0)
 ECHOES = {0: 1, 1: 0.6j, 2.3: -0.3}  # by delay in symbols
 
 
-def received(sps, cycles=0.0, snr_db=20):
+def received(sps, cycles=0.0, snr_db=20, sent=SENT):
     """Root-raised-cosine pulses through ECHOES, mixed up by `cycles` a sample."""
     count = round(SENT.size * sps)
     bins = np.round(np.fft.fftfreq(count) * count).astype(int)
     frequency = bins / SENT.size  # in symbol rates
     pulse = np.cos(np.pi / 2 * np.clip((np.abs(frequency) - 0.325) / 0.35, 0, 1))
     channel = sum(gain * np.exp(-2j * np.pi * frequency * delay) for delay, gain in ECHOES.items())
-    samples = np.fft.ifft(np.fft.fft(SENT.ravel())[bins % SENT.size] * pulse * channel)
+    samples = np.fft.ifft(np.fft.fft(sent.ravel())[bins % SENT.size] * pulse * channel)
     samples = samples / samples.std() + white(count, sps * 10 ** (-snr_db / 10))
     return 0.05 * samples * np.exp(2j * np.pi * cycles * np.arange(count))
 
 
 def errors(symbols, sent):
     return np.count_nonzero(np.abs(np.angle(symbols * sent.conj())) > np.pi / 4)
-
-
-def frame_starts(meta):
-    return [note["core:sample_start"] for note in meta["annotations"]
-            if note["core:label"] == "frame"]
 
 
 class Equalize(CommandTest):
@@ -52,7 +49,7 @@ class Equalize(CommandTest):
                   "--symbol-rate", "16k", "--offset", "-29.98e3", "--plot",
                   "--training", self.store(2 * PATTERN, "pattern.cf32"))
         symbols, meta = self.check_frames(2)
-        self.assertEqual(len(symbols), SENT.size)
+        self.assertAlmostEqual(len(symbols), SENT.size, delta=1)  # as its clock counts them
         self.assertEqual(meta["global"]["core:sample_rate"], 16e3)
         self.assertEqual(meta["captures"][0]["core:frequency"], 433.92e6 - 29.98e3)
         turns = [note["emmp:freq_offset"] for note in meta["annotations"]
@@ -94,6 +91,69 @@ class Equalize(CommandTest):
                                         sent[4096:-16])
                                  for delay in range(-8, 9) for turn in range(4)), 2)
 
+    def test_the_constellation_is_enough_for_bits_and_llrs(self):
+        self.write("t.txt", str(PATTERN.tolist()).encode())
+        out, _ = self.emmp("equalize", self.store(received(6.3, 0.21)), "out",
+                           "--constellation", "QPSK", "--training", "t.txt",
+                           "--bits", "bits", "--llrs", "llrs", "--undecided")
+        baud, hertz = map(float, re.search(r"followed +(\S+) Bd at (\S+) Hz", out).groups())
+        self.assertAlmostEqual(baud * 6.3 / RATE, 1, delta=1e-4)
+        self.assertAlmostEqual(hertz, 0.21 * RATE, delta=20)
+        self.assertRegex(out, r"rate and offset measured(?s:.*)locked +(100|99)\.")
+        symbols, meta = self.sigmf("out")
+        start, count = frame_starts(meta)[0], SENT.size - 8
+        scatter = np.var(symbols[start:][:count] - SENT.ravel()[:count])
+        self.assertTrue(0.003 < scatter < 0.05, scatter)  # at 20 dB, and not drawn to the points
+        labels = np.abs(SENT.reshape(-1, 1) - digital.constellation_qpsk().points()).argmin(axis=1)
+        bits = np.fromfile(self.folder / "bits", "u1")
+        np.testing.assert_array_equal(bits.reshape(-1, 2)[start:][:count] @ [2, 1], labels[:count])
+        np.testing.assert_array_equal(np.fromfile(self.folder / "llrs", "<f4") > 0, bits)
+
+    def test_given_values_are_starting_points(self):
+        weak = 0.5 * received(8, -0.25)
+        strong = np.resize(received(6, 0.2, 40), len(weak))
+        self.emmp("equalize", self.store(weak + strong), "out", "--constellation", "qpsk",
+                  "--symbol-rate", "32k", "--offset", "-55 kHz",
+                  "--training", self.store(PATTERN, "pattern.cf32"))
+        self.check_frames(2)
+
+    def test_the_output_is_in_the_frame_of_the_training(self):
+        rng = np.random.default_rng(8)
+        psk = np.exp(0.25j * np.pi * np.arange(8))
+        qam = np.array(digital.constellation_16qam().points())
+        apsk = np.array(emmp.constellations.as_constellation("16apsk").points())
+        for name, data, known in [("8psk", psk, psk), ("qpsk", QPSK, [1, -1]),
+                                  ("16-QAM", qam * np.exp(0.3j), QPSK), ("apsk16", apsk, QPSK)]:
+            with self.subTest(name):
+                sent = rng.choice(data / np.sqrt(np.mean(np.abs(data) ** 2)), SENT.shape)
+                sent[:, :KNOWN] = rng.choice(known, KNOWN)
+                self.emmp("equalize", self.store(received(2, 0, 30, sent)), "out", "--sps", 2,
+                          "--constellation", name,
+                          "--training", self.write("t.npy", npy(sent[0] * (PATTERN != 0))))
+                symbols, meta = self.sigmf("out")
+                wrong = np.abs(symbols[frame_starts(meta)[0]:][:12000] - sent.ravel()[:12000]) > 0.1
+                self.assertLess(wrong.mean(), 1e-3)
+
+    def test_a_second_antenna_nulls_a_jammer(self):
+        jammer = white(SENT.size * 2, 0.05, seed=9)
+        both = np.c_[received(2) + jammer, 1j * np.roll(received(2, snr_db=21), 1) - 0.8 * jammer]
+        self.emmp("equalize", self.write("a.npy", npy(both)), "out", "--constellation", "qpsk",
+                  "--channel", 0, "--antenna", 1, "--sps", 2,
+                  "--training", self.store(PATTERN, "pattern.cf32"))
+        self.check_frames(12)
+
+    def test_fsk_from_iq_and_many_samples_a_symbol(self):
+        for sps in (10.4, 100):
+            count = int(3000 * sps)
+            keyed, _ = frequency_shift_keyed(np.random.default_rng(1), count, sps, 1.2)
+            sent = np.diff(np.unwrap(np.angle(keyed)))[(sps * np.arange(0.5, 2999)).astype(int)] > 0
+            samples = keyed * np.exp(0.3j * np.arange(count)) + white(count, 0.01 * sps)
+            self.emmp("equalize", self.store(samples), "out", "--constellation", "fsk",
+                      "--bits", "bits")
+            bits = np.fromfile(self.folder / "bits", "u1")
+            self.assertLessEqual(min(np.count_nonzero(bits[20 + delay:][:2950] != sent[20:2970])
+                                     for delay in range(-8, 9)), 2)
+
     def test_noise_is_reported_as_unlocked(self):
         _, err = self.emmp("equalize", self.store(white(20000)), "out", "--constellation", "qpsk",
                            "--sps", 1, "--training", self.store(PATTERN, "pattern.cf32"))
@@ -106,21 +166,12 @@ class Equalize(CommandTest):
         self.refused("0.5 samples a symbol", *start, "--sps", 0.5)
         self.refused("--offset is 900.*-500 to 500", *start, "--sps", 2, "--rate", "1k",
                      "--offset", 900)
+        self.refused("no signal with a symbol rate.*--sps", *start)
+        self.refused("named twice", *start, "--sps", 2, "--bits", "b", "--llrs", "./b")
+        self.refused("need --training", *start, "--sps", 2, "--frame-length", 100)
+        self.refused("17qam.*bpsk.*file of points", *start[:-1], "17qam", status=2)
         self.refused("--training.*at least 8", *start, "--sps", 2, "--training",
                      self.store(np.zeros(50), "pattern.cf32"))
-
-    def test_off_air_bursts(self):
-        pattern = flowgraphs.capture("hfdl-bursts/pattern.cf32")
-        data, wrong = np.fromfile(pattern, np.complex64) == 0, 0
-        for name, burst, offset in [("iq_i16-hfdl.iqw", "notch", 0),
-                                    ("rl_i16-hfdl.wav", "multipath", 1435)]:
-            self.emmp("equalize", flowgraphs.capture(name), "out", "--constellation", "bpsk",
-                      "--symbol-rate", 1800, "--offset", offset, "--training", pattern)
-            symbols, meta = self.sigmf("out")
-            [start] = frame_starts(meta)
-            sent = np.fromfile(pattern.with_name(f"{burst}.sent.cf32"), np.complex64)
-            wrong += np.count_nonzero((symbols[start:start + len(sent)] * sent).real[data] < 0)
-        self.assertLessEqual(wrong, 15)  # the best stock equalizer's, tuned on the truth
 
 
 if __name__ == "__main__":

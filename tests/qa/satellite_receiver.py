@@ -4,10 +4,11 @@
 from collections import namedtuple
 
 import numpy as np
-from gnuradio import blocks, digital, filter, gr
+from gnuradio import blocks, digital, filter
 from scipy.io import wavfile
 
-from flowgraphs import capture, run, source
+from ax25 import valid_frames
+from flowgraphs import capture, run
 
 Satellite = namedtuple("Satellite", "recording baud carrier decimation")
 SATELLITES = {"PicSat": Satellite("picsat_9k6.wav", 9600, 12000, 1),
@@ -42,12 +43,4 @@ def costas(satellite):
 
 def count_frames(symbols, *chain):
     """The frames with a valid CRC, when the symbols pass through `chain` and are then sliced."""
-    top, store = gr.top_block(), blocks.message_debug()
-    deframer = digital.hdlc_deframer_bp(16, 1000)
-    flush = np.resize([1, 1, -1], 20000)  # the deframer works only on long runs of input
-    top.connect(source(np.concatenate([run(list(chain), symbols).samples, flush]), 8),
-                blocks.complex_to_real(), digital.binary_slicer_fb(), digital.diff_decoder_bb(2),
-                digital.map_bb([1, 0]), digital.descrambler_bb(0x21, 0, 16), deframer)
-    top.msg_connect(deframer, "out", store, "store")
-    top.run()
-    return store.num_messages()
+    return valid_frames(run(list(chain), symbols).samples.real >= 0)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Mixes a signal to 0 Hz and resamples it for the equalizer, with GNU Radio's filters."""
+"""Brings a signal to 0 Hz, and to a rate that the equalizer takes, with GNU Radio's blocks."""
 
 import math
 from collections import deque
@@ -9,62 +9,69 @@ import numpy as np
 from gnuradio import blocks, filter, gr
 
 from .flow import Flows, Piece, Tag
+from .tuning import Tuning
 
-ARMS = 32  # of the polyphase resampler
-# In symbol rates. The band is kept flat rather than matched to the pulse, so noise stays white
-# up to its edges.
-CUTOFF, TRANSITION = 1.0, 0.3
-
-
-def output_sps(sps: float) -> int:
-    return 1 if sps == 1 else 2
+MOST_SPS = 64  # of the equalizer, which has a filter of its own
+DECIMATED_SPS = 8
+FM_BANDWIDTH = 2  # symbol rates, where none was measured
 
 
-def low_pass(gain: float, rate: float, cutoff: float, transition: float) -> list[float]:
-    return filter.firdes.low_pass_2(gain, rate, cutoff, transition, 70, filter.window.WIN_KAISER,
-                                    6.76)
+class Baseband:
+    """`is_real` asks for equalizer_ff's input: audio as it is, or FSK through a discriminator."""
+
+    def __init__(self, tuning: Tuning, is_real: bool) -> None:
+        self._offset, self._is_real = tuning.offset, is_real
+        self._discriminates = is_real and not tuning.is_baseband
+        self.decimation, self._taps = 1, [1.0]
+        if self._discriminates:
+            width = tuning.signal.bandwidth if tuning.signal else FM_BANDWIDTH / tuning.sps
+            self._design(min(tuning.sps / DECIMATED_SPS, 0.5 / width), 0.55 * width, 0.3 * width)
+        elif tuning.sps > MOST_SPS:
+            self._design(tuning.sps / DECIMATED_SPS, 3 / tuning.sps, 2 / tuning.sps)
+        self.sps = tuning.sps / self.decimation
+        self.taps_per_symbol = 1 if self.sps == 1 else 2  # of the channels that are reported
+
+    def _design(self, decimation: float, cutoff: float, transition: float) -> None:
+        self.decimation = max(1, int(decimation))
+        if cutoff < 0.5:
+            self._taps = filter.firdes.low_pass_2(1, 1, cutoff, transition, 70,
+                                                  filter.window.WIN_KAISER, 6.76)
+
+    def _ending(self) -> list[gr.basic_block]:
+        if self._discriminates:
+            from gnuradio import analog
+            return [analog.quadrature_demod_cf(1)]
+        return [blocks.complex_to_real()] if self._is_real else []
+
+    def chain(self, flows: Flows, source: gr.basic_block) -> list[gr.basic_block]:
+        """From a source of complex samples."""
+        if len(self._taps) == 1:
+            mixer = [blocks.rotator_cc(-2 * math.pi * self._offset)] if self._offset else []
+            return [source, *mixer, *self._ending()]
+        # The ends of the filter's delay are not whole output samples, unless it is padded so.
+        padding = -(len(self._taps) // 2) % self.decimation
+        mixer = [filter.freq_xlating_fir_filter_ccf(
+            self.decimation, [0] * padding + list(self._taps), self._offset, 1)]
+        aligned = _Aligned(len(self._taps) // 2 + padding, self.decimation)
+        pieces = flows.run([flows.feed(aligned.padded(flows.run([source]))), *mixer])
+        return [flows.feed(aligned.trimmed(pieces)), *self._ending()]
 
 
-class Resampler:
-    """Gives 2 samples a symbol, with the filters' delay taken out and their tail flushed."""
+class _Aligned:
+    """Takes a filter's delay out and flushes its tail. Tags go around it, or it would move them."""
 
-    def __init__(self, sps: float, offset: float) -> None:
-        self._ratio = 2 / sps
-        decimation = max(1, int(sps / 4))
-        middle = sps / decimation
-        coarse = low_pass(1, sps, middle / 2, middle / 3) if decimation > 1 else [1.0]
-        narrowing = min(1, middle / 2)  # below 2 samples a symbol, the images must go
-        fine = low_pass(ARMS, ARMS * middle, CUTOFF * narrowing, TRANSITION * narrowing)
-        self._chain = [filter.freq_xlating_fir_filter_ccf(decimation, coarse, offset, 1),
-                       filter.pfb_arb_resampler_ccf(2 / middle, fine, ARMS)]
-        self._delay = round((len(coarse) - 1) / sps + (len(fine) - 1) / ARMS / middle)
-        self._padding = math.ceil((4 * self._delay + 16) / self._ratio)
+    def __init__(self, delay: int, decimation: int) -> None:
+        self._delay, self._decimation = delay, decimation
         self._tags: deque[Tag] = deque()
-        self._samples_in = 0
 
-    def run(self, flows: Flows, pieces: Iterable[Piece]) -> Iterator[Piece]:
-        return self._trimmed(flows.run([flows.feed(self._padded(pieces)), *self._chain]))
-
-    def _trimmed(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
-        position = -self._delay
-        for [samples], _ in pieces:
-            due = 2 * math.ceil(self._samples_in * self._ratio / 2)  # whole symbols
-            kept = samples[max(0, -position):max(0, due - position)]
-            position += len(samples)
-            yield Piece([kept], [self._tags.popleft() for _ in range(len(self._tags))])
-
-    def _padded(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
-        """The tags go around the filters, which would misplace them."""
+    def padded(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
         for [samples], tags in pieces:
-            self._samples_in += len(samples)
-            self._tags.extend(tag._replace(offset=int(tag.offset * self._ratio)) for tag in tags)
+            self._tags.extend(tag._replace(offset=tag.offset // self._decimation) for tag in tags)
             yield Piece([samples], [])
-        yield Piece([np.zeros(self._padding, np.complex64)], [])
+        yield Piece([np.zeros(self._delay, np.complex64)], [])
 
-
-def to_baseband(flows: Flows, source: gr.basic_block, sps: float,
-                offset: float) -> Iterator[Piece]:
-    """`offset` is the signal's frequency, in cycles a sample."""
-    if sps != output_sps(sps):
-        return Resampler(sps, offset).run(flows, flows.run([source]))
-    return flows.run([source, blocks.rotator_cc(-2 * math.pi * offset)] if offset else [source])
+    def trimmed(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
+        early = self._delay // self._decimation
+        for [samples], _ in pieces:
+            yield Piece([samples[early:]], [self._tags.popleft() for _ in range(len(self._tags))])
+            early = max(0, early - len(samples))

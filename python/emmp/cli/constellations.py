@@ -2,30 +2,21 @@
 """Constellations by name, as people type it, or from a file of points."""
 
 import os
-import re
 from argparse import ArgumentTypeError
 from typing import NamedTuple
 
 import numpy as np
-from gnuradio import digital, gr
+from gnuradio import digital
 
+from .. import constellations as named
 from .spectra import squared
 from .symbol_files import read_values
 
 MAX_POINTS = 256
-STOCK = {"bpsk": digital.constellation_bpsk, "qpsk": digital.constellation_qpsk,
-         "8psk": digital.constellation_8psk, "16qam": digital.constellation_16qam,
-         "64qam": lambda: digital.qam_constellation(64, False, digital.mod_codes.GRAY_CODE),
-         "256qam": lambda: digital.qam_constellation(256, False, digital.mod_codes.GRAY_CODE)}
-# In DVB-S2 the code rate sets the radii of the rings. The first is the default.
-APSK_RATES = {"16apsk": ("3/4", "2/3", "4/5", "5/6", "8/9", "9/10"),
-              "32apsk": ("3/4", "4/5", "5/6", "8/9", "9/10")}
-LEVELS = {"2fsk": (-1, 1), "4fsk": (-3, -1, 3, 1)}  # real, with Gray labels
 WAVEFORMS = {"gmsk": "bpsk", "precoded_gmsk": "bpsk", "oqpsk": "qpsk", "pi4dqpsk": "qpsk"}
-ALIASES = {"2psk": "bpsk", "4psk": "qpsk", "4qam": "qpsk", "fsk": "2fsk", "gfsk": "2fsk",
-           "2gfsk": "2fsk", "2pam": "2fsk", "4pam": "4fsk", "c4fm": "4fsk", "msk": "gmsk",
-           "gsm": "precoded_gmsk", "precodedgmsk": "precoded_gmsk", "π4dqpsk": "pi4dqpsk"}
-NAMES = (*STOCK, *APSK_RATES, *LEVELS, *WAVEFORMS)
+ALIASES = {"msk": "gmsk", "gsm": "precoded_gmsk", "precodedgmsk": "precoded_gmsk",
+           "π4dqpsk": "pi4dqpsk"}
+NAMES = (*named.NAMES, *WAVEFORMS)
 
 
 class Constellation(NamedTuple):
@@ -61,13 +52,13 @@ def error_power(symbols: np.ndarray, points: np.ndarray) -> float:
 
 
 def known_name(text: str) -> str | None:
-    """'qam16', '16-QAM' and '16 QAM' are '16qam'; '16APSK 2/3' is '16apsk-2/3'."""
-    name, rate = re.findall(r"^(.*?apsk(?:[-_ ]?(?:16|32))?|.*)[-_ :]*(.*)$", text.lower(), re.S)[0]
-    name = re.sub(r"^([a-z]+)(\d+)$", r"\2\1", re.sub(r"[-_ /]", "", name))
+    name = named.spelled(text)
     name = ALIASES.get(name, name)
-    if rate:
-        return f"{name}-{rate}" if rate in APSK_RATES.get(name, ()) else None
-    return name if name in NAMES else None
+    return name if name in WAVEFORMS or named.is_known(name) else None
+
+
+def waveform_named(text: str) -> str:
+    return known_name(text) or text.lower()
 
 
 def name_or_file(text: str) -> str:
@@ -76,19 +67,6 @@ def name_or_file(text: str) -> str:
         raise ArgumentTypeError(f"is {text!r}; it must be one of {', '.join(NAMES)}, an APSK with "
                                 "its code rate (16apsk-2/3), or a file of points")
     return name or text
-
-
-def apsk_points(name: str, rate: str) -> np.ndarray:
-    """From GNU Radio's DVB-S2 modulator."""
-    from gnuradio import blocks, dtv
-    count = int(name[:2])
-    modulator = dtv.dvbs2_modulator_bc(
-        dtv.FECFRAME_NORMAL, getattr(dtv, "C" + rate.replace("/", "_")),
-        getattr(dtv, f"MOD_{count}APSK"), dtv.INTERPOLATION_OFF)
-    top, sink = gr.top_block(), blocks.vector_sink_c()
-    top.connect(blocks.vector_source_b(range(count)), modulator, sink)
-    top.run()
-    return np.array(sink.data())
 
 
 def points_in(path: str) -> np.ndarray:
@@ -104,13 +82,9 @@ def constellation_named(text: str) -> Constellation:
     """Takes what name_or_file gives."""
     if known_name(text) is None:
         return Constellation(normalised(points_in(text)))
-    name, _, rate = text.partition("-")
-    if name in LEVELS:
-        return Constellation(normalised(np.array(LEVELS[name], complex)), is_real=True)
-    if name in APSK_RATES:
-        return Constellation(normalised(apsk_points(name, rate or APSK_RATES[name][0])))
-    points = np.array(STOCK[WAVEFORMS.get(name, name)]().points())
-    return Constellation(normalised(points), name if name in WAVEFORMS else "linear")
+    points = np.array(named.as_constellation(WAVEFORMS.get(text, text)).points())
+    return Constellation(normalised(points), text if text in WAVEFORMS else "linear",
+                         text in named.LEVELS)
 
 
 def on_scale_of(pattern: np.ndarray, points: np.ndarray) -> np.ndarray:

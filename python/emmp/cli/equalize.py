@@ -1,108 +1,190 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Turn a recording of a single-carrier signal into equalized symbols."""
+"""Turn a recording of a single-carrier signal into symbols and bits."""
 
 import argparse
-import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from gnuradio import emmp, gr
+from gnuradio import blocks, emmp, gr
 
 from . import console, constellations, options, plots, report, symbols
-from .baseband import output_sps, to_baseband
-from .flow import Flows, Piece
-from .frames import FrameFinder
+from .baseband import Baseband
+from .constellations import Constellation, constellation_named
+from .flow import Flows
 from .outputs import Outputs
 from .recording import Recording
 from .symbol_files import read_training
+from .trial import Trial
 from .tuning import tune
-from .windows import TRAINING_TAG, Backlog, Window, windows_of
+from .windows import TRAINING_TAG, Window, windows_of
 from .writers import writer_for
+
+MOST_ANTENNAS = 4
+GSM_BURST = 148  # symbols
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     options.add_input_and_output(parser)
-    parser.add_argument("--constellation", type=constellations.name_or_file, required=True,
+    signal = parser.add_argument_group("the signal")
+    signal.add_argument("--constellation", type=constellations.name_or_file, required=True,
+                        metavar="NAME",
                         help=f"{', '.join(constellations.NAMES)}, or a file of points")
-    speed = parser.add_mutually_exclusive_group()
+    signal.add_argument("--waveform", type=constellations.waveform_named,
+                        choices=("linear", *constellations.WAVEFORMS),
+                        help="(default: what the constellation's name implies)")
+    speed = signal.add_mutually_exclusive_group()
     speed.add_argument("--symbol-rate", type=options.positive, metavar="BAUD",
-                       help="symbols a second")
-    speed.add_argument("--sps", type=options.positive,
-                       help="samples a symbol in the recording; need not be whole")
-    parser.add_argument("--offset", type=options.number, metavar="HZ",
-                        help="where the signal lies in the recording (default: measured)")
-    parser.add_argument("--taps", type=options.whole(1, 64), default=7,
+                       help="symbols a second, to within 3 %% (default: measured)")
+    speed.add_argument("--sps", type=options.positive, help="or samples a symbol, not only whole")
+    signal.add_argument("--offset", type=options.number, metavar="HZ",
+                        help="about where it lies in the recording (default: the strongest)")
+    signal.add_argument("--taps", type=options.whole(1, 64), default=7,
                         help="length of the channel, in symbols (default: %(default)s)")
-    parser.add_argument("--ar-order", type=options.whole(0, options.MAX_ORDER), default=0,
-                        help="poles of the noise; try 8 under a jammer (default: %(default)s)")
-    parser.add_argument("--training", metavar="FILE",
-                        help="a frame's symbols as cf32, 0 where data goes (default: blind)")
-    options.add_plot(parser, "the constellation before and after")
+    signal.add_argument("--ar-order", type=options.whole(0, options.MAX_ORDER),
+                        help="poles of the noise; try 8 under a jammer (default: 0; FSK: 2)")
+    signal.add_argument("--antenna", action="append", default=[], metavar="FILE|CHANNEL",
+                        help="a further antenna: its own file, or a channel of IN; up to 3 times")
+
+    frames = parser.add_argument_group("its frames")
+    frames.add_argument("--training", metavar="FILE", help="a frame's symbols, 0 where data goes, "
+                        "as text, CSV, .npy or cf32 (default: blind)")
+    frames.add_argument("--frame-length", type=options.whole(1, 1 << 24), default=0, metavar="N",
+                        help="symbols in a burst, training included")
+    frames.add_argument("--header-constellation", type=constellations.name_or_file, metavar="NAME",
+                        help="of the unknown symbols that follow the training")
+    frames.add_argument("--header-length", type=options.whole(1, 1 << 16), default=0, metavar="N",
+                        help="how many those are")
+
+    written = parser.add_argument_group("what is written")
+    written.add_argument("--undecided", action="store_true", help="OUT gets each symbol's estimate "
+                         "from the samples alone, not drawn to the constellation")
+    written.add_argument("--llrs", metavar="FILE", help="a float for each bit, positive for 1")
+    written.add_argument("--llr-scale", type=options.positive, default=1, metavar="X",
+                         help="multiplies those (default: 1)")
+    written.add_argument("--bits", metavar="FILE", help="a byte for each bit, 0 or 1")
+    options.add_plot(parser, "the undecided symbols, and the expected errors over time")
 
 
-def equalized(flows: Flows, pieces: Iterable[Piece], equalizer: gr.basic_block,
-              sps: int) -> Iterator[Window]:
-    """Windows of two streams: the equalizer's input, and its symbols."""
-    received = Backlog()
+def check_frames(args: argparse.Namespace) -> None:
+    if bool(args.header_constellation) != bool(args.header_length):
+        raise ValueError("--header-constellation and --header-length must be given together")
+    if (args.frame_length or args.header_length) and not args.training:
+        raise ValueError("--frame-length and a header need --training, to find the frames by")
 
-    def remembered() -> Iterator[Piece]:
-        for piece in pieces:
-            received.add(piece.streams[0])
-            yield piece
 
-    for window in windows_of(flows.run([flows.feed(remembered()), equalizer])):
-        window.streams.insert(0, received.take(sps * window.size))
+def open_antennas(args: argparse.Namespace) -> list[Recording]:
+    if len(args.antenna) >= MOST_ANTENNAS:
+        raise ValueError(f"--antenna may be given at most {MOST_ANTENNAS - 1} times")
+    first = Recording.of(args.input, args)
+    recordings = [first]
+    for word in args.antenna:
+        is_file = os.path.exists(word) or os.path.exists(word + ".sigmf-meta") or "." in word
+        if first.is_pipe and not is_file:
+            raise ValueError(f"--antenna is {word}; beside a pipe it must be a file")
+        other = Recording(word if is_file else args.input, args.format, args.rate, args.freq,
+                          args.channel if is_file else word)
+        if other.rate not in (None, first.rate) or other.is_real != first.is_real:
+            raise ValueError(f"--antenna is {word}; it must have the rate of {first.name}, and be "
+                             f"{'real' if first.is_real else 'complex'} as that is")
+        recordings.append(other)
+    return recordings
+
+
+def settings_for(args: argparse.Namespace, constellation: Constellation) -> dict[str, Any]:
+    """The equalizer's parameters, but for the constellation and sps."""
+    training = (constellations.on_scale_of(read_training(args.training), constellation.points)
+                if args.training else np.empty(0))
+    if constellation.is_real and training.imag.any():
+        raise ValueError(f"--training is {args.training}; for {args.constellation} it must be real")
+    settings = {
+        "num_taps": args.taps, "training": (training.real if constellation.is_real else training),
+        "ar_order": 2 * constellation.is_real if args.ar_order is None else args.ar_order,
+        "waveform": args.waveform or constellation.waveform, "find_frames": bool(args.training),
+        "frame_length": args.frame_length, "llr_scale": args.llr_scale}
+    if settings["waveform"] == "precoded_gmsk" and len(training) == GSM_BURST:
+        settings["frame_length"] = args.frame_length or GSM_BURST
+    if args.header_length:
+        settings.update(header_length=args.header_length, header_constellation=constellation_named(
+            args.header_constellation).for_blocks())
+    return settings
+
+
+def equalized(flows: Flows, recordings: list[Recording], baseband: Baseband,
+              equalizer: gr.basic_block, constellation: Constellation) -> Iterator[Window]:
+    """Windows of three streams: each symbol's LLRs, the undecided symbols, and the soft ones."""
+    rows = blocks.stream_to_vector(gr.sizeof_float, constellation.bits)
+    paths = [[*baseband.chain(flows, recording.source), (equalizer, port)]
+             for port, recording in enumerate(recordings)]
+    symbol = np.float32 if constellation.is_real else np.complex64
+    outputs = [(rows, (np.float32, (constellation.bits,))), ((equalizer, 2), symbol),
+               (equalizer, symbol)]
+    for window in windows_of(flows.run_graph([*paths, [(equalizer, 1), rows]], outputs)):
+        if "chan_taps" in window.values:  # they come at the input's rate
+            taps = window.values["chan_taps"]
+            places = np.arange(0, len(taps) - 0.5, baseband.sps / baseband.taps_per_symbol)
+            window.values["chan_taps"] = np.interp(places, range(len(taps)), taps)
         yield window
 
 
-def result_rows(outcome: symbols.Outcome, symbol_rate: float | None,
-                trained: bool) -> list[tuple[str, str]]:
-    rows = [("symbols", f"{outcome.symbols}, " + (
-             f"frames found: {outcome.frames}" if trained else "blind: phase ambiguous")),
-            ("windows", report.status_text(outcome.statuses))]
-    if outcome.best is None:
-        return rows
-    turn = outcome.mean("freq_offset")
-    hertz = f", {turn * symbol_rate / (2 * math.pi):+.2f} Hz" if symbol_rate else ""
-    taps = np.abs(outcome.best.values["chan_taps"])
-    return rows + [
-        ("SNR", f"{outcome.mean('snr_db'):.1f} dB"),
-        ("carrier", f"{turn:+.5f} radians a symbol{hertz}"),
-        ("channel", " ".join(f"{tap:.2f}" for tap in taps / taps.max()) + " (best window)")]
-
-
 def run(args: argparse.Namespace) -> int:
-    recording = Recording.of(args.input, args)
-    chosen = constellations.constellation_named(args.constellation)
-    constellation, points = chosen.for_blocks(), chosen.points
-    pattern = (constellations.on_scale_of(read_training(args.training), points) if args.training
-               else np.empty(0))
-    sps, offset, _, _ = tune(recording, args)
-    symbol_rate = recording.rate and recording.rate / sps
-    equalizer = emmp.equalizer_cc(constellation, args.taps, training=pattern.tolist(),
-                                  training_tag=TRAINING_TAG, ar_order=args.ar_order,
-                                  sps=output_sps(sps))
+    check_frames(args)
+    recordings = open_antennas(args)
+    recording, constellation = recordings[0], constellation_named(args.constellation)
+    settings = settings_for(args, constellation)
+    tuning = tune(recording, args, constellation.is_real)
+    baseband = Baseband(tuning, constellation.is_real)
+    settings["sps"] = baseband.sps
+
+    def trial() -> Trial:
+        return Trial(recordings, tuning, baseband, len(settings["training"]))
+
+    angle = 0.0 if args.training else None
+    if args.training and settings["waveform"] == "linear" and not constellation.is_real:
+        angle = trial().data_angle(constellation, settings)
+        constellation = constellation.turned(angle)
+    equalizer = (emmp.equalizer_ff if constellation.is_real else emmp.equalizer_cc)(
+        constellation.for_blocks(), training_tag=TRAINING_TAG, antennas=len(recordings), **settings)
     equalizer.set_log_level("error")  # its advice is for a flowgraph's author
-    outcome = symbols.Outcome(output_sps(sps))
-    with Outputs(recording.source.paths() + [args.training or ""]) as outputs:
-        writer = writer_for(outputs, args, recording, sps, offset * (recording.rate or 0))
+
+    outcome = symbols.Outcome()
+    inputs = [path for each in recordings for path in each.source.paths()]
+    with Outputs([*inputs, args.training or "", args.constellation,
+                  args.header_constellation or ""]) as outputs:
+        writer = writer_for(outputs, args, recording, tuning.sps,
+                            tuning.offset * (recording.rate or 0))
+        llrs, bits = (path and outputs.create(path) for path in (args.llrs, args.bits))
         picture = None if args.plot is None else plots.Picture(outputs, plots.path_for(
             args.plot or os.path.dirname(args.output), writer.name))
         with Flows() as flows:
-            pieces = to_baseband(flows, recording.source, sps, offset)
-            if args.training:
-                pieces = FrameFinder(pattern, output_sps(sps)).run(pieces)
-            for window in recording.watch(equalized(flows, pieces, equalizer, output_sps(sps))):
+            for window in recording.watch(equalized(flows, recordings, baseband, equalizer,
+                                                    constellation)):
                 outcome.add(window)
+                del window.streams[2 if args.undecided else 1]
                 writer.add(window)
-        writer.finish({"operation": "equalize", "source": recording.file_name,
-                       "constellation": args.constellation, "num_taps": args.taps,
-                       "ar_order": args.ar_order, "sps": output_sps(sps), "source_sps": sps})
+                if llrs:
+                    llrs.write(window.streams[0].astype("<f4").tobytes())
+                if bits:
+                    bits.write((window.streams[0] > 0).tobytes())
+        for other in recordings[1:]:
+            other.check_end()
+        writer.finish({
+            "operation": "equalize", "source": recording.file_name, "num_taps": args.taps,
+            "constellation": console.unicode_name(os.path.basename(args.constellation)
+                                                  if os.path.exists(args.constellation)
+                                                  else args.constellation),
+            "ar_order": settings["ar_order"], "sps": baseband.taps_per_symbol,
+            "source_sps": tuning.sps, "waveform": settings["waveform"], "data_angle": angle or 0,
+            "undecided": args.undecided})
         if picture:
-            plots.draw_constellations(picture, recording.name, *outcome.before_and_after(), points)
-    report.show(recording.name, result_rows(outcome, symbol_rate, bool(args.training)))
+            plots.draw_outcome(picture, recording.name, outcome, constellation,
+                               recording.rate and recording.rate / tuning.sps)
+    report.show(recording.name, symbols.result_rows(outcome, recording, tuning, angle,
+                                                    not constellation.is_real))
     if not outcome.locked:
-        console.warn("the equalizer never locked; check --constellation, --offset, the symbol "
-                     "rate" + (" and --training" if args.training else ""))
+        causes = [] if recording.is_pipe else trial().complaints(constellation, settings)
+        console.warn("the equalizer never locked; " + (
+            causes[-1] if causes else "check --constellation, --offset, the symbol rate"
+            + (" and --training" if args.training else "")))
     return 0

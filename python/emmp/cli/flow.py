@@ -8,7 +8,7 @@ would hang the flowgraph.
 import queue
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -81,6 +81,16 @@ class Flows:
         for port, block in enumerate(chain[-streams:]):
             top.connect(block, (tap, port))
         self._blocks += [*chain, tap]
+        return self._drain(tap)
+
+    def run_graph(self, paths: Sequence[Sequence[Any]],
+                  outputs: Sequence[tuple[Any, Any]]) -> Iterator[Piece]:
+        """As run, for paths of blocks or (block, port). `outputs` are such ends, with dtypes."""
+        tap = _Tap(self, [dtype for _, dtype in outputs])
+        top = self._unstarted = self._unstarted or gr.top_block()
+        for path in [*paths, *([end, (tap, port)] for port, (end, _) in enumerate(outputs))]:
+            top.connect(*path)
+            self._blocks += path
         return self._drain(tap)
 
     def _drain(self, tap: "_Tap") -> Iterator[Piece]:

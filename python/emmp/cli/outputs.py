@@ -30,6 +30,8 @@ class Outputs:
 
     def create(self, path: str) -> BinaryIO:
         self.protect_inputs(path)
+        if os.path.realpath(path) in [os.path.realpath(other) for other in self._drafts]:
+            raise ValueError(f"the output {path} is named twice; each must be a file of its own")
         if os.path.exists(path) and not os.path.isfile(path):
             raise ValueError(f"the output {path} exists and is not a plain file")
         if os.path.exists(path) and not os.access(path, os.W_OK):

@@ -4,7 +4,7 @@
 import logging
 import os
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,8 +15,13 @@ from .outputs import Outputs
 from .recording import Recording
 from .signals import Findings
 from .summary import History, Summary
+from .symbols import Outcome
+
+if TYPE_CHECKING:  # slow to import
+    from .constellations import Constellation
 
 MOST_COLUMNS = 512  # fewer than there are pixels, so that no line is lost
+LEAST_SER = 1e-8  # lower ones are drawn here
 LABELLED = 6  # interferers
 
 
@@ -133,16 +138,31 @@ def draw_analysis(picture: Picture, recording: Recording, summary: Summary,
     picture.save(recording.name, (13, 8.5))
 
 
-def draw_constellations(picture: Picture, title: str, before: np.ndarray, after: np.ndarray,
-                        points: np.ndarray) -> None:
+def draw_outcome(picture: Picture, title: str, outcome: Outcome, constellation: "Constellation",
+                 symbol_rate: float | None) -> None:
+    axes = picture.figure.subplot_mosaic("ab;ac", width_ratios=(1, 1.2))
+    symbols, points = outcome.undecided[np.isfinite(outcome.undecided)], constellation.points
     reach = 1.7 * np.abs(points).max()
-    for axes, symbols, name in zip(picture.figure.subplots(1, 2), (before, after),
-                                   ("Before", "After (soft symbols)")):
-        # Sure symbols coincide, so each place is drawn once, the larger the more lie there.
-        places, counts = np.unique(np.round(symbols * 100 / reach), return_counts=True)
-        axes.scatter(places.real * reach / 100, places.imag * reach / 100, 3 * counts ** 0.6,
-                     alpha=0.6, linewidths=0, rasterized=True)
-        axes.plot(points.real, points.imag, "+", color="C3", markersize=9)
-        axes.set(title=name, xlabel="I", ylabel="Q", xlim=(-reach, reach), ylim=(-reach, reach),
-                 aspect="equal")
-    picture.save(title, (10, 5.4))
+    axes["a"].set(xlim=(-reach, reach), xlabel="I", title="Undecided symbols, where locked"
+                  if outcome.locked else "Never locked")
+    if constellation.is_real:
+        axes["a"].hist(symbols.real, 120, (-reach, reach))
+        axes["a"].plot(points.real, 0 * points.real, "^", color="C3", clip_on=False)
+        axes["a"].set(xlabel="level", ylabel="symbols")
+    else:
+        axes["a"].scatter(symbols.real, symbols.imag, 4, alpha=0.4, linewidths=0, rasterized=True)
+        axes["a"].plot(points.real, points.imag, "+", color="C3", markersize=9)
+        axes["a"].set(ylabel="Q", ylim=(-reach, reach), aspect="equal")
+
+    times = np.append(outcome.course.starts, outcome.symbols) / (symbol_rate or 1)
+    errors, snr = np.broadcast_to(outcome.course.rows(), (len(times) - 1, 2)).T
+    for name, values in (("b", np.maximum(errors, LEAST_SER)), ("c", snr)):
+        locked = np.isfinite(values)
+        axes[name].hlines(values[locked], times[:-1][locked], times[1:][locked], linewidth=2)
+        axes[name].fill_between(times, 0, np.isnan(np.append(snr, 0)), step="post", color="0.9",
+                                linewidth=0, transform=axes[name].get_xaxis_transform())
+        axes[name].set(xlim=(0, times[-1]))
+    axes["b"].set(yscale="log", ylim=(LEAST_SER / 2, 1), ylabel="expected_ser",
+                  title="Over time (grey: not locked)")
+    axes["c"].set(ylabel="SNR, dB", xlabel="time, s" if symbol_rate else "symbol")
+    picture.save(title, (12, 5.6))

@@ -97,11 +97,14 @@ class Recording:
                 show(self.source.progress() if total else done)
                 self.pass_on_warnings()
                 yield window
+        self.check_end()
+        if done == 0:
+            raise ValueError(f"{self.name} is empty; it must hold at least one sample")
+
+    def check_end(self) -> None:
         self.pass_on_warnings()
         if self.source.error():
             raise ValueError(self.source.error())
-        if done == 0:
-            raise ValueError(f"{self.name} is empty; it must hold at least one sample")
 
     def pass_on_warnings(self) -> None:
         for text in self.source.warnings()[self._warned:]:

@@ -1,59 +1,85 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the equalizer's windows come to."""
+"""What the equalizer's windows come to, in constant memory."""
 
+import math
 from collections import Counter
 
 import numpy as np
 
-from .constellations import normalised
-from .spectra import squared
+from . import report
+from .recording import Recording
+from .signal_report import symbol_rate_text
+from .summary import History
+from .tuning import Tuning
+from .units import frequency_text
 from .windows import Window
 
 MOST_KEPT = 8192
+MEANS = ("snr_db", "expected_ser", "freq_offset", "clock_offset_ppm")
 
 
 class Outcome:
-    """Takes windows of two streams, the equalizer's input and its output, in constant memory."""
+    """Takes windows of three streams: LLRs, undecided symbols and soft symbols."""
 
-    def __init__(self, sps: int) -> None:
+    def __init__(self) -> None:
         self.symbols = self.frames = self.locked = 0
         self.statuses: Counter[str] = Counter()
         self.best: Window | None = None  # by SNR
-        self._sps = sps
+        self.undecided = np.empty(0, complex)  # an even selection of the locked ones
+        self.course = History()  # of expected_ser and snr_db
         self._sums: Counter[str] = Counter()
-        self._kept = np.empty((0, sps + 1), np.complex64)  # a symbol's samples, then the symbol
         self._stride = 1
 
     def add(self, window: Window) -> None:
         self.symbols = window.end
         self.frames += len(window.frames)
         self.statuses[window.status] += 1
-        if window.usable and not self.locked:
-            self._kept, self._stride = self._kept[:0], 1
-        if window.usable or not self.locked:
-            self._keep(window)
+        values = window.values
+        self.course.add(window.start, np.array([values["expected_ser"], values["snr_db"]])
+                        if window.usable else None)
         if not window.usable:
             return
+        self.undecided = np.append(self.undecided,
+                                   window.streams[1][-self.locked % self._stride::self._stride])
+        while len(self.undecided) > MOST_KEPT:
+            self.undecided, self._stride = self.undecided[::2], 2 * self._stride
         self.locked += window.size
-        for key in ("snr_db", "freq_offset"):
-            self._sums[key] += window.size * window.values.get(key, 0)
-        if self.best is None or window.values["snr_db"] > self.best.values["snr_db"]:
+        for key in MEANS:
+            self._sums[key] += window.size * values.get(key, 0)
+        if self.best is None or values["snr_db"] > self.best.values["snr_db"]:
             self.best = window
 
-    def _keep(self, window: Window) -> None:
-        received, symbols = window.streams
-        rows = np.column_stack((np.resize(received, (window.size, self._sps)), symbols))
-        self._kept = np.concatenate((self._kept, rows[-window.start % self._stride::self._stride]))
-        while len(self._kept) > MOST_KEPT:
-            self._kept, self._stride = self._kept[::2], 2 * self._stride
-
     def mean(self, key: str) -> float:
+        """Over the locked symbols."""
         return self._sums[key] / self.locked
 
-    def before_and_after(self) -> tuple[np.ndarray, np.ndarray]:
-        """An even selection of the locked windows, if any; the input at its stronger phase."""
-        kept = self._kept[np.isfinite(self._kept).all(axis=1)].astype(complex)
-        if len(kept) == 0:
-            return kept[:, 0], kept[:, -1]
-        phase = np.argmax(squared(kept[:, :-1]).sum(axis=0))
-        return normalised(kept[:, phase]), kept[:, -1]
+
+def link_text(sps: float, offset: float | None, rate: float | None) -> str:
+    return symbol_rate_text(1 / sps, rate) + (
+        " at baseband" if offset is None else f" at {frequency_text(offset, rate)}")
+
+
+def result_rows(outcome: Outcome, recording: Recording, tuning: Tuning, angle: float | None,
+                has_carrier: bool) -> list[tuple[str, str]]:
+    """`angle` is that of the data in the training's frame; None if blind."""
+    rate, offset = recording.rate, None if tuning.is_baseband else tuning.offset
+    origin = " and ".join(tuning.measured) + " measured" if tuning.measured else "as given"
+    rows = [("signal", f"{link_text(tuning.sps, offset, rate)} ({origin})"),
+            ("symbols", f"{outcome.symbols}, " + (
+                "blind: phase ambiguous" if angle is None else f"frames found: {outcome.frames}")),
+            ("locked", f"{100 * outcome.locked / outcome.symbols:.1f} % of the recording; "
+             f"estimates: {report.status_text(outcome.statuses)}")]
+    if outcome.best is None:
+        return rows
+    if has_carrier:
+        offset = tuning.offset + outcome.mean("freq_offset") / (2 * math.pi * tuning.sps)
+    taps = np.abs(outcome.best.values["chan_taps"])
+    return rows + [
+        ("followed", link_text(tuning.sps / (1 + 1e-6 * outcome.mean("clock_offset_ppm")), offset,
+                               rate) + ", in the mean"),
+        *([("data", f"turned by {math.degrees(angle):+.1f} degrees, to the training's frame")]
+          if angle else []),
+        ("SNR", f"{outcome.mean('snr_db'):.1f} dB"),
+        ("errors", f"{outcome.mean('expected_ser'):.2g} of the locked symbols, as expected_ser "
+         "forecasts"),
+        ("channel", " ".join(f"{tap:.2f}" for tap in taps / taps.max()) + " (best window)")]

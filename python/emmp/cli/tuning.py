@@ -24,6 +24,7 @@ class Tuning(NamedTuple):
     offset: float  # cycles a sample
     signal: Signal | None = None
     measured: tuple[str, ...] = ()
+    is_baseband: bool = False  # real samples with no carrier
 
 
 def given_values(args: argparse.Namespace, rate: float | None) -> tuple[float | None, float | None]:
@@ -42,8 +43,9 @@ def given_values(args: argparse.Namespace, rate: float | None) -> tuple[float | 
 
 
 def signals_in(survey: Survey, rates: Range | None, is_baseband: bool) -> list[Signal]:
-    if is_baseband:
-        return [signal] if (signal := survey.baseband_signal(rates)) else []
+    """`is_baseband` says that the signal may have no carrier."""
+    if is_baseband and (signal := survey.baseband_signal(rates)):
+        return [signal]
     return survey.findings(rates, baseband=False).signals
 
 
@@ -73,10 +75,11 @@ def wanted_signal(signals: list[Signal], sps: float | None, offset: float | None
     return suited[0] if suited else None
 
 
-def tune(recording: Recording, args: argparse.Namespace, is_baseband: bool = False) -> Tuning:
+def tune(recording: Recording, args: argparse.Namespace, is_fsk: bool = False) -> Tuning:
     sps, offset = given_values(args, recording.rate)
+    is_baseband = is_fsk and recording.is_real and not offset
     if sps is not None and sps < LEAST_MEASURED_SPS:
-        return Tuning(sps, offset or 0)
+        return Tuning(sps, offset or 0, is_baseband=is_baseband)
     rates = ((1 - RATE_SEARCH) / sps, (1 + RATE_SEARCH) / sps) if sps else None
     signals = surveyed(recording, rates, is_baseband)
     signal, measured = wanted_signal(signals, sps, offset), []
@@ -90,12 +93,14 @@ def tune(recording: Recording, args: argparse.Namespace, is_baseband: bool = Fal
         raise ValueError(f"{recording.name} shows no signal with a symbol rate"
                          f"{'' if offset is None else ' at that --offset'}, so --symbol-rate or "
                          f"--sps must be given{seen}")
+    if is_baseband and not (signal and signal.symbol_rate and not signal.is_baseband):
+        return Tuning(sps, 0, signal, tuple(measured), True)
     start = offset if offset is not None or recording.is_real else 0
     if signal and (start is None or abs(signal.frequency - start) * sps > SAME_OFFSET
                    and (offset is None or signal.symbol_rate)):
         offset = signal.frequency
         measured.append("offset")
-    if recording.is_real and not offset and not is_baseband:
+    if recording.is_real and not offset:
         console.warn(f"{recording.name} is real and shows no signal of "
                      f"{symbol_rate_text(1 / sps, recording.rate)}; give its --offset")
     return Tuning(sps, offset or 0, signal, tuple(measured))

@@ -71,9 +71,8 @@ class Survey:
             return Findings([])
         quiet = bands.quiet_spectrum(cells)
         noise, passband = bands.lowest_noise(quiet, cells), None
-        if baseband and self._is_real and is_low_pass(cells.power.mean(axis=0)):
-            if signal := self.baseband_signal(rates):
-                return Findings([signal], float(np.median(cells.power.mean(axis=0))))
+        if baseband and (signal := self.baseband_signal(rates)):
+            return Findings([signal], float(np.median(cells.power.mean(axis=0))))
         found = bands.bands_over(cells, noise)
         if found and (shelf := self._passband(cells, quiet, found[0], noise)):
             noise, passband = shelf
@@ -99,6 +98,9 @@ class Survey:
 
     def baseband_signal(self, rates: Range | None = None) -> Signal | None:
         """Searches up to 32 stretches spread over the recording, until one shows a clock."""
+        cells = self.cells()
+        if not self._is_real or cells is None or not is_low_pass(cells.power.mean(axis=0)):
+            return None
         total = self.samples if self._read else HELD
         for start in range(0, total, HELD * max(1, total // (32 * HELD))):
             samples = self._samples(start, HELD)
