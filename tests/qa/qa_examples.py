@@ -11,10 +11,13 @@ import subprocess
 import sys
 import time
 import unittest
+from pathlib import Path
 
 import numpy as np
-from gnuradio import blocks
+import yaml
+from gnuradio import blocks, gr
 from PyQt5 import Qt, sip
+from scipy import signal
 
 from companion import ROOT, enter_scratch_home, start_display, stop
 from noise_models import colour_db, power_db
@@ -49,7 +52,7 @@ class Running(contextlib.AbstractContextManager):
     def __init__(self, name, probes, **parameters):
         program = runpy.run_path(f"{name}.py")
         self.top = program[name](**parameters)
-        program["snippets_main_after_init"](self.top)
+        program.get("snippets_main_after_init", id)(self.top)
         self.sinks = {}
         for probe in probes:
             block = getattr(self.top, probe)
@@ -85,6 +88,39 @@ def curve_height(widget):
     image = widget.grab().toImage().convertToFormat(Qt.QImage.Format_RGB32)
     pixels = np.frombuffer(image.bits().asstring(image.byteCount()), np.uint32)
     return (pixels.reshape(image.height(), -1) == 0xff0000ff).any(axis=1).mean()
+
+
+def with_our_equalizer(path):
+    """Compiles a stock example up to its linear equalizer, with ours on the same parameters."""
+    graph = yaml.safe_load(path.read_text())
+    [block] = [each for each in graph["blocks"] if each["name"] == "digital_linear_equalizer_0"]
+    stock = block["parameters"]
+    block.update(id="emmp_equalizer_cc", parameters={
+        "constellation": "cons", "num_taps": "7", "sps": stock["sps"],
+        "training": stock["training_sequence"], "training_tag": stock["training_start_tag"]})
+    links, kept = graph["connections"], {block["name"]}
+    for _ in links:
+        kept |= {source for source, _, sink, _ in links if sink in kept}
+    streamed = {name for link in links for name in link[::2]}
+    graph["blocks"] = [each for each in graph["blocks"] if each["name"] not in streamed - kept]
+    graph["blocks"].append({"name": "end", "id": "blocks_null_sink", "parameters": {},
+                            "states": block["states"]})
+    graph["connections"] = [*(link for link in links if link[2] in kept),
+                            [block["name"], "0", "end", "0"]]
+    [rate] = [each for each in graph["blocks"] if each["name"] == "samp_rate"]
+    rate["parameters"]["value"] = "400000"
+    graph["options"]["parameters"]["id"] = path.stem
+    (folder / path.name).write_text(yaml.safe_dump(graph))
+    subprocess.run([sys.executable, shutil.which("grcc"), path.name], check=True,
+                   stdout=subprocess.DEVNULL)
+    return block["name"]
+
+
+def least_errors(received, period):
+    """Of a stream that repeats `period`, at its best delay."""
+    sent = np.resize(period, len(received) + len(period))
+    delay = np.argmax(signal.correlate(sent - sent.mean(), received, "valid").real)
+    return np.count_nonzero(np.abs(received - sent[delay:][:len(received)]) > 0.5)
 
 
 class Examples(unittest.TestCase):
@@ -187,6 +223,29 @@ class Examples(unittest.TestCase):
             self.assertGreater(min(good_shares()), 0.85)
             example.top.set_offset_hz(200)
             self.assertGreater(good_shares()[1], 0.85)
+
+    def test_qpsk_tutorial(self):
+        np.random.seed(1)  # from which the Random Source draws
+        sent = np.unpackbits(np.random.randint(0, 256, 4000).astype("u1"))
+        np.random.seed(1)
+        with Running("qpsk_tutorial", ["rx_bits"]) as example:
+            self.assertEqual(least_errors(example.take("rx_bits", 20000), sent), 0)
+            example.top.set_freq_offset(-0.01)
+            example.top.set_time_offset(0.9992)
+            self.assertEqual(least_errors(example.take("rx_bits", 20000), sent), 0)
+
+    def test_in_place_of_the_stock_equalizer_in_its_own_examples(self):
+        stock = Path(gr.prefix()) / "share/gnuradio/examples/digital/equalizers"
+        if not stock.is_dir():
+            self.skipTest("GNU Radio's examples are not installed")
+        sys.path.append(str(folder))  # for their embedded modules
+        for path in stock.glob("*.grc"):
+            name = with_our_equalizer(path)
+            with self.subTest(path.name), Running(path.stem, [name]) as example:
+                top = example.top
+                labels = np.unpackbits(np.array(top.preamble + top.data, "u1")).reshape(-1, 2)
+                sent = np.array(top.cons.points())[labels @ [2, 1]]
+                self.assertEqual(least_errors(example.take(name, 10000), sent), 0)
 
     def test_zeromq_carries_the_tags_to_another_process(self):
         address = f"ipc://{folder}/link"

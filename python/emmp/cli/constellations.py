@@ -89,6 +89,8 @@ def constellation_named(text: str) -> Constellation:
 
 def on_scale_of(pattern: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Brings the pattern to the scale of `points` if it is on another, whatever their angle."""
+    if abs(squared(pattern[pattern != 0]).mean() - 1) < 0.01:
+        return pattern  # at the data's power, as the pilots of DVB-S2 are, and on none of its rings
     sizes, radii = np.unique(np.abs(pattern[pattern != 0])), np.abs(points)
     scales = (1, radii.max() / sizes.max())
     return pattern * min(scales, key=lambda scale: round(error_power(scale * sizes, radii), 6))
