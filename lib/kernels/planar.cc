@@ -94,7 +94,7 @@ int blank_samples(const cfloat* in, int count, cfloat offset, float gain, float 
 }
 
 void interpolate_samples(
-    const filter_bank& bank, planar in, const float* times, int count, planar out)
+    const polyphase_bank& bank, planar in, const float* times, int count, planar out)
 {
     using namespace lanes;
     const auto phases = static_cast<float>(bank.phases);
@@ -288,7 +288,7 @@ int scale_and_blank(const cfloat* in, int count, cfloat offset, float gain, floa
     return HWY_DYNAMIC_DISPATCH(blank_samples)(in, count, offset, gain, limit, out);
 }
 
-void interpolate(const filter_bank& bank, planar in, const float* times, int count, planar out)
+void interpolate(const polyphase_bank& bank, planar in, const float* times, int count, planar out)
 {
     HWY_DYNAMIC_DISPATCH(interpolate_samples)(bank, in, times, count, out);
 }

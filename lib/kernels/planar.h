@@ -66,13 +66,13 @@ int scale_and_blank(
 void interleave(planar in, float gain, int count, cfloat* out);
 
 //! A low-pass filter at `phases + 1` delays from 0 to 1 sample; `length` is a multiple of 16.
-struct filter_bank {
+struct polyphase_bank {
     const float* taps;
     int length, phases;
 };
 
 //! out[n] = sum_i taps[i] in[floor(times[n]) + i], with the taps for the fraction of times[n].
-void interpolate(const filter_bank& bank, planar in, const float* times, int count, planar out);
+void interpolate(const polyphase_bank& bank, planar in, const float* times, int count, planar out);
 
 //! out[n] = exp(j (phase[n] + fraction * (phase[n + 1] - phase[n])))
 void phasors(const float* phase, float fraction, int count, planar out);
