@@ -185,6 +185,7 @@ def run(args: argparse.Namespace) -> int:
     if not outcome.locked:
         causes = [] if recording.is_pipe else trial().complaints(constellation, settings)
         console.warn("the equalizer never locked; " + (
-            causes[-1] if causes else "check --constellation, --offset, the symbol rate"
+            causes[-1].removeprefix("unlocked: ") if causes
+            else "check --constellation, --offset, the symbol rate"
             + (" and --training" if args.training else "")))
     return 0
