@@ -3,15 +3,16 @@
 
 import resource
 import time
+import unittest
 
 import numpy as np
-from gnuradio import blocks, emmp, gr
+from gnuradio import blocks, digital, emmp, gr
 
 import liquid_peer
 from flowgraphs import cpu_seconds, source
-from links import PROAKIS_B, PROAKIS_C, Link, channel
+from links import PROAKIS_B, PROAKIS_C, Link, channel, hfdl_burst
 from stepping import window_microseconds
-from stock_equalizers import STEPS, stock_block, stock_input, stock_ser
+from stock_equalizers import STEPS, costas, stock_block, stock_input, stock_ser, symbol_sync
 from timing import print_tables
 
 COLOUR = [0.8j, -0.7j, 0.6, -0.5]  # poles of AR(4) noise
@@ -23,6 +24,19 @@ def qpsk(seed=0, num_taps=5, known=64):
 
 def qam(seed):
     return Link(seed, "16qam", frames=64).through(channel(seed)).noise(22)
+
+
+def drifting(seed, step, name="qpsk", snr_db=14):
+    return Link(seed, name, frames=64).through(channel(seed)).phase_noise(step).noise(snr_db)
+
+
+def fading(seed):
+    return Link(seed, frames=64).gaussian_fading(np.exp(-np.arange(5) / 4), 3e-4).noise(20)
+
+
+MOVING_QPSK = [("Phase noise 0.003 radians a symbol", lambda seed: drifting(seed, 0.003)),
+               ("Phase noise 0.01", lambda seed: drifting(seed, 0.01)),
+               ("QPSK, 20 dB, Gaussian Doppler, sigma 3e-4", fading)]
 
 
 def ours(link, num_taps, total=2_000_000, **options):
@@ -63,6 +77,62 @@ def speed():
         print(f"Pure noise, {mode}: {ratio:.2f} times the cost of the first case")
 
 
+def moving():
+    def row(name, ratios, errors):
+        print(f"{name:44}{np.median(ratios):6.2f} ({min(ratios):.2f})  {errors}", flush=True)
+
+    def simulated(name, make, num_taps, peer, total):
+        links = [make(seed) for seed in range(5)]
+        row(name, [peer(link) / ours(link, num_taps, total) for link in links],
+            f"SER {np.mean([link.array_ser(num_taps) for link in links]):.1e}")
+
+    def stock_chain(link, total=1_000_000):
+        chain = [symbol_sync(link), stock_block(link, 11, 5, 0.01, sps=1), costas(link, 0.0628)]
+        return cpu_seconds(chain, stock_input(link), total=total, tags=link.tags(5)) / total
+
+    def oversampled(seed):
+        """A whole number of symbols in a whole number of samples, so that it loops."""
+        link = Link(seed, frames=32).through(channel(seed))
+        length = 4 * len(link.sent) - 13 * (-1) ** seed
+        link.shaped(0.3, (4 * len(link.sent) / length - 1) * 1e6, sps=4)
+        link.received, link.tag_samples = link.received[62:][:length], link.tag_samples - 60
+        return link.noise(14)
+
+    print("Times as fast as the stock decision-feedback equalizer: median of 5 channels (least)")
+    simulated("QPSK, 14 dB, still", qpsk, 5, stock, 2_000_000)
+    for name, make in [*MOVING_QPSK, ("16-QAM, 22 dB, phase noise 0.01",
+                                      lambda seed: drifting(seed, 0.01, "16qam", 22))]:
+        simulated(name, make, 5, stock, 500_000)
+    simulated("sps=4, 100 ppm, beside sync, DFE and Costas", oversampled, 9, stock_chain, 2_000_000)
+    try:
+        ratios, bpsk = [], digital.constellation_bpsk().base()
+        for name in ("multipath", "notch"):
+            received, _, pattern = hfdl_burst(name)
+            rule = digital.adaptive_algorithm_lms(bpsk, 0.01).base()
+            peer = digital.decision_feedback_equalizer(22, 5, 2, rule, True, pattern[:531],
+                                                       "corr_est")
+            seconds = [cpu_seconds(block, received, total=800_000, tags=[(tag, "corr_est")])
+                       for block, tag in [(peer, 74),
+                                          (emmp.equalizer_cc(bpsk, 7, pattern, sps=2), 64)]]
+            ratios.append(seconds[0] / seconds[1])
+        row("The two HFDL bursts, repeated", ratios, "")
+    except unittest.SkipTest as reason:
+        print("HFDL skipped:", reason)
+
+
+def bursts():
+    print("Bursts of 128 QPSK symbols, 32 known, 100 apart, each with its own channel, at 18 dB")
+    link = Link(0, frames=200, frame=128, known=32)
+    link.in_bursts(100, map(channel, range(200))).noise(18)
+    samples = len(link.received) / 200
+    for options in ({}, {"frame_length": 128}):
+        mine, peer = samples * np.median([(ours(link, 5, 250_000, **options), stock(link))
+                                          for _ in range(3)], axis=0)
+        lost = link.wrong(link.equalize(5, **options)).reshape(200, -1).any(axis=1).sum()
+        print(f"{str(options or 'length not given'):24}{mine * 1e3:6.3f} ms a burst, "
+              f"{mine / peer:.1f} times the stock block's; {lost} of 200 have errors")
+
+
 def instruction_sets():
     link = qpsk()
     for name in emmp.instruction_sets():
@@ -75,7 +145,7 @@ def instruction_sets():
 def threads():
     def seconds(link, num_taps, count):
         before = time.perf_counter()
-        ours(link, num_taps, threads=count)
+        ours(link, num_taps, 500_000, threads=count)
         return time.perf_counter() - before
 
     for name, link, num_taps in [
@@ -86,7 +156,8 @@ def threads():
              Link(0, "64qam", 64).through(PROAKIS_B).noise(29), 3),
             ("QPSK, [.227 .46 .688 .46 .227], 15 dB",
              Link(0, frames=64).through(PROAKIS_C).noise(15), 5),
-            ("QPSK, 5 taps, 14 dB", qpsk(), 5)]:
+            ("QPSK, 5 taps, 14 dB", qpsk(), 5),
+            *((name, make(0), 5) for name, make in MOVING_QPSK)]:
         gains = [seconds(link, num_taps, 1) / seconds(link, num_taps, 2) for _ in range(5)]
         print(f"{name}: 2 threads have {np.median(gains):.2f} times the throughput of 1")
 
@@ -130,4 +201,4 @@ def memory():
 
 
 if __name__ == "__main__":
-    print_tables([speed, instruction_sets, threads, scaling], [memory])
+    print_tables([speed, moving, bursts, instruction_sets, threads, scaling], [memory])

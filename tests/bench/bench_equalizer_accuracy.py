@@ -9,7 +9,7 @@ from gnuradio import digital, emmp
 import satellite_receiver as stock_receiver
 from links import PROAKIS_B, PROAKIS_C, Link, channel, hfdl_errors, llr_calibration
 from map_detector import map_ser
-from stock_equalizers import best_stock_ser
+from stock_equalizers import best_ser_with_costas, best_stock_ser
 from timing import print_tables
 
 RATES = (1e-2, 1e-3)
@@ -48,7 +48,7 @@ def near_map():
 
 def beside_stock():
     print("SER: ours (median, worst; channels at 1e-3 or less); the best stock equalizer on the"
-          " first 3 (ours there)")
+          " first 3, with a Costas loop where there is an offset (ours there)")
 
     def qpsk(seed, frames=16):
         return Link(seed, frames=frames).through(channel(seed))
@@ -68,7 +68,8 @@ def beside_stock():
             ("offset 0.03, 12 dB", lambda s: qpsk(s).offset(0.03 * (-1) ** s).noise(12), 20, {})]:
         links = [make(seed) for seed in range(count)]
         sers = np.array([link.ser(link.equalize(5, **options)) for link in links])
-        stock = np.mean([best_stock_ser(link) for link in links[:3]])
+        peer = best_ser_with_costas if name.startswith("offset") else best_stock_ser
+        stock = np.mean([peer(link) for link in links[:3]])
         print(f"{name:28}{np.median(sers):9.1e}{sers.max():9.1e}{np.sum(sers <= 1e-3):4} of {count}"
               f"{stock:10.1e} ({sers[:3].mean():.1e})", flush=True)
 

@@ -1,13 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Simulated links for the equalizer's tests and benchmarks, and scoring against what was sent."""
 
+import warnings
+
 import numpy as np
 from gnuradio import digital, emmp
+from gnuradio.emmp.constellations import as_constellation
 from scipy import signal, special
 
 from flowgraphs import capture, run
 from signals import fading_taps, random_channel, white
 
+BARKER = np.array([1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1])
 PROAKIS_B = np.array([0.407, 0.815, 0.407])
 PROAKIS_C = np.array([0.227, 0.46, 0.688, 0.46, 0.227])
 
@@ -28,6 +32,7 @@ def constellation(name):
             "8psk": lambda: digital.constellation_8psk().base(),
             "16qam": lambda: digital.constellation_16qam().base(),
             "64qam": lambda: square(8),
+            "32apsk": lambda: as_constellation("32apsk"),
             "16apsk": lambda: custom(ring(4, 1) + ring(12, 2.7))}[name]()
 
 
@@ -61,30 +66,57 @@ class Link:
         self.frame, self.starts = frame, np.arange(frames) * frame
         self.received = self.sent / self.scale
         self.tag_samples, self.sps, self.noise_var = self.starts, 1, 0
+        self.mixture = [(1, 1)]  # the noise: each part's share, and its variance over noise_var
+
+    def with_preamble(self, symbols):
+        """These in place of the first known symbols."""
+        self.training[:len(symbols)] = symbols
+        self.sent = np.where(self.is_data, self.sent, np.tile(self.training, len(self.starts)))
+        self.received = self.sent / self.scale
+        return self
 
     def through(self, taps):
         self.taps = np.asarray(taps, complex)
         self.received = signal.lfilter(self.taps, 1, self.received)
         return self
 
+    def to_antennas(self, channels):
+        """From here on `received` has a row for each antenna."""
+        self.taps = np.asarray(channels, complex)
+        self.received = np.array([signal.lfilter(taps, 1, self.received) for taps in self.taps])
+        return self
+
     def fading(self, num_taps, doppler):
+        return self.through_moving(fading_taps(self.rng, num_taps, len(self.received), doppler))
+
+    def gaussian_fading(self, amplitudes, sigma):
+        """Rayleigh paths with a Gaussian Doppler spectrum; `sigma` is in cycles a symbol."""
         length = len(self.received)
-        self.taps = fading_taps(self.rng, num_taps, length, doppler)
+        shape = np.exp(-np.fft.fftfreq(length) ** 2 / (4 * sigma**2))
+        gains = np.transpose([np.fft.ifft(white(self.rng, length) * shape) for _ in amplitudes])
+        gains /= np.sqrt(np.mean(abs(gains) ** 2, axis=0))
+        return self.through_moving(gains * amplitudes / np.linalg.norm(amplitudes))
+
+    def through_moving(self, taps):
+        self.taps = taps
+        length, num_taps = taps.shape
         padded = np.concatenate([np.zeros(num_taps), self.received])
         self.received = sum(self.taps[:, i] * padded[num_taps - i:][:length]
                             for i in range(num_taps))
         return self
 
-    def shaped(self, phase=0.0, ppm=0.0, lead=16):
-        """Root-raised-cosine pulses at 2 samples a symbol, sampled `phase` symbols late."""
-        step = (1 + ppm * 1e-6) / 2
+    def shaped(self, phase=0.0, ppm=0.0, lead=16, sps=2):
+        """Root-raised-cosine pulses, sampled `phase` symbols late."""
+        step = (1 + ppm * 1e-6) / sps
         times = np.arange(int((len(self.received) + 2 * lead) / step)) * step - lead + phase
         padded = np.pad(self.received, 3 * lead)
         nearest = np.round(times).astype(int)
-        self.received = sum(padded[nearest + k + 3 * lead] * root_raised_cosine(times - nearest - k)
-                            for k in range(-8, 9))
+        fractions = np.linspace(-0.5, 0.5, 4097)
+        which = np.round((times - nearest + 0.5) * 4096).astype(int)
+        self.received = sum(padded[nearest + k + 3 * lead]
+                            * root_raised_cosine(fractions - k)[which] for k in range(-8, 9))
         self.tag_samples = np.round((self.starts + lead - phase) / step).astype(int)
-        self.sps = 2
+        self.sps = sps
         return self
 
     def matched(self):
@@ -93,8 +125,29 @@ class Link:
         return self
 
     def offset(self, rate, phase=0.0):
-        turns = np.arange(len(self.received)) * rate / self.sps + phase
+        turns = np.arange(self.received.shape[-1]) * rate / self.sps + phase
         self.received = self.received * np.exp(1j * turns)
+        return self
+
+    def phase_noise(self, step):
+        """A random walk of `step` radians a symbol that ends where it began, so it can loop."""
+        steps = self.rng.normal(0, step / self.sps**0.5, len(self.received))
+        self.received = self.received * np.exp(1j * np.cumsum(steps - steps.mean()))
+        return self
+
+    def image(self, level_db):
+        gain = 10 ** (level_db / 20) * np.exp(2j * np.pi * self.rng.random())
+        self.received = self.received + gain * self.received.conj()
+        return self
+
+    def skew(self, samples):
+        """I lags Q."""
+        self.received = np.roll(self.received.real, samples) + 1j * self.received.imag
+        return self
+
+    def clipped(self, level):
+        """I and Q, at `level` times the signal's amplitude."""
+        self.received = np.clip(self.received.view(float), -level, level).view(complex)
         return self
 
     def in_bursts(self, gap, channels):
@@ -111,7 +164,23 @@ class Link:
     def noise(self, snr_db):
         """White; snr_db is the energy of a symbol over the noise's density."""
         self.noise_var = self.sps * 10 ** (-snr_db / 10)
-        self.received = self.received + white(self.rng, len(self.received)) * self.noise_var**0.5
+        noise = white(self.rng, self.received.size).reshape(self.received.shape)
+        self.received = self.received + noise * self.noise_var**0.5
+        return self
+
+    def impulses(self, share, over_db):
+        """On a `share` of the samples, `over_db` above the noise."""
+        length, gain = len(self.received), 10 ** (over_db / 10)
+        self.mixture = [(1 - share, 1), (share, 1 + gain)]
+        hits = white(self.rng, length) * (self.rng.random(length) < share)
+        self.received = self.received + hits * (gain * self.noise_var) ** 0.5
+        return self
+
+    def white_jammer(self, over_db):
+        """From one direction, at each antenna."""
+        antennas, length = self.received.shape
+        direction = np.exp(2j * np.pi * self.rng.random((antennas, 1)))
+        self.received = self.received + direction * white(self.rng, length) * 10 ** (over_db / 20)
         return self
 
     def jammer(self, over_db, poles, first=0):
@@ -135,8 +204,40 @@ class Link:
                                  **options)
 
     def equalize(self, num_taps, tag_error=0, outputs=1, **options):
-        return run(self.equalizer(num_taps, **options), self.received, tags=self.tags(tag_error),
-                   outputs=outputs)
+        rows = np.atleast_2d(self.received)
+        return run(self.equalizer(num_taps, antennas=len(rows), **options), *rows,
+                   tags=self.tags(tag_error), outputs=outputs)
+
+    def on_arrays(self, num_taps, **options):
+        """What emmp.equalize makes of it, less its warnings."""
+        options.setdefault("starts", self.tag_samples if len(self.training) else None)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            return emmp.equalize(self.received, self.constellation, num_taps, self.training,
+                                 sps=self.sps, **options)
+
+    def places(self, found):
+        """Where each sent symbol is in emmp.equalize's output, going by the frames' starts."""
+        expected = np.round(self.tag_samples / self.sps).astype(int)
+        starts = found.starts
+        if len(starts) != len(expected):
+            starts = starts[abs(expected[:, None] - starts).argmin(1)] if len(starts) else expected
+        places = (starts[:, None] + np.arange(self.frame)).ravel()
+        return np.minimum(places, len(found.symbols) - 1)
+
+    def array_wrong(self, found):
+        """As `wrong`, for emmp.equalize. Blind, at the one rotation and delay that fit best, and
+        less the first and last 32 symbols."""
+        if len(self.training):
+            wrong = (self.decide(found.symbols[self.places(found)]) != self.indices) & self.is_data
+            wrong[-8:] = False
+            return wrong
+        start = round(self.tag_samples[0] / self.sps)
+        return np.pad(self.decide(aligned(found.symbols, self.sent[32:-32], start + 32))
+                      != self.indices[32:-32], 32)
+
+    def array_ser(self, num_taps, **options):
+        return self.array_wrong(self.on_arrays(num_taps, **options)).sum() / self.is_data.sum()
 
     def framed(self, result, port=0, width=1):
         """The output in the order sent, each frame read from its tag; NaN where there is none."""
@@ -164,17 +265,57 @@ class Link:
 
     def blind_ser(self, result, first=4096):
         """From symbol `first` on, at the one rotation and delay that fit best."""
-        sent = self.sent[first:-32]
-        start = first + (self.tag_samples[0] // self.sps) - 16
-        output = np.pad(result.samples, 16)[start + 16:]
-        fit = signal.correlate(output[:len(sent) + 32], sent, "valid")
-        delay = np.argmax(abs(fit))
-        aligned = output[delay:][:len(sent)] * np.exp(-1j * np.angle(fit[delay]))
-        return np.mean(self.decide(aligned) != self.indices[first:-32])
+        start = first + int(self.tag_samples[0] / self.sps)
+        symbols = aligned(result.samples, self.sent[first:-32], start)
+        return np.mean(self.decide(symbols) != self.indices[first:-32])
+
+
+def best_fit(output, sent, start, reach=16):
+    """Where `sent` lies in `output`, within `reach` of `start`, and its gain there."""
+    near = np.pad(output, (reach, len(sent) + 2 * reach))[start:][:len(sent) + 2 * reach]
+    fit = signal.correlate(near, sent, "valid") / np.vdot(sent, sent)
+    best = np.argmax(abs(fit))
+    return start + best - reach, fit[best]
+
+
+def aligned(output, sent, start, reach=16, turn=True):
+    """The stretch of `output` that holds `sent`, turned to match it unless `turn` is off."""
+    place, gain = best_fit(output, sent, start, reach)
+    symbols = np.pad(output, (reach, len(sent) + reach))[place + reach:][:len(sent)]
+    return symbols * np.exp(-1j * np.angle(gain)) if turn else symbols
 
 
 def channel(seed, num_taps=5):
     return random_channel(np.random.default_rng([seed, num_taps]), num_taps)
+
+
+def multipath(seed, name="qpsk", frames=6, **options):
+    """A Link over 3 to 5 random taps."""
+    return Link(seed, name, frames, **options).through(channel(seed, 3 + seed % 3))
+
+
+def spoilt_burst_lengths(seed):
+    """Of clean bursts of every length from 100 to 700, those that have an error."""
+    link, lengths = Link(seed, frames=601, frame=700), np.arange(100, 701)
+    parts = [np.pad(np.convolve(frame[:length], channel(1000 * seed + length, 3)), (200, 0))
+             for frame, length in zip(link.received.reshape(601, -1), lengths)]
+    link.tag_samples = np.cumsum([200] + [len(part) for part in parts[:-1]])
+    link.received = np.pad(np.concatenate(parts), (0, 200))
+    found = link.noise(30).on_arrays(5)
+    wrong = (link.decide(found.symbols[link.places(found)]) != link.indices).reshape(601, -1)
+    return [int(length) for row, length in zip(wrong, lengths) if row[:length].any()]
+
+
+def hops(link, found):
+    """Each estimate of a trained link, with the real symbol error rate of the data in its hop."""
+    places, wrong = link.places(found)[link.is_data], link.array_wrong(found)[link.is_data]
+    which = np.searchsorted([each["offset"] for each in found.estimates], places, "right") - 1
+    return [(found.estimates[index], wrong[which == index].mean())
+            for index in np.unique(which[which >= 0])]
+
+
+def wrong_in_silence(estimate, ser):
+    return estimate["em_status"] == "converged" and ser > max(0.02, 10 * estimate["expected_ser"])
 
 
 def llr_calibration(link, result):
@@ -185,10 +326,15 @@ def llr_calibration(link, result):
     return special.expit(-abs(llrs)).ravel(), ((llrs > 0) != sent).ravel()
 
 
+def hfdl_burst(name):
+    """An off-air burst at 2 samples a symbol from sample 64 on, what was sent, and the training."""
+    return [np.fromfile(capture(f"hfdl-bursts/{file}.cf32"), np.complex64)
+            for file in (f"{name}.rx", f"{name}.sent", "pattern")]
+
+
 def hfdl_errors(name, tag_sample=64):
-    """Errors among the 2160 data symbols of an off-air burst."""
-    received, sent, pattern = (np.fromfile(capture(f"hfdl-bursts/{file}.cf32"), np.complex64)
-                               for file in (f"{name}.rx", f"{name}.sent", "pattern"))
+    """Errors among the burst's 2160 data symbols."""
+    received, sent, pattern = hfdl_burst(name)
     result = run(emmp.equalizer_cc(digital.constellation_bpsk(), 7, pattern, sps=2), received,
                  tags=[(tag_sample, "corr_est")])
     symbols = result.samples[result.offsets("corr_est")[0]:][:len(sent)]

@@ -1,0 +1,118 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The equalizer on bursts and tagged streams."""
+
+import unittest
+
+import numpy as np
+import pmt
+from gnuradio import blocks, emmp, gr, pdu
+
+from flowgraphs import run, sink, wait_until
+from links import Link, channel, multipath
+from signals import white
+
+
+def bursts(seed, count, length, gap, known=64):
+    link = Link(seed, frames=count, frame=length, known=known)
+    return link.in_bursts(gap, [channel(100 * seed + index, 3) for index in range(count)])
+
+
+def tagged(result, port, key):
+    return [(tag.offset, tag.value) for tag in result.port_tags[port] if tag.key == key]
+
+
+class Bursts(unittest.TestCase):
+    def test_a_bursts_last_symbol_is_tagged(self):
+        for options in ({}, {"frame_length": 300}):
+            with self.subTest(options):
+                link = bursts(2, 10, 300, 500).noise(20)
+                result = link.equalize(5, **options)
+                self.assertEqual(link.ser(result), 0)
+                self.assertEqual(tagged(result, 0, "burst_end"),
+                                 [(start + 299, 300) for start in result.offsets("corr_est")])
+
+    def test_slots_that_touch(self):
+        link = bursts(3, 40, 150, 0, known=32).noise(20)
+        self.assertEqual(link.ser(link.equalize(5, frame_length=150)), 0)
+
+    def test_the_stock_packet_frame_back_to_back(self):
+        """packet_tx sends 192 known and 192 unknown BPSK symbols, and then QPSK."""
+        link = Link(4, frames=30, frame=608)
+        sent = link.sent.reshape(30, -1) / link.scale
+        sent[:, :384] = link.rng.choice([-1, 1], (30, 384))
+        sent[:, :192] = sent[0, :192]
+        received = (sent * np.exp(2j * np.pi * link.rng.random((30, 1)))).ravel()
+        received *= np.exp(0.002j * np.arange(sent.size))
+        received += white(link.rng, sent.size) / 10
+        for options in ({}, {"frame_length": 608}):
+            with self.subTest(options):
+                block = emmp.equalizer_cc(link.points / link.scale, 5, sent[0, :192],
+                                          header_constellation="bpsk", header_length=192, **options)
+                symbols = link.framed(run(block, np.pad(received, (0, 8)), tags=link.tags()))
+                np.testing.assert_allclose(symbols[:, 0], sent.ravel(), atol=0.1)
+
+
+class TaggedStreams(unittest.TestCase):
+    def test_one_pdu_and_then_nothing(self):
+        link = Link(5, frames=1, frame=300).through([0.6j]).noise(25)
+        top, feed = gr.top_block(), pdu.pdu_to_tagged_stream(gr.types.complex_t, "packet_len")
+        collect, store = pdu.tagged_stream_to_pdu(gr.types.complex_t, "packet_len"), \
+            blocks.message_debug()
+        top.connect(feed, link.equalizer(5, length_tag="packet_len"), collect)
+        top.msg_connect(collect, "pdus", store, "store")
+        top.start()
+        self.addCleanup(top.wait)
+        self.addCleanup(top.stop)
+        feed.to_basic_block()._post(pmt.intern("pdus"), pmt.cons(
+            pmt.make_dict(), pmt.init_c32vector(300, link.received.tolist())))
+        wait_until(store.num_messages)
+        symbols = np.array(pmt.c32vector_elements(pmt.cdr(store.get_message(0))))
+        np.testing.assert_array_equal(link.decide(symbols), link.indices)
+
+    def test_a_burst_of_known_length_leaves_as_soon_as_it_is_in(self):
+        link = bursts(6, 1, 300, 32).noise(25)
+        top, feed = gr.top_block(), pdu.pdu_to_tagged_stream(gr.types.complex_t, "unread")
+        end = sink(8)
+        top.connect(feed, link.equalizer(5, frame_length=300), end)
+        top.start()
+        self.addCleanup(top.wait)
+        self.addCleanup(top.stop)
+        for known, part in [({}, link.received[:32]), ({"corr_est": 1.0}, link.received[32:])]:
+            feed.to_basic_block()._post(pmt.intern("pdus"), pmt.cons(
+                pmt.to_pmt(known), pmt.init_c32vector(len(part), part.tolist())))
+        wait_until(lambda: len(end.data()) >= 332)
+        np.testing.assert_array_equal(link.decide(np.array(end.data()[32:332])), link.indices)
+
+    def test_each_output_has_its_own_lengths(self):
+        link, lengths = Link(7, "16qam", 4, 400), [400, 130, 257, 399]
+        parts = [frame[:length] * np.exp(1j * length)
+                 for frame, length in zip(link.received.reshape(4, -1), lengths)]
+        link.received, starts = np.concatenate(parts), np.cumsum([0] + lengths[:-1])
+        result = run(link.equalizer(3, length_tag="len"), link.noise(28).received, outputs=3,
+                     tags=[(start, "len", length) for start, length in zip(starts, lengths)])
+        for port, width in enumerate([1, 4, 1]):
+            self.assertEqual(tagged(result, port, "len"),
+                             [(at * width, size * width) for at, size in zip(starts, lengths)])
+            self.assertEqual(len(result.outputs[port]), sum(lengths) * width)
+        sent = [frame[:length] for frame, length in zip(link.indices.reshape(4, -1), lengths)]
+        np.testing.assert_array_equal(link.decide(result.samples), np.concatenate(sent))
+
+    def test_frame_length_gives_length_tags(self):
+        link = bursts(8, 5, 200, 300).noise(20)
+        result = link.equalize(5, outputs=3, frame_length=200, length_tag="len")
+        starts = result.offsets("corr_est")
+        self.assertEqual((len(starts), link.ser(result)), (5, 0))
+        for port, width in enumerate([1, 2, 1]):
+            self.assertEqual(tagged(result, port, "len"),
+                             [(start * width, 200 * width) for start in starts])
+
+    def test_llr_scale_multiplies_only_the_llrs(self):
+        link = multipath(9, frames=2).noise(10)
+        plain, scaled = (link.equalize(5, outputs=2, llr_scale=scale) for scale in (1, 0.25))
+        self.assertGreater(np.median(abs(plain.outputs[1])), 5)
+        np.testing.assert_allclose(scaled.outputs[1], plain.outputs[1] / 4, rtol=1e-6)
+        np.testing.assert_array_equal(scaled.samples, plain.samples)
+
+
+if __name__ == "__main__":
+    unittest.main()

@@ -1,0 +1,123 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The equalizer under a real radio's impairments, and what it says of its own errors."""
+
+import subprocess
+import sys
+import unittest
+
+import numpy as np
+
+from links import Link, hops, multipath, wrong_in_silence
+from signals import white
+
+
+class Impairments(unittest.TestCase):
+    def test_any_sps_with_a_clock_error(self):
+        for seed, (sps, ppm) in enumerate([(2, -5000), (4, 5000), (4.3, -1000), (40, 5000)]):
+            for known in (64, 0):
+                with self.subTest(sps=sps, ppm=ppm, known=known):
+                    timed = multipath(seed, frames=16, known=known).noise(8.5).array_ser(7)
+                    link = multipath(seed, frames=16, known=known).shaped(0.3, ppm, sps=sps)
+                    found = link.noise(9).on_arrays(9)
+                    self.assertLess(timed, 0.03)
+                    self.assertLessEqual(link.array_wrong(found)[link.is_data].mean(), timed)
+                    self.assertAlmostEqual(found.estimates[1]["clock_offset_ppm"], ppm, delta=20)
+                    self.assertEqual(list(np.diff(found.starts)), [1024] * 15 if known else [])
+
+    def test_a_wide_carrier_offset(self):
+        for seed, rate in enumerate([0.5, -0.5, 0.27]):
+            for known in (64, 0):
+                with self.subTest(rate=rate, known=known):
+                    link = multipath(seed, known=known).offset(rate).noise(16)
+                    found = link.on_arrays(7)
+                    self.assertEqual(link.array_wrong(found).sum(), 0)
+                    self.assertAlmostEqual(found.estimates[0]["freq_offset"], rate, delta=1e-4)
+
+    def test_a_doppler_ramp(self):
+        link = multipath(0, frames=16).noise(16)
+        link.received *= np.exp(1e-5j * np.arange(len(link.received)) ** 2 / 2)
+        self.assertEqual(link.array_ser(5), 0)
+
+    def test_an_iq_image(self):
+        for seed in range(3):
+            with self.subTest(seed=seed):
+                link = multipath(seed, "16qam").offset(0.01 * seed).noise(22).image(-10)
+                self.assertLess(link.array_ser(5), 1e-3)
+
+    def test_it_locks_again_with_no_new_tag(self):
+        """One frame's tag, then a break at symbol 6000."""
+        def dropout(link):
+            link.received[6000:6500] = 0
+
+        def retune(link):
+            link.received[6000:] *= np.exp(0.2j * np.arange(len(link.received) - 6000))
+
+        for spoil in (dropout, retune):
+            for known in (64, 0):
+                with self.subTest(spoil.__name__, known=known):
+                    link = multipath(2, frames=1, frame=16384, known=known)
+                    spoil(link)
+                    self.assertEqual(link.noise(18).blind_ser(link.equalize(7), first=7500), 0)
+
+    def test_a_short_hop_is_prompt_and_costs_little(self):
+        for seed in range(3):
+            allowed = multipath(seed, frames=12).noise(9).array_ser(5)
+            link = multipath(seed, frames=12).noise(9.5)
+            self.assertLessEqual(link.equalizer(5, hop=64).latency(), 256)
+            self.assertLess(link.ser(link.equalize(5, hop=64)), allowed)
+
+
+class Honesty(unittest.TestCase):
+    def test_expected_ser_is_near_the_real_one(self):
+        for seed, (name, snr_db) in enumerate([("qpsk", 6), ("qpsk", 9), ("16qam", 15)]):
+            with self.subTest(name, snr_db=snr_db):
+                link = multipath(seed, name, 16).noise(snr_db)
+                expected, real = np.mean([(estimate["expected_ser"], ser) for estimate, ser
+                                          in hops(link, link.on_arrays(5))], axis=0)
+                self.assertAlmostEqual(real / expected, 1, delta=0.25)
+
+    def test_a_spoilt_link_is_not_wrong_in_silence(self):
+        def second_signal(link):
+            link.received += 0.8 * multipath(99, known=0).received
+            return link
+
+        for name, spoil in [("clipped", lambda link: link.clipped(0.6)),
+                            ("second signal", second_signal)]:
+            for seed in range(2):
+                with self.subTest(name, seed=seed):
+                    link = spoil(multipath(seed, "16qam").noise(24))
+                    found = hops(link, link.on_arrays(5, hop=1024))
+                    self.assertGreater(max(ser for _, ser in found), 0.02)
+                    self.assertEqual([hop for hop in found if wrong_in_silence(*hop)], [])
+
+    def test_output_2_shows_the_noise_that_output_0_hides(self):
+        link = Link(3, frames=8).through([0.6 + 0.8j])
+        noise = white(link.rng, len(link.sent)) * 10 ** (-16 / 20)
+        link.received += noise * (0.6 + 0.8j)
+        result = link.equalize(3, outputs=3)
+        errors = [(link.framed(result, port)[:, 0] - link.sent)[link.is_data][:-8] / link.scale
+                  for port in (0, 2)]
+        self.assertLess(np.std(errors[0]), 0.01 * np.std(noise))
+        self.assertLess(np.std(errors[1] - noise[link.is_data][:-8]), 0.1 * np.std(noise))
+
+    def test_one_log_line_names_the_likely_cause(self):
+        program = """
+from links import *
+def case(name, link, **changed):
+    print("CASE", name, flush=True)
+    vars(link).update(changed)
+    print("STATUS", *set(link.equalize(5).values("em_status")), flush=True)
+case("good", multipath(0, frames=20).noise(18))
+case("training", multipath(0, frames=20).noise(18), training=Link(1).training)
+case("sps", multipath(0, known=0).shaped(sps=4).noise(18), sps=1)
+"""
+        log = subprocess.run([sys.executable, "-c", program], text=True, cwd=sys.path[0],
+                             check=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT).stdout
+        said = dict(part.split("\n", 1) for part in log.split("CASE ")[1:])
+        self.assertEqual(said["good"], "STATUS converged\n")
+        self.assertRegex(said["training"], r"\A.*unlocked: .*wrong training.*\nSTATUS unlocked\n\Z")
+        self.assertRegex(said["sps"], r"sps is 1, but the input seems to have 4 samples")
+
+
+if __name__ == "__main__":
+    unittest.main()
