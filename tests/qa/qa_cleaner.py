@@ -117,6 +117,15 @@ class SweepsAndPulses(unittest.TestCase):
             self.assertGreater(jammers.peak_db(cleaned(x).samples, code),
                                jammers.peak_db(x - jammer, code) - 1, (period, width))
 
+    def test_the_sidebands_of_pulses_are_not_taken_for_tones(self):
+        rng = np.random.default_rng(9)
+        wanted = noise(rng, COUNT)
+        for period in 1400, 1824, 2100:
+            x = wanted + 3.2 * (TIME % period < 0.3 * period) * turns(0.124 * TIME)
+            result = cleaned(x)
+            self.assertEqual(result.values("line_freqs"), [])
+            self.assertLess(error_db(result.samples, wanted), -15)
+
     def test_other_shapes_and_their_tags(self):
         rng = np.random.default_rng(1)
         wanted = symbols(rng, COUNT, "qpsk")

@@ -112,7 +112,7 @@ bool tone_remover::is_in_comb(const line& l, int size, bool known) const
         const double spacing = offset_of(other);
         const line* beyond = line_at(2 * spacing);
         const line* opposite = line_at(-spacing);
-        if (beyond && beyond != &l && other.power > 2 * l.power &&
+        if (beyond && beyond != &l && other.power > 1.1F * l.power &&
             are_alike(beyond->power, l.power, 2))
             return true;
         if (opposite && opposite != &other && l.power > 2 * other.power &&
