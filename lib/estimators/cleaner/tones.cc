@@ -177,6 +177,7 @@ void tone_remover::run(const stretch& s, const spectrum& bins, std::vector<float
         other_power -= l.power;
 
     int judged = 0;
+    const line* carrier = nullptr; // the strongest line that is keyed or modulated in amplitude
     for (const line& l : d_lines) {
         const double cycles = std::remainder(l.centre / size, 1.0);
         const auto frequency = float(cycles);
@@ -202,6 +203,12 @@ void tone_remover::run(const stretch& s, const spectrum& bins, std::vector<float
         if (known && seen == conduct::modulated &&
             sidebands_of(bins, l.centre, l.core, l.power, l.floor, 40) != modulation::none)
             seen = conduct::switched; // beyond doubt: it was a carrier in a pause
+        if (!carrier && seen != conduct::steady && l.core <= 3 &&
+            sidebands_of(bins, l.centre, l.core, l.power, l.floor, 4) == modulation::amplitude)
+            carrier = &l;
+        else if (carrier && !known &&
+                 std::abs(std::remainder(l.bin - carrier->bin, size)) < 8 * spectrum::group)
+            seen = conduct::modulated; // so near, it is one of that line's sidebands
         probation::record& record = d_history.note(frequency, width, seen, s.first);
         if (record.verdict == conduct::steady) {
             const bool is_fsk = !known && is_mark_or_space(l, bins);
