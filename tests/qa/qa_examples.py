@@ -64,6 +64,9 @@ class Running(contextlib.AbstractContextManager):
         self.top.show()
 
     def __exit__(self, *_):
+        for member in vars(self.top).values():  # the process goes on, unlike an example's own
+            if isinstance(member, Qt.QTimer):
+                member.stop()
         self.top.close()  # stops the flowgraph
 
     def wait_until(self, condition):
@@ -130,7 +133,9 @@ class Examples(unittest.TestCase):
 
     def test_every_example_compiles(self):
         # The one warning is for zeromq_back, whose pace is set by the other process.
-        self.assertEqual(grcc_log.lower().count("warning"), 1, grcc_log)
+        # Newer releases deprecate the only throttle that 3.10.5 has.
+        log = grcc_log.replace("Warning: The block 'throttle' is deprecated", "")
+        self.assertEqual(log.lower().count("warning"), 1, grcc_log)
         for path in EXAMPLES.glob("*.grc"):
             compile((folder / f"{path.stem}.py").read_text(), path.name, "exec")
         self.assertIn("soapy.source(", (folder / "live_soapy.py").read_text())
