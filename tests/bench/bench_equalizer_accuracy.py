@@ -8,7 +8,7 @@ from gnuradio import digital, emmp
 
 import satellite_receiver as stock_receiver
 from links import PROAKIS_B, PROAKIS_C, Link, channel, hfdl_errors, llr_calibration
-from map_detector import map_ser
+from map_detector import em_fixed_point, map_ser
 from stock_equalizers import best_ser_with_costas, best_stock_ser
 from timing import print_tables
 
@@ -44,6 +44,23 @@ def near_map():
         errors = np.array(link.equalize(len(taps)).values("chan_taps")) * link.scale - taps
         print(f"{name:34}{gaps[0]:6.2f}{gaps[1]:6.2f}"
               f"{np.mean(abs(errors) ** 2) * 4096 / link.noise_var:8.2f}", flush=True)
+
+
+def fixed_point():
+    print("QPSK at an SER near 1e-1, beside EM with the exact posterior, on 4 seeds: the taps'"
+          " gain; their squared distance over the bound; the noise variance's ratio")
+    for name, taps, snr_db in [("random, 3 taps", channel(0, 3), 5.5),
+                               ("a weak first tap", channel(1, 3), 5.3),
+                               (str(PROAKIS_B), PROAKIS_B, 7.5)]:
+        cells = []
+        for seed in range(4):
+            link = Link(seed, frames=4).through(taps).noise(snr_db)
+            ours, (exact, noise_var) = link.on_arrays(3).estimates[0], em_fixed_point(link)
+            gain = np.vdot(exact, ours["chan_taps"]) * link.scale / np.vdot(exact, exact)
+            errors = ours["chan_taps"] * link.scale * abs(gain) / gain - exact
+            cells.append(f"{abs(gain):8.3f}{np.mean(abs(errors) ** 2) * 4096 / noise_var:7.1f}"
+                         f"{ours['noise_var'] / noise_var:6.3f}")
+        print(f"{name:20}", *cells, flush=True)
 
 
 def beside_stock():
@@ -142,4 +159,4 @@ def recordings():
 
 
 if __name__ == "__main__":
-    print_tables([near_map, beside_stock, carrier_and_clock, blind, llrs, recordings])
+    print_tables([near_map, fixed_point, beside_stock, carrier_and_clock, blind, llrs, recordings])

@@ -14,7 +14,9 @@ def contents(points, num_taps):
 def posteriors(received, taps, noise_var, points, priors, mixture=((1, 1),), jointly=False):
     """P(symbol k is point q), by [stretch, k, q], for stretches that are independent.
 
-    `received` is by [stretch, k] and `priors` by [k, q]. Symbols before a stretch are unknown.
+    `received` is by [stretch, k] and `priors` by [k, q] or [k, stretch, 1, q]. Symbols before a
+    stretch are unknown.
+
     With antennas, `received` and `taps` have a first axis more. `mixture` has the share of each
     part of the noise, and its variance over noise_var. `jointly` gives instead the posterior of all
     the symbols that sample k holds, in the order of `contents`.
@@ -68,3 +70,25 @@ def map_ser(link, batch=32):
         for first in range(0, len(link.starts), batch)])
     wrong = (decided.ravel() != link.indices) & link.is_data
     return wrong[:-8].sum() / link.is_data.sum()
+
+
+def em_fixed_point(link, iterations=30):
+    """The taps and the noise variance of greatest likelihood, by EM from the true ones, with the
+    exact posterior of a trained Link's symbols."""
+    points, taps, noise_var = link.points / link.scale, link.taps, link.noise_var
+    # Short stretches are faster. Each is padded by more symbols than the posterior remembers.
+    size, margin = 128, 16
+    places = np.arange(0, len(link.received), size)[:, None] + np.arange(-margin, size + margin)
+    inside = (places >= 0) & (places < len(link.received))
+    places = np.clip(places, 0, len(link.received) - 1)
+    known = (inside & ~link.is_data[places])[..., None]
+    priors = np.where(known, link.indices[places, None] == np.arange(len(points)), 1.0)
+    choices = contents(points, len(taps))
+    for _ in range(iterations):
+        chances = posteriors(link.received[places], taps, noise_var, points,
+                             priors.transpose(1, 0, 2)[:, :, None], jointly=True)
+        chances = chances[:, margin:-margin].reshape(len(link.received), -1)
+        gram = choices.conj() * chances.sum(axis=0) @ choices.T
+        taps = np.linalg.solve(gram, choices.conj() @ (link.received @ chances))
+        noise_var = np.mean(np.sum(chances * abs(link.received[:, None] - taps @ choices) ** 2, 1))
+    return taps, noise_var

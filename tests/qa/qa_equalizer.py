@@ -23,11 +23,11 @@ class NearTheLimit(unittest.TestCase):
     def test_random_channels(self):
         for seed, num_taps in enumerate([3, 4, 5]):
             with self.subTest(num_taps=num_taps):
-                self.assert_within(0.5, channel(seed, num_taps), 9.5, frames=8)
+                self.assert_within(0.2, channel(seed, num_taps), 8.5)
 
     def test_spectral_nulls(self):
-        self.assert_within(0.5, PROAKIS_B, 11.5)
-        self.assert_within(1, PROAKIS_C, 14.5, frames=8)
+        self.assert_within(0.15, PROAKIS_B, 10.5)
+        self.assert_within(0.3, PROAKIS_C, 13.5)
 
     def test_taps_meet_the_bound_for_known_symbols(self):
         ratios = []
@@ -35,7 +35,7 @@ class NearTheLimit(unittest.TestCase):
             link = Link(seed).through(channel(seed)).noise(11)
             ratios += [np.sum(abs(taps * link.scale - link.taps) ** 2) / (5 * link.noise_var / 4096)
                        for taps in link.equalize(5).values("chan_taps")]
-        self.assertLess(np.mean(ratios), 1.5)
+        self.assertLess(np.mean(ratios), 1)
 
     def test_a_long_channel_beats_the_stock_blocks(self):
         link = Link(2, frames=8, known=128).through(channel(2, 20)).noise(11)
@@ -128,10 +128,10 @@ class Signals(unittest.TestCase):
         def link(snr_db):
             return Link(8).through(channel(8)).noise(snr_db)
 
-        allowed = link(9).ser(link(9).equalize(5))
+        allowed = link(8.9).ser(link(8.9).equalize(5))
         for rate in (-0.03, 0.03):
-            result = link(9.5).offset(rate, 1).equalize(5)
-            self.assertLess(link(9.5).ser(result), allowed)
+            result = link(9).offset(rate, 1).equalize(5)
+            self.assertLess(link(9).ser(result), allowed)
             np.testing.assert_allclose(result.values("freq_offset"), rate, atol=1e-4)
             # The taps carry the carrier's phase at their tag.
             expected = channel(8) * np.exp(1j * (1 + rate * 8192)) / link(9).scale
@@ -180,9 +180,9 @@ class SoftBits(unittest.TestCase):
         for name, taps, snr_db in [("qpsk", channel(0), 5), ("qpsk", channel(1), 9),
                                    ("qpsk", PROAKIS_B, 11), ("16qam", channel(2), 17)]:
             with self.subTest(name, snr_db=snr_db):
-                link = Link(12, name).through(taps).noise(snr_db)
+                link = Link(12, name, frames=48).through(taps).noise(snr_db)
                 chance, wrong = llr_calibration(link, link.equalize(len(taps), outputs=2))
-                self.assertLess(abs(np.log2(wrong.mean() / chance.mean())), 0.6)
+                self.assertAlmostEqual(wrong.mean() / chance.mean(), 1, delta=0.15)
 
     def test_sign_and_order_are_the_stock_soft_decoders(self):
         for name in ("bpsk", "qpsk", "8psk", "16qam", "recoded"):
@@ -211,6 +211,16 @@ class Recordings(unittest.TestCase):
             self.assertGreaterEqual(
                 stock_receiver.count_frames(symbols, stock_receiver.costas(satellite), equalizer),
                 plain, name)
+
+    def test_an_echo_that_defeats_the_stock_receiver_is_removed(self):
+        satellite = stock_receiver.SATELLITES["PicSat"]
+        samples = stock_receiver.baseband(satellite)
+        echo = 0.6 * np.roll(samples, 2 * stock_receiver.RATE // satellite.baud)
+        symbols = stock_receiver.synchronize(satellite, samples + echo)
+        plain, ours = (stock_receiver.count_frames(symbols, stock_receiver.costas(satellite), *more)
+                       for more in ([], [emmp.equalizer_cc("bpsk", 5, ar_order=4)]))
+        self.assertLess(plain, 10)
+        self.assertGreaterEqual(ours, 54)  # of 57; the stock loops vary by 3 from run to run
 
 
 if __name__ == "__main__":
