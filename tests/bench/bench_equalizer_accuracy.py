@@ -55,7 +55,7 @@ def fixed_point():
         cells = []
         for seed in range(4):
             link = Link(seed, frames=4).through(taps).noise(snr_db)
-            ours, (exact, noise_var) = link.on_arrays(3).estimates[0], em_fixed_point(link)
+            ours, (exact, noise_var) = link.on_arrays(3).estimates[0], em_fixed_point(link, 20)
             gain = np.vdot(exact, ours["chan_taps"]) * link.scale / np.vdot(exact, exact)
             errors = ours["chan_taps"] * link.scale * abs(gain) / gain - exact
             cells.append(f"{abs(gain):8.3f}{np.mean(abs(errors) ** 2) * 4096 / noise_var:7.1f}"
@@ -89,6 +89,8 @@ def beside_stock():
         stock = np.mean([peer(link) for link in links[:3]])
         print(f"{name:28}{np.median(sers):9.1e}{sers.max():9.1e}{np.sum(sers <= 1e-3):4} of {count}"
               f"{stock:10.1e} ({sers[:3].mean():.1e})", flush=True)
+    still = np.mean([best_stock_ser(qpsk(seed).noise(12)) for seed in range(3)])
+    print(f"The best stock equalizer on the last case, its offset removed for it: {still:.1e}")
 
 
 def carrier_and_clock():

@@ -156,6 +156,14 @@ def breaks():
         ser_row(f"{mode}, {name}", rates(broken, 12, known, spoil))
 
 
+def short_hops():
+    print("Beside the default hop, at 10 dB:", COST)
+    usual = Reference(lambda seed, snr: multipath(seed, frames=16).noise(snr).array_ser(5), 10, 12)
+    for hop in (256, 64):
+        usual.row(f"hop {hop}, latency {multipath(0).equalizer(5, hop=hop).latency()} symbols",
+                  lambda seed, snr: multipath(seed, frames=16).noise(snr).array_ser(5, hop=hop))
+
+
 def sparse_pilots():
     print("1 pilot in 50 beside a preamble of 64:", COST)
     for (name, snr_db), (sps, num_taps) in itertools.product(
@@ -296,7 +304,7 @@ def turbo_hf():
         link.received = np.pad(link.points[link.indices] / link.scale, (0, 8))
         on_hf(link, 32)
         loop = turbo_example.turbo(lambda priors: link.on_arrays(7, prior_llrs=priors), code,
-                                   np.repeat(link.is_data, 6), 6)
+                                   np.repeat(link.is_data, 6).reshape(67, -1), 6)
         errors = []
         while len(errors) < 4 and 0 not in errors:
             errors.append(np.sum(next(loop) != bits))
@@ -362,4 +370,5 @@ def random():
 
 if __name__ == "__main__":
     print_tables([clock, carrier, image, impulses, short_training, burst_lengths, breaks,
-                  sparse_pilots, hf_fading, honesty, waveforms, antennas, turbo, turbo_hf, random])
+                  short_hops, sparse_pilots, hf_fading, honesty, waveforms, antennas, turbo,
+                  turbo_hf, random])
