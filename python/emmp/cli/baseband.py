@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Brings a signal to 0 Hz, and to a rate that the equalizer takes, with GNU Radio's blocks."""
 
-import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 
@@ -13,6 +12,7 @@ from .tuning import Tuning
 
 MOST_SPS = 64  # of the equalizer, which has a filter of its own
 DECIMATED_SPS = 8
+MIXER_BLOCK = 4096
 FM_BANDWIDTH = 2  # symbol rates, where none was measured
 
 
@@ -46,8 +46,9 @@ class Baseband:
     def chain(self, flows: Flows, source: gr.basic_block) -> list[gr.basic_block]:
         """From a source of complex samples."""
         if len(self._taps) == 1:
-            mixer = [blocks.rotator_cc(-2 * math.pi * self._offset)] if self._offset else []
-            return [source, *mixer, *self._ending()]
+            if self._offset:
+                source = flows.feed(_mixed(flows.run([source]), self._offset))
+            return [source, *self._ending()]
         # The ends of the filter's delay are not whole output samples, unless it is padded so.
         padding = -(len(self._taps) // 2) % self.decimation
         mixer = [filter.freq_xlating_fir_filter_ccf(
@@ -55,6 +56,19 @@ class Baseband:
         aligned = _Aligned(len(self._taps) // 2 + padding, self.decimation)
         pieces = flows.run([flows.feed(aligned.padded(flows.run([source]))), *mixer])
         return [flows.feed(aligned.trimmed(pieces)), *self._ending()]
+
+
+def _mixed(pieces: Iterable[Piece], offset: float) -> Iterator[Piece]:
+    """rotator_cc rounds by how the scheduler cuts the stream, so that no two runs would agree."""
+    turns = np.exp(-2j * np.pi * offset * np.arange(MIXER_BLOCK))
+    position = 0
+    for [samples], tags in pieces:
+        block, place = np.divmod(position + np.arange(len(samples)), MIXER_BLOCK)
+        first, position = position // MIXER_BLOCK, position + len(samples)
+        starts = np.arange(first, position // MIXER_BLOCK + 1) * (offset * MIXER_BLOCK % 1)
+        with np.errstate(invalid="ignore"):
+            mixed = samples * np.exp(-2j * np.pi * starts)[block - first] * turns[place]
+        yield Piece([mixed.astype(np.complex64)], tags)
 
 
 class _Aligned:
