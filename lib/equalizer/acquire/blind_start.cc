@@ -83,11 +83,36 @@ double blind_start::find_clock(const sample_view& view, int count)
     return found && std::abs(excess) <= layout::widest_clock ? 1 / (1 + excess) - 1 : 0;
 }
 
-bool blind_start::load(const sample_view& view, int64_t first, int count)
+//! Symbols whose square has no mean give samples whose square has none, but for an image.
+void blind_start::remove_image(int count)
 {
+    const int reach = image_reach(d_sizes), length = 2 * reach + 1;
+    for (int antenna = 0; antenna < d_sizes.antennas && d_sizes.symmetry > 2; ++antenna) {
+        const planar samples = d_rows.input[antenna];
+        cfloat square;
+        for (int k = 0; k < count; ++k)
+            square += samples[k] * samples[k];
+        const float power = energy(samples, count), size = std::norm(square / power);
+        constexpr float by_chance = 30,
+                        too_large = 0.8F; // with more, the data are what is lopsided
+        if (size * static_cast<float>(count) < by_chance || !(size < too_large))
+            continue;
+        d_model.image.resize(size_t(length) * d_sizes.antennas);
+        const cfloat image = square / power / (1 + std::sqrt(1 - size));
+        d_model.image[antenna * length + reach] = cfloat(0, 2) * image / (1.F - image);
+    }
+}
+
+bool blind_start::load(const sample_view& view, int64_t first, int count, int skew, bool pilots)
+{
+    d_pilots = pilots;
+    d_shares.clear();
     d_model = blank_model(d_sizes, static_cast<double>(first));
+    image_learner::set_skew(d_sizes, skew, d_model);
     if (!load_unknown(view, count, 0, count, d_model, d_rows, d_work))
         return false;
+    if (skew == 0)
+        remove_image(count);
     if (d_sizes.has_clock) {
         d_model.clock.slope[0] = find_clock(view, count);
         count = std::min(count, static_cast<int>(count / (1 + d_model.clock.slope[0])));
@@ -117,11 +142,12 @@ bool blind_start::load(const sample_view& view, int64_t first, int count)
 double blind_start::distance(int count, double rate, double phase)
 {
     double sum = 1e-6;
-    for (int k = 0; k < count; k += 1 + count / 256) {
+    const int stride = 1 + count / 256;
+    for (int k = 0; k < count; k += stride) {
         const cfloat value = d_equalizer.output()[k] * phasor(-phase - rate * k);
         sum += std::norm(value - d_sizes.symbols.points[d_sizes.symbols.nearest(value)]);
     }
-    return sum;
+    return sum * stride;
 }
 
 //! Sets `rows` to how many of the equalizer's outputs the line holds for; 0 if there is none.
@@ -161,11 +187,53 @@ void blind_start::find_carrier(link_model& model, double& rate, double& phase, i
     }
 }
 
+//! Pilots give a far clearer line than the symbols of a large constellation do, if it may be an
+//! alias.
+void blind_start::read_pilots(double& rate, double& phase, int& rows)
+{
+    const int count = std::min(d_equalizer.count(), d_sizes.frame.size());
+    double least =
+        rows > 0 ? distance(std::min(rows, count), rate, phase) * count / std::min(rows, count)
+                 : HUGE_VAL;
+    const auto gather = [&](int delay) {
+        for (int k = 0; k < count; ++k)
+            d_lines.values()[k] = d_equalizer.output()[k] * std::conj(d_sizes.frame.at(k + delay));
+    };
+    line_finder::line best{0, 0, 0};
+    int best_delay = 0;
+    for (int delay = d_equalizer.first_row() - 2 * d_sizes.reach;
+         delay < d_equalizer.first_row() + d_equalizer.length() + d_sizes.reach; ++delay) {
+        gather(delay);
+        if (const line_finder::line found =
+                d_lines.find(count, -layout::widest_rate, layout::widest_rate);
+            found.strength > best.strength) {
+            best = found;
+            best_delay = delay;
+        }
+    }
+    gather(best_delay);
+    constexpr double band = 0.02; // radians a row; narrower than the aliases of pilots 300 apart
+    for (int i = 0; i * band < 2 * layout::widest_rate; ++i) {
+        const double low = i * band - layout::widest_rate;
+        const line_finder::line found = d_lines.find(count, low, low + band);
+        if (found.strength < 0.9 * best.strength)
+            continue;
+        if (const double cost = distance(count, found.rate, found.phase); cost < least) {
+            least = cost;
+            rate = found.rate;
+            phase = found.phase;
+            rows = count;
+        }
+    }
+}
+
 std::optional<link_model> blind_start::find(int start)
 {
     const double share = d_equalizer.converge(start);
-    if (share == 0)
+    const auto same = [&](double other) { return std::abs(other - share) < 2e-4; };
+    if (share == 0 || std::any_of(d_shares.begin(), d_shares.end(), same))
         return std::nullopt;
+    d_shares.push_back(share);
     const int span = d_sizes.span(), count = d_equalizer.count();
     const int lags = d_equalizer.length() + 2 * span;
     const planar output = d_equalizer.output();
@@ -198,6 +266,8 @@ std::optional<link_model> blind_start::find(int start)
     int steady = count;
     if (!d_sizes.given.real)
         find_carrier(model, rate, phase, steady);
+    if (d_pilots && !d_sizes.given.real)
+        read_pilots(rate, phase, steady);
     if (steady == 0)
         return std::nullopt;
     for (int i = 0; i < d_sizes.response_size(); ++i) {

@@ -15,7 +15,8 @@ public:
     blind_start(const layout& sizes, workspace& work);
 
     //! Takes `count` rows from sample `first` on. Returns false if they can hold no signal.
-    bool load(const sample_view& view, int64_t first, int count);
+    //! Q is taken to come `skew` samples early. With `pilots`, a frame begins near that sample.
+    bool load(const sample_view& view, int64_t first, int count, int skew, bool pilots);
     //! After load(), for each start up to modulus_equalizer::starts. Row 0 is near the first
     //! sample.
     std::optional<link_model> find(int start);
@@ -23,6 +24,8 @@ public:
 private:
     double find_clock(const sample_view& view, int count);
     void find_carrier(link_model& model, double& rate, double& phase, int& rows);
+    void remove_image(int count);
+    void read_pilots(double& rate, double& phase, int& rows);
     double distance(int count, double rate, double phase);
 
     const layout& d_sizes;
@@ -31,8 +34,10 @@ private:
     link_model d_model;
     modulus_equalizer d_equalizer;
     line_finder d_lines;
-    int d_power = 1;         // to which symbols are raised, for the strongest line
-    double d_line_phase = 0; // of that line
+    bool d_pilots = false;
+    std::vector<double> d_shares; // that the starts so far have reached
+    int d_power = 1;              // to which symbols are raised, for the strongest line
+    double d_line_phase = 0;      // of that line
     std::vector<cfloat> d_fine, d_lags, d_taps;
     cholesky<cfloat> d_solver;
 };

@@ -9,6 +9,9 @@ namespace {
 // Over a probe, the channel and the carrier may move by this share of the signal.
 constexpr double model_error = 0.04;
 
+// Fading taps may have been predicted from the last frame, and miss by this much more.
+constexpr double fading_error = 0.1;
+
 // No row says more than this many nats against a frame; it may hold an impulse.
 constexpr float worst_row = -4;
 
@@ -49,8 +52,10 @@ std::optional<frame_check::result> frame_check::find(const sample_view& view,
 
     const float power =
         squared_norm(at.next.taps, d_sizes.response_size()) / static_cast<float>(branches);
-    const auto noise =
-        static_cast<float>(model.noise_var * model.noise_share + model_error * power);
+    const auto noise = static_cast<float>(model.noise_var * model.noise_share +
+                                          (model_error + model.carrier.noise.level * d_length / 4 +
+                                           (d_work.rows.interpolated ? fading_error : 0)) *
+                                              power);
     for (int t = 0; t < span; ++t) {
         d_lags[t] = 0;
         for (int b = 0; b < branches; ++b)

@@ -55,7 +55,8 @@ trained_start::find_with_skew(const sample_view& view, int64_t mark, int skew)
     for (int b = 0; b < d_sizes.branches; ++b)
         usual += energy(d_rows.samples[b] + peak, probe.size()) / static_cast<float>(probe.size());
     // A fit costs far more than the correlation, and is not tried on what noise often gives.
-    const double by_chance = std::min(6., 0.25 * probe.known) / std::sqrt(d_sizes.antennas);
+    const double by_chance =
+        d_sizes.scattered ? 2 : std::min(6., 0.25 * probe.known) / std::sqrt(d_sizes.antennas);
     if (!(power[peak] > by_chance * usual))
         return std::nullopt;
 

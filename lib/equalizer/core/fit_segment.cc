@@ -92,7 +92,7 @@ int check(const fit_plan& plan, const link_model& model, bool eager, workspace& 
 {
     constexpr int last_rows = 64;
     const int end = std::min(plan.check_to, work.rows.rows);
-    if (plan.check_from >= end)
+    if (plan.check_from >= end || work.rows.interpolated) // every frame has borne it out
         return work.rows.rows;
     double noise_var = work.prior.noise_var;
     if (plan.young && plan.check_from > 0) // its noise has been measured on known symbols at most
@@ -100,7 +100,7 @@ int check(const fit_plan& plan, const link_model& model, bool eager, workspace& 
             1.5 * std::max(noise_var, typical_misfit(work.rows, model, 0,
                                                      std::min(plan.check_from, 2 * last_rows)));
     const int first = eager ? std::max(plan.check_from, end - last_rows) : plan.check_from;
-    const int found = find_misfit(work.rows, model, noise_var, first, end, eager);
+    const int found = find_misfit(work.rows, model, plan.leniency * noise_var, first, end, eager);
     return found < end ? found : work.rows.rows;
 }
 
@@ -127,8 +127,8 @@ bool cut_to_fit(const fit_plan& plan,
 
 workspace::workspace(const layout& sizes)
     : rows(sizes, layout::longest_segment), front(sizes), detector(sizes), tracker(rows),
-      carrier(rows), response(sizes), clock(rows), noise(rows), image(sizes), span(sizes),
-      prior(sizes), turns(rows.knots.size())
+      pilots(sizes), carrier(rows), response(sizes), clock(rows), noise(rows), image(sizes),
+      span(sizes), prior(sizes), turns(rows.knots.size())
 {
 }
 
@@ -143,7 +143,7 @@ fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work
     constexpr int shortest = 64, worth_predicting = 1024, first_rows = 256, growth = 4;
     const layout& sizes = work.rows.sizes;
     fit_plan plan;
-    plan.young = plan.agile = young;
+    plan.young = plan.manner.agile = young;
     most = std::min(
         {most, layout::longest_segment,
          first_rows + 2 * sizes.margin + (young ? 0 : growth * static_cast<int>(model.history))});
@@ -160,10 +160,12 @@ fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work
         work.rows.set_taps(scratch, model.response.level.data(), model.response.slope.data());
         work.detector.chooser.study(scratch.taps, model.noise_var);
         plan.track = work.detector.chooser.error_exponent() > least_error_exponent;
-        plan.agile = young && plan.track &&
-                     (sizes.symbols.size() <= 4 ||
-                      work.detector.chooser.error_exponent() > agile_error_exponent);
+        plan.manner.agile = young && plan.track &&
+                            (sizes.symbols.size() <= 4 ||
+                             work.detector.chooser.error_exponent() > agile_error_exponent);
     }
+    // Among many points, one wrong decision can cost the tracker its lock.
+    plan.manner.careful = sizes.symbols.size() > 4;
     plan.track = plan.track || sizes.header.has_value();
     plan.rows = std::min(most, plan.track ? timed : predictable + 2 * sizes.margin);
 
@@ -194,9 +196,12 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
     fit_summary summary;
     work.prior = model;
     guess_impulses(rows, model);
-    if (plan.track)
-        work.tracker.run(rows, model, plan.agile, plan.frames);
-    for (int j = 0; !plan.track && plan.frames && j < rows.num_knots; ++j) {
+    if (plan.interpolate && !work.pilots.run(rows, model, *plan.frames))
+        rows.resize(std::min(rows.rows, plan.tracked_rows));
+    const bool tracked = plan.track && !rows.interpolated;
+    if (tracked)
+        work.tracker.run(rows, model, plan.manner, plan.frames);
+    for (int j = 0; !plan.track && !rows.interpolated && plan.frames && j < rows.num_knots; ++j) {
         const knot& at = rows.knots[j];
         plan.frames->approach({at, model.carrier.at(at.begin),
                                model.carrier.slope[0] + at.begin * model.carrier.drift});
@@ -206,15 +211,15 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
     front_end::derotate(rows, 0, rows.rows);
 
     bool wander_learned = false;
-    if (plan.track) { // smoothing the tracker's paths halves their error
+    if (tracked) { // smoothing the tracker's paths halves their error
         measure(rows, model);
         if (check(plan, model, false, work) == rows.rows &&
             check(plan, model, true, work) == rows.rows) {
-            wander_learned = plan.agile || !plan.young;
+            wander_learned = plan.manner.agile || !plan.young;
             maximize(view, wander_learned, model, work);
         }
     }
-    work.detector.detect(rows, model, plan.track);
+    work.detector.detect(rows, model, tracked);
 
     for (double last_change = HUGE_VAL; summary.iterations < sizes.given.max_iterations;) {
         const double before = total_change(rows);
@@ -243,7 +248,7 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
         // A few decisions or weights may go back and forth for ever.
         const bool stalled =
             summary.iterations > (change < 1 ? 3 : 8) && change > 0.9 * last_change;
-        summary.converged = change < (plan.track && !plan.young ? 4 : 1) * tolerance || stalled;
+        summary.converged = change < (tracked && !plan.young ? 4 : 1) * tolerance || stalled;
         if (summary.converged)
             break;
         last_change = change;
@@ -322,6 +327,11 @@ double symbol_evidence(const link_model& model, int count, bool wary, workspace&
     for (int j = 0; j < rows.num_knots; ++j)
         weight += rows.knots[j].weight;
     evidence = evidence * weight / rows.rows - std::log(symbols.size());
+    // A decoder's beliefs leave fewer nats in the symbols.
+    for (int i = 0; rows.has_priors && i < count * symbols.bits; ++i) {
+        const double odds = std::exp(-std::abs(rows.priors[i])), error = odds / (1 + odds);
+        evidence += (std::log(2.) - std::log1p(odds) - error * std::abs(rows.priors[i])) / count;
+    }
     if (evidence > 0.5)
         return evidence;
     // Errors come in runs, so that the symbols' own entropies add up to more than their joint one.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "equalizer/detect/detector.h"
+#include "equalizer/detect/pilot_interpolator.h"
 #include "equalizer/detect/tracker.h"
 #include "equalizer/front/front_end.h"
 #include "equalizer/learn/carrier.h"
@@ -21,6 +22,7 @@ struct workspace {
     front_end front;
     equalizer::detector detector;
     equalizer::tracker tracker;
+    pilot_interpolator pilots;
     carrier_learner carrier;
     response_learner response;
     clock_learner clock;
@@ -35,12 +37,15 @@ struct workspace {
 struct fit_plan {
     int rows = 0;
     int knot_rows = segment::shortest_knot;
-    bool track = false; //!< start from the tracker, rather than from the model's prediction
-    bool young = false; //!< the model is new or in doubt: how fast it moves is not yet known
-    bool agile = false; //!< the tracker allows for more phase noise than has been learned
+    bool track = false;       //!< start from the tracker, rather than from the model's prediction
+    bool young = false;       //!< the model is new or in doubt: how fast it moves is not yet known
+    bool interpolate = false; //!< start from the channel at each frame's known symbols instead
+    int tracked_rows = 0;     //!< to cut the segment to, if that fails
+    tracker::manner manner;
     //! The rows [check_from, check_to) are checked before anything is learned from them, and the
     //! segment ends where the model stops holding.
     int check_from = 0, check_to = 0;
+    double leniency = 1; //!< multiplies the noise variance that they are held to
     guide* frames = nullptr;
 };
 

@@ -4,12 +4,17 @@
 #include "equalizer/front/front_end.h"
 #include "equalizer/learn/residual.h"
 
-#include <algorithm>
+#include <climits>
 
 namespace gr::emmp::equalizer {
 namespace {
 
-constexpr int grid_cells = 128;
+constexpr int gain_rows = 4; // that share their loop gains
+
+// A careful walk keeps up to this many paths, none worse than the best by more than so many nats,
+// and goes this many rows past a knot before it settles on one.
+constexpr int most_paths = 12, decision_delay = 16;
+constexpr float widest_gap = 12;
 
 // The least gain of the carrier loop. The first follows any phase noise that leaves a signal worth
 // having, at a cost of 0.3 dB; the second costs nothing.
@@ -22,83 +27,171 @@ constexpr double slipping_var = 0.004;
 } // namespace
 
 tracker::tracker(const segment& rows)
-    : d_sizes(rows.sizes), d_filter(d_sizes), d_output(rows.capacity),
+    : d_sizes(rows.sizes), d_filter(d_sizes), d_slicer(d_sizes.symbols), d_output(rows.capacity),
       d_decided(rows.capacity + d_sizes.memory), d_message(2 * size_t(d_sizes.response_size()))
 {
-    float largest = 0;
-    for (const cfloat point : d_sizes.symbols.points)
-        largest = std::max({largest, std::abs(point.real()), std::abs(point.imag())});
-    d_cells_per_unit = grid_cells / (3 * largest);
-    const auto centre = [&](int cell) {
-        return (static_cast<float>(cell) + 0.5F - grid_cells / 2.F) / d_cells_per_unit;
-    };
-    for (int cell = 0; cell < grid_cells * grid_cells; ++cell)
-        d_nearest.push_back(static_cast<uint8_t>(
-            d_sizes.symbols.nearest({centre(cell / grid_cells), centre(cell % grid_cells)})));
 }
 
-void tracker::decide(segment& rows, const knot& at, int first, int end, loop& state)
+//! The Kalman filter's gains for the next rows; the last serve for any beyond.
+void tracker::find_gains(int count)
+{
+    const double information = gain_rows * d_power / d_filter.quadrature_var;
+    constexpr double deviations = 2.5; // beyond which an error is more likely an impulse's
+    const double phase_var = d_spread.level + gain_rows * d_wander.level;
+    d_largest_error = static_cast<float>(std::min<double>(
+        d_power,
+        deviations * std::sqrt(d_power * (d_filter.quadrature_var + d_power * phase_var))));
+    d_gains.clear();
+    for (int k = 0; k < count; k += gain_rows) {
+        const trend::covariance last = d_spread;
+        d_spread.advance(gain_rows, d_wander);
+        const trend::covariance before = d_spread;
+        const double precision = d_spread.observe(information);
+        // Each row's share of the gain that the four would have together.
+        const double whole = before.level * precision;
+        const double share = precision / d_power / (gain_rows - whole * (1.5 + whole));
+        d_gains.emplace_back(before.level * share, before.cross * share);
+        if (std::abs(d_spread.level - last.level) < 1e-4 * last.level) { // it has settled
+            d_gains.resize(divide_up(count, gain_rows), d_gains.back());
+            break;
+        }
+    }
+    d_gains.resize(d_gains.size() + decision_delay / gain_rows + 1, d_gains.back());
+}
+
+//! The decision on a symbol that is not data.
+cfloat tracker::forced(packed_symbol& known, cfloat value) const
+{
+    if (known == header_symbol)
+        known = pack(d_sizes.header->points[d_sizes.header->nearest(value)]);
+    return unpack(known);
+}
+
+void tracker::decide(segment& rows, planar outputs, int first, int end)
 {
     const int memory = d_sizes.memory;
-    const cfloat *feedback = d_filter.feedback.data(), *points = d_sizes.symbols.points.data();
-    const float power = 1 + squared_norm(feedback, memory);
-    const auto cell = [this](float part) {
-        return std::clamp(static_cast<int>(part * d_cells_per_unit + grid_cells / 2.F), 0,
-                          grid_cells - 1);
-    };
+    const cfloat* feedback = d_filter.feedback.data();
     cfloat* decided = d_decided.data() + memory;
+    const planar means = rows.mean.data() + first;
     for (int k = -memory; k < 0; ++k)
-        decided[k] = rows.mean.data()[first + k];
-    const planar outputs = d_output.data() + (first - at.begin), means = rows.mean.data() + first;
+        decided[k] = means[k];
     packed_symbol* known = rows.known.data() + first;
     float* phases = rows.phase.data() + first;
-    float phase = state.phase, rate = state.rate, phase_gain = 0, rate_gain = 0;
-    cfloat turn = state.turn;
+    const float largest = d_largest_error;
+    loop carrier = d_loop;
+    cfloat last = decided[-1];
     for (int k = 0; k < end - first; ++k) {
-        constexpr int gain_rows = 4;
-        if (k % gain_rows == 0) {
-            state.spread.advance(gain_rows, state.noise);
-            const trend::covariance before = state.spread;
-            const double precision =
-                state.spread.observe(gain_rows * power / d_filter.quadrature_var);
-            // Each row's share of the gain that the four would have together.
-            const double whole = before.level * precision;
-            const double share = precision / power / (gain_rows - whole * (1.5 + whole));
-            phase_gain = static_cast<float>(before.level * share);
-            rate_gain = static_cast<float>(before.cross * share);
-        }
         cfloat echoes;
-        for (int l = memory - 1; l >= 0; --l)
+        for (int l = memory - 1; l > 0; --l)
             echoes += feedback[l] * decided[k - 1 - l];
-        const cfloat output = outputs[k] * turn, value = output - echoes;
-        if (known[k] == unknown_symbol) {
-            decided[k] = points[d_nearest[cell(value.real()) * grid_cells + cell(value.imag())]];
-        } else {
-            if (known[k] == header_symbol)
-                known[k] = pack(d_sizes.header->points[d_sizes.header->nearest(value)]);
-            decided[k] = unpack(known[k]);
-        }
-        const float error =
-            std::clamp((output * std::conj(decided[k] + echoes)).imag(), -power, power);
-        const float step = rate + phase_gain * error;
-        rate += rate_gain * error;
-        turn *= cfloat(1 - step * step / 2, -step * (1 - step * step / 6));
-        phases[k] += phase;
-        phase += step;
-        means.set(k, decided[k]);
+        echoes += feedback[0] * last;
+        const cfloat output = outputs[k] * carrier.turn, value = output - echoes;
+        decided[k] = last =
+            known[k] == unknown_symbol ? d_slicer.nearest(value) : forced(known[k], value);
+        means.set(k, last);
+        phases[k] += carrier.phase;
+        const float error = (output * std::conj(last + echoes)).imag();
+        carrier.advance(std::min(std::max(-largest, error), largest), d_gains[k / gain_rows]);
     }
-    state.phase = phase;
-    state.rate = rate;
-    state.turn = turn;
-    std::fill_n(rows.variance.data() + first, end - first, 0);
-    std::fill_n(rows.error.data() + first, end - first, 0);
+    d_loop = carrier;
 }
 
-void tracker::run(segment& rows, const link_model& model, bool agile, guide* frames)
+//! Per-survivor processing (Raheli, Polydoros and Tzou), over the best few paths.
+void tracker::decide_carefully(segment& rows, planar outputs, int first, int end, int horizon)
+{
+    const planar means = rows.mean.data() + first;
+    const float precision = 1 / (2 * d_filter.quadrature_var);
+    d_paths.assign(1, {0, -1, 0, d_loop});
+    size_t begin = 0;
+    for (int k = 0; k < horizon - first; ++k) {
+        const size_t next = d_paths.size();
+        for (size_t i = begin; i < next; ++i) {
+            const path from = d_paths[i];
+            cfloat echoes;
+            for (int l = 0, earlier = static_cast<int>(i); l < d_sizes.memory; ++l) {
+                echoes +=
+                    d_filter.feedback[l] * (l < k ? d_paths[earlier].symbol : means[k - 1 - l]);
+                earlier = l < k ? d_paths[earlier].parent : earlier;
+            }
+            const cfloat output = outputs[k] * from.carrier.turn, value = output - echoes;
+            const auto extend = [&](cfloat symbol) {
+                const float cost = from.cost + std::norm(value - symbol) * precision;
+                if (d_paths.size() > next && cost > d_paths[next].cost + widest_gap)
+                    return;
+                const float error = (output * std::conj(symbol + echoes)).imag();
+                d_paths.push_back({cost, static_cast<int>(i), symbol, from.carrier});
+                d_paths.back().carrier.advance(std::clamp(error, -d_power, d_power),
+                                               d_gains[k / gain_rows]);
+            };
+            packed_symbol& known = rows.known[first + k];
+            extend(known == unknown_symbol ? d_slicer.nearest(value) : forced(known, value));
+            if (known == unknown_symbol)
+                extend(d_slicer.second(value));
+        }
+        begin = next;
+        // Few, and nearly in order.
+        for (size_t i = begin + 1; i < d_paths.size(); ++i)
+            for (size_t j = i; j > begin && d_paths[j].cost < d_paths[j - 1].cost; --j)
+                std::swap(d_paths[j], d_paths[j - 1]);
+        while (d_paths.size() > begin + most_paths ||
+               d_paths.back().cost > d_paths[begin].cost + widest_gap)
+            d_paths.pop_back();
+        if (k >= end - first && d_paths.size() == begin + 1)
+            horizon = first + k + 1;
+    }
+    const path* at = &d_paths[begin];
+    for (int k = horizon - first - 1; k >= 0; --k, at = &d_paths[at->parent]) {
+        if (first + k == end - 1)
+            d_loop = at->carrier;
+        if (first + k < end) {
+            means.set(k, at->symbol);
+            rows.phase[first + k] += d_paths[at->parent].carrier.phase;
+        }
+    }
+}
+
+//! The knot's rows, and as many after them as a decision draws on, have been derotated.
+void tracker::walk_knot(segment& rows, const knot& at, bool careful, guide* frames)
+{
+    const int length = d_filter.length, count = at.size() + (careful ? decision_delay : 0);
+    const planar outputs = d_output.data();
+    outputs.clear(count);
+    for (int b = 0; b < d_sizes.branches; ++b) {
+        const planar samples = rows.samples[b];
+        for (int k = at.begin; rows.impulsive && k < at.begin + count + length; ++k)
+            samples.set(k, samples[k] * rows.weights.data(b)[k]);
+        subtract_convolved(outputs, samples + (at.begin + length - 1),
+                           &d_filter.forward[size_t(b) * length], length, count, outputs);
+    }
+    std::fill_n(rows.variance.data() + at.begin, at.size(), 0);
+    std::fill_n(rows.error.data() + at.begin, at.size(), 0);
+    d_loop = {};
+    for (int row = at.begin;;) {
+        const int anchor = std::max(row, frames ? frames->next_anchor() : INT_MAX),
+                  stop = std::min(anchor, at.end);
+        if (stop > row) {
+            find_gains(stop - row);
+            if (careful)
+                decide_carefully(rows, outputs + (row - at.begin), row, stop,
+                                 std::min({anchor, at.begin + count, rows.rows}));
+            else
+                decide(rows, outputs + (row - at.begin), row, stop);
+        }
+        row = stop;
+        if (!frames || row == at.end)
+            return;
+        const double slip =
+            frames->anchor(double{rows.phase[row]} + d_loop.phase, d_spread.level, true);
+        d_loop.phase += static_cast<float>(slip);
+        d_loop.turn *= phasor(-slip);
+    }
+}
+
+void tracker::run(segment& rows, const link_model& model, manner how, guide* frames)
 {
     const int length = d_filter.length, size = d_sizes.response_size();
     double phase = model.carrier.level[0], rate = model.carrier.slope[0], now = 0;
-    loop state{0, 0, 1, model.carrier.spread, {}};
+    d_spread = model.carrier.spread;
     if (rows.moving)
         d_response = model.response;
     for (int j = 0; j < rows.num_knots; ++j) {
@@ -107,49 +200,32 @@ void tracker::run(segment& rows, const link_model& model, bool agile, guide* fra
             d_response.advance(at.centre() - std::exchange(now, at.centre()));
             rows.set_taps(at, d_response.level.data(), d_response.slope.data());
         }
-        if (rows.moving || j == 0)
+        if (rows.moving || j == 0) {
             d_filter.design(at.taps, model.noise_var);
+            d_power = 1 + squared_norm(d_filter.feedback.data(), d_sizes.memory);
+        }
         if (j == 0 && !d_sizes.given.real) {
             const double noise = d_filter.quadrature_var;
             const double safe = slipping_var * squared(2 * pi / std::max(2, d_sizes.symmetry)) /
                                 std::max(1., d_sizes.symbols.size() / 4. / d_sizes.symmetry);
-            const double gain = std::clamp(safe / noise, calm_gain, agile ? agile_gain : calm_gain);
-            state.noise = {std::max(model.carrier.noise.level, noise * squared(gain)),
-                           std::max(model.carrier.noise.slope, noise * std::pow(gain / 5, 4))};
+            const double gain =
+                std::clamp(safe / noise, calm_gain, how.agile ? agile_gain : calm_gain);
+            d_wander = {std::max(model.carrier.noise.level, noise * squared(gain)),
+                        std::max(model.carrier.noise.slope, noise * std::pow(gain / 5, 4))};
         }
         if (frames)
             frames->approach({at, phase, rate});
 
-        const int count = at.size(), end = at.end + length;
+        const int count = at.size(), end = at.end + length + (how.careful ? decision_delay : 0);
         const auto start = static_cast<float>(phase);
         const auto slope = static_cast<float>(rate + model.carrier.drift * count / 2);
         float* phases = rows.phase.data() + at.begin;
-        for (int k = 0; k <= count + length; ++k)
+        for (int k = 0; k <= end - at.begin; ++k)
             phases[k] = start + static_cast<float>(k) * slope;
         front_end::derotate(rows, at.begin, end);
-        d_output.data().clear(count);
-        for (int b = 0; b < d_sizes.branches; ++b) {
-            const planar samples = rows.samples[b];
-            for (int k = at.begin; rows.impulsive && k < end; ++k)
-                samples.set(k, samples[k] * rows.weights.data(b)[k]);
-            subtract_convolved(d_output.data(), samples + (at.begin + length - 1),
-                               &d_filter.forward[size_t(b) * length], length, count,
-                               d_output.data());
-        }
-        state.phase = state.rate = 0;
-        state.turn = 1;
-        for (int row = at.begin; row < at.end;) {
-            const int stop = frames ? std::clamp(frames->next_anchor(), row, at.end) : at.end;
-            decide(rows, at, std::exchange(row, stop), stop, state);
-            if (row == at.end)
-                break;
-            const double slip =
-                frames->anchor(double{rows.phase[row]} + state.phase, state.spread.level, true);
-            state.phase += static_cast<float>(slip);
-            state.turn *= phasor(-slip);
-        }
-        phase += double{slope} * count + state.phase;
-        rate += model.carrier.drift * count + state.rate;
+        walk_knot(rows, at, how.careful, frames);
+        phase += double{slope} * count + d_loop.phase;
+        rate += model.carrier.drift * count + d_loop.rate;
         if (!rows.moving)
             continue;
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "equalizer/detect/feedback_filter.h"
+#include "equalizer/detect/slicer.h"
 #include "equalizer/model/segment.h"
 
 namespace gr::emmp::equalizer {
@@ -25,6 +26,8 @@ public:
     //! Called at that row, to fill them in. If the phase is `tracked` rather than predicted, it may
     //! have slipped: returns by how many radians, having turned the rows since by as much.
     virtual double anchor(double phase, double phase_var, bool tracked) = 0;
+    //! Forgets the walk so far and the frames that it has found, for another from row 0.
+    virtual void start_over() = 0;
 };
 
 /*!
@@ -37,23 +40,52 @@ class tracker
 public:
     explicit tracker(const segment& rows);
 
-    //! `agile` allows for more phase noise than the model has learned.
-    void run(segment& rows, const link_model& model, bool agile, guide* frames);
-
-private:
-    struct loop {
-        float phase, rate; // over the prediction that the knot was derotated by
-        cfloat turn;
-        trend::covariance spread;
-        trend::wander noise;
+    struct manner {
+        bool agile = false;   //!< allow for more phase noise than the model has learned
+        bool careful = false; //!< keep rival decisions, each with its own carrier, until they lose
     };
 
-    void decide(segment& rows, const knot& at, int first, int end, loop& state);
+    void run(segment& rows, const link_model& model, manner how, guide* frames);
+
+private:
+    //! The carrier, over the prediction that a knot was derotated by.
+    struct loop {
+        float phase = 0, rate = 0;
+        cfloat turn = 1;
+
+        void advance(float error, const std::pair<float, float>& gains)
+        {
+            const float step = rate + gains.first * error;
+            rate += gains.second * error;
+            turn *= cfloat(1 - step * step / 2, -step * (1 - step * step / 6));
+            phase += step;
+        }
+    };
+
+    //! A sequence of decisions, by its last one.
+    struct path {
+        float cost;
+        int parent;
+        cfloat symbol;
+        loop carrier; // after it
+    };
+
+    void find_gains(int count);
+    cfloat forced(packed_symbol& known, cfloat value) const;
+    void decide(segment& rows, planar outputs, int first, int end);
+    void decide_carefully(segment& rows, planar outputs, int first, int end, int horizon);
+    void walk_knot(segment& rows, const knot& at, bool careful, guide* frames);
 
     const layout& d_sizes;
     feedback_filter d_filter;
-    std::vector<uint8_t> d_nearest; // the point nearest to each cell of a grid
-    float d_cells_per_unit;
+    slicer d_slicer;
+    loop d_loop;
+    trend::covariance d_spread;
+    trend::wander d_wander;
+    float d_power = 1;                            // of the forward filters' output
+    float d_largest_error = 1;                    // of the phase detector
+    std::vector<std::pair<float, float>> d_gains; // of phase and rate, for every few rows
+    std::vector<path> d_paths;
     planar_buffer d_output;
     std::vector<cfloat> d_decided;
     trend d_response;

@@ -53,6 +53,7 @@ trend_smoother::log_likelihood(const trend& prior, const trend::wander& noise, b
         level[c] = prior.level[c];
         slope[c] = rests && noise.slope == 0 ? 0 : prior.slope[c];
     }
+    const double outlier = d_size == 1 ? 6 : HUGE_VAL; // a vector's messages are of many rows
     double cost = 0, spreads = 0, product = 1, now = 0;
     const double* mean = d_means.data();
     for (const point& each : d_points) {
@@ -60,19 +61,23 @@ trend_smoother::log_likelihood(const trend& prior, const trend::wander& noise, b
         spread.advance(rows, noise);
         const trend::covariance before = spread;
         const double precision = spread.observe(each.information);
+        double own = 0;
         for (int c = 0; c < d_size; ++c) {
             const double predicted = level[c] + rows * (slope[c] + bend / 2);
             const double miss = *mean++ - predicted;
             level[c] = predicted + before.level * precision * miss;
             slope[c] += bend + before.cross * precision * miss;
-            cost += precision * miss * miss;
+            own += precision * miss * miss;
         }
+        // One message that an impulse has spoilt must not pass for wander either.
+        cost += own < outlier ? own : outlier * (1 + std::log(own / outlier));
         product *= 1 + each.information * before.level;
         if (product > 1e100)
             spreads += std::log(std::exchange(product, 1));
     }
     // Messages may be noisier than they claim, which must not pass for wander.
     const double expected = d_noisy * count();
+    d_misfit = cost / expected;
     const double misses = cost < expected ? cost : expected * (1 + std::log(cost / expected));
     return -(misses + d_noisy * (spreads + std::log(product))) / 2;
 }
@@ -91,6 +96,7 @@ void trend_smoother::learn_wander(trend& prior, const limits& allowed, int windo
     };
 
     double best = log_likelihood(prior, prior.noise, allowed.rests);
+    double misfit = d_misfit;
     for (int round = 0, chosen = 0; chosen >= 0 && round < 16; ++round) {
         chosen = -1;
         double most = 0, likelihood = best;
@@ -111,7 +117,21 @@ void trend_smoother::learn_wander(trend& prior, const limits& allowed, int windo
             value = !more && value < followed_in(window, kind) ? 0 : value;
             if (value == before)
                 continue;
-            const double found = log_likelihood(prior, tried, allowed.rests);
+            double found = log_likelihood(prior, tried, allowed.rests);
+            // If the messages miss by far more than their noise, or are few, the truth may be many
+            // steps away.
+            const double limit = std::min(followed_in(span / count(), kind),
+                                          kind == 0 ? allowed.most.level : allowed.most.slope);
+            trend::wander further = tried;
+            for (double& faster = kind == 0 ? further.level : further.slope;
+                 more && (misfit > 1.3 || count() <= 64) &&
+                 (faster *= kind == 0 ? 16 : 256) < limit;) {
+                if (const double leap = log_likelihood(prior, further, allowed.rests);
+                    leap > found) {
+                    found = leap;
+                    tried = further;
+                }
+            }
             double& evidence = prior.evidence[move];
             evidence = std::max(0., evidence + found - best);
             const double surplus = evidence - (more ? price_of_more : price_of_less);
@@ -126,6 +146,7 @@ void trend_smoother::learn_wander(trend& prior, const limits& allowed, int windo
             prior.noise = winner;
             prior.evidence = {};
             best = likelihood;
+            misfit = 1;
         }
     }
     set_wander(prior.spread, prior.noise, allowed.rests);
@@ -167,6 +188,22 @@ void trend_smoother::smooth(const trend& prior)
             d_levels[at] += spread.level * on_level + spread.cross * on_slope;
             d_slopes[at] += spread.cross * on_level + spread.slope * on_slope;
         }
+    }
+}
+
+void trend_smoother::between(double at, double* levels, double* slopes) const
+{
+    int i = 0;
+    while (i + 2 < count() && row(i + 1) < at)
+        ++i;
+    const double gap = row(i + 1) - row(i), x = std::clamp((at - row(i)) / gap, 0., 1.);
+    for (int c = 0; c < d_size; ++c) {
+        const double first = slope(i)[c], second = slope(i + 1)[c],
+                     mean = (level(i + 1)[c] - level(i)[c]) / gap;
+        const double square = 3 * mean - 2 * first - second, cube = first + second - 2 * mean;
+        slopes[c] = first + x * (2 * square + 3 * x * cube);
+        levels[c] = level(i)[c] + gap * x * (first + x * (square + x * cube)) +
+                    (at - row(i) - x * gap) * slopes[c];
     }
 }
 

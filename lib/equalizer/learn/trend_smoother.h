@@ -34,6 +34,8 @@ public:
     void smooth(const trend& prior);
     const double* level(int i) const { return &d_levels[size_t(i) * d_size]; }
     const double* slope(int i) const { return &d_slopes[size_t(i) * d_size]; }
+    //! At any row, for a slope that wanders: the cubic through the two messages around it.
+    void between(double at, double* levels, double* slopes) const;
     //! Writes the first component for the rows [first, end), straight between the messages.
     void trace(int first, int end, float* out) const;
 
@@ -56,6 +58,7 @@ private:
     std::vector<point> d_points;
     std::vector<double> d_means, d_levels, d_slopes;
     mutable std::vector<double> d_state;
+    mutable double d_misfit = 1; // of the last likelihood: the misses over what they should be
     trend::covariance d_final;
 };
 

@@ -17,7 +17,7 @@ void fill_path(const trend& path, int first, int end, float* out)
 } // namespace
 
 segment::segment(const layout& given, int most_rows)
-    : sizes(given), lead(3 * sizes.memory + 24), capacity(most_rows + lead),
+    : sizes(given), lead(3 * sizes.memory + 32), capacity(most_rows + lead),
       delay(capacity + lead, lead), phase(capacity + lead, lead),
       input(capacity + lead, sizes.branches, lead), corrected(input), filtered(input),
       carrier(capacity + lead, sizes.phases, lead), samples(input), residual(input),
@@ -40,7 +40,7 @@ void segment::begin(const link_model& model, int count, int knot_size)
     knot_rows = knot_size;
     num_knots = divide_up(rows, knot_rows);
     moving = model.is_fading();
-    weighted = impulsive = has_priors = false;
+    weighted = impulsive = has_priors = interpolated = false;
     if (sizes.has_clock)
         fill_path(model.clock, -lead, rows + lead, delay.data());
     fill_path(model.carrier, -lead, rows + lead + 1, phase.data());

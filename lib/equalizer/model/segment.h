@@ -78,7 +78,8 @@ struct segment {
     const int lead; //!< rows that the arrays hold before row 0, and after the last
     const int capacity;
     int rows = 0, knot_rows = 0, num_knots = 0;
-    bool moving = false; //!< the knots' taps differ, and have slopes
+    bool interpolated = false; //!< the taps have started from known symbols alone
+    bool moving = false;       //!< the knots' taps differ, and have slopes
 
     row_array<float> delay, phase; //!< the clock's and the carrier's paths
     planar_buffer input, corrected, filtered;

@@ -112,7 +112,7 @@ float settings::training_gain() const
                    });
         });
     };
-    if (fits(1))
+    if (fits(1) || std::abs(own / power - 1) < 0.02)
         return 1;
     float best = 1;
     double least = HUGE_VAL;

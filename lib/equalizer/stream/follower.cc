@@ -20,6 +20,9 @@ constexpr int64_t patience = 2048;
 // has been mended where it most likely was.
 constexpr float slip_error = 0.2F;
 
+// Frames are interpolated between if at least three come within this many rows.
+constexpr int interpolated_rows = 1400;
+
 // Under this SNR, symbols forced on silence leave no more than the noise does.
 constexpr double low_snr = 10;
 
@@ -127,12 +130,33 @@ void follower::set_prior(const sample_view& view, link& signal, mark_list& marks
     rows.has_priors = true;
 }
 
+bool follower::has_frames_to_interpolate(const link& signal, const mark_list& marks, int most) const
+{
+    const link_model& model = signal.model;
+    const auto within = [&](const mark& each) {
+        const double row = (static_cast<double>(each.sample) - model.time) / d_sizes.sps;
+        return each.status != mark::state::stray && row > 0 &&
+               row < std::min(most, interpolated_rows);
+    };
+    const bool timed = model.clock.variance_at(interpolated_rows) < squared(0.1);
+    return d_sizes.symbols.size() > 4 && pilot_interpolator::suits(d_sizes) && timed &&
+           std::count_if(marks.begin(), marks.end(), within) >= 3;
+}
+
 follower::fitted follower::fit(
     const sample_view& view, link& signal, mark_list& marks, const extent& rows, bool checked)
 {
     link_model& model = signal.model;
     fit_plan plan = plan_fit(model, rows.most, signal.young || !checked, d_work);
     plan.track = plan.track || signal.ambiguous;
+    plan.manner.careful = plan.manner.careful || !checked;
+    // Among many points, decisions fail in every fade, whereas frequent frames go on telling the
+    // taps.
+    plan.interpolate = d_framer && !signal.end && (model.is_fading() || signal.young) &&
+                       has_frames_to_interpolate(signal, marks, rows.most);
+    plan.tracked_rows = plan.rows;
+    plan.rows =
+        plan.interpolate ? std::min(rows.most, std::max(plan.rows, interpolated_rows)) : plan.rows;
     fitted result;
     result.whole =
         rows.last && rows.most <= std::min(plan.rows + 2 * d_sizes.margin, layout::longest_segment);
@@ -143,7 +167,7 @@ follower::fitted follower::fit(
         static_cast<int>(std::clamp<int64_t>(signal.trusted - signal.row, 0, plan.rows));
     const int seen = std::min(plan.rows, rows.in_view);
     const bool faint = model.energy() < low_snr * model.noise_var && !model.is_fading();
-    if (!signal.end && (plan.young || signal.doubted || faint)) {
+    if (!signal.end && !plan.interpolate && (plan.young || signal.doubted || faint)) {
         if (const int quiet = find_silence(d_work.rows, model, trusted, seen); quiet < seen) {
             result.end = quiet;
             plan.rows = std::max(quiet - d_sizes.memory / 2, std::min(8, plan.rows));
@@ -154,6 +178,8 @@ follower::fitted follower::fit(
     if (checked) {
         // A first fit needs some data too, before it can tell a misfit from its own errors.
         constexpr int first_data = 32;
+        // A link is given up only where it misses by far.
+        plan.leniency = signal.doubted ? 3 : 1;
         plan.check_from = trusted + (signal.young ? first_data : 0);
         plan.check_from = result.whole
                               ? std::max(trusted, std::min(plan.check_from, seen - first_data))
@@ -169,9 +195,12 @@ follower::fitted follower::fit(
         const bool cut_off = result.whole && seen - held < 2 * d_sizes.margin;
         const bool ends = cut_off || (quiet + 12 < rows.in_view &&
                                       is_silent(d_work.rows, model, quiet, quiet + 12));
-        result.end = ends && !signal.end ? std::optional(held) : std::nullopt;
+        int end = held; // the misfit may seem to begin a little early
+        while (ends && !cut_off && end < quiet + 8 && !is_silent(d_work.rows, model, end, end + 4))
+            ++end;
+        result.end = ends && !signal.end ? std::optional(end) : std::nullopt;
     }
-    result.whole = result.whole && !result.summary.cut && !result.end;
+    result.whole = result.whole && d_work.rows.rows == plan.rows && !result.end;
     const int count = std::max(1, std::min(d_work.rows.rows, seen) - d_sizes.memory);
     d_evidence = result.summary.learned ? symbol_evidence(model, count, !checked, d_work) : 0;
     return result;
@@ -197,7 +226,7 @@ follower::refit_doubted(const sample_view& view, link& signal, mark_list& marks,
     const bool noisier = d_evidence > good_evidence &&
                          (signal.young || signal.model.noise_var < 4 * before.model.noise_var) &&
                          find_misfit(done, signal.model, signal.model.noise_var, 0, seen) == seen;
-    if (!result.summary.sound || signal.end ||
+    if (!result.summary.sound || signal.end || done.interpolated ||
         (plausible && (misfit == seen || pilots_go_on || noisier)))
         return result;
 
@@ -209,22 +238,26 @@ follower::refit_doubted(const sample_view& view, link& signal, mark_list& marks,
     signal = before;
     result = fit(view, signal, marks, rows, true);
     // If it now holds much further, the trouble lies further on too.
-    if (!result.summary.held && done.rows < 4 * d_sizes.margin)
+    if (!result.summary.held && signal.row + done.rows < signal.trusted + d_sizes.margin / 2)
         result.end = done.rows;
     return result;
 }
 
 //! Acquires afresh at each mark that the link does not account for.
 void follower::try_rivals(const sample_view& view,
-                          double snr,
+                          link& signal,
                           mark_list& marks,
                           bool failed,
                           std::optional<acquisition>& successor)
 {
     using verdict = framer::finding::verdict;
     constexpr float doubtful_error = 0.01F;
+    const bool slippery = signal.slipperiness() > 1;
+    const double snr = signal.model.energy() / signal.model.noise_var;
     segment& rows = d_work.rows;
     for (const framer::finding& each : d_framer->findings) {
+        if (rows.interpolated && each.kind == verdict::frame)
+            continue;
         mark& candidate = *each.which;
         if (successor || each.row > rows.rows + 3 * d_sizes.margin)
             break;
@@ -233,10 +266,13 @@ void follower::try_rivals(const sample_view& view,
                   count = std::clamp(each.probe_end, first, rows.rows) - first;
         const bool sure = covered && sum(rows.error.data() + first, count) <
                                          doubtful_error * static_cast<float>(count);
-        const bool wanted = each.kind == verdict::frame
-                                ? (failed && !covered && each.row <= rows.rows + d_sizes.memory) ||
-                                      d_evidence < hopeless_evidence
-                                : each.kind == verdict::other_phase || !sure;
+        const bool wanted =
+            each.kind == verdict::frame
+                ? (failed && !covered && each.row <= rows.rows + d_sizes.memory) ||
+                      (signal.doubted &&
+                       signal.row + each.row <= signal.trusted + d_sizes.margin) ||
+                      d_evidence < hopeless_evidence
+                : each.kind == verdict::other_phase || !sure || (slippery && candidate.id >= 0);
         if (wanted && !candidate.tried && !d_starts.can_try(view, candidate)) {
             d_framer->unchecked =
                 std::min(d_framer->unchecked, each.row - trained_start::rows_before(d_sizes));
@@ -246,6 +282,12 @@ void follower::try_rivals(const sample_view& view,
             successor = d_starts.try_mark(
                 view, marks, candidate,
                 each.probe_end <= rows.rows && d_evidence > adverse_evidence ? snr : 0);
+        // A frame is not kept until the link has held through its known symbols.
+        if (!successor && each.kind == verdict::frame && !covered &&
+            each.row > 2 * d_sizes.margin) {
+            d_framer->unchecked = std::min(d_framer->unchecked, each.row - d_sizes.reach);
+            d_framer->retract(signal, marks, signal.row + each.row);
+        }
         if (!successor && each.kind != verdict::frame && (covered || candidate.tried))
             candidate.status = mark::state::stray;
     }
@@ -264,9 +306,13 @@ bool follower::recentre(link& signal, int shift) const
     return true;
 }
 
-void follower::commit(link& signal, int count, const fit_summary& summary)
+void follower::commit(link& signal, int count, const fit_summary& summary, bool superseded)
 {
     segment& rows = d_work.rows;
+    // A link that another's frame ends may have slipped unseen.
+    if (superseded && !signal.young && signal.slipperiness() > 1)
+        d_framer->slip = {
+            static_cast<int>(std::max<int64_t>(signal.last_frame - signal.row, -patience)), count};
     if (d_framer && d_framer->slip) {
         const auto [first, end] = *d_framer->slip;
         d_output.distrust(signal.position_of(d_sizes, signal.row + first), slip_error);
@@ -303,6 +349,9 @@ follower::outcome follower::advance(const sample_view& view,
     if (!rows.last && rows.most < std::max(least, margin + 16))
         return outcome::starved;
 
+    if (!rows.last && least > 0 && signal.interpolated && rows.most < interpolated_rows)
+        return outcome::starved;
+
     const fitted result = signal.doubted ? refit_doubted(view, signal, marks, rows)
                                          : fit(view, signal, marks, rows, true);
     if (!result.summary.sound) {
@@ -311,6 +360,7 @@ follower::outcome follower::advance(const sample_view& view,
         signal.model = d_work.prior;
         return outcome::ended;
     }
+    signal.interpolated = d_work.rows.interpolated;
     const bool failed = !result.summary.held;
     const int reach =
         signal.young || signal.doubted || signal.model.is_fading() ? d_sizes.num_taps : 1;
@@ -324,8 +374,7 @@ follower::outcome follower::advance(const sample_view& view,
         return outcome::going;
     }
     if (d_framer && !signal.end)
-        try_rivals(view, signal.model.energy() / signal.model.noise_var, marks,
-                   failed || result.end, successor);
+        try_rivals(view, signal, marks, failed || result.end, successor);
 
     const int fitted_rows = d_work.rows.rows;
     std::optional<int> end = result.end;
@@ -344,12 +393,14 @@ follower::outcome follower::advance(const sample_view& view,
         count = std::min(count + (count % per_symbol), rows.last.value_or(INT_MAX)) / per_symbol *
                 per_symbol;
         if (count > 0)
-            commit(signal, count, result.summary);
+            commit(signal, count, result.summary, exact && successor);
         signal.lost = !result.end || signal.doubted;
     } else {
         // The last rows are fitted again with what follows them; where the taps move, that matters.
         const int overlap =
-            margin + (signal.model.is_fading() && fitted_rows > 8 * margin ? 2 * margin : 0);
+            d_work.rows.interpolated
+                ? fitted_rows / 4
+                : margin + (signal.model.is_fading() && fitted_rows > 8 * margin ? 2 * margin : 0);
         const int limit = d_framer && !signal.end ? d_framer->unchecked : INT_MAX;
         const int count = std::min(fitted_rows - overlap, limit) / per_symbol * per_symbol;
         if (count > 0)
@@ -357,8 +408,10 @@ follower::outcome follower::advance(const sample_view& view,
         else if (!result.summary.cut)
             return outcome::starved;
         signal.doubted = failed || count <= 0;
+        signal.trusted =
+            std::max(signal.trusted, signal.row + (failed ? fitted_rows - std::max(count, 0) : 0));
         recentre(signal, count > 0 ? shift : 0);
-        const int64_t unconfirmed = signal.row - std::max(signal.confirmed, signal.trusted);
+        const int64_t unconfirmed = signal.row - std::max(signal.confirmed, signal.last_frame);
         signal.stalls = count > 0 ? 0 : signal.stalls + 1;
         if (signal.stalls < 3 && (signal.end || unconfirmed < (d_framer ? patience : patience / 8)))
             return outcome::going;

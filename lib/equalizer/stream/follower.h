@@ -47,18 +47,19 @@ private:
 
     extent find_extent(const sample_view& view, const link& signal) const;
     int rows_to(const link& signal, const acquisition& next) const;
+    bool has_frames_to_interpolate(const link& signal, const mark_list& marks, int most) const;
     void set_prior(const sample_view& view, link& signal, mark_list& marks);
     fitted
     fit(const sample_view& view, link& signal, mark_list& marks, const extent& rows, bool checked);
     fitted
     refit_doubted(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
     void try_rivals(const sample_view& view,
-                    double snr,
+                    link& signal,
                     mark_list& marks,
                     bool failed,
                     std::optional<acquisition>& successor);
     bool recentre(link& signal, int shift) const;
-    void commit(link& signal, int count, const fit_summary& summary);
+    void commit(link& signal, int count, const fit_summary& summary, bool superseded = false);
 
     const layout& d_sizes;
     workspace& d_work;

@@ -12,9 +12,9 @@ namespace {
 // Radians by which a frame's phase may differ from the link's, besides three standard deviations.
 constexpr double phase_tolerance = 0.25;
 
-// A carrier whose phase can be foretold this well, in radians squared, for so many rows does not
-// slip.
-constexpr double slippery_var = 0.01, slip_rows = 256;
+// A step of phase is taken for a slip if the carrier has this share of the wander that makes slips
+// likely.
+constexpr double slippery_share = 0.1;
 
 } // namespace
 
@@ -38,24 +38,37 @@ void framer::fill(const link::frame& frame)
         rows.known[static_cast<int>(k)] = header_symbol;
 }
 
+void framer::start_over()
+{
+    if (!findings.empty())
+        retract(*d_link, *d_marks, d_link->row + findings.front().row);
+    std::tie(d_link->last_frame, d_link->frame_period) = d_timing;
+    segment& rows = d_work.rows;
+    std::fill_n(rows.known.data(), rows.rows + rows.lead, unknown_symbol);
+    for (const link::frame& each : d_link->frames)
+        fill(each);
+    d_next = d_marks->begin();
+    d_end = d_marks->end();
+    findings.clear();
+    unchecked = INT_MAX;
+    d_sighting.reset();
+}
+
 void framer::begin(const sample_view& view, link& signal, mark_list& marks)
 {
     d_view = &view;
     d_link = &signal;
-    d_next = marks.begin();
-    d_end = marks.end();
+    d_marks = &marks;
+    d_timing = {signal.last_frame, signal.frame_period};
     findings.clear();
-    unchecked = INT_MAX;
     slip.reset();
-    d_sighting.reset();
     confirmed = false;
     std::vector<link::frame>& frames = signal.frames;
     const int64_t length =
         d_sizes.frame.known.back() + 1 + d_sizes.given.header_length + 2 * d_sizes.reach;
     while (!frames.empty() && frames.front().start + length < signal.row)
         frames.erase(frames.begin());
-    for (const link::frame& each : frames)
-        fill(each);
+    start_over();
 }
 
 //! The slip is put where the tracker's decisions fit worst.
@@ -116,6 +129,11 @@ bool framer::joins_frame(mark& candidate, int mark_row)
             candidate.start = d_link->position_of(d_sizes, each.start);
             return true;
         }
+        // A frame's own known symbols may be like its first ones.
+        if (candidate.id < 0 && after > 0 && after < d_sizes.frame.known.back()) {
+            candidate.status = mark::state::stray;
+            return true;
+        }
     }
     return false;
 }
@@ -145,8 +163,19 @@ void framer::approach(const waypoint& at)
             unchecked = row - before;
             break;
         }
-        if (const auto found = d_link->end ? std::nullopt : d_check.find(*d_view, model, at, row))
+        if (d_link->end) // whatever follows a burst is acquired afresh
+            break;
+        const auto found = d_check.find(*d_view, model, at, row);
+        // In a deep fade a frame may not show, but one that is marked where it is due is there.
+        const int64_t due = d_link->last_frame - probe.end + d_link->frame_period - d_link->row;
+        const bool is_due =
+            d_link->frame_period > 0 && row - due >= -d_sizes.reach && row - due <= before;
+        const double phase =
+            at.phase + static_cast<double>(due + probe.begin - at.next.begin) * at.rate;
+        if (found)
             d_sighting = {&*d_next, *found};
+        else if (d_work.rows.interpolated && d_next->id >= 0 && is_due)
+            d_sighting = {&*d_next, {static_cast<int>(due), phase, 1}};
         else
             findings.push_back({&*d_next, finding::verdict::no_frame, row, row + probe.end});
     }
@@ -163,7 +192,8 @@ double framer::anchor(double phase, double phase_var, bool tracked)
 {
     link& signal = *d_link;
     const int row = next_anchor();
-    const auto [candidate, found] = *std::exchange(d_sighting, std::nullopt);
+    const auto [candidate, found] = d_sighting.value();
+    d_sighting.reset();
     const int further =
         found.row + d_sizes.frame.finding.begin - row; // if it lies outside the segment
     const double turn = found.phase - phase - further * d_at->rate;
@@ -178,10 +208,15 @@ double framer::anchor(double phase, double phase_var, bool tracked)
     if (d_sizes.shape.differential)
         own += std::exchange(slipped, 0);
     const link_model& model = signal.model;
-    const bool slippery = signal.ambiguous || model.is_fading() ||
-                          model.carrier.variance_at(slip_rows) > slippery_var;
-    const bool agrees = std::abs(rest) < phase_tolerance + 3 * std::sqrt(turn_var) &&
-                        start % per_symbol == 0 && (slipped == 0 || (slippery && tracked));
+    const bool slippery =
+        signal.ambiguous || model.is_fading() || signal.slipperiness() > slippery_share;
+    // Before a midamble, the step more likely lies where the frame begins.
+    const bool any_phase = !tracked && d_work.rows.interpolated; // the taps take it up
+    slipped = any_phase ? 0 : slipped;
+    const bool agrees = (any_phase || std::abs(rest) < phase_tolerance + 3 * std::sqrt(turn_var)) &&
+                        start % per_symbol == 0 &&
+                        (slipped == 0 || (slippery && tracked &&
+                                          (signal.ambiguous || d_sizes.frame.finding.begin == 0)));
     findings.push_back({candidate, agrees ? finding::verdict::frame : finding::verdict::other_phase,
                         found.row, found.row + probe_end});
     if (agrees) {
@@ -189,6 +224,8 @@ double framer::anchor(double phase, double phase_var, bool tracked)
             mend_slip(row, found.row, slipped);
         fill(signal.frames.emplace_back(link::frame{start, phasor(own)}));
         joins_frame(*candidate, found.row);
+        if (start + probe_end > signal.last_frame)
+            signal.frame_period = start + probe_end - signal.last_frame;
         signal.last_frame = start + probe_end;
         signal.ambiguous = false;
         confirmed = true;

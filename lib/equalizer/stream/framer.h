@@ -26,6 +26,7 @@ public:
     void approach(const waypoint& at) override;
     int next_anchor() const override;
     double anchor(double phase, double phase_var, bool tracked) override;
+    void start_over() override;
 
     //! Forgets the frames that begin at a row or later, and lets their marks wait again.
     void retract(link& signal, mark_list& marks, int64_t row) const;
@@ -55,6 +56,8 @@ private:
     frame_check d_check;
     const sample_view* d_view = nullptr;
     link* d_link = nullptr;
+    std::pair<int64_t, int64_t> d_timing; // the link's last frame and period, before the walk
+    mark_list* d_marks = nullptr;
     mark_list::iterator d_next, d_end;
     std::optional<sighting> d_sighting;
     std::optional<waypoint> d_at;

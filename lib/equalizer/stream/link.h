@@ -38,6 +38,14 @@ struct link {
     {
         return model.time_of(sizes, rows) + lag * sizes.sps;
     }
+    //! From about 1 on, the carrier wanders enough to slip now and then.
+    double slipperiness() const
+    {
+        constexpr double slipping_var = 0.1, rows = 256; // radians squared, in so many
+        trend::covariance walk;
+        walk.advance(rows, model.carrier.noise);
+        return walk.level / slipping_var;
+    }
     position position_of(const layout& sizes, int64_t some_row) const
     {
         return first + some_row / sizes.shape.rows_per_symbol;
@@ -56,8 +64,10 @@ struct link {
     int64_t trusted = 0;        //!< the rows before this one have been vouched for by acquisition
     int64_t confirmed = 0;      //!< the last row that a frame or the symbols showed to be right
     int64_t last_frame = 0;     //!< where the known symbols of the last frame ended
+    int64_t frame_period = 0;   //!< from the last frame but one to the last
     std::optional<int64_t> end; //!< of a burst whose length is known
     int stalls = 0;             //!< fits in a row that have decided nothing
+    bool interpolated = false;  //!< its last fit started from frames alone
     bool young = true;          //!< nothing has been decided yet
     bool recentred = false;     //!< its span of taps has been moved while it was young
     bool doubted = false;       //!< the model stopped holding shortly after `row`

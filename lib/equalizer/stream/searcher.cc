@@ -20,6 +20,8 @@ constexpr double least_symbol_evidence = 0.04, least_total_evidence = 12;
 constexpr int block_rows = 64, least_run = 128;
 constexpr int trial_rows = 448;
 
+constexpr double poor_oscillator = 5e-4; // radians squared a row
+
 // Decisions this reliable leave no other start worth trying.
 constexpr double clean_error = 2e-3;
 
@@ -97,7 +99,7 @@ searcher::try_mark(const sample_view& view, mark_list& marks, mark& candidate, d
     candidate.tried = true;
     std::optional<trained_start::result> found = d_trained->find(view, candidate.sample);
     const double needed = d_sizes.scattered
-                              ? 0
+                              ? (rival_snr > 0 ? 0 : -HUGE_VAL)
                               : std::clamp(evidence_per_symbol * d_sizes.frame.learning.known,
                                            least_evidence, most_evidence);
     if (found && found->evidence > needed + (rival_snr > 0 ? rival_evidence : 0) &&
@@ -139,30 +141,53 @@ searcher::try_model(const sample_view& view, link_model model, int most_rows, bo
     return trial{std::move(model), evidence * count / plan.rows, error};
 }
 
-std::optional<searcher::trial> searcher::try_blind(const sample_view& view, int64_t first, int rows)
+std::optional<searcher::trial>
+searcher::try_blind(const sample_view& view, int64_t first, int rows, bool pilots)
 {
     if (!d_blind)
         d_blind.emplace(d_sizes, d_work);
-    // Few points can be acquired from few rows, over which the channel and the carrier move less.
-    constexpr int few_rows = 512;
     std::optional<trial> best;
-    for (const int length :
-         {d_sizes.symbols.size() <= 4 && rows > 2 * few_rows ? few_rows : 0, rows}) {
-        if (length == 0 || !d_blind->load(view, first, length))
-            continue;
-        for (int start = 0; start < modulus_equalizer::starts; ++start) {
+    const auto attempt = [&](int offset, int length, int skew) {
+        if (!d_blind->load(view, first + static_cast<int64_t>(offset * d_sizes.sps), length, skew,
+                           pilots))
+            return false;
+        for (int start = 0;
+             start < modulus_equalizer::starts && !(best && best->error < clean_error); ++start) {
             std::optional<link_model> model = d_blind->find(start);
-            if (!model)
-                continue;
-            inherit_wander(*model);
-            std::optional<trial> found = try_model(
-                view, std::move(*model), std::min(trial_rows, rows - 2 * d_sizes.margin), false);
-            if (found && (!best || found->evidence > best->evidence))
-                best = std::move(found);
-            if (best && best->error < clean_error)
-                return best;
+            if (model)
+                inherit_wander(*model);
+            // Among many points, phase noise must be allowed for before it can be seen.
+            for (int noisy = 0; model && noisy <= (d_sizes.symbols.size() > 4 ? 1 : 0); ++noisy) {
+                model->carrier.noise.level += noisy * poor_oscillator;
+                std::optional<trial> found = try_model(
+                    view, *model, std::min(trial_rows, length - 2 * d_sizes.margin), false);
+                if (found &&
+                    (!best || found->evidence > best->evidence + noisy * least_symbol_evidence))
+                    best = std::move(found);
+                if (best && best->error < clean_error)
+                    break;
+            }
         }
-    }
+        return true;
+    };
+    const auto found = [&](double evidence) {
+        return best && (best->error < clean_error || best->evidence > evidence);
+    };
+
+    // Few points can be acquired from few rows, over which the channel and the carrier move less;
+    // and a burst may lie among noise of its own power.
+    constexpr int few_rows = 512, stride = 768;
+    constexpr double clear_evidence = 0.4;
+    const bool in_pieces = d_sizes.symbols.size() <= 4 && rows > 2 * few_rows;
+    if (in_pieces)
+        attempt(0, few_rows, 0);
+    const bool not_gaussian = !found(HUGE_VAL) && attempt(0, rows, 0);
+    for (int offset = stride; in_pieces && offset + few_rows <= rows && !found(0); offset += stride)
+        attempt(offset, few_rows, 0);
+    for (int skew = -2;
+         skew <= 2 && not_gaussian && !d_sizes.symbols.is_real && !found(clear_evidence); ++skew)
+        if (skew != 0 && rows > 2 * few_rows)
+            attempt(0, rows, skew * d_sizes.phases);
     return best;
 }
 
@@ -184,7 +209,8 @@ void searcher::improve_scattered(const sample_view& view, acquisition& found)
     const auto rows = static_cast<int>(std::min<double>(
         d_sizes.blind_rows,
         static_cast<double>(view.end - found.sample) / d_sizes.sps - 2 * d_sizes.margin));
-    const std::optional<trial> blind = done ? std::nullopt : try_blind(view, found.sample, rows);
+    const std::optional<trial> blind =
+        done ? std::nullopt : try_blind(view, found.sample, rows, true);
     if (blind) {
         link_model model = blind->model;
         knot& at = d_work.rows.knots[0];
@@ -224,7 +250,7 @@ void searcher::learn_from_probe(const sample_view& view, link_model& model)
 {
     const pattern::probe& probe = d_sizes.frame.learning;
     fit_plan plan = plan_fit(model, probe.size(), true, d_work);
-    if (plan.agile || probe.known < 32 || d_sizes.given.real)
+    if (plan.manner.agile || probe.known < 32 || d_sizes.given.real)
         return;
     plan.rows = probe.size();
     plan.track = false;
@@ -437,7 +463,7 @@ searcher::untagged(const sample_view& view, double earliest, double until, doubl
             const int skipped = samples.rows > trial_rows ? block_rows : 0;
             if (auto found =
                     try_blind(view, samples.begin + static_cast<int64_t>(skipped * d_sizes.sps),
-                              samples.rows - skipped)) {
+                              samples.rows - skipped, false)) {
                 started.emplace(std::move(found->model));
                 started->lag = started->model.strongest_tap(d_sizes) +
                                (d_last ? d_last->lag - d_last->model.strongest_tap(d_sizes) : 0);

@@ -55,7 +55,7 @@ private:
     run steady_run(const sample_view& view, int64_t from, int64_t end) const;
     std::optional<trial>
     try_model(const sample_view& view, link_model model, int most_rows, bool framed);
-    std::optional<trial> try_blind(const sample_view& view, int64_t first, int rows);
+    std::optional<trial> try_blind(const sample_view& view, int64_t first, int rows, bool pilots);
     std::optional<link> resume(const sample_view& view, const run& samples);
     void improve_scattered(const sample_view& view, acquisition& found);
     void learn_from_probe(const sample_view& view, link_model& model);
