@@ -22,8 +22,7 @@ constexpr double tolerable_timing_var = 1e-3;
 // Under this, the tracker errs on more than one symbol in ten, and would mislead EM.
 constexpr double least_error_exponent = 1.7;
 
-// Under this, a wide loop would follow its own wrong decisions among many points, which then pass
-// for phase noise.
+// Under this, a wide loop would follow its own wrong decisions which then pass for phase noise.
 constexpr double agile_error_exponent = 4.5;
 
 // Rows that a colour of the noise or an image is looked for in, while none has been found.
@@ -160,9 +159,8 @@ fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work
         work.rows.set_taps(scratch, model.response.level.data(), model.response.slope.data());
         work.detector.chooser.study(scratch.taps, model.noise_var);
         plan.track = work.detector.chooser.error_exponent() > least_error_exponent;
-        plan.manner.agile = young && plan.track &&
-                            (sizes.symbols.size() <= 4 ||
-                             work.detector.chooser.error_exponent() > agile_error_exponent);
+        plan.reliable = work.detector.chooser.error_exponent() > agile_error_exponent;
+        plan.manner.agile = young && plan.reliable;
     }
     // Among many points, one wrong decision can cost the tracker its lock.
     plan.manner.careful = sizes.symbols.size() > 4;
@@ -215,7 +213,7 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
         measure(rows, model);
         if (check(plan, model, false, work) == rows.rows &&
             check(plan, model, true, work) == rows.rows) {
-            wander_learned = plan.manner.agile || !plan.young;
+            wander_learned = plan.reliable;
             maximize(view, wander_learned, model, work);
         }
     }

@@ -41,6 +41,7 @@ struct fit_plan {
     bool young = false;       //!< the model is new or in doubt: how fast it moves is not yet known
     bool interpolate = false; //!< start from the channel at each frame's known symbols instead
     int tracked_rows = 0;     //!< to cut the segment to, if that fails
+    bool reliable = true;     //!< the tracker's decisions are good enough to learn the wander from
     tracker::manner manner;
     //! The rows [check_from, check_to) are checked before anything is learned from them, and the
     //! segment ends where the model stops holding.

@@ -36,7 +36,7 @@ tracker::tracker(const segment& rows)
 void tracker::find_gains(int count)
 {
     const double information = gain_rows * d_power / d_filter.quadrature_var;
-    constexpr double deviations = 2.5; // beyond which an error is more likely an impulse's
+    constexpr double deviations = 3.5; // beyond which an error is more likely an impulse's
     const double phase_var = d_spread.level + gain_rows * d_wander.level;
     d_largest_error = static_cast<float>(std::min<double>(
         d_power,

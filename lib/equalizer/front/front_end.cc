@@ -16,6 +16,10 @@ constexpr double delays_per_row = 1024; // a timing error of -60 dB
 
 // A Gaussian sample has more than this many times the usual power once in 1e9.
 constexpr float blanking_ratio = 21;
+
+// Through a channel that favours DC, the data's own mean reaches this many times its usual power.
+constexpr double chance_mean = 25;
+
 constexpr float mean_over_median = 1.44F;
 
 } // namespace
@@ -94,7 +98,21 @@ bool front_end::level(const sample_view& view, int64_t first, int64_t end, link_
         // A mean that the data could have by chance is left for EM to judge.
         const complex_d mean = sum / kept;
         const double power = total / kept - std::norm(mean);
-        model.dc[antenna] = std::norm(mean) * kept > 9 * d_sizes.sps * power ? cfloat(mean) : 0;
+        model.dc[antenna] =
+            std::norm(mean) * kept > 2 * chance_mean * d_sizes.sps * power ? cfloat(mean) : 0;
+        // The samples around, signal or silence, tell the DC better, unless it has just changed.
+        const auto reach = static_cast<int64_t>(512 * d_sizes.sps);
+        const int64_t from = std::max(view.begin, first - reach);
+        const auto around = static_cast<int>(std::min(view.end, first + count + reach) - from);
+        const sample_survey sums =
+            count < reach ? survey(view.at(antenna, from), around) : sample_survey{};
+        const complex_d wide = sums.sum / static_cast<double>(around);
+        if (count < reach && std::norm(wide - mean) * kept < chance_mean * d_sizes.sps * power)
+            model.dc[antenna] =
+                std::norm(wide) * around >
+                        chance_mean * d_sizes.sps * (sums.energy / around - std::norm(wide))
+                    ? cfloat(wide)
+                    : 0;
         const bool alive = power > faintest && power > rounding * total / kept;
         model.gain[antenna] = alive ? static_cast<float>(1 / std::sqrt(power)) : HUGE_VALF;
         least_gain = std::min(least_gain, model.gain[antenna]);

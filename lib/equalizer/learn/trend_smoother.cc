@@ -53,7 +53,6 @@ trend_smoother::log_likelihood(const trend& prior, const trend::wander& noise, b
         level[c] = prior.level[c];
         slope[c] = rests && noise.slope == 0 ? 0 : prior.slope[c];
     }
-    const double outlier = d_size == 1 ? 6 : HUGE_VAL; // a vector's messages are of many rows
     double cost = 0, spreads = 0, product = 1, now = 0;
     const double* mean = d_means.data();
     for (const point& each : d_points) {
@@ -61,16 +60,13 @@ trend_smoother::log_likelihood(const trend& prior, const trend::wander& noise, b
         spread.advance(rows, noise);
         const trend::covariance before = spread;
         const double precision = spread.observe(each.information);
-        double own = 0;
         for (int c = 0; c < d_size; ++c) {
             const double predicted = level[c] + rows * (slope[c] + bend / 2);
             const double miss = *mean++ - predicted;
             level[c] = predicted + before.level * precision * miss;
             slope[c] += bend + before.cross * precision * miss;
-            own += precision * miss * miss;
+            cost += precision * miss * miss;
         }
-        // One message that an impulse has spoilt must not pass for wander either.
-        cost += own < outlier ? own : outlier * (1 + std::log(own / outlier));
         product *= 1 + each.information * before.level;
         if (product > 1e100)
             spreads += std::log(std::exchange(product, 1));

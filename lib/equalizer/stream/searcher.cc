@@ -138,7 +138,7 @@ searcher::try_model(const sample_view& view, link_model model, int most_rows, bo
         return std::nullopt;
     const double error = sum(rows.error.data(), count) / static_cast<double>(count);
     look_back(model, d_work);
-    return trial{std::move(model), evidence * count / plan.rows, error};
+    return trial{std::move(model), evidence * count / plan.rows - 1 / std::sqrt(count), error};
 }
 
 std::optional<searcher::trial>
