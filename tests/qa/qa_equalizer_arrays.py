@@ -9,7 +9,7 @@ import numpy as np
 from gnuradio import emmp
 
 from flowgraphs import run
-from links import Link, multipath
+from links import PROAKIS_C, Link, multipath
 
 sys.path.append(str(Path(__file__).resolve().parents[2] / "examples"))
 import turbo  # noqa: E402
@@ -98,6 +98,16 @@ class FindFrames(unittest.TestCase):
 
 
 class Priors(unittest.TestCase):
+    def test_sure_priors_leave_the_matched_filters_llrs(self):
+        """With every other symbol known, a symbol's LLR is that of its own echoes alone."""
+        link = Link(7, "bpsk", 8).through(PROAKIS_C).noise(4)
+        found = link.on_arrays(5, prior_llrs=30 * link.sent.real)
+        rest = link.received - np.convolve(link.sent, PROAKIS_C)[:len(link.sent)]
+        matched = np.correlate(rest, PROAKIS_C, "full")[4:] + link.sent * np.sum(PROAKIS_C**2)
+        expected = (4 * matched.real / link.noise_var)[link.is_data][:-8]
+        llrs = found.llrs[link.places(found)][link.is_data][:-8]
+        self.assertLess(np.std(llrs - expected), 0.1 * np.std(expected))
+
     def test_priors_of_zero_change_no_decision(self):
         link = multipath(8).noise(14)
         plain, zeros = link.on_arrays(5), link.on_arrays(5, prior_llrs=np.zeros(2 * len(link.sent)))

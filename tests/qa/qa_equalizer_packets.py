@@ -8,7 +8,7 @@ import pmt
 from gnuradio import blocks, emmp, gr, pdu
 
 from flowgraphs import run, sink, wait_until
-from links import Link, channel, multipath
+from links import Link, channel, multipath, spoilt_burst_lengths
 from signals import white
 
 
@@ -22,6 +22,9 @@ def tagged(result, port, key):
 
 
 class Bursts(unittest.TestCase):
+    def test_clean_bursts_of_every_length(self):
+        self.assertEqual(spoilt_burst_lengths(0), [])
+
     def test_a_bursts_last_symbol_is_tagged(self):
         for options in ({}, {"frame_length": 300}):
             with self.subTest(options):

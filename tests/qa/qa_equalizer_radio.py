@@ -38,11 +38,26 @@ class Impairments(unittest.TestCase):
         link.received *= np.exp(1e-5j * np.arange(len(link.received)) ** 2 / 2)
         self.assertEqual(link.array_ser(5), 0)
 
+    def test_phase_noise(self):
+        for name, step, snr_db in [("qpsk", 0.05, 18), ("16qam", 0.03, 24)]:
+            for seed in range(4):
+                with self.subTest(name, seed=seed):
+                    link = multipath(seed, name).phase_noise(step).noise(snr_db)
+                    self.assertLess(link.array_ser(5), 1e-3)
+
     def test_an_iq_image(self):
         for seed in range(3):
             with self.subTest(seed=seed):
                 link = multipath(seed, "16qam").offset(0.01 * seed).noise(22).image(-10)
                 self.assertLess(link.array_ser(5), 1e-3)
+
+    def test_sparse_pilots(self):
+        for num_taps in (5, 15):
+            with self.subTest(num_taps=num_taps):
+                link = multipath(1, "16qam", 4, frame=1550, known=range(0, 1550, 50)).noise(23)
+                found = link.on_arrays(num_taps)
+                self.assertLess(link.array_wrong(found).mean(), 1e-3)
+                self.assertAlmostEqual(found.estimates[0]["snr_db"], 23, delta=1)
 
     def test_it_locks_again_with_no_new_tag(self):
         """One frame's tag, then a break at symbol 6000."""
