@@ -9,6 +9,9 @@ namespace {
 // Rows free of unknown symbols that least squares needs, for each tap.
 constexpr int rows_per_tap = 2;
 
+// Over more rows than this, a slow drift is better left to the tracker.
+constexpr double longest_gap = 512;
+
 // The taps between two frames may miss by this share of the squared distance between points.
 constexpr double tolerable_error = 0.2;
 
@@ -104,7 +107,7 @@ bool pilot_interpolator::run(segment& rows, link_model& model, guide& frames)
     d_smoother.learn_wander(prior, {{0, model.energy()}, true}, d_sizes.given.window);
     // The variance of an integrated random walk midway between many known points is q T^3 / 90.
     const double error = size * prior.noise.slope * std::pow(widest_gap, 3) / 90;
-    if (d_smoother.count() < 3 || error == 0 ||
+    if (d_smoother.count() < 3 || error == 0 || widest_gap > longest_gap ||
         error > tolerable_error * d_sizes.symbols.min_distance * std::max(1., model.energy())) {
         frames.start_over();
         rows.interpolated = false;

@@ -100,12 +100,10 @@ bool front_end::level(const sample_view& view, int64_t first, int64_t end, link_
         const double power = total / kept - std::norm(mean);
         model.dc[antenna] =
             std::norm(mean) * kept > 2 * chance_mean * d_sizes.sps * power ? cfloat(mean) : 0;
-        // The samples around, signal or silence, tell the DC better, unless it has just changed.
-        const auto reach = static_cast<int64_t>(512 * d_sizes.sps);
-        const int64_t from = std::max(view.begin, first - reach);
-        const auto around = static_cast<int>(std::min(view.end, first + count + reach) - from);
-        const sample_survey sums =
-            count < reach ? survey(view.at(antenna, from), around) : sample_survey{};
+        // With those that follow, signal or silence, they tell the DC better, unless it changes.
+        const auto reach = static_cast<int64_t>(1024 * d_sizes.sps);
+        const auto around = static_cast<int>(std::min(view.end - first, reach));
+        const sample_survey sums = count < reach ? survey(samples, around) : sample_survey{};
         const complex_d wide = sums.sum / static_cast<double>(around);
         if (count < reach && std::norm(wide - mean) * kept < chance_mean * d_sizes.sps * power)
             model.dc[antenna] =

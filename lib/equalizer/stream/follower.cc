@@ -273,22 +273,27 @@ void follower::try_rivals(const sample_view& view,
                        signal.row + each.row <= signal.trusted + d_sizes.margin) ||
                       d_evidence < hopeless_evidence
                 : each.kind == verdict::other_phase || !sure || (slippery && candidate.id >= 0);
-        if (wanted && !candidate.tried && !d_starts.can_try(view, candidate)) {
+        // The next segment will show whether the link holds through the known symbols.
+        const bool can_wait = !covered && !failed &&
+                              each.row - trained_start::rows_before(d_sizes) > 2 * d_sizes.margin;
+        if (wanted && !candidate.tried && each.kind != verdict::frame &&
+            (can_wait || !d_starts.can_try(view, candidate))) {
             d_framer->unchecked =
                 std::min(d_framer->unchecked, each.row - trained_start::rows_before(d_sizes));
             break;
         }
-        if (wanted && !candidate.tried)
+        if (wanted && !candidate.tried && d_starts.can_try(view, candidate))
             successor = d_starts.try_mark(
                 view, marks, candidate,
-                each.probe_end <= rows.rows && d_evidence > adverse_evidence ? snr : 0);
+                (!failed || each.probe_end <= rows.rows) && d_evidence > adverse_evidence ? snr
+                                                                                          : 0);
         // A frame is not kept until the link has held through its known symbols.
         if (!successor && each.kind == verdict::frame && !covered &&
             each.row > 2 * d_sizes.margin) {
             d_framer->unchecked = std::min(d_framer->unchecked, each.row - d_sizes.reach);
             d_framer->retract(signal, marks, signal.row + each.row);
         }
-        if (!successor && each.kind != verdict::frame && (covered || candidate.tried))
+        if (!successor && each.kind != verdict::frame && (covered || wanted))
             candidate.status = mark::state::stray;
     }
 }

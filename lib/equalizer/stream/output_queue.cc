@@ -89,7 +89,7 @@ void output_queue::pass_through(const sample_view& view, position until)
 
         const arrays out = append(next, next_time);
         for (int k = 0; k < next.count; ++k) {
-            const auto n = static_cast<int>(k * next.step + 0.5);
+            const auto n = std::lrint(k * next.step);
             const cfloat sample = n < count ? *view.at(0, first + n) : 0;
             out.symbols[k] = std::norm(sample) < 1e30F ? sample * gain : 0;
         }

@@ -36,7 +36,7 @@ void receiver::restart(double time, position first, std::optional<double> shift)
     d_seen = d_not_before = static_cast<int64_t>(std::floor(time));
     d_oldest = INT64_MIN;
     if (d_frame_search)
-        d_frame_search->restart(d_seen);
+        d_frame_search->restart(d_seen - std::llround(d_sizes.reach * d_sizes.sps));
     d_successor.reset();
     d_marks.clear();
     d_tags.clear();
@@ -118,7 +118,9 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
 {
     const double now = d_output.time_of(d_output.end());
     for (auto next = d_marks.begin(); !d_successor && next != d_marks.end(); ++next) {
-        if (next->status != mark::state::waiting || next->tried)
+        const bool passed = next->status == mark::state::stray &&
+                            static_cast<double>(next->sample) < now - d_sizes.reach * d_sizes.sps;
+        if (next->status == mark::state::placed || next->tried || passed)
             continue;
         if (!d_searcher.can_try(view, *next))
             break;
@@ -158,8 +160,14 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
 
 void receiver::work(const sample_view& view, position until, bool whole_hop)
 {
-    if (d_frame_search)
+    // A link must not run ahead of the search for its frames.
+    sample_view searched = view;
+    if (d_frame_search) {
         find_frames(view);
+        if (!view.ended)
+            searched.end =
+                std::clamp<int64_t>(std::llround(d_frame_search->searched()), view.begin, view.end);
+    }
     const auto last = static_cast<double>(view.end - 1);
     for (;;) {
         const position end =
@@ -173,8 +181,8 @@ void receiver::work(const sample_view& view, position until, bool whole_hop)
         if (!wanted &&
             (d_sizes.lookahead < worthwhile_rows || d_output.end() - end > d_sizes.lookahead))
             return;
-        const auto outcome =
-            d_follower.advance(view, *d_link, d_marks, d_successor, wanted ? 0 : worthwhile_rows);
+        const auto outcome = d_follower.advance(d_link->end ? view : searched, *d_link, d_marks,
+                                                d_successor, wanted ? 0 : worthwhile_rows);
         if (outcome == follower::outcome::ended ||
             (outcome == follower::outcome::starved && view.ended && wanted))
             end_link();

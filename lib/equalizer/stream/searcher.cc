@@ -102,9 +102,18 @@ searcher::try_mark(const sample_view& view, mark_list& marks, mark& candidate, d
                               ? (rival_snr > 0 ? 0 : -HUGE_VAL)
                               : std::clamp(evidence_per_symbol * d_sizes.frame.learning.known,
                                            least_evidence, most_evidence);
-    if (found && found->evidence > needed + (rival_snr > 0 ? rival_evidence : 0) &&
-        found->model.energy() / found->model.noise_var > std::min(rival_snr / 4, clear_snr))
-        return acquisition{std::move(found->model), candidate.sample};
+    // A mark that the frame search has made is the best of very many places already.
+    constexpr double searched_factor = 1.6;
+    if (found &&
+        found->evidence >
+            needed * (candidate.id < 0 && d_sizes.given.find_frames ? searched_factor : 1)) {
+        const double snr = found->model.energy() / found->model.noise_var;
+        if (rival_snr == 0 ||
+            (found->evidence > needed + rival_evidence && snr > std::min(rival_snr / 4, clear_snr)))
+            return acquisition{std::move(found->model), candidate.sample};
+        candidate.tried = false; // the link may yet end before it
+        return std::nullopt;
+    }
     for (mark& each : marks) { // the search has covered most of what theirs would
         const auto after = static_cast<double>(each.sample - candidate.sample);
         each.tried = each.tried || (after >= 0 && after <= 2 * d_sizes.sps);
@@ -196,7 +205,8 @@ searcher::try_blind(const sample_view& view, int64_t first, int rows, bool pilot
 void searcher::improve_scattered(const sample_view& view, acquisition& found)
 {
     const double step = d_trained->ambiguity();
-    const int aliases = step > 0 ? 2 * static_cast<int>(layout::widest_rate / step + 0.5) : 0;
+    const int aliases =
+        step > 0 ? 2 * static_cast<int>(std::lround(layout::widest_rate / step)) : 0;
     std::optional<trial> best;
     const auto consider = [&](link_model model) {
         std::optional<trial> tried = try_model(view, std::move(model), trial_rows, true);
