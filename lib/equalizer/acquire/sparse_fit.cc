@@ -109,8 +109,10 @@ void sparse_fit::find_residual()
     rate += std::clamp(gradient / curvature, -2. / d_rows, 2. / d_rows);
 }
 
-double
-sparse_fit::run(segment& rows, int first, double start_rate, const std::vector<double>& guess)
+double sparse_fit::run(segment& rows,
+                       int first,
+                       std::optional<double> start_rate,
+                       const std::vector<double>& guess)
 {
     const int branches = d_sizes.branches, middle = length / 2,
               probe = d_sizes.frame.learning.size();
@@ -118,10 +120,13 @@ sparse_fit::run(segment& rows, int first, double start_rate, const std::vector<d
     for (int b = 0; b < branches; ++b)
         power += energy(rows.samples[b] + (first + middle), probe) /
                  static_cast<double>(probe * branches);
-    rate = start_rate;
+    rate = start_rate.value_or(0);
     noise_var = 0.3 * power;
     std::fill(d_misfit.begin(), d_misfit.end(), 0);
     const double least_prior = 1e-7 * power;
+    // With symbols to spare, a weak tap keeps a little, so that it is not taken for an empty one.
+    const double spare_share =
+        d_sizes.frame.learning.known >= 4 * length && !d_sizes.scattered ? 0.3 : 0;
     for (int i = 0; i < length; ++i)
         d_prior[i] = std::max(guess[i] / branches, least_prior);
 
@@ -131,6 +136,7 @@ sparse_fit::run(segment& rows, int first, double start_rate, const std::vector<d
         if (!solve())
             return -HUGE_VAL;
         find_residual();
+        rate = start_rate ? rate : 0;
 
         double used = 0, occam = 0;
         for (int i = 0; i < length; ++i) {
@@ -142,7 +148,7 @@ sparse_fit::run(segment& rows, int first, double start_rate, const std::vector<d
             occam += profile[i] / branches / d_prior[i] - std::log1p(-std::min(share, 1 - 1e-12));
             d_prior[i] = found > (1 + (significance - 1) / std::sqrt(branches)) * chance
                              ? found - chance
-                             : least_prior;
+                             : std::max(least_prior, spare_share * chance);
             d_prior[i] = std::clamp(d_prior[i], least_prior, 4 * power);
         }
         double excess = 0, total = 1e-30, clean_rows = 0;

@@ -16,9 +16,13 @@ class sparse_fit
 public:
     explicit sparse_fit(const layout& sizes);
 
-    //! Tap 0 has the probe's first symbol in row `first`. `guess` is each tap's energy. Returns the
-    //! log-likelihood over that of noise with no frame in it.
-    double run(segment& rows, int first, double start_rate, const std::vector<double>& guess);
+    //! Tap 0 has the probe's first symbol in row `first`. `guess` is each tap's energy. With no
+    //! `start_rate` the carrier stands still. Returns the log-likelihood over that of noise with no
+    //! frame in it.
+    double run(segment& rows,
+               int first,
+               std::optional<double> start_rate,
+               const std::vector<double>& guess);
 
     const int length;         //!< twice a response's, to hold it wherever its strongest tap is
     std::vector<cfloat> taps; //!< `length` for each branch, with the carrier's phase at `centre`

@@ -66,7 +66,16 @@ trained_start::find_with_skew(const sample_view& view, int64_t mark, int skew)
         const double found = delay >= 0 && delay < d_delays ? power[delay] : 0;
         d_guess[i] = std::max(found - usual, 0.05 * usual) / probe.known;
     }
-    const double evidence = d_fit.run(d_rows, first, d_correlator.rates()[rate], d_guess);
+    double evidence = d_fit.run(d_rows, first, d_correlator.rates()[rate], d_guess);
+    // Few symbols let spare taps and an offset stand in for one another; so an offset has its
+    // price.
+    constexpr double price_of_offset = 4;
+    if (probe.known < 32 && !d_sizes.scattered && std::abs(d_fit.rate) * probe.size() < 3) {
+        const double still = d_fit.run(d_rows, first, std::nullopt, d_guess);
+        evidence = still > evidence - price_of_offset
+                       ? still
+                       : d_fit.run(d_rows, first, d_correlator.rates()[rate], d_guess);
+    }
 
     model.carrier.slope[0] += d_fit.rate;
     const int offset = d_work.span.best(model, d_fit.taps.data(), d_fit.length);

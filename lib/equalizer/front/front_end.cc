@@ -182,8 +182,13 @@ void front_end::load_piece(const sample_view& view,
         for (int k = 0; k < count; ++k) {
             const int nearest = static_cast<int>(d_times[k] + middle);
             int missing = 0;
-            for (int i = 0; i < width; ++i)
-                missing += scaled[nearest + i] == cfloat{} ? 1 : 0;
+            for (int i = nearest; i < nearest + width; ++i) { // a sample may also truly be 0
+                const bool seen = i >= before && i < after;
+                missing += scaled[i] == cfloat{} &&
+                                   (!seen || *view.at(antenna, oldest + i) != model.dc[antenna])
+                               ? 1
+                               : 0;
+            }
             if (4 * missing > width)
                 to.usable.data(branch)[first + k] = to.weights.data(branch)[first + k] = 0;
         }

@@ -9,7 +9,8 @@ void learn_offset(segment& rows, link_model& model, bool relearn_wander, trend_s
     smoother.clear(2 * sizes.antennas, 2 * sizes.antennas * model.noise_share);
     for (int j = 0; j < rows.num_knots; ++j) {
         const knot& at = rows.knots[j];
-        const float count = at.weight * static_cast<float>(sizes.phases) + 1e-6F;
+        const float count =
+            at.weight * at.observed_for_taps() * static_cast<float>(sizes.phases) + 1e-6F;
         auto* mean =
             reinterpret_cast<complex_d*>(smoother.add(at.centre(), 2 * count / model.noise_var));
         for (int a = 0; a < sizes.antennas; ++a)

@@ -7,7 +7,7 @@ namespace gr::emmp::equalizer {
 namespace {
 
 // Known symbols that give a channel to about a tenth of the noise, and that data match by chance
-// less often than any stream is long.
+// less often than any stream is long. In deep noise, learning takes twice as many.
 constexpr int known_per_tap = 12;
 constexpr int enough_known = 64;
 
@@ -58,7 +58,7 @@ pattern::pattern(std::vector<cfloat> symbols, int num_taps) : rows(std::move(sym
         return;
     const int least = std::max(12, 2 * num_taps);
     finding = choose_probe(*this, enough_known, least);
-    learning = choose_probe(*this, std::max(enough_known, known_per_tap * num_taps), least);
+    learning = choose_probe(*this, std::max(2 * enough_known, known_per_tap * num_taps), least);
 }
 
 } // namespace gr::emmp::equalizer

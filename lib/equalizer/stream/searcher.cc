@@ -16,6 +16,7 @@ constexpr double rival_evidence = 8, clear_snr = 10;
 
 // Nats a symbol, and in all, that the constellation must have over Gaussian symbols.
 constexpr double least_symbol_evidence = 0.04, least_total_evidence = 12;
+constexpr double clear_evidence = 0.4; // a wrong model does not reach this
 
 constexpr int block_rows = 64, least_run = 128;
 constexpr int trial_rows = 448;
@@ -186,7 +187,6 @@ searcher::try_blind(const sample_view& view, int64_t first, int rows, bool pilot
     // Few points can be acquired from few rows, over which the channel and the carrier move less;
     // and a burst may lie among noise of its own power.
     constexpr int few_rows = 512, stride = 768;
-    constexpr double clear_evidence = 0.4;
     const bool in_pieces = d_sizes.symbols.size() <= 4 && rows > 2 * few_rows;
     if (in_pieces)
         attempt(0, few_rows, 0);
@@ -385,7 +385,7 @@ searcher::run searcher::steady_run(const sample_view& view, int64_t from, int64_
     return found;
 }
 
-std::optional<link> searcher::resume(const sample_view& view, const run& samples)
+std::optional<link> searcher::resume(const sample_view& view, const run& samples, double& evidence)
 {
     const link_model& last = d_last->model;
     double power = 0;
@@ -429,8 +429,12 @@ std::optional<link> searcher::resume(const sample_view& view, const run& samples
     inherit_wander(model);
 
     std::optional<trial> found = try_model(view, model, count, false);
-    if (!found)
+    // Another channel may be fitted a little, at a far lower SNR; that is not this signal going on.
+    const double snr = last.energy() / last.noise_var;
+    if (!found || (found->evidence < clear_evidence &&
+                   found->model.energy() < snr * found->model.noise_var / 4))
         return std::nullopt;
+    evidence = found->error < clean_error ? HUGE_VAL : found->evidence + clear_evidence;
     link started(std::move(found->model));
     started.lag = d_last->lag;
     const double margin = pi / d_sizes.symmetry;
@@ -464,16 +468,18 @@ searcher::untagged(const sample_view& view, double earliest, double until, doubl
                                       ? samples.rows >= least_run && samples.rows > d_tried_rows
                                       : samples.rows >= std::max(2 * least_run, 2 * d_tried_rows);
         std::optional<link> started;
+        double to_beat = 0;
         if (worth_trying && d_last && d_tried_rows == 0)
-            started = resume(view, samples);
+            started = resume(view, samples, to_beat);
         const bool continuous =
             d_last && d_last->row >= continuous_rows && samples.rows >= trial_rows;
-        if (worth_trying && !started && (blind || continuous)) {
+        if (worth_trying && to_beat < HUGE_VAL && (blind || continuous)) {
             // The first block may hold the end of a silence.
             const int skipped = samples.rows > trial_rows ? block_rows : 0;
             if (auto found =
                     try_blind(view, samples.begin + static_cast<int64_t>(skipped * d_sizes.sps),
-                              samples.rows - skipped, false)) {
+                              samples.rows - skipped, false);
+                found && (!started || found->evidence > to_beat)) {
                 started.emplace(std::move(found->model));
                 started->lag = started->model.strongest_tap(d_sizes) +
                                (d_last ? d_last->lag - d_last->model.strongest_tap(d_sizes) : 0);

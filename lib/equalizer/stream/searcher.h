@@ -56,7 +56,8 @@ private:
     std::optional<trial>
     try_model(const sample_view& view, link_model model, int most_rows, bool framed);
     std::optional<trial> try_blind(const sample_view& view, int64_t first, int rows, bool pilots);
-    std::optional<link> resume(const sample_view& view, const run& samples);
+    //! Sets `evidence` to what a blind start must have, to be taken instead.
+    std::optional<link> resume(const sample_view& view, const run& samples, double& evidence);
     void improve_scattered(const sample_view& view, acquisition& found);
     void learn_from_probe(const sample_view& view, link_model& model);
     int step_back(const sample_view& view, link_model& model, int wanted, int certain);
