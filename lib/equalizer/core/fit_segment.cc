@@ -139,7 +139,7 @@ bool can_predict(const layout& sizes, const link_model& model, int row)
 
 fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work)
 {
-    constexpr int shortest = 64, worth_predicting = 448, first_rows = 256, growth = 4;
+    constexpr int shortest = 64, worth_predicting = 1024, first_rows = 256, growth = 4;
     const layout& sizes = work.rows.sizes;
     fit_plan plan;
     plan.young = plan.manner.agile = young;

@@ -30,8 +30,6 @@ void measure(segment& rows, knot& at, const link_model& model, bool reweigh)
     }
     const row_terms terms{rows.misfit.data() + first, rows.phase_gradient.data() + first,
                           rows.signal_power.data() + first};
-    constexpr double negligible = 1e-4; // of the noise
-    const bool matters = squared(largest) * model.energy() > negligible * count * model.noise_var;
     at.offset_gradient = {};
     at.weight = at.noise_energy = at.peak = 0;
     float spread_energy = 0;
@@ -55,9 +53,10 @@ void measure(segment& rows, knot& at, const link_model& model, bool reweigh)
         at.weight += weight / static_cast<float>(sizes.branches);
         at.peak = std::max(at.peak, sums.peak_energy);
 
+        constexpr float negligible = 1e-3F;
         const float uncertain = weight / static_cast<float>(count);
         float spread = 0;
-        for (int t = 0; t < span && matters; ++t) {
+        for (int t = 0; t < span && largest > negligible; ++t) {
             cfloat pull;
             for (int other = 0; other < span; ++other)
                 pull += taps[other] * hermitian_at(rows.covariance, t - other) * deviations[other];
