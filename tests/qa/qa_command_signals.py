@@ -149,8 +149,11 @@ class RealRecordings(CommandTest):
                 start, end = max(found["on"], key=lambda span: span[1] - span[0])
                 samples = stock.baseband(satellite)
                 start += (end - start) // 4  # by when its loops have settled
+                # The stock loops may slip a symbol in one run and not in the next.
                 first, last = (
-                    len(stock.synchronize(satellite, samples[:at // satellite.decimation]))
+                    np.median([len(stock.synchronize(satellite,
+                                                     samples[:at // satellite.decimation]))
+                               for _ in range(7 if satellite.baud < 9600 else 1)])
                     for at in (start, end))
                 counted = (last - first) / (end - start)
                 self.assertAlmostEqual(found["symbol_rate"] / counted, 1, delta=5e-4)
