@@ -1,11 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The cleaner against the usual remedies, the harm that it does, and its speed."""
 
-import os
-import shlex
-import tempfile
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 from gnuradio import emmp
@@ -13,8 +9,7 @@ from scipy import signal
 
 import jammers
 import wanted_signals
-from bench_command import ROUNDS, seconds_of
-from commands import COMMAND
+from bench_command import time_on_lte
 from flowgraphs import run
 from jammers import error_db, power
 from timing import against_fir, print_tables
@@ -118,21 +113,7 @@ def speed():
 
 def command():
     """EMMP_OTHER may hold the command of another build, which is then timed in the same run."""
-    lte = Path(os.environ.get("EMMP_CAPTURES", "")) / "f1890.1_s1.92_g0_1s.bin"
-    if not lte.exists():
-        return print("command: skipped, as EMMP_CAPTURES does not hold the LTE recording")
-    with tempfile.TemporaryDirectory() as folder:
-        samples = Path(folder, "in.cu8").write_bytes(10 * lte.read_bytes()) // 2
-        words = ["clean", f"{folder}/in.cu8", f"{folder}/out", "--rate", "1.92M"]
-        commands = {"emmp clean": COMMAND + words}
-        if "EMMP_OTHER" in os.environ:
-            commands["the other build"] = shlex.split(os.environ["EMMP_OTHER"]) + words
-        times = np.median([[seconds_of(each) for each in commands.values()]
-                           for _ in range(ROUNDS)], axis=0)
-    print(f"{'':24}{'seconds':>9}{'of CPU':>9}{'MS/s':>7}  times as fast as the last")
-    for name, (clock, cpu) in zip(commands, times):
-        print(f"{name:24}{clock:9.2f}{cpu:9.2f}{samples / clock / 1e6:7.1f}  "
-              f"{times[-1, 0] / clock:.1f}")
+    time_on_lte("clean", [[]], output=["out"])
 
 
 if __name__ == "__main__":

@@ -29,16 +29,15 @@ def seconds_of(command):
     return np.array([time.perf_counter(), cpu()]) - start
 
 
-def analyze():
+def time_on_lte(verb, variants, output=()):
+    """Prints a row for each list of options in `variants`; `output` names what the verb writes."""
     lte = Path(os.environ.get("EMMP_CAPTURES", "")) / "f1890.1_s1.92_g0_1s.bin"
     if not lte.exists():
-        return print("analyze: skipped, as EMMP_CAPTURES does not hold the LTE recording")
-    with tempfile.NamedTemporaryFile(suffix=".cu8") as file:
-        samples = file.write(10 * lte.read_bytes()) // 2
-        file.flush()
-        words = ["analyze", file.name, "--rate", "1.92M"]
-        commands = {" ".join(["analyze", *extra]): COMMAND + words + extra
-                    for extra in (["--signals"], [], ["--every-window"])}
+        return print(f"{verb}: skipped, as EMMP_CAPTURES does not hold the LTE recording")
+    with tempfile.TemporaryDirectory() as folder:
+        samples = Path(folder, "in.cu8").write_bytes(10 * lte.read_bytes()) // 2
+        words = [verb, *(f"{folder}/{name}" for name in ("in.cu8", *output)), "--rate", "1.92M"]
+        commands = {" ".join([verb, *extra]): COMMAND + words + extra for extra in variants}
         if "EMMP_OTHER" in os.environ:
             commands["the other build"] = shlex.split(os.environ["EMMP_OTHER"]) + words
         times = np.median([[seconds_of(command) for command in commands.values()]
@@ -47,6 +46,10 @@ def analyze():
     for name, (clock, cpu) in zip(commands, times):
         print(f"{name:24}{clock:9.2f}{cpu:9.2f}{samples / clock / 1e6:7.1f}  "
               f"{times[-1, 0] / clock:.1f}")
+
+
+def analyze():
+    time_on_lte("analyze", [["--signals"], [], ["--every-window"]])
 
 
 if __name__ == "__main__":

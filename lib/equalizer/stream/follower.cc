@@ -325,9 +325,7 @@ void follower::commit(link& signal, int count, const fit_summary& summary, bool 
             rows.error[k] = std::max(rows.error[k], slip_error);
     }
     // Known symbols alone say nothing of the constellation, or of what follows them.
-    const auto data = std::count(rows.known.data(),
-                                 rows.known.data() + std::min(count, 4 * layout::longest_segment),
-                                 unknown_symbol);
+    const auto data = std::count(rows.known.data(), rows.known.data() + count, unknown_symbol);
     const bool holds =
         d_evidence > adverse_evidence && (data >= 16 || signal.confirmed > 0 || signal.end);
     if (holds && (d_evidence > 0 || (d_framer && d_framer->confirmed)))

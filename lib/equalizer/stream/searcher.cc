@@ -29,6 +29,15 @@ constexpr double clean_error = 2e-3;
 // A link this long was a continuous signal, which is worth acquiring blind when it is lost.
 constexpr int64_t continuous_rows = 2048;
 
+//! Gives a segment the symbols of a frame whose first known one lies in row 0.
+void fill_known(segment& rows)
+{
+    const pattern& frame = rows.sizes.frame;
+    for (int k = 0; k < rows.rows; ++k)
+        if (const cfloat symbol = frame.at(frame.learning.begin + k); symbol != cfloat{})
+            rows.known[k] = pack(symbol);
+}
+
 } // namespace
 
 searcher::searcher(const layout& sizes, workspace& work) : d_sizes(sizes), d_work(work)
@@ -136,10 +145,8 @@ searcher::try_model(const sample_view& view, link_model model, int most_rows, bo
     plan.check_to = plan.rows;
     load_segment(view, model, plan, d_work);
     segment& rows = d_work.rows;
-    for (int k = 0; framed && k < rows.rows; ++k)
-        if (const cfloat symbol = d_sizes.frame.at(d_sizes.frame.learning.begin + k);
-            symbol != cfloat{})
-            rows.known[k] = pack(symbol);
+    if (framed)
+        fill_known(rows);
     if (!fit_segment(view, plan, model, d_work).learned)
         return std::nullopt;
     const int count = std::max(1, rows.rows - d_sizes.memory);
@@ -267,9 +274,7 @@ void searcher::learn_from_probe(const sample_view& view, link_model& model)
     link_model tried = model;
     load_segment(view, tried, plan, d_work);
     segment& rows = d_work.rows;
-    for (int k = 0; k < rows.rows; ++k)
-        if (const cfloat symbol = d_sizes.frame.at(probe.begin + k); symbol != cfloat{})
-            rows.known[k] = pack(symbol);
+    fill_known(rows);
     open_link(rows, tried, true);
     if (!fit_segment(view, plan, tried, d_work).learned ||
         tried.carrier.variance_at(1) == model.carrier.variance_at(1))
