@@ -21,6 +21,8 @@ line_finder::line line_finder::find(int count, double low, double high)
     const double left = std::abs(at(peak - 1)), top = std::abs(at(peak)),
                  right = std::abs(at(peak + 1));
     const double between = (right - left) / (2 * std::max(2 * top - left - right, 1e-30));
+    if (!std::isfinite(between))
+        return {low, 0, 0};
     const double rate = (static_cast<double>(peak) + std::clamp(between, -0.5, 0.5)) * step;
     return {rate, std::arg(at(peak)) - rate * middle,
             top * top / (squared_norm(d_values.data(), count) + 1e-30)};

@@ -11,12 +11,13 @@ std::optional<double> find_oversampling(const cfloat* samples, int count)
     // Chance gives such a line less than once in 1e7 tries; and samples of different symbols differ
     // by twice their power, unless echoes join them.
     constexpr double least_line = 24, largest_steps = 1.4;
-    count = std::min(count - 1, line_finder::longest);
+    count = std::min(count, line_finder::longest);
     const sample_survey sums = survey(samples, count);
     const double power = (sums.energy - std::norm(sums.sum) / count) / count;
     if (sums.unusable > 0 || !(power > 1e-30))
         return std::nullopt;
     line_finder lines;
+    --count; // from here on, of the steps between samples
     double mean = 0;
     for (int k = 0; k < count; ++k) {
         const double step = std::norm(complex_d(samples[k + 1] - samples[k])) / power;
