@@ -7,8 +7,9 @@ declare -A debian_packages=(
              libsndfile1-dev libmatio-dev zlib1g-dev
              pybind11-dev python3-dev python3-numpy python3-scipy python3-matplotlib python3-tqdm"
     [companion]="gir1.2-gtk-3.0 librsvg2-common"
-    [test]="libcppunit-dev python3-statsmodels python3-zmq python3-distributed xvfb xauth"
-    [bench]="python3-statsmodels libliquid-dev"
+    [test]="libcppunit-dev python3-statsmodels python3-zmq python3-distributed gr-satellites xvfb
+            xauth"
+    [bench]="python3-statsmodels libliquid-dev gr-satellites"
     [lint]="git clang clang-format clang-tidy flake8 mypy"
     [fuzz]="clang libclang-rt-dev"
     [package]="git dpkg-dev file"

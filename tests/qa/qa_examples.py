@@ -14,6 +14,7 @@ import unittest
 from pathlib import Path
 
 import numpy as np
+import pmt
 import yaml
 from gnuradio import blocks, gr
 from PyQt5 import Qt, sip
@@ -228,6 +229,35 @@ class Examples(unittest.TestCase):
             self.assertGreater(min(good_shares()), 0.85)
             example.top.set_offset_hz(200)
             self.assertGreater(good_shares()[1], 0.85)
+
+    def test_fsk_ax25(self):
+        def counts():
+            """Sent, good with the stock chain, and good with ours, as the window shows them."""
+            return np.array(re.findall(r"\d+", example.top.score) or [0, 0, 0], int)
+
+        def good_shares(count):
+            """Of the frames in so many of the equalizer's hops, once it has settled."""
+            top, seen = example.top, []
+            for hops in (2, count):
+                enough = top.equalizer.nitems_written(0) + 4096 * hops
+                example.wait_until(lambda: top.equalizer.nitems_written(0) >= enough)
+                seen.append([(getattr(top, f"{side}_frames").num_messages(),
+                              getattr(top, f"{side}_deframer").nitems_read(0))
+                             for side in ("stock", "em")])
+            frames, bits = np.diff(seen, axis=0)[0].T
+            return frames * 8 * (len(top.frame) + 4) / bits  # with its CRC and two flags
+
+        with Running("fsk_ax25", []) as example:
+            stock, ours = good_shares(10)
+            self.assertGreater(ours, 0.8)
+            self.assertLess(stock, ours - 0.2)
+            example.top.set_audio_hz(7000)
+            example.top.set_offset_hz(-1000)
+            self.assertGreater(min(good_shares(6)), 0.8)
+            sent, stock, ours = counts()
+            self.assertTrue(0 < stock < ours <= sent, counts())
+            first = pmt.u8vector_elements(pmt.cdr(example.top.em_frames.get_message(0)))
+            self.assertEqual(list(first), example.top.frame)
 
     def test_qpsk_tutorial(self):
         np.random.seed(1)  # from which the Random Source draws
