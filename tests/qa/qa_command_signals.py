@@ -10,6 +10,7 @@ from scipy import signal
 import flowgraphs
 from commands import CommandTest, white
 from modulated import frequency_shift_keyed, shaped
+from waveforms import quadrature_link
 
 COUNT = 60000
 
@@ -58,6 +59,37 @@ class Generated(unittest.TestCase):
                     self.assertIsNone(found.symbol_rate)
                 else:
                     self.assertAlmostEqual(found.symbol_rate / rate, 1, delta=5e-4)
+
+    def test_fsk_with_a_whole_index_gives_its_rate_and_not_its_shift(self):
+        for index in (1, 2, 3, 4, 6):
+            sent, rate = frequency_shift_keyed(np.random.default_rng(index), COUNT, 30.3, index)
+            found = findings(sent + white(COUNT, 0.05)).signals[0]
+            self.assertAlmostEqual(found.symbol_rate / rate, 1, delta=5e-4, msg=index)
+
+    def test_an_echo_that_cancels_the_envelopes_line(self):
+        """It is as strong as the first path, and late by 2.5 or 3.5 symbols."""
+        for seed in range(4):
+            sent, rate = shaped(np.random.default_rng(seed), COUNT, 8, "qpsk", 0.25)
+            echo = np.roll(sent, 20 + 8 * (seed % 2)) * 1j ** seed
+            [found] = findings(sent + echo + white(COUNT, 0.3, seed)).signals
+            self.assertAlmostEqual(found.symbol_rate / rate, 1, delta=5e-4, msg=seed)
+
+    def test_the_two_tones_of_wide_fsk_are_one_signal(self):
+        for index in (12, 17.6):
+            sent, rate = frequency_shift_keyed(np.random.default_rng(1), 4 * COUNT, 80, index)
+            [found] = findings(sent + white(len(sent), 0.05)).signals
+            self.assertAlmostEqual(found.symbol_rate / rate, 1, delta=5e-4, msg=index)
+            self.assertAlmostEqual(found.frequency, 0, delta=rate / 2)
+
+    def test_random_channels_with_deep_notches(self):
+        for waveform, most_missed in [("linear", 0), ("oqpsk", 2)]:
+            missed = 0
+            for seed in range(30):
+                found = findings(quadrature_link(seed, waveform, 12, 0).received).signals[0]
+                missed += not found.symbol_rate
+                if found.symbol_rate:
+                    self.assertAlmostEqual(found.symbol_rate * 4, 1.002, delta=5e-4, msg=seed)
+            self.assertLessEqual(missed, most_missed, waveform)
 
     def test_noise_silence_and_scraps_hold_no_signal(self):
         noise = white(COUNT)
@@ -168,7 +200,7 @@ class RealRecordings(CommandTest):
     def test_standard_rates(self):
         for name, words, rates in [
                 ("tigrisat.wav", (), [9600]), ("irazu.wav", (), [9600]), ("se01.wav", (), [9600]),
-                ("iq_i16-hfdl.iqw", (), [100, 1800, 1800]),
+                ("iq_i16-hfdl.iqw", (), [100, 1800, 1800]), ("rl_i16-hfdl.wav", (), [1800]),
                 ("gsm/GSMSP_20070204_robert_dbsrx_941.0MHz_128.cfile", ("--rate", "500k"),
                  [13e6 / 48])]:
             found = [line["symbol_rate_hz"] for line in self.listed(name, *words)]

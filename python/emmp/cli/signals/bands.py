@@ -23,6 +23,7 @@ CLEAR_VALLEY, DEEP_VALLEY = 5, 100  # two peaks this far over the valley between
 FLAT = 8  # a wide signal's ripple stays under this, and a tone on it stands higher
 IMPULSE_ROWS = 7  # an impulse is in fewer than half of this many
 IN_STEP = 0.6  # the correlation of two bands' levels over time
+DISTORTION = 0.003  # of a signal's peak density; under that, its skirts tell nothing of the pulse
 OCCUPIED = 0.99  # the share of the power that the bandwidth holds (ITU-R SM.328)
 
 
@@ -181,14 +182,16 @@ def tones_on(spectrum: np.ndarray) -> np.ndarray:
 
 
 def carrier_of(band: Band, cells: Cells, symbol_rate: float) -> float:
-    """Where the spectrum overlaps itself a symbol rate away; a tilted channel hardly moves it."""
+    """Where the spectrum overlaps itself a symbol rate away. All that is well over the noise counts
+    alike, so that a tilted channel hardly moves it."""
     if not 0.5 < symbol_rate / band.bandwidth < 1:  # no such overlap, as in FSK
         return band.frequency
     frequencies = cells.frequencies[slice(*band.bins)]
     excess = np.maximum(band.density - band.noise, 0)
-    below, above = (np.interp(frequencies + side * symbol_rate / 2, frequencies, excess, 0, 0)
+    present = excess / (excess + max(band.noise, DISTORTION * excess.max()))
+    below, above = (np.interp(frequencies + side * symbol_rate / 2, frequencies, present, 0, 0)
                     for side in (-1, 1))
-    overlap = np.sqrt(below * above) * (np.abs(frequencies - band.frequency) < symbol_rate / 3)
+    overlap = below * above * (np.abs(frequencies - band.frequency) < symbol_rate / 3)
     return float(overlap @ frequencies / overlap.sum()) if overlap.any() else band.frequency
 
 

@@ -12,7 +12,7 @@ from .bands import Band
 from .curves import Span, runs_of, smoothed
 from .discriminator import find_clock, is_low_pass
 from .spectrogram import HELD, Cells, Spectrogram, finite
-from .symbol_rate import Channel
+from .symbol_rate import Channel, take_turns
 
 MOST_BURSTS = 16
 CYCLES = 1 << 15  # of the bandwidth: about as many symbols are examined for a rate
@@ -21,6 +21,7 @@ STOP_BAND = 30  # times under the passband's noise, at least
 PASSBAND_SHARE = 0.02  # of the band, at least
 STEEP = 1.3  # a filter's width at that depth over its width 6 dB down, at most
 ON_TOP = 2.5  # times the passband's noise, for a burst to show it up as noise
+NOTCHED = 1.3  # a signal's width over what shows of it, where a notch has taken an edge
 WIDE = 0.4  # of the band: a steady signal shows up only a passband that is wider
 
 Range = tuple[float, float]
@@ -45,11 +46,14 @@ class Findings(NamedTuple):
 
 
 class Survey:
-    """Takes a recording's samples in order. `read(start, count)` fetches some of them again."""
+    """Takes a recording's samples in order. `read(start, count)` fetches some of them again.
 
-    def __init__(self, is_real: bool, read: Reader | None = None) -> None:
+    `is_oqpsk` says that only the symbol rates of offset QPSK are wanted.
+    """
+
+    def __init__(self, is_real: bool, read: Reader | None = None, is_oqpsk: bool = False) -> None:
         self._spectrogram, self._read = Spectrogram(is_real), read
-        self._is_real = is_real
+        self._is_real, self._is_oqpsk = is_real, is_oqpsk
         self.add, self.cells = self._spectrogram.add, self._spectrogram.cells
 
     @property
@@ -83,9 +87,40 @@ class Survey:
         # The weaker a signal, the less is spent on it.
         signals = [self._signal(cells, band, rates, 4 * HELD >> min(3 * rank, 7))
                    for rank, band in enumerate(found)]
+        if found:
+            signals = self._with_first_whole(cells, found, signals, rates)
         if not (signals or self._is_real):
             signals = self._filling_signal(cells, quiet, rates)
         return Findings(signals, noise, passband)
+
+    def _with_first_whole(self, cells: Cells, found: list[Band], signals: list[Signal],
+                          rates: Range | None) -> list[Signal]:
+        """The strongest band may be one tone of wide FSK, or what a notch has left of a signal."""
+        first, parts = found[0], []
+        bursts = self._bursts(cells, first, min(int(CYCLES / first.bandwidth), HELD // 4))
+        if bursts and len(found) > 1 and found[1].power > first.power / 10 and take_turns(
+                bursts[0], [first.frequency, found[1].frequency], first.bandwidth):
+            shift = abs(found[1].frequency - first.frequency)
+            parts = [band for band in found if abs(
+                2 * band.frequency - first.frequency - found[1].frequency) < 1.5 * shift]
+        is_fsk = bool(parts)
+        if not (is_fsk or signals[0].symbol_rate or signals[0].is_tone):
+            parts = [band for band, signal in zip(found, signals) if not signal.symbol_rate and abs(
+                band.frequency - first.frequency) < first.bandwidth + band.bandwidth / 2]
+        whole = parts and bands.measure(cells, (min(band.bins[0] for band in parts),
+                                                max(band.bins[1] for band in parts)), first.noise)
+        if not whole:
+            return signals
+        if is_fsk:
+            joined = self._signal(cells, whole, rates, 4 * HELD)
+        else:
+            wider = whole._replace(bandwidth=min(1, NOTCHED * whole.bandwidth))
+            rate = self._symbol_rate(cells, wider, rates)
+            if not rate or rate < 0.9 * first.bandwidth:
+                return signals
+            joined = self._described(cells, whole, rate)
+        return [joined, *(signal for band, signal in zip(found, signals)
+                          if not any(band is part for part in parts))]
 
     def _filling_signal(self, cells: Cells, quiet: np.ndarray, rates: Range | None) -> list[Signal]:
         """One that leaves too little noise beside it, and shows only by its symbol rate."""
@@ -145,20 +180,23 @@ class Survey:
             if bursts := self._bursts(cells, band, HELD // 2):
                 band = bands.zoomed(band, bursts[0], cells.bin_width)
                 is_tone = band.is_line and is_tone
+        rate = None if is_tone else self._symbol_rate(cells, band, rates, most)
+        return self._described(cells, band, rate)._replace(is_tone=is_tone)
+
+    def _described(self, cells: Cells, band: Band, rate: float | None) -> Signal:
         last = len(cells.power)
         spans = [(start * cells.step, end * cells.step if end < last else self.samples)
                  for start, end in band.rows]
-        rate = None if is_tone else self._symbol_rate(cells, band, rates, most)
         frequency = bands.carrier_of(band, cells, rate) if rate else band.frequency
         return Signal(frequency, band.bandwidth,
                       float(decibels(band.power * (2 if self._is_real else 1))),
-                      float(decibels(band.power / (band.noise * band.bandwidth))), spans, rate,
-                      is_tone)
+                      float(decibels(band.power / (band.noise * band.bandwidth))), spans, rate)
 
     def _symbol_rate(self, cells: Cells, band: Band, rates: Range | None,
                      most: int = HELD) -> float | None:
         bursts = self._bursts(cells, band, min(int(CYCLES / band.bandwidth), most))
-        return Channel(bursts, band.frequency, band.bandwidth, band.noise).symbol_rate(rates)
+        channel = Channel(bursts, band.frequency, band.bandwidth, band.noise)
+        return channel.oqpsk_rate(rates) if self._is_oqpsk else channel.symbol_rate(rates)
 
     def _bursts(self, cells: Cells, band: Band, most: int) -> list[np.ndarray]:
         """The longest, up to `most` samples of them."""

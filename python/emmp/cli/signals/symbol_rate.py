@@ -19,6 +19,11 @@ LEAST_SAMPLES = 256
 LEVEL_CYCLES = 100  # of the bandwidth
 TONE = 20  # times the median of the bins around
 WHITENING_BINS = 64  # across the band
+DWELL_CYCLES, DWELLS = 1.5, 0.2  # of the bandwidth; the correlation from which it is FSK
+PAIR_CYCLES = (0, 0.5, 1, 2)  # of the bandwidth: the lags of the products that hold a pair
+OFF_CENTRE = 0.15  # of a pair's distance, at most
+ECHO_CYCLES = 5  # of the bandwidth: the longest lag at which products are formed
+FADE_CYCLES, MOST_FADES = 1500, 12  # the same: how long a fading line keeps its phase; how many
 NOISE_AT_LEAST = 0.03  # of the signal's density: its far skirts are distortion, not to be raised
 
 
@@ -54,9 +59,9 @@ def persistence(features: Sequence[np.ndarray], frequency: float) -> float:
     """Near 1 for a line that lasts, and near 0 for one that a preamble or a click has made."""
     length = max(1, sum(map(len, features)) // PIECES)
     turns = np.exp(-2j * np.pi * frequency * np.arange(length))
-    parts = (part - part.mean() for feature in features
+    parts = (part - part.mean(axis=0) for feature in features
              for part in np.split(feature, range(length, len(feature) - length // 2, length)))
-    powers = [abs(part[:length] @ turns[:len(part)] / min(len(part), length)) ** 2
+    powers = [np.sum(squared(turns[:len(part)] @ part[:length])) / min(len(part), length) ** 2
               for part in parts]
     return min(1, float(np.median(powers) / (np.mean(powers) + 1e-300)))
 
@@ -65,12 +70,14 @@ def strongest_line(features: Sequence[np.ndarray], low: float, high: float,
                    barred: float = 0) -> Line | None:
     """In the summed periodograms of a real feature of each burst. Of harmonics, the first.
 
-    A signal that repeats itself gives a comb of like lines, of which none is taken.
+    A signal that repeats itself gives a comb of like lines, of which none is taken. A feature may
+    have several columns; they count as one look, since their noise may be the same.
     """
     size = fast_size(PADDING * max(map(len, features)))
     lengths = np.array([len(feature) for feature in features])
-    power = sum(squared(np.fft.rfft(feature - feature.mean(), size)) / (feature.var() + 1e-300)
-                for feature in features)
+    centred = ((feature - feature.mean(axis=0)).T for feature in features)
+    power = sum(squared(np.fft.rfft(np.atleast_2d(rows), size)).sum(axis=0) / (rows.var() + 1e-300)
+                for rows in centred)
     averages = float(lengths.sum() ** 2 / (lengths ** 2).sum())
     levels = over_background(np.asarray(power)) * chance_level(averages, 0)
     first, last = max(2 * PADDING, math.ceil(low * size)), min(len(levels) - 1, int(high * size))
@@ -98,24 +105,67 @@ def strongest_line(features: Sequence[np.ndarray], low: float, high: float,
     return Line(None if is_comb else min(like), sigmas_of(level, averages))
 
 
-def line_pair(bursts: Sequence[np.ndarray], low: float, high: float) -> float | None:
-    """The square of MSK or of offset QPSK has two lines, one symbol rate apart."""
+def dwelling(bursts: Sequence[np.ndarray], width: float) -> float:
+    """The correlation of the frequency with itself, longer after than a linear modulation's symbol
+    lasts. It is near 0 for those, and grows with the index of FSK."""
+    lag, later, now = round(DWELL_CYCLES / width), 0.0, 1e-300
+    for burst in bursts:
+        steps = burst[1:] * burst[:-1].conj()
+        turns = (steps * np.exp(-1j * np.angle(steps.sum()))).imag
+        turns = smoothed(turns, round(1 / width)) - local_mean(turns, round(LEVEL_CYCLES / width))
+        later, now = later + turns[lag:] @ turns[:-lag], now + turns @ turns
+    return later / now
+
+
+def line_pair(bursts: Sequence[np.ndarray], width: float, low: float, high: float) -> float | None:
+    """The square of MSK or of offset QPSK has two lines, one bit rate apart. Echoes or the pulse
+    may cancel one, so products at several lags are summed."""
     size = fast_size(PADDING * max(map(len, bursts)))
-    power = np.fft.fftshift(sum(squared(np.fft.fft(burst ** 2, size)) for burst in bursts))
-    lower = int(np.argmax(power[:size // 2]))
-    upper = size // 2 + int(np.argmax(power[size // 2:]))
+    power = np.fft.fftshift(sum(
+        squared(np.fft.fft(burst * np.roll(burst, round(cycles / width)), size))
+        for burst in bursts for cycles in PAIR_CYCLES))
+    levels = over_background(power)
+    levels[np.abs(np.arange(size) / size - 0.5) > (0.5 + OFF_CENTRE) * high] = 0
+    lower = int(np.argmax(levels[:size // 2]))
+    upper = size // 2 + int(np.argmax(levels[size // 2:]))
     rate = (peak_at(power, upper) - peak_at(power, lower)) / size
-    is_clear = over_background(power)[[lower, upper]].min() > chance_level(1, SIGMAS)
-    is_centred = abs(lower + upper - size) < 0.3 * (upper - lower)
+    is_clear = levels[[lower, upper]].min() > chance_level(1, SIGMAS - 1)
+    is_centred = abs(lower + upper - size) < 2 * OFF_CENTRE * (upper - lower)
     return rate if is_clear and is_centred and low < rate < high else None
+
+
+def local_mean(values: np.ndarray, length: int) -> np.ndarray:
+    step = max(1, length // 4)
+    means = smoothed(pooled(values, step), 4)
+    return np.interp(np.arange(len(values)), (np.arange(len(means)) + 0.5) * step, means)
 
 
 def levelled(power: np.ndarray, length: int) -> np.ndarray:
     """Over its own mean across about `length` samples, so that no loud stretch decides."""
-    step = max(1, length // 4)
-    means = smoothed(pooled(power, step), 4)
-    level = np.interp(np.arange(len(power)), (np.arange(len(means)) + 0.5) * step, means)
-    return power / (level + 0.1 * np.median(means) + 1e-300)
+    level = local_mean(power, length)
+    return power / (level + 0.1 * np.median(level[::max(1, length // 4)]) + 1e-300)
+
+
+def lagged_products(bursts: Sequence[np.ndarray], width: float) -> list[np.ndarray]:
+    """Echoes may cancel the envelope's line, but not that of the products at every lag. Fading
+    turns it, so the bursts are cut into pieces."""
+    lags = np.round(np.arange(ECHO_CYCLES + 1) / width).astype(int)
+    pieces = [piece for burst in bursts if len(burst) > 2 * lags[-1]
+              for piece in np.array_split(burst, max(1, round(len(burst) * width / FADE_CYCLES)))]
+    return [np.stack([piece * np.roll(piece, lag).conj() for lag in lags], axis=1).view(float)
+            for piece in pieces[:MOST_FADES]]
+
+
+def take_turns(samples: np.ndarray, frequencies: Sequence[float], width: float) -> bool:
+    """Whether two bands are each on while the other is off, as the tones of FSK are."""
+    size = fast_size(len(samples))
+    spectrum, half = np.fft.fft(samples, size), max(8, int(width * size))
+    first, second = (
+        np.abs(np.fft.ifft(spectrum.take(round(frequency * size) + np.arange(-half, half),
+                                         mode="wrap")))[:2 * half * len(samples) // size]
+        for frequency in frequencies)
+    return bool(np.mean((first - first.mean()) * (second - second.mean()))
+                < -0.5 * first.std() * second.std())
 
 
 class Channel:
@@ -165,13 +215,22 @@ class Channel:
         power = squared(np.fft.fft(bursts[0] ** 2, fast_size(len(bursts[0]))))
         return 2 * self._frequency / self._rate + np.fft.fftfreq(len(power), 1)[np.argmax(power)]
 
+    def oqpsk_rate(self, near: tuple[float, float] | None = None) -> float | None:
+        """Half the bit rate. With half-sine pulses it is MSK, which nothing else tells from it."""
+        if not self._spectra:
+            return None
+        low, high = near or (0.1 * self._bandwidth, 1.05 * self._bandwidth)
+        bits = line_pair(self._filtered(self._band_edge_gains), self._bandwidth / self._rate,
+                         2 * low / self._rate, 2 * high / self._rate)
+        return bits and bits * self._rate / 2
+
     def symbol_rate(self, near: tuple[float, float] | None = None) -> float | None:
         """Linear modulations show it in their envelope, and FSK in its changes of frequency."""
         if not self._spectra:
             return None
         width = self._bandwidth / self._rate
-        envelopes = [levelled(squared(burst), round(LEVEL_CYCLES / width))
-                     for burst in self._filtered(self._band_edge_gains)]
+        edges = self._filtered(self._band_edge_gains)
+        envelopes = [levelled(squared(burst), round(LEVEL_CYCLES / width)) for burst in edges]
         searches = [(envelopes, 0.3 * width, 1.02 * width)]  # its line needs excess bandwidth
         plain = self._filtered(lambda spectrum: np.ones(1))
         for lag in (1, 4):  # the longer for FSK whose shift is wide beside its rate
@@ -182,6 +241,16 @@ class Channel:
         barred = 0 if near else self._twice_the_carrier(plain)
         lines = [strongest_line(features, *(given or (low, high)), barred)
                  for features, low, high in searches]
+        keyed = [line for line in lines[1:] if line and line.frequency]
+        if keyed and dwelling(plain, width) > DWELLS:
+            lines = [*keyed]  # the envelope's line is the beat of the two tones
         best = max(filter(None, lines), key=lambda line: line.sigmas, default=None)
-        rate = best and best.frequency or line_pair(plain, *(given or (0.75 * width, 1.25 * width)))
+        rate = best and best.frequency or line_pair(plain, width,
+                                                    *(given or (0.75 * width, 1.25 * width)))
+        if not rate and (staggered := self.oqpsk_rate(near or (0.65 * self._bandwidth,
+                                                               self._bandwidth))):
+            return staggered
+        if not rate and (products := lagged_products(edges, width)):
+            line = strongest_line(products, *(given or (0.5 * width, 1.02 * width)), barred)
+            rate = line and line.frequency
         return rate * self._rate if rate and rate * self._rate < 1 else None
