@@ -154,6 +154,34 @@ class Equalize(CommandTest):
             self.assertLessEqual(min(np.count_nonzero(bits[20 + delay:][:2950] != sent[20:2970])
                                      for delay in range(-8, 9)), 2)
 
+    def test_the_angle_of_64qam(self):
+        """So dense a grid fits fairly well at any angle."""
+        points = np.array(emmp.constellations.as_constellation("64qam").points())
+        for seed, angle in enumerate([0.371, -0.2]):
+            rng = np.random.default_rng(seed)
+            sent = rng.choice(points / points.std() * np.exp(1j * angle), SENT.shape)
+            sent[:, :KNOWN] = SENT[:, :KNOWN]
+            self.emmp("equalize", self.store(received(2, 0, 28, sent)), "out", "--sps", 2,
+                      "--constellation", "64qam", "--training", self.store(PATTERN, "t.cf32"))
+            self.assertAlmostEqual(self.sigmf("out")[1]["global"]["emmp:data_angle"], angle,
+                                   delta=0.02)
+
+    def test_a_channel_that_moves_the_spectrums_centre(self):
+        clean = received(4, snr_db=99)
+        tilt = np.exp(-np.clip(np.fft.fftfreq(len(clean)), -0.2, 0.2) * 10)
+        tilted = np.fft.ifft(np.fft.fft(clean) * tilt)
+        samples = tilted / tilted.std() * np.exp(1j * np.arange(len(clean)))
+        samples += white(len(clean), 0.1)
+        self.emmp("equalize", self.store(samples), "out", "--constellation", "qpsk",
+                  "--training", self.store(PATTERN, "pattern.cf32"))
+        self.check_frames(2)
+
+    def test_the_share_locked_counts_symbols(self):
+        burst = received(4)[:4 * 3000]
+        samples = np.pad(burst, (4 * 1500, 4 * 5500)) + white(40000, 1e-4, 3)
+        out, _ = self.emmp("equalize", self.store(samples), "out", "--constellation", "qpsk")
+        self.assertAlmostEqual(float(re.search(r"locked +(\S+) %", out)[1]), 30, delta=1)
+
     def test_noise_is_reported_as_unlocked(self):
         _, err = self.emmp("equalize", self.store(white(20000)), "out", "--constellation", "qpsk",
                            "--sps", 1, "--training", self.store(PATTERN, "pattern.cf32"))

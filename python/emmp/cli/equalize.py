@@ -17,31 +17,33 @@ from .outputs import Outputs
 from .recording import Recording
 from .symbol_files import read_training
 from .trial import Trial
-from .tuning import tune
+from .tuning import Tuning, tune
 from .windows import TRAINING_TAG, Window, windows_of
 from .writers import writer_for
 
 MOST_ANTENNAS = 4
 GSM_BURST = 148  # symbols
+# In symbol rates. A tilted channel can move a spectrum's centre by more than the 0.08 from which
+# the equalizer pulls a carrier in.
+RETUNES = (0, 0.12, -0.12, 0.24, -0.24)
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     options.add_input_and_output(parser)
     signal = parser.add_argument_group("the signal")
-    signal.add_argument("--constellation", type=constellations.name_or_file, required=True,
-                        metavar="NAME",
+    signal.add_argument("--constellation", type=constellations.name_or_file, metavar="NAME",
                         help=f"{', '.join(constellations.NAMES)}, or a file of points")
     signal.add_argument("--waveform", type=constellations.waveform_named,
                         choices=("linear", *constellations.WAVEFORMS),
-                        help="(default: what the constellation's name implies)")
+                        help="with its usual points, unless --constellation gives others")
     speed = signal.add_mutually_exclusive_group()
     speed.add_argument("--symbol-rate", type=options.positive, metavar="BAUD",
                        help="symbols a second, to within 3 %% (default: measured)")
     speed.add_argument("--sps", type=options.positive, help="or samples a symbol, not only whole")
     signal.add_argument("--offset", type=options.number, metavar="HZ",
                         help="about where it lies in the recording (default: the strongest)")
-    signal.add_argument("--taps", type=options.whole(1, 64), default=7,
-                        help="length of the channel, in symbols (default: %(default)s)")
+    signal.add_argument("--taps", type=options.whole(1, 64),
+                        help="length of the channel, in symbols (default: 7; OQPSK: 9)")
     signal.add_argument("--ar-order", type=options.whole(0, options.MAX_ORDER),
                         help="poles of the noise; try 8 under a jammer (default: 0; FSK: 2)")
     signal.add_argument("--antenna", action="append", default=[], metavar="FILE|CHANNEL",
@@ -99,9 +101,10 @@ def settings_for(args: argparse.Namespace, constellation: Constellation) -> dict
     if constellation.is_real and training.imag.any():
         raise ValueError(f"--training is {args.training}; for {args.constellation} it must be real")
     settings = {
-        "num_taps": args.taps, "training": (training.real if constellation.is_real else training),
+        "num_taps": args.taps or (9 if constellation.waveform == "oqpsk" else 7),
+        "training": (training.real if constellation.is_real else training),
         "ar_order": 2 * constellation.is_real if args.ar_order is None else args.ar_order,
-        "waveform": args.waveform or constellation.waveform, "find_frames": bool(args.training),
+        "waveform": constellation.waveform, "find_frames": bool(args.training),
         "frame_length": args.frame_length, "llr_scale": args.llr_scale}
     if settings["waveform"] == "precoded_gmsk" and len(training) == GSM_BURST:
         settings["frame_length"] = args.frame_length or GSM_BURST
@@ -130,19 +133,30 @@ def equalized(flows: Flows, recordings: list[Recording], baseband: Baseband,
 
 def run(args: argparse.Namespace) -> int:
     check_frames(args)
+    args.constellation = args.constellation or args.waveform
+    if args.constellation in (None, "linear"):
+        raise ValueError(f"--constellation must be given: {', '.join(constellations.NAMES)}, or a "
+                         "file of points")
     recordings = open_antennas(args)
     recording, constellation = recordings[0], constellation_named(args.constellation)
+    constellation = constellation._replace(waveform=args.waveform or constellation.waveform)
     settings = settings_for(args, constellation)
-    tuning = tune(recording, args, constellation.is_real)
-    baseband = Baseband(tuning, constellation.is_real)
-    settings["sps"] = baseband.sps
+    tuning = tune(recording, args, constellation)
+    settings["sps"] = Baseband(tuning, constellation.is_real).sps
 
-    def trial() -> Trial:
-        return Trial(recordings, tuning, baseband, len(settings["training"]))
+    def trial(tuning: Tuning) -> Trial:
+        return Trial(recordings, tuning, Baseband(tuning, constellation.is_real),
+                     len(settings["training"]))
+
+    if tuning.signal and not constellation.is_real:
+        tunings = (tuning.moved(step) for step in RETUNES)
+        tuning = next((each for each in tunings if trial(each).locks(constellation, settings)),
+                      tuning)
+    baseband = Baseband(tuning, constellation.is_real)
 
     angle = 0.0 if args.training else None
     if args.training and settings["waveform"] == "linear" and not constellation.is_real:
-        angle = trial().data_angle(constellation, settings)
+        angle = trial(tuning).data_angle(constellation, settings)
         constellation = constellation.turned(angle)
     equalizer = (emmp.equalizer_ff if constellation.is_real else emmp.equalizer_cc)(
         constellation.for_blocks(), training_tag=TRAINING_TAG, antennas=len(recordings), **settings)
@@ -170,7 +184,8 @@ def run(args: argparse.Namespace) -> int:
         for other in recordings[1:]:
             other.check_end()
         writer.finish({
-            "operation": "equalize", "source": recording.file_name, "num_taps": args.taps,
+            "operation": "equalize", "source": recording.file_name,
+            "num_taps": settings["num_taps"],
             "constellation": console.unicode_name(os.path.basename(args.constellation)
                                                   if os.path.exists(args.constellation)
                                                   else args.constellation),
@@ -183,7 +198,7 @@ def run(args: argparse.Namespace) -> int:
     report.show(recording.name, symbols.result_rows(outcome, recording, tuning, angle,
                                                     not constellation.is_real))
     if not outcome.locked:
-        causes = [] if recording.is_pipe else trial().complaints(constellation, settings)
+        causes = [] if recording.is_pipe else trial(tuning).complaints(constellation, settings)
         console.warn("the equalizer never locked; " + (
             causes[-1].removeprefix("unlocked: ") if causes
             else "check --constellation, --offset, the symbol rate"

@@ -83,9 +83,9 @@ class Recording:
         samples = self.source.excerpt(start, count)
         return samples.real if self.is_real else samples
 
-    def survey(self) -> Survey:
+    def survey(self, is_oqpsk: bool = False) -> Survey:
         """An empty one, that can go back to a file's samples."""
-        return Survey(self.is_real, None if self.is_pipe else self.excerpt)
+        return Survey(self.is_real, None if self.is_pipe else self.excerpt, is_oqpsk)
 
     def watch(self, windows: Iterable[Window], bar: bool = True) -> Iterator[Window]:
         """Passes on windows made from this recording, reporting progress and damage."""

@@ -35,17 +35,21 @@ class Outcome:
         self.frames += len(window.frames)
         self.statuses[window.status] += 1
         values = window.values
-        self.course.add(window.start, np.array([values["expected_ser"], values["snr_db"]])
-                        if window.usable else None)
-        if not window.usable:
+        # An estimate is of the signal in its window, and the noise beside that has LLRs of 0.
+        locked = window.streams[0].any(axis=1) & window.usable
+        for start in np.flatnonzero(np.diff(locked, prepend=~locked[:1])):
+            self.course.add(window.start + int(start), np.array(
+                [values["expected_ser"], values["snr_db"]]) if locked[start] else None)
+        symbols = window.streams[1][locked]
+        if not len(symbols):
             return
         self.undecided = np.append(self.undecided,
-                                   window.streams[1][-self.locked % self._stride::self._stride])
+                                   symbols[-self.locked % self._stride::self._stride])
         while len(self.undecided) > MOST_KEPT:
             self.undecided, self._stride = self.undecided[::2], 2 * self._stride
-        self.locked += window.size
+        self.locked += len(symbols)
         for key in MEANS:
-            self._sums[key] += window.size * values.get(key, 0)
+            self._sums[key] += len(symbols) * values.get(key, 0)
         if self.best is None or values["snr_db"] > self.best.values["snr_db"]:
             self.best = window
 

@@ -14,6 +14,7 @@ from .flow import Flows, Piece
 from .recording import Recording
 from .spectra import squared
 from .tuning import Tuning
+from .windows import USABLE
 
 SYMBOLS, FRAMES = 16384, 3  # it holds at least that many of each, if the recording does
 MOST_SAMPLES = 1 << 23
@@ -22,6 +23,8 @@ NEAR = 10  # symbols to each side of the step
 STEPS = 8  # angles tried over the turn that leaves a constellation as it is
 PREFERENCE = 1.2  # for a usual angle: its score may fall short of the best by this factor
 SAME_ANGLE = 0.02  # radians
+LOCKED_SER = 0.1  # with more, it may have fitted noise on a wrong carrier
+CLEAR = 0.5  # of the error of symbols that lie anywhere; with more, a dense grid fits by chance
 ON_POINTS = 1e-3  # the mean squared error of a training that lies on the points
 
 
@@ -30,6 +33,7 @@ class Fit(NamedTuple):
     angle: float
     error: float  # to be added to it
     deviation: float  # of that
+    is_clear: bool = False  # whether the data beside the known symbols lie on the points
 
     @property
     def tolerance(self) -> float:
@@ -81,6 +85,10 @@ class Trial:
             result = emmp.equalize(self._samples, constellation.for_blocks(), **settings)
         return result, [str(note.message) for note in notes]
 
+    def locks(self, constellation: Constellation, settings: dict[str, Any]) -> bool:
+        return any(estimate["em_status"] in USABLE and estimate["expected_ser"] < LOCKED_SER
+                   for estimate in self._run(constellation, settings)[0].estimates)
+
     def complaints(self, constellation: Constellation, settings: dict[str, Any]) -> list[str]:
         """What the equalizer takes for the likely causes of a failure."""
         return self._run(constellation, settings)[1]
@@ -96,12 +104,14 @@ class Trial:
         gaps = squared(points[:, None] - points)
         scatter = gaps[gaps > 0].min() / 6  # the error of symbols that lie anywhere
         score, sums, weights = 0.0, np.zeros(2, complex), np.zeros(2)
+        data_errors = []
         for start, end in zip(result.starts, [*result.starts[1:], len(result.undecided)]):
             places = near[near < end - start]
             symbols, known = result.undecided[start + places], pattern[places]
             sent = np.where(known, known, points[squared(symbols[:, None] - points).argmin(axis=1)])
             noise = squared(symbols - sent).mean() + 1e-9 if len(places) else scatter
             if noise < scatter:
+                data_errors.append(squared(symbols - sent)[known == 0])
                 score += len(places) * math.log(scatter / noise)
                 for kind, part in enumerate((known != 0, known == 0)):
                     sums[kind] += np.vdot(sent[part], symbols[part]) / noise
@@ -109,23 +119,26 @@ class Trial:
         if not weights.all():
             return Fit(0, angle, math.inf, 0)
         return Fit(score, angle, float(np.angle(sums[1] / sums[0])),
-                   math.sqrt((1 / weights).sum() / 2))
+                   math.sqrt((1 / weights).sum() / 2),
+                   np.concatenate(data_errors).mean() < CLEAR * scatter)
 
     def data_angle(self, constellation: Constellation, settings: dict[str, Any]) -> float:
         """By which the data's points are turned from `constellation`, in the training's frame."""
         period = 2 * math.pi / constellation.symmetry
         usual = usual_angles(constellation, settings["training"])
         fits = [self._fit(constellation, angle, settings) for angle in usual]
-        agreeing = [fit for fit in fits if fit.agrees]
-        if agreeing and agreeing[0].score > max(fits).score / PREFERENCE:
-            return agreeing[0].angle
-        best = max(fits + [self._fit(constellation, period * (step + 0.5) / STEPS, settings)
-                           for step in range(STEPS)])
-        if best.score == 0:
-            return usual[0]
-        for _ in range(2):
-            again = self._fit(constellation, best.angle + best.error, settings)
-            best = again if abs(again.error) < abs(best.error) else best
+        best = max(fits)
+        if not (best.is_clear and best.agrees):
+            best = max(best, *(self._fit(constellation, period * (step + 0.5) / STEPS, settings)
+                               for step in range(STEPS)))
+            if best.score == 0:
+                return usual[0]
+            for _ in range(2):
+                again = self._fit(constellation, best.angle + best.error, settings)
+                best = again if abs(again.error) < abs(best.error) else best
+        for fit in fits:
+            if fit.agrees and fit.is_clear >= best.is_clear and fit.score > best.score / PREFERENCE:
+                return fit.angle
         measured = wrapped(best.angle + best.error, period)
         return next((angle for angle in usual if abs(wrapped(angle - measured, period))
                      < best.tolerance), measured)

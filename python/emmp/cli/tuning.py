@@ -5,6 +5,7 @@ import argparse
 from typing import NamedTuple
 
 from . import console
+from .constellations import Constellation
 from .recording import Recording
 from .signal_report import signal_text, symbol_rate_text
 from .signals import Signal, Survey
@@ -25,6 +26,12 @@ class Tuning(NamedTuple):
     signal: Signal | None = None
     measured: tuple[str, ...] = ()
     is_baseband: bool = False  # real samples with no carrier
+
+    def moved(self, symbol_rates: float) -> "Tuning":
+        if not symbol_rates:
+            return self
+        return self._replace(offset=self.offset + symbol_rates / self.sps,
+                             measured=tuple(dict.fromkeys((*self.measured, "offset"))))
 
 
 def given_values(args: argparse.Namespace, rate: float | None) -> tuple[float | None, float | None]:
@@ -49,9 +56,10 @@ def signals_in(survey: Survey, rates: Range | None, is_baseband: bool) -> list[S
     return survey.findings(rates, baseband=False).signals
 
 
-def surveyed(recording: Recording, rates: Range | None, is_baseband: bool) -> list[Signal]:
+def surveyed(recording: Recording, rates: Range | None, is_baseband: bool,
+             is_oqpsk: bool) -> list[Signal]:
     """Of a long file, as much as it takes; of a pipe, what comes in its first seconds."""
-    survey = recording.survey()
+    survey = recording.survey(is_oqpsk)
     if recording.is_pipe:
         survey.add(recording.preview(1, CHUNK // 4))
         return signals_in(survey, rates, is_baseband)
@@ -75,13 +83,13 @@ def wanted_signal(signals: list[Signal], sps: float | None, offset: float | None
     return suited[0] if suited else None
 
 
-def tune(recording: Recording, args: argparse.Namespace, is_fsk: bool = False) -> Tuning:
+def tune(recording: Recording, args: argparse.Namespace, constellation: Constellation) -> Tuning:
     sps, offset = given_values(args, recording.rate)
-    is_baseband = is_fsk and recording.is_real and not offset
+    is_baseband = constellation.is_real and recording.is_real and not offset
     if sps is not None and sps < LEAST_MEASURED_SPS:
         return Tuning(sps, offset or 0, is_baseband=is_baseband)
     rates = ((1 - RATE_SEARCH) / sps, (1 + RATE_SEARCH) / sps) if sps else None
-    signals = surveyed(recording, rates, is_baseband)
+    signals = surveyed(recording, rates, is_baseband, constellation.waveform == "oqpsk")
     signal, measured = wanted_signal(signals, sps, offset), []
     if signal and signal.symbol_rate and abs(signal.symbol_rate * (sps or 0) - 1) > SAME_RATE:
         sps = 1 / signal.symbol_rate
