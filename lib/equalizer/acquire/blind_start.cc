@@ -6,6 +6,7 @@ namespace {
 
 // Noise gives a line this strong in about one search in a hundred.
 constexpr double least_line = 10;
+constexpr double least_clock_line = 7.5; // that search is far narrower, or has two lines to agree
 
 //! The angle times `power`; outer points, whose angles are surer, count for more.
 cfloat raised(cfloat symbol, int power)
@@ -40,10 +41,45 @@ blind_start::blind_start(const layout& sizes, workspace& work)
     }
 }
 
-//! The signal's power has a line at the symbol rate (Oerder and Meyr). That of MSK or OQPSK has
-//! none, but its square has two, half the rate to either side.
-double blind_start::find_clock(const sample_view& view, int count)
+//! A line in the product of the samples and those `lag` symbols before, near `cycles` a row. Only
+//! the band's edges make it; the rest would add noise, and is filtered out.
+line_finder::line blind_start::find_product_line(int count, double cycles, int lag, double widest)
 {
+    constexpr float impulse = 50; // a power; of unit-power samples, through these filters
+    const int per_row = 2 * d_sizes.phases, per_symbol = per_row * d_sizes.shape.rows_per_symbol;
+    const int guard = (std::abs(lag) + 1) * d_sizes.shape.rows_per_symbol;
+    const cfloat edge =
+        phasor(pi * cycles * d_sizes.shape.rows_per_symbol); // a symbol's turn there
+    const auto smoothed = [&](int n) {
+        return d_fine[n] + (per_row > 2 ? d_fine[n - 1] + d_fine[n + 1] : 0);
+    };
+    const auto filtered = [&](int n) {
+        const cfloat value = smoothed(n) + 0.5F * (smoothed(n - per_symbol) * edge +
+                                                   smoothed(n + per_symbol) * std::conj(edge));
+        return std::norm(value) < impulse ? value : 0;
+    };
+    std::array<cfloat, 8> turns;
+    for (int i = 0; i < 2 * per_row; ++i)
+        turns[i] = phasor(-2 * pi * cycles * i / per_row);
+
+    std::fill_n(d_lines.values(), count, 0);
+    for (int k = guard; k < count - guard; ++k) {
+        for (int i = 0, n = 1 + k * per_row; i < per_row; ++i, ++n) {
+            const cfloat value = filtered(n),
+                         other = lag == 0 ? value : filtered(n - lag * per_symbol);
+            d_lines.values()[k] +=
+                value * (is_staggered() ? other : std::conj(other)) * turns[k % 2 * per_row + i];
+        }
+    }
+    return d_lines.find(count, -widest, widest);
+}
+
+//! The signal's power has a line at the symbol rate (Oerder and Meyr). That of MSK or OQPSK has
+//! none, but its square has two, half the rate to either side of twice the carrier. Echoes may
+//! cancel a line, but then not in the products at a lag. Returns whether the carrier is found too.
+bool blind_start::find_clock(const sample_view& view, int count)
+{
+    constexpr int longest_lag = 2;
     const int per_row = 2 * d_sizes.phases, antenna = d_sizes.antennas - 1;
     link_model later = d_model;
     for (int half = 0; half < 2; ++half) {
@@ -56,31 +92,27 @@ double blind_start::find_clock(const sample_view& view, int count)
                 d_fine[1 + k * per_row + 2 * phase + half] =
                     (*d_rows.white)[phase * d_sizes.antennas + antenna][k];
     }
-    const bool staggered = d_sizes.shape.rotation == pi / 2;
-    const auto find_line = [&](double cycles, double widest) {
-        std::array<cfloat, 8> turns;
-        for (int i = 0; i < 2 * per_row; ++i)
-            turns[i] = phasor(-2 * pi * cycles * i / per_row);
-        for (int k = 0; k < count; ++k) {
-            cfloat sum;
-            for (int i = 0, n = 1 + k * per_row; i < per_row; ++i, ++n) {
-                const cfloat value = d_fine[n] + (per_row > 2 ? d_fine[n - 1] + d_fine[n + 1] : 0);
-                constexpr float impulse = 50;
-                if (std::norm(value) < impulse)
-                    sum +=
-                        (staggered ? value * value : std::norm(value)) * turns[k % 2 * per_row + i];
-            }
-            d_lines.values()[k] = sum;
+
+    const double widest = is_staggered() ? 2 * layout::widest_rate : 2 * pi * layout::widest_clock;
+    const auto best_line = [&](double cycles) {
+        line_finder::line best{0, 0, 0};
+        for (int lag = 0; lag <= longest_lag && best.strength < 2 * least_line; ++lag) {
+            const line_finder::line found = find_product_line(count, cycles, lag, widest);
+            best = found.strength > best.strength ? found : best;
         }
-        return d_lines.find(count, -widest, widest);
+        return best;
     };
-    const double widest = staggered ? 2 * layout::widest_rate : 2 * pi * layout::widest_clock;
-    const line_finder::line upper = find_line(staggered ? 0.5 : 1, widest);
+    const line_finder::line upper = best_line(is_staggered() ? 0.5 : 1);
     const line_finder::line lower =
-        staggered ? find_line(-0.5, widest) : line_finder::line{0, 0, count * 1.};
+        is_staggered() ? best_line(-0.5) : line_finder::line{0, 0, HUGE_VAL};
     const double excess = (upper.rate - lower.rate) / (2 * pi);
-    const bool found = std::min(upper.strength, lower.strength) > 0.7 * least_line;
-    return found && std::abs(excess) <= layout::widest_clock ? 1 / (1 + excess) - 1 : 0;
+    if (std::min(upper.strength, lower.strength) < least_clock_line ||
+        std::abs(excess) > layout::widest_clock)
+        return false;
+    d_model.clock.slope[0] = 1 / (1 + excess) - 1;
+    if (is_staggered())
+        d_model.carrier.slope[0] += (upper.rate + lower.rate) / 4 / (1 + excess);
+    return is_staggered();
 }
 
 //! Symbols whose square has no mean give samples whose square has none, but for an image.
@@ -113,11 +145,9 @@ bool blind_start::load(const sample_view& view, int64_t first, int count, int sk
         return false;
     if (skew == 0)
         remove_image(count);
-    if (d_sizes.has_clock) {
-        d_model.clock.slope[0] = find_clock(view, count);
-        count = std::min(count, static_cast<int>(count / (1 + d_model.clock.slope[0])));
-    }
-    if (d_sizes.symbols.is_real && !d_sizes.given.real) { // the equalizer must know their axis
+    const bool has_carrier = (d_sizes.has_clock && find_clock(view, count)) || d_sizes.given.real;
+    count = std::min(count, static_cast<int>(count / (1 + d_model.clock.slope[0])));
+    if (d_sizes.symbols.is_real && !has_carrier) { // the equalizer must know their axis
         if (d_sizes.has_clock) {
             d_rows.begin(d_model, count);
             d_work.front.load(view, d_model, d_rows);
@@ -188,43 +218,30 @@ void blind_start::find_carrier(link_model& model, double& rate, double& phase, i
 }
 
 //! Pilots give a far clearer line than the symbols of a large constellation do, if it may be an
-//! alias.
+//! alias. The symbols' rate is kept if the pilots agree with it; the phase is the pilots'.
 void blind_start::read_pilots(double& rate, double& phase, int& rows)
 {
+    constexpr double agreement = 0.8; // of the pilots' best line
     const int count = std::min(d_equalizer.count(), d_sizes.frame.size());
-    double least =
-        rows > 0 ? distance(std::min(rows, count), rate, phase) * count / std::min(rows, count)
-                 : HUGE_VAL;
-    const auto gather = [&](int delay) {
-        for (int k = 0; k < count; ++k)
-            d_lines.values()[k] = d_equalizer.output()[k] * std::conj(d_sizes.frame.at(k + delay));
-    };
-    line_finder::line best{0, 0, 0};
-    int best_delay = 0;
+    line_finder::line best{0, 0, 0}, at_rate{rate, 0, 0};
     for (int delay = d_equalizer.first_row() - 2 * d_sizes.reach;
          delay < d_equalizer.first_row() + d_equalizer.length() + d_sizes.reach; ++delay) {
-        gather(delay);
-        if (const line_finder::line found =
-                d_lines.find(count, -layout::widest_rate, layout::widest_rate);
-            found.strength > best.strength) {
-            best = found;
-            best_delay = delay;
-        }
-    }
-    gather(best_delay);
-    constexpr double band = 0.02; // radians a row; narrower than the aliases of pilots 300 apart
-    for (int i = 0; i * band < 2 * layout::widest_rate; ++i) {
-        const double low = i * band - layout::widest_rate;
-        const line_finder::line found = d_lines.find(count, low, low + band);
-        if (found.strength < 0.9 * best.strength)
+        for (int k = 0; k < count; ++k)
+            d_lines.values()[k] = d_equalizer.output()[k] * std::conj(d_sizes.frame.at(k + delay));
+        const line_finder::line found =
+            d_lines.find(count, -layout::widest_rate, layout::widest_rate);
+        if (found.strength <= best.strength)
             continue;
-        if (const double cost = distance(count, found.rate, found.phase); cost < least) {
-            least = cost;
-            rate = found.rate;
-            phase = found.phase;
-            rows = count;
-        }
+        best = found;
+        cfloat sum;
+        for (int k = 0; k < count; ++k)
+            sum += d_lines.values()[k] * phasor(-rate * k);
+        at_rate = {rate, std::arg(sum), std::norm(sum) / squared_norm(d_lines.values(), count)};
     }
+    const bool agrees = rows > 0 && at_rate.strength > agreement * best.strength;
+    rate = agrees ? rate : best.rate;
+    phase = agrees ? at_rate.phase : best.phase;
+    rows = agrees ? rows : count;
 }
 
 std::optional<link_model> blind_start::find(int start)
@@ -270,18 +287,14 @@ std::optional<link_model> blind_start::find(int start)
         read_pilots(rate, phase, steady);
     if (steady == 0)
         return std::nullopt;
-    for (int i = 0; i < d_sizes.response_size(); ++i) {
-        const int row_phase = i / span / d_sizes.antennas;
-        model.taps()[i] *=
-            std::polar(1., -rate * (i % span + static_cast<double>(row_phase) / d_sizes.phases));
-    }
+    model.add_rate(d_sizes, rate);
     model.carrier.level[0] += phase;
-    model.carrier.slope[0] += rate;
+
     const double unexplained = d_sizes.branches > 1 ? power - model.energy() : 0;
     model.noise_var =
         std::max(model.energy() * std::clamp(0.5 * (1 - share), 0.01, 0.25), unexplained / 2) /
         (d_sizes.branches * model.noise_share);
-    model.trust(d_sizes, 16, steady / 2.);
+    model.trust(d_sizes, link_model::rough_rows, steady / 2.);
     if (model.clock.slope[0] != 0)
         model.clock.spread.slope = std::min(model.clock.spread.slope, squared(0.2 / count) + 1e-8);
     return model;

@@ -22,7 +22,9 @@ public:
     std::optional<link_model> find(int start);
 
 private:
-    double find_clock(const sample_view& view, int count);
+    bool is_staggered() const { return d_sizes.shape.rotation == pi / 2; }
+    line_finder::line find_product_line(int count, double cycles, int lag, double widest);
+    bool find_clock(const sample_view& view, int count);
     void find_carrier(link_model& model, double& rate, double& phase, int& rows);
     void remove_image(int count);
     void read_pilots(double& rate, double& phase, int& rows);

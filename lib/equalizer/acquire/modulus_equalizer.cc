@@ -7,8 +7,10 @@ namespace gr::emmp::equalizer {
 namespace {
 
 constexpr int first_rounds = 16, last_rounds = 10;
-constexpr int local_symbols = 16; // over which the carrier's phase is taken as constant
-constexpr int rows_per_tap = 24;  // with fewer, the equalizer fits the data rather than the channel
+// Rows over which the carrier's phase is taken as constant. OQPSK's rows are oversampled, and a
+// filter could make them so narrow in band that they would seem real over few.
+constexpr int local_symbols = 16, staggered_rows = 256;
+constexpr int rows_per_tap = 24; // with fewer, the equalizer fits the data rather than the channel
 constexpr float largest_power = 9;
 
 } // namespace
@@ -118,14 +120,15 @@ double modulus_equalizer::equalize()
         gradient.set(n, {re * power, im * power});
     }
     // Two real symbols in quadrature have a constant modulus too; their square tells them apart.
-    for (int first = 0; d_sizes.symbols.is_real && first < d_count; first += local_symbols) {
-        const int end = std::min(d_count, first + local_symbols);
+    const int local = d_sizes.shape.rows_per_symbol == 1 ? local_symbols : staggered_rows;
+    for (int first = 0; d_sizes.symbols.is_real && first < d_count; first += local) {
+        const int end = std::min(d_count, first + local);
         cfloat square;
         for (int k = first; k < end; ++k)
             square += z[k] * z[k];
         for (int k = first; k < end; ++k)
-            gradient.set(k, gradient[k] -
-                                (square - z[k] * z[k]) * std::conj(z[k]) / (local_symbols - 1.F));
+            gradient.set(k, gradient[k] - (square - z[k] * z[k]) * std::conj(z[k]) /
+                                              static_cast<float>(local - 1));
     }
     cfloat fourth;
     correlate(gradient, z, d_count, 1, &fourth);
@@ -172,12 +175,32 @@ void modulus_equalizer::centre()
     }
 }
 
+//! Real symbols leave the other axis to echoes, as OQPSK's pulses always do.
+void modulus_equalizer::keep_real_axis()
+{
+    const planar z = d_output.data();
+    for (int first = 0; first < d_count; first += staggered_rows) {
+        const int end = std::min(d_count, first + staggered_rows);
+        cfloat square;
+        for (int k = std::max(0, end - staggered_rows); k < end; ++k)
+            square += z[k] * z[k];
+        square /= std::abs(square) + 1e-20F;
+        for (int k = first; k < end; ++k)
+            z.set(k, z[k] + square * std::conj(z[k]));
+    }
+    const float scale = 1 / std::sqrt(1e-20F + energy(z, d_count) / static_cast<float>(d_count));
+    for (int k = 0; k < d_count; ++k)
+        z.set(k, z[k] * scale);
+}
+
 double modulus_equalizer::converge(int start)
 {
     set_start(start, d_branch);
     descend(first_rounds);
     centre();
     const double kurtosis = descend(last_rounds);
+    if (d_sizes.shape.rows_per_symbol == 2)
+        keep_real_axis();
     const double by_chance =
         2.5 * std::sqrt(static_cast<double>(d_length) * d_sizes.branches / d_count);
     return kurtosis < std::max(-by_chance, 0.5 * d_kurtosis)

@@ -33,6 +33,7 @@ private:
     double equalize();
     double descend(int rounds);
     void centre();
+    void keep_real_axis();
 
     const layout& d_sizes;
     const int d_longest;

@@ -14,8 +14,9 @@ constexpr double significance = 2.5;
 // Before any row is seen, the noise is taken for this share of the power, as surely as by so many.
 constexpr double prior_noise = 0.05, prior_rows = 1;
 
-// A row's residual counts in full up to this many times its variance; beyond, it may be an impulse.
-constexpr float outlier = 5;
+// A row's residual counts in full up to this many times its variance; beyond, it may be an impulse,
+// and at the second it is one.
+constexpr float outlier = 5, impulse = 14;
 
 } // namespace
 
@@ -173,6 +174,10 @@ double sparse_fit::run(segment& rows,
                     (spare + prior_rows);
         noise_var = std::min(noise_var, power);
     }
+    impulse_share = 0;
+    for (int k = 0; k < d_rows; ++k)
+        if (d_weights[k] > 0 && d_misfit[k] > impulse * (noise_var + d_interference.data().re[k]))
+            impulse_share += 1. / d_rows;
     return evidence * d_sizes.antennas * (d_sizes.given.real ? 0.5 : 1) * std::sqrt(d_sizes.phases);
 }
 

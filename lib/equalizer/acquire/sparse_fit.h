@@ -28,7 +28,8 @@ public:
     std::vector<cfloat> taps; //!< `length` for each branch, with the carrier's phase at `centre`
     std::vector<double> profile;
     double rate = 0, noise_var = 1;
-    double centre; //!< counts from `first`
+    double impulse_share = 0; //!< of the rows, whose residual Gaussian noise would hardly give
+    double centre;            //!< counts from `first`
 
 private:
     void weigh_rows(segment& rows, int first);

@@ -14,13 +14,20 @@ public:
     trained_start(const layout& sizes, workspace& work);
 
     struct result {
-        link_model model; //!< its row 0 holds the first known symbol
-        double evidence;  //!< nats for a frame being there
+        link_model model;               //!< its row 0 holds the first known symbol
+        double evidence;                //!< nats for a frame being there
+        std::vector<link_model> others; //!< that few known symbols cannot rule out
     };
 
     //! `mark` is a sample near the frame's start.
     std::optional<result> find(const sample_view& view, int64_t mark);
 
+    //! The known symbols are so few that spare taps and a carrier offset can stand in for one
+    //! another.
+    bool is_short() const
+    {
+        return d_sizes.frame.learning.known < enough_known && !d_sizes.scattered;
+    }
     double ambiguity() const { return d_correlator.ambiguity(); }
 
     //! A mark lies within num_taps of one of the channel's taps, so its frame's response begins at
@@ -28,6 +35,16 @@ public:
     static int rows_before(const layout& sizes) { return sizes.num_taps + sizes.reach; }
 
 private:
+    static constexpr int enough_known = 32;
+
+    //! The correlator's best delay, in rows, and the number of its rate.
+    struct peak {
+        int delay = 0;
+        size_t rate = 0;
+    };
+
+    peak find_peak();
+    std::optional<result> fit(link_model model, const peak& at, double usual, bool still);
     std::optional<result> find_with_skew(const sample_view& view, int64_t mark, int skew);
 
     const layout& d_sizes;

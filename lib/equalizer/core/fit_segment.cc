@@ -25,6 +25,11 @@ constexpr double least_error_exponent = 1.7;
 // Under this, a wide loop would follow its own wrong decisions which then pass for phase noise.
 constexpr double agile_error_exponent = 4.5;
 
+// From this phase noise on, in radians squared a row, so it can among few points.
+constexpr double careful_phase_noise = 4e-4;
+// A model that has been fitted to this many rows has shown how fast its carrier moves.
+constexpr double settled_rows = 64;
+
 // Rows that a colour of the noise or an image is looked for in, while none has been found.
 constexpr int glance_rows = 256;
 
@@ -91,7 +96,8 @@ int check(const fit_plan& plan, const link_model& model, bool eager, workspace& 
 {
     constexpr int last_rows = 64;
     const int end = std::min(plan.check_to, work.rows.rows);
-    if (plan.check_from >= end || work.rows.interpolated) // every frame has borne it out
+    if (plan.check_from >= end || (eager && !plan.eager) ||
+        work.rows.interpolated) // every frame has borne it out
         return work.rows.rows;
     double noise_var = work.prior.noise_var;
     if (plan.young && plan.check_from > 0) // its noise has been measured on known symbols at most
@@ -126,8 +132,8 @@ bool cut_to_fit(const fit_plan& plan,
 
 workspace::workspace(const layout& sizes)
     : rows(sizes, layout::longest_segment), front(sizes), detector(sizes), tracker(rows),
-      pilots(sizes), carrier(rows), response(sizes), clock(rows), noise(rows), image(sizes),
-      span(sizes), prior(sizes), turns(rows.knots.size())
+      impulses(rows), pilots(sizes), carrier(rows), response(sizes), clock(rows), noise(rows),
+      image(sizes), span(sizes), prior(sizes), turns(rows.knots.size())
 {
 }
 
@@ -163,7 +169,8 @@ fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work
         plan.manner.agile = young && plan.reliable;
     }
     // Among many points, one wrong decision can cost the tracker its lock.
-    plan.manner.careful = sizes.symbols.size() > 4;
+    plan.manner.careful = sizes.many_points() || model.carrier.noise.level > careful_phase_noise;
+    plan.manner.agile = plan.manner.agile && model.history < settled_rows;
     plan.track = plan.track || sizes.header.has_value();
     plan.rows = std::min(most, plan.track ? timed : predictable + 2 * sizes.margin);
 
@@ -213,7 +220,7 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
         measure(rows, model);
         if (check(plan, model, false, work) == rows.rows &&
             check(plan, model, true, work) == rows.rows) {
-            wander_learned = plan.reliable;
+            wander_learned = plan.reliable && plan.learn_wander;
             maximize(view, wander_learned, model, work);
         }
     }
@@ -226,6 +233,8 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
         else if (!cut_to_fit(plan, model, summary, work))
             return summary;
         find_impulses(rows, model);
+        if (summary.iterations == 0 || (plan.young && summary.iterations == 2))
+            work.impulses.run(rows, model, work.detector);
         if ((summary.iterations == 0 || last_change > 4 * tolerance) &&
             learn_front_end(model, work))
             measure(rows, model);
@@ -233,7 +242,8 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
         for (trend* each : {&model.clock, &model.carrier, &model.response, &model.offset})
             each->evidence = plan.young ? std::array<double, 4>{} : each->evidence;
         const double noise_var = model.noise_var;
-        maximize(view, plan.young || !std::exchange(wander_learned, true), model, work);
+        maximize(view, plan.learn_wander && (plan.young || !std::exchange(wander_learned, true)),
+                 model, work);
         const double change =
             total_change(rows) - before + squared(std::log(model.noise_var / noise_var));
         const double slip = sizes.has_clock ? rows.delay[rows.rows] - rows.delay[0] : 0;
@@ -263,6 +273,8 @@ void absorb(link_model& model, int row, workspace& work)
         work.clock.smoother.absorb(model.clock, row);
     work.response.smoother.absorb(model.response, row);
     work.offset.absorb(model.offset, row);
+    if (!sizes.given.real && model.is_fading())
+        take_mean_doppler(work.rows, row, model);
     model.time += row * sizes.sps;
     model.advance(sizes, 0);
     // What is older than the window fades away.

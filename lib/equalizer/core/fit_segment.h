@@ -2,6 +2,7 @@
 #pragma once
 
 #include "equalizer/detect/detector.h"
+#include "equalizer/detect/impulse_search.h"
 #include "equalizer/detect/pilot_interpolator.h"
 #include "equalizer/detect/tracker.h"
 #include "equalizer/front/front_end.h"
@@ -22,6 +23,7 @@ struct workspace {
     front_end front;
     equalizer::detector detector;
     equalizer::tracker tracker;
+    impulse_search impulses;
     pilot_interpolator pilots;
     carrier_learner carrier;
     response_learner response;
@@ -42,10 +44,12 @@ struct fit_plan {
     bool interpolate = false; //!< start from the channel at each frame's known symbols instead
     int tracked_rows = 0;     //!< to cut the segment to, if that fails
     bool reliable = true;     //!< the tracker's decisions are good enough to learn the wander from
+    bool learn_wander = true; //!< otherwise the rows are too few, or their decisions too poor
     tracker::manner manner;
     //! The rows [check_from, check_to) are checked before anything is learned from them, and the
     //! segment ends where the model stops holding.
     int check_from = 0, check_to = 0;
+    bool eager = true;   //!< its last rows are cut off on suspicion
     double leniency = 1; //!< multiplies the noise variance that they are held to
     guide* frames = nullptr;
 };

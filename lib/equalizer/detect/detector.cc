@@ -8,7 +8,6 @@ namespace {
 
 constexpr int max_sweeps = 12;
 constexpr int batch_lanes = 8;
-constexpr int patch_length = 32;
 
 // A patch is detected again if the chances of a wrong decision in it add up to this.
 constexpr float close_call = 1e-3F;
@@ -222,6 +221,12 @@ void detector::detect_from(segment& rows, double noise_var, int first)
 {
     cut_evenly(rows, std::max(0, first), rows.rows);
     run(rows, noise_var, effort::thorough);
+}
+
+void detector::detect_where(segment& rows, double noise_var, const std::function<bool(int)>& wanted)
+{
+    if (cut_patches(rows, [&](int row, bool) { return wanted(row); }))
+        run(rows, noise_var, effort::thorough);
 }
 
 void detector::find_llrs(segment& rows, double noise_var, int end)

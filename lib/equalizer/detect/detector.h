@@ -11,6 +11,8 @@ namespace gr::emmp::equalizer {
 class detector
 {
 public:
+    static constexpr int patch_length = 32; //!< rows that are detected again together
+
     explicit detector(const layout& sizes);
 
     //! Finds every symbol's posterior, and leaves the knots measured. `decided` says that the means
@@ -20,6 +22,8 @@ public:
     void refine(segment& rows, double noise_var);
     //! Does so for the symbols from `first` on.
     void detect_from(segment& rows, double noise_var, int first);
+    //! Does so in the patches whose first row is wanted.
+    void detect_where(segment& rows, double noise_var, const std::function<bool(int)>& wanted);
     //! Finds the LLRs of the symbols [0, end).
     void find_llrs(segment& rows, double noise_var, int end);
 

@@ -7,7 +7,7 @@
 namespace gr::emmp::equalizer {
 namespace {
 
-constexpr int max_branches = 1024;
+constexpr int max_branches = 4096;
 constexpr int modest_branches = 256;
 constexpr int max_cells = 1 << 16; // states times symbols in a lane
 

@@ -80,4 +80,20 @@ void carrier_learner::absorb(trend& carrier, int row) const
         carrier.drift *= ramp_memory / (ramp_memory + row / 4.);
 }
 
+void take_mean_doppler(const segment& rows, int count, link_model& model)
+{
+    constexpr double doppler_memory = 2048; // rows
+    const int size = rows.sizes.response_size();
+    double turn = 0, power = 1e-20;
+    for (int j = 0; j < rows.num_knots && rows.knots[j].begin < count; ++j) {
+        turn += inner_product(rows.knots[j].slopes, rows.knots[j].taps, size).imag();
+        power += squared_norm(rows.knots[j].taps, size);
+    }
+    const double rate = turn / power * count / (count + doppler_memory);
+    model.carrier.slope[0] += rate;
+    auto* slopes = reinterpret_cast<complex_d*>(model.response.slope.data());
+    for (int i = 0; i < size; ++i)
+        slopes[i] -= complex_d(0, rate) * model.taps()[i];
+}
+
 } // namespace gr::emmp::equalizer

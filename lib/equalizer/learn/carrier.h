@@ -29,4 +29,8 @@ private:
     row_array<float> d_path;
 };
 
+//! Fading taps can turn together just as the carrier does, and the two would drift apart unseen.
+//! Moves their mean turn over the segment's first `count` rows into the carrier's rate.
+void take_mean_doppler(const segment& rows, int count, link_model& model);
+
 } // namespace gr::emmp::equalizer

@@ -12,44 +12,50 @@ constexpr double least_share = 1e-4, usual_ratio = 100;
 // A mixture beyond these limits would explain a model that does not fit.
 constexpr double most_share = 0.15, least_ratio = 20;
 
-//! The weight of a sample by its power, when that would be `ordinary` without an impulse.
-class mixture
-{
-public:
-    explicit mixture(const link_model& model)
-        : d_ratio(static_cast<float>(model.impulse_ratio > 0 ? model.impulse_ratio : usual_ratio)),
-          d_share(static_cast<float>(std::max(least_share, model.impulse_share))),
-          d_impulse(d_ratio * static_cast<float>(model.noise_var))
-    {
-    }
-
-    float weight(float power, float ordinary) const
-    {
-        const float large = ordinary + d_impulse;
-        const float odds_against =
-            (1 - d_share) / d_share * large / ordinary * std::exp(power / large - power / ordinary);
-        // An impulse far over the usual size is worth less still.
-        return (odds_against + ordinary / std::max(large, power)) / (odds_against + 1);
-    }
-
-private:
-    float d_ratio, d_share, d_impulse;
-};
-
 // Under this many times the ordinary power, a sample's weight is 1 to a few percent.
 constexpr float plainly_ordinary = 2.5F;
 
 } // namespace
 
+mixture::mixture(const link_model& model)
+    : d_share(static_cast<float>(std::max(least_share, model.impulse_share))),
+      d_noise(static_cast<float>(model.noise_var)),
+      d_impulse(d_noise *
+                static_cast<float>(model.impulse_ratio > 0 ? model.impulse_ratio : usual_ratio))
+{
+}
+
+float mixture::weight(float power, float ordinary) const
+{
+    const float large = ordinary + d_impulse;
+    const float odds_against =
+        (1 - d_share) / d_share * large / ordinary * std::exp(power / large - power / ordinary);
+    // An impulse far over the usual size is worth less still.
+    return (odds_against + ordinary / std::max(large, power)) / (odds_against + 1);
+}
+
+float mixture::cost(float power) const
+{
+    const float large = d_noise + d_impulse, ordinary = power / d_noise;
+    const float impulse = power / large + std::log((1 - d_share) / d_share * large / d_noise);
+    return std::min(ordinary, impulse) - std::log1p(std::exp(-std::abs(ordinary - impulse)));
+}
+
 void guess_impulses(segment& rows, const link_model& model)
 {
-    if (model.impulse_share <= least_share)
-        return;
     const layout& sizes = rows.sizes;
+    const auto ordinary = static_cast<float>(model.energy() / sizes.branches + model.noise_var);
+    // A whitener raises a dead antenna so far that a sample from its life would outweigh all
+    // others.
+    bool expected = model.impulse_share > least_share;
+    for (int b = 0; !expected && sizes.antennas > 1 && b < sizes.branches; ++b)
+        expected = energy((*rows.white)[b], rows.rows) >
+                   plainly_ordinary * ordinary * static_cast<float>(rows.rows * sizes.branches);
+    if (!expected)
+        return;
     const mixture noise(model);
     rows.discount(0, 1);
     rows.impulsive = true;
-    const auto ordinary = static_cast<float>(model.energy() / sizes.branches + model.noise_var);
     for (int b = 0; b < sizes.branches; ++b) {
         const planar samples = (*rows.white)[b];
         for (int k = 0; k < rows.rows; ++k)

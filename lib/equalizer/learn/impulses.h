@@ -14,6 +14,21 @@ inline bool is_impulse(float power, const link_model& model)
     return power > 14 * model.noise_var;
 }
 
+//! The noise of one sample under a model.
+class mixture
+{
+public:
+    explicit mixture(const link_model& model);
+
+    //! The weight of a sample by its power, when that would be `ordinary` without an impulse.
+    float weight(float power, float ordinary) const;
+    //! Minus the log-density of noise of this power, plus a constant.
+    float cost(float power) const;
+
+private:
+    float d_share, d_noise, d_impulse;
+};
+
 //! Sets the weights before any symbol is known, from the samples' size alone.
 void guess_impulses(segment& rows, const link_model& model);
 

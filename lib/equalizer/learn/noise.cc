@@ -91,10 +91,14 @@ void noise_learner::separate(segment& rows, const link_model& model, int count)
                 noise.set(int64_t{k} * phases, raw[k] - value);
             }
             // Under a jammer, a hole would look like an impulse; those rows are dealt with whole.
-            const float* weights = rows.weights.data(b);
-            for (int k = at.begin; rows.weighted && k < std::min(count, at.end); ++k)
-                if (d_sizes.given.ar_order == 0 || rows.usable.data(b)[k] < 1)
-                    noise.set(int64_t{k} * phases, noise[int64_t{k} * phases] * weights[k]);
+            // So would a hole in one antenna alone.
+            for (int k = at.begin; rows.weighted && k < std::min(count, at.end); ++k) {
+                float weight = 1;
+                for (int other = b - antenna; other < b - antenna + d_sizes.antennas; ++other)
+                    if (d_sizes.given.ar_order == 0 || rows.usable.data(other)[k] < 1)
+                        weight = std::min(weight, rows.weights.data(other)[k]);
+                noise.set(int64_t{k} * phases, noise[int64_t{k} * phases] * weight);
+            }
         }
     }
     for (int antenna = 0; antenna < d_sizes.antennas; ++antenna) {

@@ -84,6 +84,17 @@ void measure(segment& rows, knot& at, const link_model& model, bool reweigh)
         at.weight / static_cast<float>(count);
 }
 
+cfloat residual_at(segment& rows, planar symbols, int branch, int row, int first_tap)
+{
+    const int span = rows.sizes.span();
+    const knot& at = rows.knot_at(row);
+    const float time = rows.moving ? static_cast<float>(row) - at.centre() : 0;
+    cfloat left = rows.samples[branch][row];
+    for (int t = first_tap, i = branch * span + t; t < span; ++t, ++i)
+        left -= (at.taps[i] + time * at.slopes[i]) * symbols[row - t];
+    return left;
+}
+
 void measure(segment& rows, const link_model& model)
 {
     for (int j = 0; j < rows.num_knots; ++j)

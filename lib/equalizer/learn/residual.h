@@ -9,7 +9,10 @@ namespace gr::emmp::equalizer {
 //! message is made of. With `reweigh`, impulses are judged by that residual first.
 void measure(segment& rows, knot& at, const link_model& model, bool reweigh = false);
 
-//! The same for every knot.
+//! What some symbols leave of one sample.
+cfloat residual_at(segment& rows, planar symbols, int branch, int row, int first_tap = 0);
+
+//! measure() for every knot.
 void measure(segment& rows, const link_model& model);
 
 //! After measure(): if a sample calls for it, turns the impulses on, and weighs every sample.

@@ -76,7 +76,7 @@ int span_learner::best_shift(segment& rows, const link_model& model, int reach)
     int best = 0;
     double most = explained(d_taps.data(), length, reach, 0) + worth_moving * model.noise_var;
     for (int i = 1; i <= 2 * reach; ++i) { // the nearest first
-        const int shift = (i + 1) / 2 * (i % 2 ? 1 : -1);
+        const int shift = alternating(i);
         if (const double found = explained(d_taps.data(), length, reach + shift, 0);
             found > most + chance * noise) {
             most = found;

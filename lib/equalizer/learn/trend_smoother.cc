@@ -7,21 +7,26 @@
 namespace gr::emmp::equalizer {
 namespace {
 
-// Wander is tried in steps of this factor, which change a loop's bandwidth by at most 2.
-constexpr double wander_step = 4;
+// The wander of a level and of a slope is tried in steps of these factors, which change a loop's
+// bandwidth by about 1.5; and in leaps.
+constexpr std::array<double, 2> wander_step{2.5, 4}, wander_leap{6.25, 64};
+
+// Messages that miss by this many times their noise, or are this few, may be far from their wander.
+constexpr double far_misfit = 1.3;
+constexpr int few_messages = 64;
 
 // Nats that more wander, and less, must gain. The first is seldom reached by chance.
 constexpr double price_of_more = 4, price_of_less = 0.5;
 
-// A slope that starts to wander is taken to have done so for this many rows.
-constexpr double slope_memory = 256;
+// Nats a window that less wander is granted, so that what the samples never call for dies away.
+constexpr double favour_for_less = 0.5;
 
 void set_wander(trend::covariance& spread, const trend::wander& noise, bool rests)
 {
     if (rests && noise.slope == 0)
         spread.cross = spread.slope = 0;
     else if (rests && spread.slope == 0)
-        spread.slope = noise.slope * slope_memory;
+        spread.slope = noise.slope * trend::slope_memory;
 }
 
 } // namespace
@@ -78,72 +83,89 @@ trend_smoother::log_likelihood(const trend& prior, const trend::wander& noise, b
     return -(misses + d_noisy * (spreads + std::log(product))) / 2;
 }
 
+//! The best that one kind of wander does on its way up or down from `from`. Nothing if it is at its
+//! limit.
+std::optional<trend_smoother::candidate> trend_smoother::move_wander(
+    const trend& prior, const limits& allowed, const search& from, int kind, bool more) const
+{
+    // The wander that a smoother would follow with this time constant.
+    const auto followed_in = [&](double rows) {
+        return from.noise / std::pow(rows, kind == 0 ? 2 : 4);
+    };
+    const auto part = [kind](auto& wander) -> auto&
+    {
+        return kind == 0 ? wander.level : wander.slope;
+    };
+    const double most = part(allowed.most), least = followed_in(from.window),
+                 now = part(prior.noise);
+    const auto at = [&](double value) {
+        candidate tried{prior.noise, 0};
+        part(tried.noise) = value;
+        tried.likelihood = log_likelihood(prior, tried.noise, allowed.rests);
+        return tried;
+    };
+
+    // Wander of one kind matters only if it is about as fast as that of the other.
+    const double other = kind == 0 ? std::pow(from.noise / (prior.noise.slope + 1e-40), 0.25)
+                                   : std::sqrt(from.noise / (prior.noise.level + 1e-40));
+    double value =
+        more ? std::max(now * wander_step[kind], followed_in(std::min(from.span / 4, 2 * other)))
+             : now / wander_step[kind];
+    value = !more && value < least ? 0 : std::min(value, most);
+    if (value == now)
+        return std::nullopt;
+
+    // Upwards there may be a plateau to cross. Downwards it goes on while it gains.
+    candidate best = at(value);
+    bool far = more ? from.far : best.likelihood > from.likelihood + price_of_less;
+    while (far) {
+        value = more ? value * wander_leap[kind] : value / wander_leap[kind];
+        if (value > most || value < least)
+            break;
+        const candidate tried = at(value);
+        far = tried.likelihood > best.likelihood - (more ? price_of_more : 0);
+        best = tried.likelihood > best.likelihood ? tried : best;
+    }
+    return best;
+}
+
 void trend_smoother::learn_wander(trend& prior, const limits& allowed, int window) const
 {
+    constexpr int most_moves = 16;
     double information = 0;
     for (const point& each : d_points)
         information += each.information;
     if (count() < 2 || !(information > 0))
         return;
-    const double span = d_points.back().row + d_points.front().row + 1, noise = span / information;
-    // The wander that a smoother would follow with this time constant.
-    const auto followed_in = [&](double rows, int kind) {
-        return noise / std::pow(rows, kind == 0 ? 2 : 4);
-    };
+    const double span = d_points.back().row + d_points.front().row + 1;
+    search from{span, span / information, window, log_likelihood(prior, prior.noise, allowed.rests),
+                false};
+    from.far = d_misfit > far_misfit || count() <= few_messages;
 
-    double best = log_likelihood(prior, prior.noise, allowed.rests);
-    double misfit = d_misfit;
-    for (int round = 0, chosen = 0; chosen >= 0 && round < 16; ++round) {
-        chosen = -1;
-        double most = 0, likelihood = best;
-        trend::wander winner;
+    for (int round = 0; round < most_moves; ++round) {
+        std::optional<candidate> winner;
+        double most = 0;
         for (int move = 0; move < 4; ++move) {
-            const int kind = move / 2;
             const bool more = move % 2 == 0;
-            trend::wander tried = prior.noise;
-            double& value = kind == 0 ? tried.level : tried.slope;
-            const double before = value;
-            // Wander of one kind matters only if it is about as fast as that of the other.
-            const double other = kind == 0 ? std::pow(noise / (tried.slope + 1e-40), 0.25)
-                                           : std::sqrt(noise / (tried.level + 1e-40));
-            value = more ? std::max(value * wander_step,
-                                    followed_in(std::min(span / 4, 2 * other), kind))
-                         : value / wander_step;
-            value = std::min(value, kind == 0 ? allowed.most.level : allowed.most.slope);
-            value = !more && value < followed_in(window, kind) ? 0 : value;
-            if (value == before)
+            const std::optional<candidate> tried =
+                move_wander(prior, allowed, from, move / 2, more);
+            if (!tried)
                 continue;
-            double found = log_likelihood(prior, tried, allowed.rests);
-            // If the messages miss by far more than their noise, or are few, the truth may be many
-            // steps away.
-            const double limit = std::min(followed_in(span / count(), kind),
-                                          kind == 0 ? allowed.most.level : allowed.most.slope);
-            trend::wander further = tried;
-            for (double& faster = kind == 0 ? further.level : further.slope;
-                 more && (misfit > 1.3 || count() <= 64) &&
-                 (faster *= kind == 0 ? 16 : 256) < limit;) {
-                if (const double leap = log_likelihood(prior, further, allowed.rests);
-                    leap > found) {
-                    found = leap;
-                    tried = further;
-                }
-            }
+            const double favour = more || round > 0 ? 0 : favour_for_less * span / window;
             double& evidence = prior.evidence[move];
-            evidence = std::max(0., evidence + found - best);
-            const double surplus = evidence - (more ? price_of_more : price_of_less);
-            if (surplus > most) {
+            evidence = std::max(0., evidence + tried->likelihood - from.likelihood + favour);
+            if (const double surplus = evidence - (more ? price_of_more : price_of_less);
+                surplus > most) {
                 most = surplus;
-                chosen = move;
                 winner = tried;
-                likelihood = found;
             }
         }
-        if (chosen >= 0) {
-            prior.noise = winner;
-            prior.evidence = {};
-            best = likelihood;
-            misfit = 1;
-        }
+        if (!winner)
+            break;
+        prior.noise = winner->noise;
+        prior.evidence = {};
+        from.likelihood = winner->likelihood;
+        from.far = count() <= few_messages;
     }
     set_wander(prior.spread, prior.noise, allowed.rests);
     if (allowed.rests && prior.noise.slope == 0)

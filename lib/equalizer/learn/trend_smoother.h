@@ -3,6 +3,8 @@
 
 #include "equalizer/model/trend.h"
 
+#include <optional>
+
 namespace gr::emmp::equalizer {
 
 /*!
@@ -51,6 +53,20 @@ private:
         double precision;
     };
 
+    //! Where a search for the wander stands.
+    struct search {
+        double span, noise; // the messages' rows, and the variance that one row would have
+        int window;
+        double likelihood;
+        bool far; // the best wander may be many steps away
+    };
+    struct candidate {
+        trend::wander noise;
+        double likelihood;
+    };
+
+    std::optional<candidate> move_wander(
+        const trend& prior, const limits& allowed, const search& from, int kind, bool more) const;
     double log_likelihood(const trend& prior, const trend::wander& noise, bool rests) const;
 
     int d_size = 1;

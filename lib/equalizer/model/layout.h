@@ -18,6 +18,7 @@ namespace gr::emmp::equalizer {
 struct layout {
     static constexpr int longest_segment = 4608; //!< rows; a usual hop and its overlap
     static constexpr double widest_rate = 0.55;  //!< of the carrier, radians a symbol
+    static constexpr int widest_skew = 2;        //!< between I and Q, in symbols
     static constexpr double widest_clock = 0.01; //!< the symbol clock's relative error
 
     explicit layout(const settings& chosen);
@@ -26,6 +27,9 @@ struct layout {
     int response_size() const { return branches * span(); }
     //! The most samples that a symbol waits for.
     int latency() const { return static_cast<int>(std::ceil(hop * given.sps + lookahead * sps)); }
+    //! More than QPSK's: wrong decisions then lie near the right ones, and mislead what tracks
+    //! them.
+    bool many_points() const { return symbols.size() > 4; }
     bool has_noise_model() const { return order > 0 || antennas > 1; }
 
     const settings given;

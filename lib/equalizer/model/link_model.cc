@@ -50,6 +50,30 @@ void link_model::shift_response(const layout& sizes, int rows)
     }
 }
 
+void link_model::add_rate(const layout& sizes, double rate)
+{
+    carrier.slope[0] += rate;
+    for (int i = 0; i < sizes.response_size(); ++i) {
+        const int phase = i / sizes.span() / sizes.antennas;
+        taps()[i] *=
+            std::polar(1., -rate * (i % sizes.span() + static_cast<double>(phase) / sizes.phases));
+    }
+}
+
+void link_model::allow_fading(double share)
+{
+    response.noise.slope = std::max(response.noise.slope, share * energy());
+    response.spread.slope += trend::slope_memory * response.noise.slope;
+}
+
+double link_model::slipperiness() const
+{
+    constexpr double slipping_var = 0.1, rows = 256; // radians squared, in so many
+    trend::covariance walk;
+    walk.advance(rows, carrier.noise);
+    return walk.level / slipping_var;
+}
+
 double link_model::prediction_error(const layout& sizes, double row) const
 {
     const auto growth = [&](const trend& each) {
@@ -77,6 +101,12 @@ void differentiate(const layout& sizes, const cfloat* response, cfloat* out)
 {
     // Least squares over the 70 % of the band that a signal at 2 samples a symbol fills.
     constexpr std::array<float, 3> differences{0.87F, -0.28F, 0.075F};
+    // That band lies about the carrier, and the waveform's rotation has been taken out of the taps.
+    std::array<cfloat, 3> weights;
+    for (int k = 1; k <= 3; ++k)
+        weights[k - 1] =
+            differences[k - 1] *
+            (sizes.shape.rotation == 0 ? 1 : phasor(sizes.shape.rotation * k / sizes.phases));
     const int length = sizes.span() * sizes.phases;
     for (int antenna = 0; antenna < sizes.antennas; ++antenna) {
         const auto index = [&](int x) {
@@ -86,8 +116,8 @@ void differentiate(const layout& sizes, const cfloat* response, cfloat* out)
         for (int x = 0; x < length; ++x) {
             cfloat sum;
             for (int k = 1; k <= 3; ++k)
-                sum += differences[k - 1] * ((x + k < length ? response[index(x + k)] : cfloat{}) -
-                                             (x >= k ? response[index(x - k)] : cfloat{}));
+                sum += (x + k < length ? weights[k - 1] * response[index(x + k)] : cfloat{}) -
+                       (x >= k ? std::conj(weights[k - 1]) * response[index(x - k)] : cfloat{});
             out[index(x)] = sum * static_cast<float>(sizes.phases);
         }
     }

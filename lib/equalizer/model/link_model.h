@@ -20,6 +20,9 @@ struct link_model {
     //! energy.
     static constexpr double brisk_fading = 6e-10;
 
+    //! A rough guess is worth as much as this many known symbols.
+    static constexpr double rough_rows = 16;
+
     explicit link_model(const layout& sizes)
         : response(2 * sizes.response_size()), offset(2 * sizes.antennas)
     {
@@ -32,10 +35,14 @@ struct link_model {
     }
     //! The energy of a symbol.
     double energy() const { return squared_norm(response.level.data(), response.size()); }
+    double snr() const { return energy() / noise_var; }
     //! The energy of tap t in all branches.
     double tap_energy(const layout& sizes, int t) const;
     int strongest_tap(const layout& sizes) const;
     bool is_fading() const { return response.noise.slope > 0; }
+    //! From about 1 on, the carrier wanders enough to slip now and then.
+    double slipperiness() const;
+
     //! Samples from one row to the next.
     double period(const layout& sizes) const { return sizes.sps * (1 + clock.slope[0]); }
     double time_of(const layout& sizes, double row) const
@@ -47,6 +54,12 @@ struct link_model {
     void advance(const layout& sizes, int64_t rows);
     //! Lets each symbol's response begin `rows` later; taps that leave the span are lost.
     void shift_response(const layout& sizes, int rows);
+    //! Adds to the carrier's rate, in radians a row, and keeps each symbol's own samples as they
+    //! were.
+    void add_rate(const layout& sizes, double rate);
+    //! Lets the taps wander by at least this share of their energy.
+    void allow_fading(double share);
+
     //! The mean square by which a prediction for `row` misses, over the noise variance.
     double prediction_error(const layout& sizes, double row) const;
     //! Sets the uncertainties to those left by `count` known symbols around row 0.
@@ -75,10 +88,10 @@ struct link_model {
     std::vector<complex_d> noise_covariance; //!< of the raw noise, as learn_whitener lays it out
 };
 
-//! Taps of the image correction to either side of the middle one: I and Q may be two symbols apart.
+//! Taps of the image correction to either side of the middle one.
 inline int image_reach(const layout& sizes)
 {
-    return 3 * sizes.phases * sizes.shape.rows_per_symbol;
+    return (layout::widest_skew + 1) * sizes.phases * sizes.shape.rows_per_symbol;
 }
 
 //! The response's derivative by time in rows, less what a turn of the carrier would explain.

@@ -13,6 +13,9 @@ namespace gr::emmp::equalizer {
  * covariance.
  */
 struct trend {
+    //! A slope that starts to wander is taken to have done so for this many rows.
+    static constexpr double slope_memory = 256;
+
     //! The variances that a row adds.
     struct wander {
         double level = 0, slope = 0;

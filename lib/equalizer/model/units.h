@@ -25,6 +25,9 @@ inline double wrapped(double angle) { return std::remainder(angle, 2 * pi); }
 inline double squared(double x) { return x * x; }
 constexpr int divide_up(int a, int b) { return (a + b - 1) / b; }
 
+//! 0, 1, -1, 2, -2, ...
+constexpr int alternating(int i) { return (i + 1) / 2 * (i % 2 ? 1 : -1); }
+
 //! An output item's index; a type of its own, so that it is not taken for a sample's or a row's.
 enum class position : int64_t {};
 

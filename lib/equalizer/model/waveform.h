@@ -26,6 +26,10 @@ public:
     int rows_per_symbol = 1;
     bool differential = false;
 
+    //! OQPSK's rotation negates every other symbol; so its rows repeat after two symbols.
+    bool negates(int64_t row) const { return rows_per_symbol == 2 && row / 2 % 2 != 0; }
+    int rows_per_cycle() const { return 2 * rows_per_symbol; }
+
     //! `training`, of unit power, as rows. A differential waveform keeps only the first run of
     //! known symbols, as the others' phase depends on the data between them.
     std::vector<cfloat> to_rows(const std::vector<cfloat>& training) const;

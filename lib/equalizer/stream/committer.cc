@@ -6,6 +6,29 @@
 
 namespace gr::emmp::equalizer {
 
+namespace {
+
+/*!
+ * The share of symbols that is forecast to be wrong through cycle slips that no frame shows. Their
+ * rate falls exponentially with the area under the phase detector's curve over the variance of the
+ * tracked phase (Viterbi). The two constants are fitted to QPSK and 16-QAM over echoes.
+ */
+float unseen_slips(const layout& sizes, const link_model& model)
+{
+    constexpr double attempts = 0.07, barrier_unit = 14, spoilt_rows = 512, most = 0.1;
+    const trend::wander& wander = model.carrier.noise;
+    const double noise = 1 / model.snr();
+    const double phase_var = wander.level + std::sqrt(wander.level * noise) +
+                             noise * std::pow(4 * wander.slope / noise, 0.25);
+    if (sizes.shape.differential || !(phase_var > 0))
+        return 0;
+    const double barrier = std::sqrt(sizes.symbols.min_distance) * pi / std::max(2, sizes.symmetry);
+    return static_cast<float>(
+        std::min(most, spoilt_rows * attempts * std::exp(-barrier / phase_var / barrier_unit)));
+}
+
+} // namespace
+
 committer::committer(workspace& work, output_queue& output)
     : d_sizes(work.rows.sizes), d_work(work), d_output(output),
       d_undecided(work.rows.capacity, 1, 1), d_taps(d_sizes.response_size())
@@ -41,7 +64,8 @@ void committer::write(link& signal, int row, int count, const output_queue::arra
     const waveform& shape = d_sizes.shape;
     const int per_symbol = shape.rows_per_symbol, bits = shape.sent.bits;
     const float scale = shape.sent.scale;
-    const float least_error = signal.ambiguous ? 1 - 1 / static_cast<float>(d_sizes.symmetry) : 0;
+    const float least_error = signal.ambiguous ? 1 - 1 / static_cast<float>(d_sizes.symmetry)
+                                               : unseen_slips(d_sizes, signal.model);
     const bool plain = per_symbol == 1 && !shape.differential;
     const int64_t index = (signal.row + row) / per_symbol;
     const auto convert = [&](planar from, cfloat* to) {

@@ -2,18 +2,11 @@
 #pragma once
 
 #include "equalizer/stream/committer.h"
-#include "equalizer/stream/framer.h"
-#include "equalizer/stream/searcher.h"
+#include "equalizer/stream/link_fitter.h"
 
 namespace gr::emmp::equalizer {
 
-//! A decoder's beliefs about the bits, from a position on.
-struct bit_priors {
-    const std::vector<float>* llrs = nullptr;
-    std::optional<position> first;
-};
-
-//! Takes a link forward, a segment at a time, and finds where it ends.
+//! Takes a link forward, a segment at a time, and through its states; see link::state.
 class follower
 {
 public:
@@ -29,37 +22,20 @@ public:
                     std::optional<acquisition>& successor,
                     int least);
 
-    bit_priors priors;
+    bit_priors& priors() { return d_fitter.priors; }
 
 private:
-    //! The rows of the next segment, counted from its start.
-    struct extent {
-        int in_view;             //!< that have samples
-        int most;                //!< that may be fitted
-        std::optional<int> last; //!< where the link's symbols end, if that is in reach
-        bool burst_ends = false; //!< there, rather than the stream
-    };
-    struct fitted {
-        fit_summary summary;
-        std::optional<int> end; //!< about where the signal stops
-        bool whole = false;     //!< the segment reaches to extent::last
-    };
+    using fitted = link_fitter::result;
 
-    extent find_extent(const sample_view& view, const link& signal) const;
-    int rows_to(const link& signal, const acquisition& next) const;
-    bool has_frames_to_interpolate(const link& signal, const mark_list& marks, int most) const;
-    void set_prior(const sample_view& view, link& signal, mark_list& marks);
-    fitted
-    fit(const sample_view& view, link& signal, mark_list& marks, const extent& rows, bool checked);
-    fitted
-    refit_doubted(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
-    void try_rivals(const sample_view& view,
-                    link& signal,
-                    mark_list& marks,
-                    bool failed,
-                    std::optional<acquisition>& successor);
-    bool recentre(link& signal, int shift) const;
-    void commit(link& signal, int count, const fit_summary& summary, bool superseded = false);
+    int find_shift(const link& signal, const fitted& result);
+    void recentre(link& signal, int shift) const;
+    outcome go_on(link& signal, const fitted& result, int shift);
+    bool finish(link& signal,
+                const fitted& result,
+                const extent& rows,
+                const std::optional<acquisition>& successor);
+    void forecast_slips(link& signal, int count, bool superseded);
+    void commit(link& signal, int count, const fitted& result, bool superseded);
 
     const layout& d_sizes;
     workspace& d_work;
@@ -67,7 +43,7 @@ private:
     searcher& d_starts;
     committer d_committer;
     std::optional<framer> d_framer;
-    double d_evidence = 0;
+    link_fitter d_fitter;
 };
 
 } // namespace gr::emmp::equalizer

@@ -42,7 +42,6 @@ void framer::start_over()
 {
     if (!findings.empty())
         retract(*d_link, *d_marks, d_link->row + findings.front().row);
-    std::tie(d_link->last_frame, d_link->frame_period) = d_timing;
     segment& rows = d_work.rows;
     std::fill_n(rows.known.data(), rows.rows + rows.lead, unknown_symbol);
     for (const link::frame& each : d_link->frames)
@@ -59,7 +58,6 @@ void framer::begin(const sample_view& view, link& signal, mark_list& marks)
     d_view = &view;
     d_link = &signal;
     d_marks = &marks;
-    d_timing = {signal.last_frame, signal.frame_period};
     findings.clear();
     slip.reset();
     confirmed = false;
@@ -76,7 +74,7 @@ void framer::mend_slip(int until, int frame_start, double turn)
 {
     segment& rows = d_work.rows;
     const int earliest =
-        static_cast<int>(std::clamp<int64_t>(d_link->last_frame - d_link->row, 0, until));
+        static_cast<int>(std::clamp<int64_t>(d_link->timing.last_end - d_link->row, 0, until));
     int from = earliest;
     if (!d_link->ambiguous) {
         constexpr int width = 16;
@@ -97,7 +95,7 @@ void framer::mend_slip(int until, int frame_start, double turn)
         }
         slip = {slip ? slip->first
                      : static_cast<int>(
-                           std::max<int64_t>(d_link->last_frame - d_link->row, -(1 << 20))),
+                           std::max<int64_t>(d_link->timing.last_end - d_link->row, -(1 << 20))),
                 frame_start};
     }
     const cfloat back = phasor(-turn);
@@ -167,9 +165,10 @@ void framer::approach(const waypoint& at)
             break;
         const auto found = d_check.find(*d_view, model, at, row);
         // In a deep fade a frame may not show, but one that is marked where it is due is there.
-        const int64_t due = d_link->last_frame - probe.end + d_link->frame_period - d_link->row;
+        const int64_t due =
+            d_link->timing.last_end - probe.end + d_link->timing.period - d_link->row;
         const bool is_due =
-            d_link->frame_period > 0 && row - due >= -d_sizes.reach && row - due <= before;
+            d_link->timing.period > 0 && row - due >= -d_sizes.reach && row - due <= before;
         const double phase =
             at.phase + static_cast<double>(due + probe.begin - at.next.begin) * at.rate;
         if (found)
@@ -202,14 +201,14 @@ double framer::anchor(double phase, double phase_var, bool tracked)
     const int64_t start = signal.row + found.row;
     const int per_symbol = d_sizes.shape.rows_per_symbol, probe_end = d_sizes.frame.finding.end;
     const double step = 2 * pi / d_sizes.symmetry;
-    double own = per_symbol == 2 && start / 2 % 2 != 0 ? pi : 0; // the pattern's turn
+    double own = d_sizes.shape.negates(start) ? pi : 0; // the pattern's turn
     double slipped = step * std::round(wrapped(turn - own) / step);
     const double rest = wrapped(turn - own - slipped);
     if (d_sizes.shape.differential)
         own += std::exchange(slipped, 0);
     const link_model& model = signal.model;
     const bool slippery =
-        signal.ambiguous || model.is_fading() || signal.slipperiness() > slippery_share;
+        signal.ambiguous || model.is_fading() || model.slipperiness() > slippery_share;
     // Before a midamble, the step more likely lies where the frame begins.
     const bool any_phase = !tracked && d_work.rows.interpolated; // the taps take it up
     slipped = any_phase ? 0 : slipped;
@@ -222,11 +221,11 @@ double framer::anchor(double phase, double phase_var, bool tracked)
     if (agrees) {
         if (slipped != 0)
             mend_slip(row, found.row, slipped);
-        fill(signal.frames.emplace_back(link::frame{start, phasor(own)}));
+        fill(signal.frames.emplace_back(link::frame{start, phasor(own), signal.timing}));
         joins_frame(*candidate, found.row);
-        if (start + probe_end > signal.last_frame)
-            signal.frame_period = start + probe_end - signal.last_frame;
-        signal.last_frame = start + probe_end;
+        if (start + probe_end > signal.timing.last_end)
+            signal.timing.period = start + probe_end - signal.timing.last_end;
+        signal.timing.last_end = start + probe_end;
         signal.ambiguous = false;
         confirmed = true;
     }
@@ -236,8 +235,8 @@ double framer::anchor(double phase, double phase_var, bool tracked)
 
 void framer::retract(link& signal, mark_list& marks, int64_t row) const
 {
-    while (!signal.frames.empty() && signal.frames.back().start >= row)
-        signal.frames.pop_back();
+    for (; !signal.frames.empty() && signal.frames.back().start >= row; signal.frames.pop_back())
+        signal.timing = signal.frames.back().earlier.value_or(signal.timing);
     for (mark& each : marks)
         if (each.status == mark::state::placed && each.start >= signal.position_of(d_sizes, row))
             each.status = mark::state::waiting;

@@ -56,7 +56,6 @@ private:
     frame_check d_check;
     const sample_view* d_view = nullptr;
     link* d_link = nullptr;
-    std::pair<int64_t, int64_t> d_timing; // the link's last frame and period, before the walk
     mark_list* d_marks = nullptr;
     mark_list::iterator d_next, d_end;
     std::optional<sighting> d_sighting;

@@ -26,9 +26,23 @@ using mark_list = std::deque<mark>;
 
 //! One signal, from where it is acquired to where it ends or is lost. Rows count from its start.
 struct link {
+    enum class state {
+        starting,  //!< it has only its first model, whose span of taps may yet be moved
+        following, //!< the model holds
+        doubted,   //!< it stopped holding shortly after `row`; a looser one is tried next
+        lost,      //!< none holds, though there may still be a signal
+        over       //!< the signal has stopped
+    };
+
+    //! Where the known symbols of the last frame ended, and how far after those before.
+    struct frame_timing {
+        int64_t last_end = 0, period = 0;
+    };
+
     struct frame {
         int64_t start;
         cfloat turn = 1; //!< multiplies the pattern, where the waveform leaves its phase open
+        std::optional<frame_timing> earlier{}; //!< the link's timing, should this one be retracted
     };
 
     explicit link(link_model first) : model(std::move(first)) {}
@@ -38,14 +52,9 @@ struct link {
     {
         return model.time_of(sizes, rows) + lag * sizes.sps;
     }
-    //! From about 1 on, the carrier wanders enough to slip now and then.
-    double slipperiness() const
-    {
-        constexpr double slipping_var = 0.1, rows = 256; // radians squared, in so many
-        trend::covariance walk;
-        walk.advance(rows, model.carrier.noise);
-        return walk.level / slipping_var;
-    }
+    //! Nothing has been decided yet.
+    bool is_young() const { return row == 0; }
+
     position position_of(const layout& sizes, int64_t some_row) const
     {
         return first + some_row / sizes.shape.rows_per_symbol;
@@ -61,18 +70,15 @@ struct link {
     std::vector<cfloat> tail;     //!< the last decided symbols
     std::vector<float> last_llrs; //!< of the last, as a differential waveform needs them
     cfloat last_undecided;
-    int64_t trusted = 0;        //!< the rows before this one have been vouched for by acquisition
-    int64_t confirmed = 0;      //!< the last row that a frame or the symbols showed to be right
-    int64_t last_frame = 0;     //!< where the known symbols of the last frame ended
-    int64_t frame_period = 0;   //!< from the last frame but one to the last
+    int64_t trusted = 0;   //!< the rows before this one have been vouched for by acquisition
+    int64_t confirmed = 0; //!< the last row that a frame or the symbols showed to be right
+    frame_timing timing;
     std::optional<int64_t> end; //!< of a burst whose length is known
-    int stalls = 0;             //!< fits in a row that have decided nothing
-    bool interpolated = false;  //!< its last fit started from frames alone
-    bool young = true;          //!< nothing has been decided yet
-    bool recentred = false;     //!< its span of taps has been moved while it was young
-    bool doubted = false;       //!< the model stopped holding shortly after `row`
-    bool lost = true;           //!< once it has ended: otherwise the signal stopped
-    bool ambiguous = false;     //!< training has yet to tell its rotation
+
+    state stage = state::starting;
+    int stalls = 0;            //!< fits in a row that have decided nothing
+    bool interpolated = false; //!< its last fit started from frames alone
+    bool ambiguous = false;    //!< training has yet to tell its rotation
 };
 
 } // namespace gr::emmp::equalizer

@@ -124,7 +124,7 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
             continue;
         if (!d_searcher.can_try(view, *next))
             break;
-        d_successor = d_searcher.try_mark(view, d_marks, *next, 0);
+        d_successor = d_searcher.try_mark(view, d_marks, *next, std::nullopt);
         ++d_symptoms.marks;
     }
 
@@ -144,7 +144,7 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
         d_successor.reset();
         ++d_symptoms.frames;
         const position start = d_link->position_of(d_sizes, d_link->frames[0].start);
-        d_follower.priors.first = d_follower.priors.first.value_or(start);
+        d_follower.priors().first = d_follower.priors().first.value_or(start);
         for (mark& each : d_marks) {
             if (each.sample == sample) {
                 each.status = mark::state::placed;

@@ -59,7 +59,7 @@ public:
     //! the start of its frame.
     void add_tag(int64_t sample, int64_t id, bool is_mark);
     //! LLRs in the order of the bits, from the first frame's start; they must outlive the run.
-    void set_priors(const std::vector<float>& llrs) { d_follower.priors.llrs = &llrs; }
+    void set_priors(const std::vector<float>& llrs) { d_follower.priors().llrs = &llrs; }
 
     //! Does all that is due. If the view has ended, that is everything.
     void run(const sample_view& view, listener& to);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "equalizer/stream/edges.h"
+#include "equalizer/core/edges.h"
 
 #include "equalizer/core/change_point.h"
 #include "equalizer/learn/residual.h"
@@ -22,19 +22,12 @@ float weight_beside(const layout& sizes, const link_model& model, int first_tap,
 //! The squared residual of the rows from `first` on, if the symbols end at `end`.
 double misfit_with_end(segment& rows, int first, int end)
 {
-    const int span = rows.sizes.span();
     double total = 0;
-    for (int k = first; k < rows.rows; ++k) {
-        const knot& at = rows.knot_at(k);
-        const float time = rows.moving ? static_cast<float>(k) - at.centre() : 0;
-        for (int b = 0; b < rows.sizes.branches; ++b) {
-            cfloat left = rows.samples[b][k];
-            for (int t = std::max(0, k - end + 1); t < span; ++t)
-                left -= (at.taps[b * span + t] + time * at.slopes[b * span + t]) *
-                        rows.mean.data()[k - t];
-            total += std::norm(left) * (rows.weighted ? rows.usable.data(b)[k] : 1);
-        }
-    }
+    for (int k = first; k < rows.rows; ++k)
+        for (int b = 0; b < rows.sizes.branches; ++b)
+            total +=
+                std::norm(residual_at(rows, rows.mean.data(), b, k, std::max(0, k - end + 1))) *
+                (rows.weighted ? rows.usable.data(b)[k] : 1);
     return total;
 }
 

@@ -1,0 +1,85 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/acquire/blind_search.h"
+
+namespace gr::emmp::equalizer {
+namespace {
+
+// Few points can be acquired from few rows, over which the channel and the carrier move less; and a
+// burst may lie among noise of its own power. Such pieces begin this far apart.
+constexpr int piece_rows = 512, piece_stride = 768;
+
+} // namespace
+
+blind_start& blind_search::starts()
+{
+    return d_starts ? *d_starts : d_starts.emplace(d_sizes, d_work);
+}
+
+bool blind_search::attempt(const sample_view& view,
+                           int64_t first,
+                           int rows,
+                           int skew,
+                           const medium& known,
+                           std::optional<trial>& best)
+{
+    if (!starts().load(view, first, rows, skew, false))
+        return false;
+    std::optional<trial> own;
+    const auto is_clean = [&](link_model model) {
+        std::optional<trial> tried = try_model(
+            view, std::move(model), std::min(trial_rows, rows - 2 * d_sizes.margin), false, d_work);
+        return tried && tried->is_plausible() && keep_better(own, std::move(tried));
+    };
+    for (int start = 0; start < modulus_equalizer::starts; ++start) {
+        std::optional<link_model> model = starts().find(start);
+        if (!model)
+            continue;
+        known.impose_on(*model);
+        if (is_clean(*model) || (d_sizes.many_points() && is_clean(with_poor_oscillator(*model))))
+            break;
+    }
+    keep_better(best, std::move(own));
+    return true;
+}
+
+std::optional<trial>
+blind_search::find(const sample_view& view, int64_t first, int rows, const medium& known)
+{
+    std::optional<trial> best;
+    const auto try_at = [&](int offset, int length, int skew = 0) {
+        return attempt(view, first + static_cast<int64_t>(offset * d_sizes.sps), length, skew,
+                       known, best);
+    };
+    const auto found = [&](double score) {
+        return best && (best->is_clean() || best->score > score);
+    };
+
+    const bool is_long = rows > 2 * piece_rows, in_pieces = is_long && !d_sizes.many_points();
+    if (in_pieces)
+        try_at(0, piece_rows);
+    const bool not_gaussian = found(HUGE_VAL) || try_at(0, rows);
+    for (int offset = piece_stride; in_pieces && offset + piece_rows <= rows && !found(0);
+         offset += piece_stride)
+        try_at(offset, piece_rows);
+
+    // Part of a skew may have passed for an image, with I and Q of different symbols put together.
+    const bool imaged = best && !best->model.image.empty();
+    if (is_long && not_gaussian && !d_sizes.symbols.is_real)
+        for (int skew = -layout::widest_skew; skew <= layout::widest_skew; ++skew)
+            if (skew != 0 && (imaged || !found(trial::clear_evidence)))
+                try_at(0, rows, skew * d_sizes.phases);
+    return best;
+}
+
+std::vector<link_model>
+blind_search::guess_with_pilots(const sample_view& view, int64_t first, int rows)
+{
+    std::vector<link_model> guesses;
+    const bool loaded = starts().load(view, first, rows, 0, true);
+    for (int start = 0; loaded && start < modulus_equalizer::starts; ++start)
+        if (std::optional<link_model> model = starts().find(start))
+            guesses.push_back(std::move(*model));
+    return guesses;
+}
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,231 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/stream/link_fitter.h"
+
+#include "equalizer/core/change_point.h"
+#include "equalizer/core/edges.h"
+
+namespace gr::emmp::equalizer {
+namespace {
+
+// Under this SNR, symbols forced on silence leave no more than the noise does.
+constexpr double low_snr = 10;
+
+// Rows that tell silence from the signal; and that tell, at a known end, which row is the last.
+constexpr int silent_rows = 12, edge_rows = 4;
+
+// A first fit needs this many rows of data, before it can tell a misfit from its own errors.
+constexpr int first_data = 32;
+
+// A doubted link is given up only where it has this many times its noise. It may go on with its
+// noise raised by the second factor, as when a weak interferer comes on.
+constexpr double doubted_leniency = 3, most_noise_rise = 4;
+
+// What a model that has stopped holding may have missed: standard deviations of the carrier's phase
+// and rate in radians, and of the clock's in rows.
+constexpr double missed_phase = 0.1, missed_rate = 0.003, missed_time = 0.03, missed_clock = 1e-4;
+
+//! Opens a model that has stopped holding to whatever may have changed.
+void loosen(const layout& sizes, link_model& model)
+{
+    model.noise_var *= 2;
+    model.history = std::min(model.history, link_model::rough_rows);
+    model.allow_fading(link_model::brisk_fading);
+    model.response.spread.level += model.noise_var / link_model::rough_rows;
+    model.offset.spread.level += model.noise_var / link_model::rough_rows;
+    if (!sizes.given.real) {
+        model.carrier.spread.level += squared(missed_phase);
+        model.carrier.spread.slope += squared(missed_rate);
+    }
+    if (sizes.has_clock) {
+        model.clock.spread.level += squared(missed_time);
+        model.clock.spread.slope += squared(missed_clock);
+    }
+}
+
+//! Among many points, decisions fail in every fade, whereas frequent frames go on telling the taps.
+bool should_interpolate(const layout& sizes, const link& signal, const mark_list& marks, int most)
+{
+    constexpr double timing_error = 0.1; // rows, rms; the taps can take up so much
+    const link_model& model = signal.model;
+    const auto within = [&](const mark& each) {
+        const double row = (static_cast<double>(each.sample) - model.time) / sizes.sps;
+        return each.status != mark::state::stray && row > 0 &&
+               row < std::min(most, link_fitter::interpolated_rows);
+    };
+    return sizes.many_points() && !signal.end && (model.is_fading() || signal.is_young()) &&
+           pilot_interpolator::suits(sizes) &&
+           model.clock.variance_at(link_fitter::interpolated_rows) < squared(timing_error) &&
+           std::count_if(marks.begin(), marks.end(), within) >= 3;
+}
+
+int trusted_rows(const link& signal, const fit_plan& plan)
+{
+    return static_cast<int>(std::clamp<int64_t>(signal.trusted - signal.row, 0, plan.rows));
+}
+
+} // namespace
+
+fit_plan
+link_fitter::make_plan(const link& signal, const mark_list& marks, const extent& rows, manner how)
+{
+    fit_plan plan =
+        plan_fit(signal.model, rows.most, signal.is_young() || how == manner::loose, d_work);
+    plan.track = plan.track || signal.ambiguous;
+    plan.manner.careful = plan.manner.careful || how == manner::loose;
+    plan.interpolate = d_framer && should_interpolate(d_sizes, signal, marks, rows.most);
+    plan.tracked_rows = plan.rows;
+    if (plan.interpolate)
+        plan.rows = std::min(rows.most, std::max(plan.rows, interpolated_rows));
+    plan.frames = d_framer;
+    return plan;
+}
+
+void link_fitter::set_checks(const link& signal, const extent& rows, bool whole, fit_plan& plan)
+{
+    const int trusted = trusted_rows(signal, plan), seen = std::min(plan.rows, rows.in_view);
+    plan.leniency = signal.stage == link::state::doubted ? doubted_leniency : 1;
+    plan.check_from = trusted + (signal.is_young() ? first_data : 0);
+    plan.check_to = seen;
+    plan.eager = signal.stalls == 0 || signal.stage == link::state::doubted;
+    if (!whole)
+        return;
+    plan.check_from = std::max(trusted, std::min(plan.check_from, seen - first_data));
+    // The last symbols of a burst of known length are not in question; nor are a stream's, unless
+    // it ends in silence.
+    if (signal.end)
+        plan.check_to = std::max(0, seen - d_sizes.margin);
+    else if (!rows.burst_ends && !is_silent(d_work.rows, signal.model, seen - edge_rows, seen))
+        plan.check_to = std::max(0, seen - 2 * d_sizes.margin);
+}
+
+void link_fitter::set_prior(const sample_view& view, link& signal, mark_list& marks)
+{
+    segment& rows = d_work.rows;
+    if (d_framer)
+        d_framer->begin(view, signal, marks);
+    if (signal.tail.empty())
+        open_link(rows, signal.model,
+                  rows.known[0] != unknown_symbol && rows.known[1] != unknown_symbol);
+    for (int i = 0, k = -static_cast<int>(signal.tail.size()); k < 0; ++i, ++k) {
+        rows.known[k] = pack(signal.tail[i]);
+        rows.mean.data().set(k, signal.tail[i]);
+    }
+    if (!priors.llrs || !priors.first)
+        return;
+    constexpr float surest = 50; // more would only cost precision
+    const int bits = d_sizes.symbols.bits;
+    const int64_t first = (signal.position_of(d_sizes, signal.row) - *priors.first) * bits;
+    for (int i = -rows.lead * bits; i < (rows.rows + rows.lead) * bits; ++i) {
+        const bool given = first + i >= 0 && first + i < static_cast<int64_t>(priors.llrs->size());
+        rows.priors[i] = given ? std::clamp((*priors.llrs)[first + i], -surest, surest) : 0;
+    }
+    rows.has_priors = true;
+}
+
+//! After a fit that was cut: where the signal stops, if that is why. With `cut_off` the cut is so
+//! near the end that there is no room for a second look.
+std::optional<int> link_fitter::find_stop(const link_model& model, const extent& rows, bool cut_off)
+{
+    segment& done = d_work.rows;
+    const int quiet = done.rows + d_sizes.memory;
+    if (cut_off)
+        return done.rows;
+    if (quiet + silent_rows >= rows.in_view || !is_silent(done, model, quiet, quiet + silent_rows))
+        return std::nullopt;
+    int end = done.rows; // the misfit may seem to begin a little early
+    while (end + edge_rows < quiet + silent_rows && !is_silent(done, model, end, end + edge_rows))
+        ++end;
+    return end;
+}
+
+link_fitter::result link_fitter::run(
+    const sample_view& view, link& signal, mark_list& marks, const extent& rows, manner how)
+{
+    link_model& model = signal.model;
+    fit_plan plan = make_plan(signal, marks, rows, how);
+    result found;
+    found.whole =
+        rows.last && rows.most <= std::min(plan.rows + 2 * d_sizes.margin, layout::longest_segment);
+    plan.rows = found.whole ? rows.most : std::min(plan.rows, rows.last.value_or(plan.rows));
+    load_segment(view, model, plan, d_work);
+
+    const int seen = std::min(plan.rows, rows.in_view);
+    const bool faint = model.snr() < low_snr && !model.is_fading();
+    if (!signal.end && !plan.interpolate &&
+        (plan.young || signal.stage == link::state::doubted || faint)) {
+        const int quiet = find_silence(d_work.rows, model, trusted_rows(signal, plan), seen);
+        if (quiet < seen) {
+            found.end = quiet;
+            plan.rows = std::max(quiet - d_sizes.memory / 2, std::min(2 * edge_rows, plan.rows));
+            d_work.rows.resize(plan.rows);
+        }
+    }
+    set_prior(view, signal, marks);
+    if (how == manner::checked)
+        set_checks(signal, rows, found.whole && !found.end, plan);
+    found.summary = fit_segment(view, plan, model, d_work);
+
+    const int held = d_work.rows.rows;
+    if (found.summary.cut)
+        found.end = signal.end
+                        ? std::nullopt
+                        : find_stop(model, rows, found.whole && seen - held < 2 * d_sizes.margin);
+    found.whole = found.whole && held == plan.rows && !found.end;
+    const int count = std::max(1, std::min(held, seen) - d_sizes.memory);
+    if (found.summary.learned)
+        found.evidence = symbol_evidence(model, count, how == manner::loose, d_work);
+    return found;
+}
+
+//! Fits a looser model over the place where the last one failed. If that explains no more, the link
+//! ends there.
+link_fitter::result link_fitter::run_doubted(const sample_view& view,
+                                             link& signal,
+                                             mark_list& marks,
+                                             const extent& rows)
+{
+    const link before = signal;
+    loosen(d_sizes, signal.model);
+    result found = run(view, signal, marks, rows, manner::loose);
+
+    segment& done = d_work.rows;
+    const link_model& model = signal.model;
+    const int seen = std::min(done.rows, rows.in_view);
+    const auto holds = [&](double noise_var) {
+        return find_misfit(done, model, noise_var, 0, seen) == seen;
+    };
+    const bool as_before = holds(std::min(model.noise_var, 2 * before.model.noise_var));
+    const bool pilots_go_on =
+        !signal.frames.empty() && signal.frames.back().start < signal.row &&
+        signal.frames.back().start + d_sizes.frame.known.back() > signal.row + done.rows;
+    const bool noisier =
+        found.evidence > standing::good &&
+        (signal.is_young() || model.noise_var < most_noise_rise * before.model.noise_var) &&
+        holds(model.noise_var);
+    const bool plausible =
+        found.evidence > standing::adverse || (before.model.is_fading() && as_before);
+    if (!found.summary.sound || signal.end || done.interpolated ||
+        (plausible && (as_before || pilots_go_on || noisier)))
+        return found;
+
+    if (d_framer)
+        d_framer->retract(signal, marks,
+                          before.frames.empty()
+                              ? signal.row
+                              : std::max(signal.row, before.frames.back().start + 1));
+    signal = before;
+    found = run(view, signal, marks, rows, manner::checked);
+    // If it now holds much further, the trouble lies further on too.
+    if (!found.summary.held && signal.row + done.rows < signal.trusted + d_sizes.margin / 2)
+        found.end = done.rows;
+    return found;
+}
+
+link_fitter::result
+link_fitter::fit(const sample_view& view, link& signal, mark_list& marks, const extent& rows)
+{
+    return signal.stage == link::state::doubted ? run_doubted(view, signal, marks, rows)
+                                                : run(view, signal, marks, rows, manner::checked);
+}
+
+} // namespace gr::emmp::equalizer
