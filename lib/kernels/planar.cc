@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/planar.h"
 
-#include "kernels/targets.h"
+#include "math/targets.h"
 
 #include <algorithm>
 #include <array>
@@ -207,6 +207,29 @@ float sum_values(const float* values, int count)
     return total(sum);
 }
 
+tally tally_values(const float* values, int count)
+{
+    using namespace lanes;
+    vec sum = zero();
+    int n = 0, found = 0;
+    for (; n + width <= count; n += width) {
+        const vec value = hn::LoadU(floats, values + n);
+        sum += hn::Max(value, zero());
+        found += static_cast<int>(hn::CountTrue(floats, value >= zero()));
+    }
+    tally result{total(sum), found};
+    for (; n < count; ++n)
+        result = {result.sum + std::max(values[n], 0.F), result.count + (values[n] >= 0 ? 1 : 0)};
+    return result;
+}
+
+void scale_samples(planar in, const float* weights, int count, planar out)
+{
+    using namespace lanes;
+    for (int n = 0; n < count; n += width)
+        store(scale(load(in + n), hn::LoadU(floats, weights + n)), out + n);
+}
+
 residual_sums weigh_samples(planar samples,
                             planar residual,
                             planar carrier,
@@ -255,6 +278,8 @@ HWY_EXPORT(convolve_samples);
 HWY_EXPORT(correlate_samples);
 HWY_EXPORT(combine_samples);
 HWY_EXPORT(sum_values);
+HWY_EXPORT(tally_values);
+HWY_EXPORT(scale_samples);
 HWY_EXPORT(weigh_samples);
 
 void planar::clear(int64_t count) const
@@ -341,6 +366,16 @@ float energy(planar signal, int count)
 float sum(const float* values, int count)
 {
     return HWY_DYNAMIC_DISPATCH(sum_values)(values, count);
+}
+
+tally sum_non_negative(const float* values, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(tally_values)(values, count);
+}
+
+void weigh(planar in, const float* weights, int count, planar out)
+{
+    HWY_DYNAMIC_DISPATCH(scale_samples)(in, weights, count, out);
 }
 
 residual_sums weigh_residual(planar samples,

@@ -103,6 +103,16 @@ void add_combined_power(
 float energy(planar signal, int count);
 float sum(const float* values, int count);
 
+struct tally {
+    float sum;
+    int count;
+};
+//! Reads no more than `count` values.
+tally sum_non_negative(const float* values, int count);
+
+//! out[n] = in[n] * weights[n]
+void weigh(planar in, const float* weights, int count, planar out);
+
 //! What one branch adds to each row, with s = samples - residual and w its weight.
 struct row_terms {
     float* misfit;         //!< |residual|^2

@@ -70,8 +70,7 @@ std::optional<frame_check::result> frame_check::find(const sample_view& view,
     for (int b = 0; b < branches; ++b) {
         convolve(d_pattern.data(), at.next.taps + b * span, span, d_length, d_signal[b]);
         const planar signal = d_signal[b], weighted = d_weighted.data();
-        for (int k = 0; k < d_length; ++k)
-            weighted.set(k, signal[k] * precision[k]);
+        weigh(signal, precision, d_length, weighted);
         correlate(weighted, d_rows.samples[b] + (d_delays - 1), d_length, d_delays, d_lags.data());
         for (int d = 0; d < d_delays; ++d)
             d_sums[d] += std::conj(d_lags[d_delays - 1 - d]);

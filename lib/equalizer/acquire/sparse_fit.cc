@@ -25,7 +25,7 @@ sparse_fit::sparse_fit(const layout& sizes)
       centre((sizes.frame.learning.size() + length - 2) / 2.), d_sizes(sizes),
       d_rows(sizes.frame.learning.size() + length - 1), d_pattern(d_rows, 1, length),
       d_unknown(d_pattern), d_samples(d_rows, sizes.branches), d_residual(d_samples),
-      d_work(d_rows), d_interference(d_rows), d_weights(d_rows),
+      d_work(d_rows), d_interference(d_rows), d_weights(d_rows + planar_buffer::padding),
       d_phases(d_rows + 2 * size_t{planar_buffer::padding}), d_misfit(d_rows), d_lags(length),
       d_gram(size_t(length) * length), d_inverse(d_gram), d_column(length), d_solver(length),
       d_prior(length)
@@ -63,8 +63,7 @@ bool sparse_fit::solve()
 {
     const planar pattern = d_pattern.data(), weighted = d_work.data();
     for (int j = 0; j < length; ++j) {
-        for (int k = 0; k < d_rows; ++k)
-            weighted.set(k, pattern[k - j] * d_weights[k]);
+        weigh(pattern - j, d_weights.data(), d_rows, weighted);
         correlate(weighted, pattern - j, d_rows, length - j, d_lags.data());
         for (int i = j; i < length; ++i)
             d_gram[i * length + j] = d_lags[i - j];
@@ -77,8 +76,7 @@ bool sparse_fit::solve()
     d_solver.invert(d_inverse.data());
     std::fill(profile.begin(), profile.end(), 0);
     for (int b = 0; b < d_sizes.branches; ++b) {
-        for (int k = 0; k < d_rows; ++k)
-            weighted.set(k, d_samples[b][k] * d_weights[k]);
+        weigh(d_samples[b], d_weights.data(), d_rows, weighted);
         correlate(weighted, pattern, d_rows, length, d_lags.data());
         std::copy(d_lags.begin(), d_lags.end(), d_column.begin());
         d_solver.solve(d_column.data());

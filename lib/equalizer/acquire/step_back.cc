@@ -24,7 +24,7 @@ int count_good(const link_model& model, int step, workspace& work)
     segment& rows = work.rows;
     guess_impulses(rows, model);
     front_end::derotate(rows, 0, rows.rows);
-    work.detector.detect(rows, model, false);
+    work.detector.improve(rows, model, work.detector.detect_quickly(rows, model, false));
     const double noise_var =
         std::max(model.noise_var, typical_misfit(rows, model, step, rows.rows));
     return step - 1 - find_misfit(rows, model, unsure_noise * noise_var, step - 1, -1, true);

@@ -32,17 +32,6 @@ void fill_known(segment& rows)
             rows.known[k] = pack(symbol);
 }
 
-//! Nats a row that a model's wandering paths gain by fitting noise: the gains of their loops.
-double price_of_wander(const link_model& model)
-{
-    const double phase_noise = model.noise_var / (2 * model.energy());
-    const trend::wander& carrier = model.carrier.noise;
-    const double gain = std::max(std::sqrt(carrier.level / phase_noise),
-                                 std::pow(4 * carrier.slope / phase_noise, 0.25));
-    const double tap_gain = std::pow(8 * model.response.noise.slope / model.noise_var, 0.25);
-    return 0.75 * (gain / (1 + gain) + model.response.size() * tap_gain);
-}
-
 int rows_in_view(const sample_view& view, const link_model& model, int most, const workspace& work)
 {
     const double rows =
@@ -60,7 +49,7 @@ fit_trial(const sample_view& view, link_model model, const fit_plan& plan, works
     const int count = std::max(1, rows.rows - rows.sizes.memory);
     const double evidence = symbol_evidence(model, count, true, work);
     const double error = sum(rows.error.data(), count) / static_cast<double>(count);
-    const double net = evidence - price_of_wander(model);
+    const double net = evidence - model.price_of_wander();
     const double score = std::min(net, net * count / plan.rows) - 1 / std::sqrt(count);
     if (!std::isfinite(score))
         return std::nullopt;

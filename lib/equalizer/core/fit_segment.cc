@@ -16,8 +16,9 @@ constexpr double tolerance = 0.005;
 // A prediction may miss by these shares of the noise and of the signal, and still start EM well.
 constexpr double tolerable_error = 0.25, tolerable_distortion = 0.006;
 
-// A timing error of 0.03 symbols, rms, leaves the tracker's decisions of use.
-constexpr double tolerable_timing_var = 1e-3;
+// The variance of the timing, in rows, that leaves the tracker's decisions of use; over the squared
+// distance between points. For 16-QAM that is 0.03 symbols, rms.
+constexpr double tolerable_timing_var = 2.5e-3;
 
 // Under this, the tracker errs on more than one symbol in ten, and would mislead EM.
 constexpr double least_error_exponent = 1.7;
@@ -109,6 +110,18 @@ int check(const fit_plan& plan, const link_model& model, bool eager, workspace& 
     return found < end ? found : work.rows.rows;
 }
 
+//! After rough decisions: whether the model holds throughout. If not, EM need not go far past
+//! there.
+bool holds_roughly(const fit_plan& plan, const link_model& model, workspace& work)
+{
+    constexpr int second_chance = 256; // rows
+    segment& rows = work.rows;
+    const int held = check(plan, model, false, work), all = rows.rows;
+    if (!plan.young && held + 2 * second_chance < all)
+        rows.resize(divide_up(held + second_chance, rows.knot_rows) * rows.knot_rows);
+    return held == all;
+}
+
 //! Ends the segment where the model stops holding. Returns whether enough is left to learn from.
 bool cut_to_fit(const fit_plan& plan,
                 const link_model& model,
@@ -155,8 +168,8 @@ fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work
     int predictable = most, timed = most;
     while (predictable > shortest && !can_predict(sizes, model, predictable))
         predictable = predictable * 3 / 4;
-    while (timed > 2 * shortest &&
-           model.clock.variance_at(timed) - model.clock.spread.level > tolerable_timing_var)
+    while (timed > 2 * shortest && model.clock.variance_at(timed) - model.clock.spread.level >
+                                       tolerable_timing_var * sizes.symbols.min_distance)
         timed = timed * 3 / 4;
 
     plan.track = young || model.is_fading() || predictable < std::min(most, worth_predicting);
@@ -218,13 +231,15 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
     bool wander_learned = false;
     if (tracked) { // smoothing the tracker's paths halves their error
         measure(rows, model);
-        if (check(plan, model, false, work) == rows.rows &&
-            check(plan, model, true, work) == rows.rows) {
+        if (holds_roughly(plan, model, work) && check(plan, model, true, work) == rows.rows) {
             wander_learned = plan.reliable && plan.learn_wander;
             maximize(view, wander_learned, model, work);
         }
     }
-    work.detector.detect(rows, model, tracked);
+    const bool improvable = work.detector.detect_quickly(rows, model, tracked);
+    if (!tracked)
+        holds_roughly(plan, model, work);
+    work.detector.improve(rows, model, improvable);
 
     for (double last_change = HUGE_VAL; summary.iterations < sizes.given.max_iterations;) {
         const double before = total_change(rows);

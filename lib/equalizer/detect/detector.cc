@@ -7,7 +7,10 @@ namespace gr::emmp::equalizer {
 namespace {
 
 constexpr int max_sweeps = 12;
-constexpr int batch_lanes = 8;
+constexpr int least_lanes = 8;
+constexpr int shortest_patch = 8;
+// With 16 of these lanes a usual hop and its overlap take one batch.
+constexpr int usual_lane = 288;
 
 // A patch is detected again if the chances of a wrong decision in it add up to this.
 constexpr float close_call = 1e-3F;
@@ -27,7 +30,7 @@ int longest_lane(const layout& sizes, int states)
 {
     constexpr int cached_cells = 1 << 16;
     return std::clamp(cached_cells / states - 2 * sizes.margin, 128,
-                      std::max(256, 4 * sizes.margin));
+                      std::max(usual_lane, 4 * sizes.margin));
 }
 
 } // namespace
@@ -46,9 +49,11 @@ void detector::cut_evenly(const segment& rows, int first, int end)
 {
     // A lane's taps lie on one straight line, which holds for about two knots.
     const int longest = rows.moving ? std::min(d_longest, 2 * rows.knot_rows) : d_longest;
+    const int batch_lanes = std::max(least_lanes, symbol_lane_count());
     const int lanes = batch_lanes * divide_up(end - first, batch_lanes * longest);
     d_length = divide_up(end - first, std::max(1, lanes));
     d_end = end;
+    d_patchy = false;
     d_firsts.clear();
     for (int k = first; k < end; k += d_length)
         d_firsts.push_back(k);
@@ -59,6 +64,7 @@ bool detector::cut_patches(segment& rows, const Wanted& wanted)
 {
     d_firsts.clear();
     d_length = patch_length;
+    d_patchy = true;
     d_end = rows.rows;
     // The last symbols are in doubt for want of their echoes, whatever the effort.
     const int judged = rows.rows - d_sizes.memory;
@@ -67,19 +73,31 @@ bool detector::cut_patches(segment& rows, const Wanted& wanted)
         if (wanted(k, to > from && sum(rows.error.data() + from, to - from) > close_call))
             d_firsts.push_back(k);
     }
-    if (static_cast<int>(d_firsts.size()) * (patch_length + 2 * d_sizes.margin) < rows.rows)
-        return !d_firsts.empty();
-    cut_evenly(rows, -d_sizes.memory, rows.rows);
+    if (d_firsts.empty())
+        return false;
+    if (static_cast<int>(d_firsts.size()) * (patch_length + 2 * d_sizes.margin) >= rows.rows) {
+        cut_evenly(rows, -d_sizes.memory, rows.rows);
+        return true;
+    }
+    // Lanes that would be idle take a share.
+    while (d_length > shortest_patch &&
+           2 * static_cast<int>(d_firsts.size()) <= symbol_lane_count()) {
+        d_length /= 2;
+        for (size_t i = d_firsts.size(); i-- > 0;)
+            if (d_firsts[i] + d_length < d_end)
+                d_firsts.insert(d_firsts.begin() + static_cast<int>(i) + 1, d_firsts[i] + d_length);
+    }
     return true;
 }
 
-bool detector::choose_method(const cfloat* response, bool priors, effort how, batch& to)
+bool detector::choose_method(const cfloat* response, const segment& rows, effort how, batch& to)
 {
+    const bool priors = rows.has_priors;
     // The nats that the channel carries over those in a symbol: decisions are of use from about 1.
     const double load =
         chooser.study(response, to.job.noise_var) / std::log(d_sizes.symbols.size());
     const method_chooser::choice plans =
-        load > 0.5 || priors ? chooser.choose() : method_chooser::choice{};
+        load > 0.5 || priors ? chooser.choose(rows.impulsive) : method_chooser::choice{};
     const bool deep_noise = load < 1.08;
     const trellis_plan* plan = how == effort::llrs                   ? plans.soft
                                : how == effort::quick && !deep_noise ? plans.quick
@@ -108,8 +126,7 @@ bool detector::run(segment& rows, double noise_var, effort how, bool decided)
         const int end = std::min(d_end, first + d_length);
         const int row = std::clamp(first - margin + memory / 2, 0, total - length);
         const knot& at = rows.knot_at((first + end + memory) / 2);
-        d_lanes.push_back({rows.samples.data() + row,
-                           rows.weighted ? rows.weights.data() + row : nullptr, at.taps,
+        d_lanes.push_back({rows.samples.data() + row, rows.weights.data() + row, at.taps,
                            rows.moving ? at.slopes : nullptr, at.centre() - static_cast<float>(row),
                            rows.symbols(row - memory), first - row + memory, end - row + memory});
     }
@@ -134,6 +151,12 @@ bool detector::run(segment& rows, double noise_var, effort how, bool decided)
         each.first = i * width;
         each.count = std::min(width, lanes - each.first);
         each.covariance.resize(d_sizes.span());
+        symbol_lane *begin = &d_lanes[each.first], *end = begin + each.count;
+        if (std::none_of(begin, end, [&](const symbol_lane& lane) {
+                return rows.has_weights(static_cast<int>(lane.weights - rows.weights.data()),
+                                        length);
+            }))
+            std::for_each(begin, end, [](symbol_lane& lane) { lane.weights = nullptr; });
         if (i > 0 && !rows.moving) {
             each.job = d_batches[0].job;
             continue;
@@ -151,9 +174,7 @@ bool detector::run(segment& rows, double noise_var, effort how, bool decided)
             return squared_norm(a.taps, d_sizes.response_size()) <
                    squared_norm(b.taps, d_sizes.response_size());
         };
-        const symbol_lane* begin = &d_lanes[each.first];
-        improvable |= choose_method(std::min_element(begin, begin + each.count, weaker)->taps,
-                                    rows.has_priors, how, each);
+        improvable |= choose_method(std::min_element(begin, end, weaker)->taps, rows, how, each);
     }
     d_pool.run(batches, [this](int number, int thread) {
         batch& each = d_batches[number];
@@ -170,13 +191,16 @@ bool detector::run(segment& rows, double noise_var, effort how, bool decided)
     return improvable;
 }
 
-void detector::detect(segment& rows, const link_model& model, bool decided)
+bool detector::detect_quickly(segment& rows, const link_model& model, bool decided)
 {
     cut_evenly(rows, -d_sizes.memory, rows.rows);
-    bool improvable = run(rows, model.noise_var, effort::quick, decided);
-    for (int j = 0; j < rows.num_knots; ++j)
-        measure(rows, rows.knots[j], model);
+    const bool improvable = run(rows, model.noise_var, effort::quick, decided);
+    measure(rows, model);
+    return improvable;
+}
 
+void detector::improve(segment& rows, const link_model& model, bool improvable)
+{
     // A run of wrong decisions leaves a large residual, and may be sure of itself.
     const auto large = static_cast<float>(wrong_residual * model.noise_var);
     const auto wanted = [&](int row, bool close) {
@@ -195,7 +219,7 @@ void detector::detect(segment& rows, const link_model& model, bool decided)
             if (lane < d_firsts.size() && d_firsts[lane] < at.end)
                 measure(rows, at, model);
         }
-        if (d_length != patch_length)
+        if (!d_patchy)
             break;
         improvable = false;
     }
@@ -211,7 +235,7 @@ void detector::refine(segment& rows, double noise_var)
     if (cut_patches(rows, wanted))
         run(rows, noise_var, effort::thorough);
     for (int j = 0; j < rows.num_knots; ++j)
-        if (wanted(rows.knots[j].begin, false) || (d_length != patch_length && !d_firsts.empty()))
+        if (wanted(rows.knots[j].begin, false) || !d_patchy)
             rows.knots[j].change = 0;
         else if (wanted(rows.knots[j].begin, true))
             rows.knots[j].change = slight_change / 2;

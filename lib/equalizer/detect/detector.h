@@ -15,10 +15,13 @@ public:
 
     explicit detector(const layout& sizes);
 
-    //! Finds every symbol's posterior, and leaves the knots measured. `decided` says that the means
-    //! hold decisions already.
-    void detect(segment& rows, const link_model& model, bool decided);
-    //! Does so again where the model has changed enough to matter.
+    //! Finds nearly every symbol's posterior, and leaves the knots measured. `decided` says that
+    //! the means hold decisions already. Returns whether more effort would settle close calls
+    //! better.
+    bool detect_quickly(segment& rows, const link_model& model, bool decided);
+    //! Finds the others', and leaves the knots measured.
+    void improve(segment& rows, const link_model& model, bool improvable);
+    //! Detects again where the model has changed enough to matter.
     void refine(segment& rows, double noise_var);
     //! Does so for the symbols from `first` on.
     void detect_from(segment& rows, double noise_var, int first);
@@ -45,12 +48,13 @@ private:
     bool cut_patches(segment& rows, const Wanted& wanted);
     //! Returns whether more effort would give better posteriors anywhere.
     bool run(segment& rows, double noise_var, effort how, bool decided = true);
-    bool choose_method(const cfloat* response, bool priors, effort how, batch& to);
+    bool choose_method(const cfloat* response, const segment& rows, effort how, batch& to);
 
     const layout& d_sizes;
     const int d_longest; // symbols that a lane may keep
     std::vector<int> d_firsts;
     int d_length = 0, d_end = 0;
+    bool d_patchy = false; // the lanes do not cover the segment
     std::vector<symbol_lane> d_lanes;
     std::vector<packed_symbol> d_entries;
     std::vector<batch> d_batches;

@@ -12,9 +12,15 @@ namespace {
 // noise passes them once in 3000 rows and once in 50.
 constexpr double large_misfit = 8, raised_misfit = 4;
 
+// Where impulses are this common, less is needed to suspect one.
+constexpr double common_share = 0.002, lowest_bar = 0.63;
 // No wrong symbols leave a residual of this many times a sample's usual power.
 constexpr double sure_impulse = 3;
 
+// Wrong symbols leave at least about this share of what a lone one does, beside the impulse.
+constexpr double least_event = 0.4;
+// A channel or a noise that has changed leaves residuals of up to this many times the noise too.
+constexpr double least_impulse = 40;
 constexpr float erased_weight = 1e-3F;
 
 } // namespace
@@ -27,25 +33,45 @@ impulse_search::impulse_search(const segment& rows)
 
 bool impulse_search::find_suspects(segment& rows, const link_model& model)
 {
+    const double bar = 1 - (1 - lowest_bar) * std::min(1., model.impulse_share / common_share);
     const double others = (d_sizes.branches * model.noise_share - 1) * 1.5;
-    const auto large = static_cast<float>((large_misfit + others) * model.noise_var);
-    const auto raised = static_cast<float>((raised_misfit + others) * model.noise_var);
+    const auto large = static_cast<float>((bar * large_misfit + others) * model.noise_var);
+    const auto raised = static_cast<float>((bar * bar * raised_misfit + others) * model.noise_var);
     const int memory = d_sizes.memory, judged = rows.rows - memory;
+    const auto weaker = [](complex_d a, complex_d b) { return std::norm(a) < std::norm(b); };
+    const double hidden =
+        std::norm(*std::max_element(model.taps(), model.taps() + d_sizes.response_size(), weaker));
+    const double event =
+        bar * bar * least_event * d_sizes.symbols.min_distance * (model.energy() - hidden);
+    const double usual = d_sizes.branches * model.noise_share * model.noise_var;
     d_suspect.assign(divide_up(rows.rows, detector::patch_length), false);
-    bool any = false;
     for (int k = 0; k < judged; ++k) {
+        if (const knot& at = rows.knot_at(k);
+            k == at.begin && at.peak * static_cast<float>(d_sizes.branches) < large) {
+            k = at.end - 1;
+            continue;
+        }
         if (!(rows.misfit[k] > large))
             continue;
         const int first = std::max(0, k - memory), last = std::min(judged - 1, k + memory);
         if (std::count_if(&rows.misfit[first], &rows.misfit[last] + 1,
-                          [&](float misfit) { return misfit > raised; }) < 2)
+                          [&](float misfit) { return misfit > raised; }) < 2 ||
+            sum(&rows.misfit[first], last + 1 - first) < event + usual * (last + 1 - first) ||
+            std::count(&rows.known[k - memory], &rows.known[k] + 1, unknown_symbol) == 0)
             continue;
-        any = true;
         for (int patch = std::max(0, first - memory) / detector::patch_length;
              patch <= last / detector::patch_length; ++patch)
             d_suspect[patch] = true;
     }
-    return any;
+    d_stretches.clear();
+    for (int first = 0; first < rows.rows; first += detector::patch_length) {
+        if (!d_suspect[first / detector::patch_length])
+            continue;
+        if (d_stretches.empty() || d_stretches.back().end < first)
+            d_stretches.push_back({first, first});
+        d_stretches.back().end = std::min(rows.rows, first + detector::patch_length);
+    }
+    return !d_stretches.empty();
 }
 
 void impulse_search::erase(segment& rows,
@@ -57,10 +83,12 @@ void impulse_search::erase(segment& rows,
     for (int b = 0; b < d_sizes.branches; ++b) {
         const float *before = d_weights.data(b), *usable = rows.usable.data(b);
         float* weights = rows.weights.data(b);
-        for (int k = 0; k < rows.rows; ++k)
-            weights[k] = keep_weak_impulses || rows.misfit[k] > sure ? before[k] : usable[k];
-        for (int k = offset; k < rows.rows; k += d_period)
-            weights[k] *= erased_weight;
+        for (const auto [first, end] : d_stretches) {
+            for (int k = first; k < end; ++k)
+                weights[k] = keep_weak_impulses || rows.misfit[k] > sure ? before[k] : usable[k];
+            for (int k = first + offset; k < end; k += d_period)
+                weights[k] *= erased_weight;
+        }
     }
 }
 
@@ -76,20 +104,21 @@ impulse_search::cost(segment& rows, const mixture& noise, planar symbols, int fi
     return total;
 }
 
-void impulse_search::keep_likelier(segment& rows, const mixture& noise)
+void impulse_search::keep_likelier(segment& rows, const mixture& noise, stretch within)
 {
     const int memory = d_sizes.memory;
     const planar best = d_best.data(), tried = d_tried.data(), means = rows.mean.data();
-    (best - memory).copy_to(tried - memory, rows.rows + memory);
-    for (int k = 0; k < rows.rows; ++k)
-        if (d_suspect[k / detector::patch_length] && rows.known[k] == unknown_symbol)
+    const int before = within.first - memory;
+    (best + before).copy_to(tried + before, within.end + memory - before);
+    for (int k = within.first; k < within.end; ++k)
+        if (rows.known[k] == unknown_symbol)
             tried.set(k, d_slicer.nearest(means[k]));
 
-    for (int first = 0; first < rows.rows; ++first) {
+    for (int first = within.first; first < within.end; ++first) {
         if (tried[first] == best[first])
             continue;
         int last = first;
-        for (int k = first + 1; k < std::min(rows.rows, last + memory + 1); ++k)
+        for (int k = first + 1; k < std::min(within.end, last + memory + 1); ++k)
             last = tried[k] == best[k] ? last : k;
         const int end = std::min(rows.rows, last + memory + 1);
         if (cost(rows, noise, tried, first, end) < cost(rows, noise, best, first, end)) {
@@ -100,10 +129,25 @@ void impulse_search::keep_likelier(segment& rows, const mixture& noise)
     }
 }
 
+void impulse_search::measure_suspects(segment& rows, const link_model& model, bool reweigh)
+{
+    for (int j = 0; j < rows.num_knots; ++j) {
+        knot& at = rows.knots[j];
+        const int first = std::max(0, at.begin - d_sizes.memory) / detector::patch_length;
+        const auto end = d_suspect.begin() + divide_up(at.end, detector::patch_length);
+        if (std::find(d_suspect.begin() + first, end, true) != end)
+            measure(rows, at, model, reweigh);
+    }
+}
+
 void impulse_search::run(segment& rows, const link_model& model, detector& symbols)
 {
-    if (!rows.impulsive || !find_suspects(rows, model))
+    double largest = model.impulse_ratio * model.noise_var;
+    for (int j = 0; j < rows.num_knots; ++j)
+        largest = std::max<double>(largest, rows.knots[j].peak);
+    if (!rows.impulsive || largest < least_impulse * model.noise_var || !find_suspects(rows, model))
         return;
+    d_searched.clear();
     const mixture noise(model);
     const planar best = d_best.data(), means = rows.mean.data();
     const auto suspect = [&](int row) { return d_suspect[row / detector::patch_length]; };
@@ -120,18 +164,24 @@ void impulse_search::run(segment& rows, const link_model& model, detector& symbo
         for (int offset = 0; offset < d_period; ++offset) {
             erase(rows, model, offset, keep_weak_impulses);
             symbols.detect_where(rows, model.noise_var, suspect);
-            keep_likelier(rows, noise);
+            for (const stretch each : d_stretches)
+                keep_likelier(rows, noise, each);
         }
         // The weights that these decisions call for, and then their posterior.
-        best.copy_to(means, rows.rows);
-        std::fill_n(rows.variance.data(), rows.rows, 0);
-        for (int j = 0; j < rows.num_knots; ++j)
-            measure(rows, rows.knots[j], model, true);
+        for (const auto [first, end] : d_stretches) {
+            (best + first).copy_to(means + first, end - first);
+            std::fill_n(&rows.variance[first], end - first, 0);
+        }
+        measure_suspects(rows, model, true);
+        d_searched.resize(d_suspect.size());
+        std::transform(d_suspect.begin(), d_suspect.end(), d_searched.begin(), d_searched.begin(),
+                       std::logical_or<>());
         if (!keep_weak_impulses && !find_suspects(rows, model))
             break;
     }
-    symbols.detect_from(rows, model.noise_var, 0);
-    measure(rows, model);
+    d_suspect = d_searched;
+    symbols.detect_where(rows, model.noise_var, suspect);
+    measure_suspects(rows, model, false);
 }
 
 } // namespace gr::emmp::equalizer

@@ -16,6 +16,8 @@ constexpr int max_cells = 1 << 16; // states times symbols in a lane
 constexpr double safe_exponent = 15;
 constexpr double sparse_exponent = 6.5;
 
+// A missing sample may take half of the distance between two paths, or more.
+constexpr double erasure_caution = 2.5;
 // Taps beyond this share of the channel's energy get no states.
 constexpr double collected = 0.985;
 
@@ -110,7 +112,7 @@ void method_chooser::plan_for(double gain, trellis_plan& plan) const
         plan = trellis_plan(levels);
 }
 
-method_chooser::choice method_chooser::choose()
+method_chooser::choice method_chooser::choose(bool erasures)
 {
     const alphabet& symbols = d_sizes.symbols;
     // Near a spectral null, runs of errors lie closer together than a lone one.
@@ -123,10 +125,12 @@ method_chooser::choice method_chooser::choose()
         return {};
     plan_for(gain, d_soft);
     // Short of a true null, caution is worth a large trellis to LLRs alone.
-    const double modest =
-        affordable_gain(gain, std::min(d_max_states, modest_branches / symbols.size()));
+    const int modest_states = std::min(d_max_states, modest_branches / symbols.size());
+    const double modest = affordable_gain(gain, modest_states);
     if (modest > 0.85 * enough && loss < 4)
         gain = modest;
+    if (erasures)
+        gain = std::max(gain, affordable_gain(erasure_caution * enough, modest_states));
     plan_for(gain, d_thorough);
     const trellis_plan* soft = d_soft.states > d_thorough.states ? &d_soft : &d_thorough;
     if (1.2 * sparse_exponent > exponent * whole) // close decisions abound, whatever the plan

@@ -31,7 +31,8 @@ public:
         const trellis_plan* soft = nullptr;     //!< for LLRs; may be the same again
     };
 
-    choice choose();
+    //! With `erasures`, single samples may be missing.
+    choice choose(bool erasures);
 
     int max_states() const { return d_max_states; }
 

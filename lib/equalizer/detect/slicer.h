@@ -11,7 +11,13 @@ class slicer
 public:
     explicit slicer(const alphabet& symbols);
 
-    cfloat nearest(cfloat value) const { return d_points[d_grid[cell(value)][0]]; }
+    cfloat nearest(cfloat value) const
+    {
+        if (d_by_sign)
+            return {std::copysign(d_points->real(), value.real()),
+                    std::copysign(d_points->imag(), value.imag())};
+        return d_points[d_grid[cell(value)][0]];
+    }
     cfloat second(cfloat value) const { return d_points[d_grid[cell(value)][1]]; }
 
 private:
@@ -27,6 +33,7 @@ private:
     }
 
     const cfloat* d_points;
+    bool d_by_sign; // the points differ only in the signs of their parts
     float d_cells_per_unit;
     std::vector<std::array<uint8_t, 2>> d_grid;
 };

@@ -10,6 +10,10 @@ namespace gr::emmp::equalizer {
 namespace {
 
 constexpr int gain_rows = 4; // that share their loop gains
+// The carrier loop may stand still for this many rows, or for fewer if its gain over them would be
+// more than this.
+constexpr int longest_hold = 8;
+constexpr float largest_held_gain = 0.3F;
 
 // A careful walk keeps up to this many paths, none worse than the best by more than so many nats,
 // and goes this many rows past a knot before it settles on one.
@@ -80,18 +84,28 @@ void tracker::decide(segment& rows, planar outputs, int first, int end)
     const float largest = d_largest_error;
     loop carrier = d_loop;
     cfloat last = decided[-1];
-    for (int k = 0; k < end - first; ++k) {
-        cfloat echoes;
-        for (int l = memory - 1; l > 0; --l)
-            echoes += feedback[l] * decided[k - 1 - l];
-        echoes += feedback[0] * last;
-        const cfloat output = outputs[k] * carrier.turn, value = output - echoes;
-        decided[k] = last =
-            known[k] == unknown_symbol ? d_slicer.nearest(value) : forced(known[k], value);
-        means.set(k, last);
-        phases[k] += carrier.phase;
-        const float error = (output * std::conj(last + echoes)).imag();
-        carrier.advance(std::min(std::max(-largest, error), largest), d_gains[k / gain_rows]);
+    for (int k = 0; k < end - first;) {
+        // A narrow loop moves every few rows only, so that decisions need not wait for it.
+        const std::pair<float, float> gains = d_gains[k / gain_rows];
+        const int held = gains.first * d_power * longest_hold < largest_held_gain ? longest_hold
+                         : gains.first * d_power * gain_rows < largest_held_gain  ? gain_rows
+                                                                                  : 1;
+        const int stop = std::min(end - first, k + held), count = stop - k;
+        float errors = 0;
+        for (; k < stop; ++k) {
+            cfloat older;
+            for (int l = memory - 1; l > 0; --l)
+                older += feedback[l] * decided[k - 1 - l];
+            const cfloat output = outputs[k] * carrier.turn, newest = feedback[0] * last;
+            const cfloat value = output - older - newest;
+            decided[k] = last =
+                known[k] == unknown_symbol ? d_slicer.nearest(value) : forced(known[k], value);
+            means.set(k, last);
+            phases[k] += carrier.phase;
+            const float error = (output * std::conj(last + older + newest)).imag();
+            errors += std::min(std::max(-largest, error), largest);
+        }
+        carrier.advance(errors, gains, static_cast<float>(count));
     }
     d_loop = carrier;
 }

@@ -53,9 +53,10 @@ private:
         float phase = 0, rate = 0;
         cfloat turn = 1;
 
-        void advance(float error, const std::pair<float, float>& gains)
+        //! By so many rows, given the sum of their errors.
+        void advance(float error, const std::pair<float, float>& gains, float rows = 1)
         {
-            const float step = rate + gains.first * error;
+            const float step = rows * rate + gains.first * error;
             rate += gains.second * error;
             turn *= cfloat(1 - step * step / 2, -step * (1 - step * step / 6));
             phase += step;

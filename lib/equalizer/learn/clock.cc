@@ -53,8 +53,11 @@ double clock_learner::learn(segment& rows, link_model& model, bool relearn_wande
             delay(at) - std::clamp(late, -largest_step, largest_step);
     }
     // Paths that fade would pass for a clock that wanders.
-    if (relearn_wander && (slides || !model.is_fading()))
-        smoother.learn_wander(model.clock, allowed, rows.sizes.given.window);
+    if (relearn_wander)
+        smoother.learn_wander(
+            model.clock,
+            slides || !model.is_fading() ? allowed : trend_smoother::limits{model.clock.noise},
+            rows.sizes.given.window);
     smoother.smooth(model.clock);
 
     double total = 0;

@@ -92,7 +92,8 @@ void noise_learner::separate(segment& rows, const link_model& model, int count)
             }
             // Under a jammer, a hole would look like an impulse; those rows are dealt with whole.
             // So would a hole in one antenna alone.
-            for (int k = at.begin; rows.weighted && k < std::min(count, at.end); ++k) {
+            const bool holes = rows.has_weights(at.begin, at.size());
+            for (int k = at.begin; holes && k < std::min(count, at.end); ++k) {
                 float weight = 1;
                 for (int other = b - antenna; other < b - antenna + d_sizes.antennas; ++other)
                     if (d_sizes.given.ar_order == 0 || rows.usable.data(other)[k] < 1)

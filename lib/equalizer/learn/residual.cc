@@ -33,6 +33,7 @@ void measure(segment& rows, knot& at, const link_model& model, bool reweigh)
     at.offset_gradient = {};
     at.weight = at.noise_energy = at.peak = 0;
     float spread_energy = 0;
+    bool discounted = false;
     for (int b = 0; b < sizes.branches; ++b) {
         const planar samples = rows.samples[b] + first, residual = rows.residual[b] + first;
         const cfloat* taps = at.taps + b * span;
@@ -47,6 +48,7 @@ void measure(segment& rows, knot& at, const link_model& model, bool reweigh)
             weigh_residual(samples, residual, rows.carrier[b / sizes.antennas] + first, weights,
                            count, terms, b > 0);
         const float weight = weights ? sum(weights, count) : static_cast<float>(count);
+        discounted = discounted || weight < static_cast<float>(count);
         correlate(residual, means, count, span, gradient);
         at.offset_gradient[b % sizes.antennas] += sums.offset;
         at.noise_energy += sums.energy;
@@ -67,7 +69,7 @@ void measure(segment& rows, knot& at, const link_model& model, bool reweigh)
         spread_energy += uncertain * std::max(0.F, spread);
     }
     // A row that is known to hold another signal's echoes is no misfit; one that is missing is.
-    for (int k = first; rows.weighted && k < at.end; ++k) {
+    for (int k = first; discounted && k < at.end; ++k) {
         float usable = 0;
         for (int a = 0; a < sizes.antennas; ++a)
             usable = std::max(usable, rows.usable.data(a)[k]);

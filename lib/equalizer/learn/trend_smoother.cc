@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/learn/trend_smoother.h"
 
+#include "equalizer/model/units.h"
+
 #include <algorithm>
 #include <utility>
 
@@ -21,6 +23,21 @@ constexpr double price_of_more = 4, price_of_less = 0.5;
 // Nats a window that less wander is granted, so that what the samples never call for dies away.
 constexpr double favour_for_less = 0.5;
 
+// The moves are more and less of the level's wander, kind 0, and then of the slope's, kind 1.
+bool is_more(int move) { return move % 2 == 0; }
+
+template <class Wander>
+auto& part(Wander& noise, int kind)
+{
+    return kind == 0 ? noise.level : noise.slope;
+}
+
+//! The wander that a smoother would follow with this time constant.
+double followed_in(double noise, double rows, int kind)
+{
+    return noise / (kind == 0 ? squared(rows) : squared(squared(rows)));
+}
+
 void set_wander(trend::covariance& spread, const trend::wander& noise, bool rests)
 {
     if (rests && noise.slope == 0)
@@ -36,7 +53,6 @@ void trend_smoother::clear(int size, double noisy)
     d_size = size;
     d_noisy = noisy;
     d_points.clear();
-    d_state.resize(2 * size_t(size));
 }
 
 double* trend_smoother::add(double row, double information)
@@ -48,124 +64,151 @@ double* trend_smoother::add(double row, double information)
     return &d_means[(d_points.size() - 1) * d_size];
 }
 
-double
-trend_smoother::log_likelihood(const trend& prior, const trend::wander& noise, bool rests) const
+//! The filters are independent, so that together they take hardly longer than one.
+template <size_t Count>
+void trend_smoother::weigh(const trend& prior,
+                           bool rests,
+                           std::array<candidate, Count>& tried) const
 {
-    trend::covariance spread = prior.spread;
-    set_wander(spread, noise, rests);
-    double *level = d_state.data(), *slope = level + d_size;
-    for (int c = 0; c < d_size; ++c) {
-        level[c] = prior.level[c];
-        slope[c] = rests && noise.slope == 0 ? 0 : prior.slope[c];
+    using each_one = std::array<double, Count>;
+    std::array<trend::covariance, Count> spreads;
+    d_state.resize(2 * Count * d_size);
+    double *levels = d_state.data(), *slopes = levels + Count * d_size;
+    for (size_t i = 0; i < Count; ++i) {
+        set_wander(spreads[i] = prior.spread, tried[i].noise, rests);
+        for (int c = 0; c < d_size; ++c) {
+            levels[c * Count + i] = prior.level[c];
+            slopes[c * Count + i] = rests && tried[i].noise.slope == 0 ? 0 : prior.slope[c];
+        }
     }
-    double cost = 0, spreads = 0, product = 1, now = 0;
+    each_one costs{}, logs{}, products, precisions, level_gains, slope_gains;
+    products.fill(1);
+    double now = 0;
     const double* mean = d_means.data();
     for (const point& each : d_points) {
         const double rows = each.row - std::exchange(now, each.row), bend = rows * prior.drift;
-        spread.advance(rows, noise);
-        const trend::covariance before = spread;
-        const double precision = spread.observe(each.information);
-        for (int c = 0; c < d_size; ++c) {
-            const double predicted = level[c] + rows * (slope[c] + bend / 2);
-            const double miss = *mean++ - predicted;
-            level[c] = predicted + before.level * precision * miss;
-            slope[c] += bend + before.cross * precision * miss;
-            cost += precision * miss * miss;
+        for (size_t i = 0; i < Count; ++i) {
+            spreads[i].advance(rows, tried[i].noise);
+            const trend::covariance before = spreads[i];
+            precisions[i] = spreads[i].observe(each.information);
+            level_gains[i] = before.level * precisions[i];
+            slope_gains[i] = before.cross * precisions[i];
+            products[i] *= 1 + each.information * before.level;
+            if (products[i] > 1e100)
+                logs[i] += std::log(std::exchange(products[i], 1));
         }
-        product *= 1 + each.information * before.level;
-        if (product > 1e100)
-            spreads += std::log(std::exchange(product, 1));
+        for (int c = 0; c < d_size; ++c) {
+            const double value = *mean++;
+            each_one level, slope;
+            std::copy_n(levels + c * Count, Count, level.begin());
+            std::copy_n(slopes + c * Count, Count, slope.begin());
+            for (size_t i = 0; i < Count; ++i) {
+                const double predicted = level[i] + rows * (slope[i] + bend / 2),
+                             miss = value - predicted;
+                levels[c * Count + i] = predicted + level_gains[i] * miss;
+                slopes[c * Count + i] = slope[i] + bend + slope_gains[i] * miss;
+                costs[i] += precisions[i] * miss * miss;
+            }
+        }
     }
     // Messages may be noisier than they claim, which must not pass for wander.
     const double expected = d_noisy * count();
-    d_misfit = cost / expected;
-    const double misses = cost < expected ? cost : expected * (1 + std::log(cost / expected));
-    return -(misses + d_noisy * (spreads + std::log(product))) / 2;
+    for (size_t i = 0; i < Count; ++i) {
+        const double misfit = tried[i].misfit = costs[i] / expected;
+        const double misses = expected * (misfit < 1 ? misfit : 1 + std::log(misfit));
+        tried[i].likelihood = -(misses + d_noisy * (logs[i] + std::log(products[i]))) / 2;
+    }
 }
 
-//! The best that one kind of wander does on its way up or down from `from`. Nothing if it is at its
-//! limit.
-std::optional<trend_smoother::candidate> trend_smoother::move_wander(
-    const trend& prior, const limits& allowed, const search& from, int kind, bool more) const
+//! One kind of wander, one step up or down. It stays as it is at its limit.
+trend::wander trend_smoother::step_wander(trend::wander noise, const search& from, int move)
 {
-    // The wander that a smoother would follow with this time constant.
-    const auto followed_in = [&](double rows) {
-        return from.noise / std::pow(rows, kind == 0 ? 2 : 4);
-    };
-    const auto part = [kind](auto& wander) -> auto&
-    {
-        return kind == 0 ? wander.level : wander.slope;
-    };
-    const double most = part(allowed.most), least = followed_in(from.window),
-                 now = part(prior.noise);
-    const auto at = [&](double value) {
-        candidate tried{prior.noise, 0};
-        part(tried.noise) = value;
-        tried.likelihood = log_likelihood(prior, tried.noise, allowed.rests);
-        return tried;
-    };
-
+    const int kind = move / 2;
+    const double now = part(noise, kind);
     // Wander of one kind matters only if it is about as fast as that of the other.
-    const double other = kind == 0 ? std::pow(from.noise / (prior.noise.slope + 1e-40), 0.25)
-                                   : std::sqrt(from.noise / (prior.noise.level + 1e-40));
-    double value =
-        more ? std::max(now * wander_step[kind], followed_in(std::min(from.span / 4, 2 * other)))
-             : now / wander_step[kind];
-    value = !more && value < least ? 0 : std::min(value, most);
-    if (value == now)
-        return std::nullopt;
+    const double other = kind == 0 ? std::sqrt(std::sqrt(from.noise / (noise.slope + 1e-40)))
+                                   : std::sqrt(from.noise / (noise.level + 1e-40));
+    const double least = followed_in(from.noise, from.window, kind);
+    const double value =
+        is_more(move)                     ? std::max(now * wander_step[kind],
+                                                     followed_in(from.noise, std::min(from.span / 4, 2 * other), kind))
+        : now / wander_step[kind] < least ? 0
+                                          : now / wander_step[kind];
+    part(noise, kind) = std::min(value, part(from.allowed.most, kind));
+    return noise;
+}
 
-    // Upwards there may be a plateau to cross. Downwards it goes on while it gains.
-    candidate best = at(value);
-    bool far = more ? from.far : best.likelihood > from.likelihood + price_of_less;
-    while (far) {
-        value = more ? value * wander_leap[kind] : value / wander_leap[kind];
-        if (value > most || value < least)
-            break;
-        const candidate tried = at(value);
-        far = tried.likelihood > best.likelihood - (more ? price_of_more : 0);
-        best = tried.likelihood > best.likelihood ? tried : best;
-    }
-    return best;
+//! Upwards there may be a plateau to cross. Downwards it goes on while it gains.
+void trend_smoother::leap_wander(const trend& prior,
+                                 const search& from,
+                                 int move,
+                                 candidate& best) const
+{
+    const int kind = move / 2;
+    std::array<candidate, 1> tried{best};
+    double& value = part(tried[0].noise, kind);
+    do {
+        value = is_more(move) ? value * wander_leap[kind] : value / wander_leap[kind];
+        if (value > part(from.allowed.most, kind) ||
+            value < followed_in(from.noise, from.window, kind))
+            return;
+        weigh(prior, from.allowed.rests, tried);
+        best = tried[0].likelihood > best.likelihood ? tried[0] : best;
+    } while (tried[0].likelihood >= best.likelihood - (is_more(move) ? price_of_more : 0));
 }
 
 void trend_smoother::learn_wander(trend& prior, const limits& allowed, int window) const
 {
-    constexpr int most_moves = 16;
+    constexpr int most_rounds = 16, moves = 4;
     double information = 0;
     for (const point& each : d_points)
         information += each.information;
     if (count() < 2 || !(information > 0))
         return;
     const double span = d_points.back().row + d_points.front().row + 1;
-    search from{span, span / information, window, log_likelihood(prior, prior.noise, allowed.rests),
-                false};
-    from.far = d_misfit > far_misfit || count() <= few_messages;
+    const search from{span, span / information, window, allowed};
+    for (int round = 0; round < most_rounds; ++round) {
+        // The wander as it is, and each move that it can make.
+        std::array<candidate, 1 + moves> tried{{{prior.noise}}};
+        std::array<int, 1 + moves> made{};
+        int possible = 0;
+        for (int move = 0; move < moves; ++move) {
+            const trend::wander moved = step_wander(prior.noise, from, move);
+            if (part(moved, move / 2) != part(prior.noise, move / 2)) {
+                tried[++possible].noise = moved;
+                made[possible] = move;
+            }
+        }
+        if (possible == 0)
+            break;
+        if (possible > 2) {
+            weigh(prior, allowed.rests, tried);
+        } else {
+            std::array<candidate, 3> few{tried[0], tried[1], tried[2]};
+            weigh(prior, allowed.rests, few);
+            std::copy(few.begin(), few.end(), tried.begin());
+        }
 
-    for (int round = 0; round < most_moves; ++round) {
-        std::optional<candidate> winner;
+        const bool far = (round == 0 && tried[0].misfit > far_misfit) || count() <= few_messages;
+        int winner = 0;
         double most = 0;
-        for (int move = 0; move < 4; ++move) {
-            const bool more = move % 2 == 0;
-            const std::optional<candidate> tried =
-                move_wander(prior, allowed, from, move / 2, more);
-            if (!tried)
-                continue;
+        for (int i = 1; i <= possible; ++i) {
+            const bool more = is_more(made[i]);
+            if (more ? far : tried[i].likelihood > tried[0].likelihood + price_of_less)
+                leap_wander(prior, from, made[i], tried[i]);
             const double favour = more || round > 0 ? 0 : favour_for_less * span / window;
-            double& evidence = prior.evidence[move];
-            evidence = std::max(0., evidence + tried->likelihood - from.likelihood + favour);
+            double& evidence = prior.evidence[made[i]];
+            evidence = std::max(0., evidence + tried[i].likelihood - tried[0].likelihood + favour);
             if (const double surplus = evidence - (more ? price_of_more : price_of_less);
                 surplus > most) {
                 most = surplus;
-                winner = tried;
+                winner = i;
             }
         }
-        if (!winner)
+        if (winner == 0)
             break;
-        prior.noise = winner->noise;
+        prior.noise = tried[winner].noise;
         prior.evidence = {};
-        from.likelihood = winner->likelihood;
-        from.far = count() <= few_messages;
     }
     set_wander(prior.spread, prior.noise, allowed.rests);
     if (allowed.rests && prior.noise.slope == 0)
@@ -173,31 +216,37 @@ void trend_smoother::learn_wander(trend& prior, const limits& allowed, int windo
 }
 
 //! The filter forwards, then Bryson and Frazier's adjoint recursion backwards.
-void trend_smoother::smooth(const trend& prior)
+template <bool Scalar>
+void trend_smoother::smooth_sized(const trend& prior)
 {
-    double *level = d_state.data(), *slope = level + d_size;
-    std::copy(prior.level.begin(), prior.level.end(), level);
-    std::copy(prior.slope.begin(), prior.slope.end(), slope);
-    d_final = prior.spread;
+    const int size = Scalar ? 1 : d_size;
+    std::array<double, 2> in_registers;
+    d_state.resize(2 * size_t(size));
+    double *level = Scalar ? in_registers.data() : d_state.data(), *slope = level + size;
+    std::copy_n(prior.level.begin(), size, level);
+    std::copy_n(prior.slope.begin(), size, slope);
+    trend::covariance now_spread = prior.spread;
+    const trend::wander noise = prior.noise;
     double now = 0;
     size_t at = 0;
     for (point& each : d_points) {
         const double rows = each.row - std::exchange(now, each.row), bend = rows * prior.drift;
-        d_final.advance(rows, prior.noise);
-        const trend::covariance before = each.predicted = d_final;
-        const double precision = each.precision = d_final.observe(each.information);
-        for (int c = 0; c < d_size; ++c, ++at) {
+        now_spread.advance(rows, noise);
+        const trend::covariance before = each.predicted = now_spread;
+        const double precision = each.precision = now_spread.observe(each.information);
+        for (int c = 0; c < size; ++c, ++at) {
             const double predicted = d_levels[at] = level[c] + rows * (slope[c] + bend / 2);
             const double step = (d_means[at] - predicted) * precision;
             level[c] = predicted + before.level * step;
             slope[c] = (d_slopes[at] = slope[c] + bend) + before.cross * step;
         }
     }
-    std::fill(d_state.begin(), d_state.end(), 0);
+    d_final = now_spread;
+    std::fill_n(level, 2 * size, 0);
     for (auto each = d_points.rbegin(); each != d_points.rend(); ++each) {
         const double rows = std::exchange(now, each->row) - each->row, precision = each->precision;
         const trend::covariance spread = each->predicted;
-        for (int c = d_size - 1; c >= 0; --c) {
+        for (int c = size - 1; c >= 0; --c) {
             --at;
             const double on_slope = slope[c] += rows * level[c];
             const double on_level = level[c] +=
@@ -207,6 +256,14 @@ void trend_smoother::smooth(const trend& prior)
             d_slopes[at] += spread.cross * on_level + spread.slope * on_slope;
         }
     }
+}
+
+void trend_smoother::smooth(const trend& prior)
+{
+    if (d_size == 1)
+        smooth_sized<true>(prior);
+    else
+        smooth_sized<false>(prior);
 }
 
 void trend_smoother::between(double at, double* levels, double* slopes) const

@@ -57,24 +57,26 @@ private:
     struct search {
         double span, noise; // the messages' rows, and the variance that one row would have
         int window;
-        double likelihood;
-        bool far; // the best wander may be many steps away
+        limits allowed;
     };
     struct candidate {
         trend::wander noise;
-        double likelihood;
+        double likelihood = 0;
+        double misfit = 0; // the messages' misses over what they should be
     };
 
-    std::optional<candidate> move_wander(
-        const trend& prior, const limits& allowed, const search& from, int kind, bool more) const;
-    double log_likelihood(const trend& prior, const trend::wander& noise, bool rests) const;
+    template <size_t Count>
+    void weigh(const trend& prior, bool rests, std::array<candidate, Count>& tried) const;
+    static trend::wander step_wander(trend::wander noise, const search& from, int move);
+    void leap_wander(const trend& prior, const search& from, int move, candidate& best) const;
+    template <bool Scalar>
+    void smooth_sized(const trend& prior);
 
     int d_size = 1;
     double d_noisy = 1;
     std::vector<point> d_points;
     std::vector<double> d_means, d_levels, d_slopes;
     mutable std::vector<double> d_state;
-    mutable double d_misfit = 1; // of the last likelihood: the misses over what they should be
     trend::covariance d_final;
 };
 

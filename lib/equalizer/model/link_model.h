@@ -42,6 +42,8 @@ struct link_model {
     bool is_fading() const { return response.noise.slope > 0; }
     //! From about 1 on, the carrier wanders enough to slip now and then.
     double slipperiness() const;
+    //! Nats a row that the wandering paths gain by fitting noise: the gains of their loops.
+    double price_of_wander() const;
 
     //! Samples from one row to the next.
     double period(const layout& sizes) const { return sizes.sps * (1 + clock.slope[0]); }

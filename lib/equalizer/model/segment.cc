@@ -98,6 +98,14 @@ void segment::silence(int first, int end)
     }
 }
 
+bool segment::has_weights(int first, int count)
+{
+    for (int b = 0; weighted && b < sizes.branches; ++b)
+        if (sum(weights.data(b) + first, count) < static_cast<float>(count))
+            return true;
+    return false;
+}
+
 void segment::discount(int row, float factor)
 {
     for (int b = 0; b < sizes.branches; ++b) {

@@ -73,6 +73,8 @@ struct segment {
     void silence(int first, int end);
     //! Scales the weight of one row, for good.
     void discount(int row, float factor);
+    //! Whether any of these rows counts for less than 1.
+    bool has_weights(int first, int count);
 
     const layout& sizes;
     const int lead; //!< rows that the arrays hold before row 0, and after the last

@@ -28,7 +28,7 @@ struct trend {
         void advance(double rows, const wander& noise)
         {
             const double span = std::abs(rows), walk = noise.slope * span;
-            level += rows * (2 * cross + rows * (slope + walk / 3)) + noise.level * span;
+            level += rows * (2 * cross + rows * (slope + walk * (1. / 3))) + noise.level * span;
             cross += rows * (slope + walk / 2);
             slope += walk;
         }

@@ -80,8 +80,11 @@ void committer::write(link& signal, int row, int count, const output_queue::arra
 
     const float* errors = rows.error.data() + row;
     const packed_symbol* known = rows.known.data() + row;
-    for (int k = 0; plain && k < count; ++k)
-        out.error[k] = known[k] == unknown_symbol ? std::max(errors[k], least_error) : -1;
+    float* const shown = out.error;
+    for (int k = 0; plain && k < count; ++k) {
+        const float error = errors[k] > least_error ? errors[k] : least_error;
+        shown[k] = known[k] == unknown_symbol ? error : -1;
+    }
     for (int k = 0, r = 0; !plain && k < count; ++k, r += per_symbol)
         out.error[k] =
             known[r] != unknown_symbol

@@ -140,13 +140,9 @@ void describe_hop(const layout& sizes,
         own.limited = own.limited || each.found.status == em_status::iteration_limit;
         own.iterations = std::max(own.iterations, each.found.em_iterations);
         const float* errors = output.at(first).error;
-        std::array<float, 8> sums{}, data{}; // so that they are summed in parallel
-        for (int k = 0; k < count; ++k) {
-            sums[k % 8] += std::max(errors[k], 0.F);
-            data[k % 8] += errors[k] < 0 ? 0.F : 1.F;
-        }
-        own.errors += std::accumulate(sums.begin(), sums.end(), 0.);
-        own.data += std::accumulate(data.begin(), data.end(), 0.);
+        const tally data = sum_non_negative(errors, count);
+        own.errors += data.sum;
+        own.data += data.count;
     }
     double errors = 0, data = 0;
     for (const share& each : shares) {

@@ -72,6 +72,7 @@ link_fitter::make_plan(const link& signal, const mark_list& marks, const extent&
         plan_fit(signal.model, rows.most, signal.is_young() || how == manner::loose, d_work);
     plan.track = plan.track || signal.ambiguous;
     plan.manner.careful = plan.manner.careful || how == manner::loose;
+    plan.manner.agile = plan.manner.agile && how != manner::calm;
     plan.interpolate = d_framer && should_interpolate(d_sizes, signal, marks, rows.most);
     plan.tracked_rows = plan.rows;
     if (plan.interpolate)
@@ -161,7 +162,7 @@ link_fitter::result link_fitter::run(
         }
     }
     set_prior(view, signal, marks);
-    if (how == manner::checked)
+    if (how != manner::loose)
         set_checks(signal, rows, found.whole && !found.end, plan);
     found.summary = fit_segment(view, plan, model, d_work);
 
@@ -175,6 +176,37 @@ link_fitter::result link_fitter::run(
     if (found.summary.learned)
         found.evidence = symbol_evidence(model, count, how == manner::loose, d_work);
     return found;
+}
+
+void link_fitter::undo(link& signal, mark_list& marks, const link& before)
+{
+    if (d_framer)
+        d_framer->retract(signal, marks,
+                          before.frames.empty()
+                              ? signal.row
+                              : std::max(signal.row, before.frames.back().start + 1));
+    signal = before;
+}
+
+//! The first fit's wide carrier loop may slip on a few wrong decisions, and that would pass for
+//! phase noise. So what it finds must do better than a narrow loop.
+link_fitter::result
+link_fitter::run_young(const sample_view& view, link& signal, mark_list& marks, const extent& rows)
+{
+    const link before = signal;
+    const result agile = run(view, signal, marks, rows, manner::checked);
+    if (signal.model.slipperiness() < 1 || before.model.slipperiness() > 1)
+        return agile;
+    const auto worth = [&](const result& found) {
+        return (found.evidence - signal.model.price_of_wander()) * d_work.rows.rows;
+    };
+    const double to_beat = worth(agile);
+    undo(signal, marks, before);
+    if (const result calm = run(view, signal, marks, rows, manner::calm);
+        calm.summary.sound && worth(calm) > to_beat)
+        return calm;
+    undo(signal, marks, before);
+    return run(view, signal, marks, rows, manner::checked);
 }
 
 //! Fits a looser model over the place where the last one failed. If that explains no more, the link
@@ -208,12 +240,7 @@ link_fitter::result link_fitter::run_doubted(const sample_view& view,
         (plausible && (as_before || pilots_go_on || noisier)))
         return found;
 
-    if (d_framer)
-        d_framer->retract(signal, marks,
-                          before.frames.empty()
-                              ? signal.row
-                              : std::max(signal.row, before.frames.back().start + 1));
-    signal = before;
+    undo(signal, marks, before);
     found = run(view, signal, marks, rows, manner::checked);
     // If it now holds much further, the trouble lies further on too.
     if (!found.summary.held && signal.row + done.rows < signal.trusted + d_sizes.margin / 2)
@@ -225,6 +252,7 @@ link_fitter::result
 link_fitter::fit(const sample_view& view, link& signal, mark_list& marks, const extent& rows)
 {
     return signal.stage == link::state::doubted ? run_doubted(view, signal, marks, rows)
+           : signal.is_young()                  ? run_young(view, signal, marks, rows)
                                                 : run(view, signal, marks, rows, manner::checked);
 }
 

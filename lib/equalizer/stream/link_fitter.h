@@ -39,11 +39,13 @@ public:
     bit_priors priors;
 
 private:
-    enum class manner { checked, loose };
+    enum class manner { checked, calm, loose };
 
     result
     run(const sample_view& view, link& signal, mark_list& marks, const extent& rows, manner how);
     result run_doubted(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
+    result run_young(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
+    void undo(link& signal, mark_list& marks, const link& before);
     fit_plan make_plan(const link& signal, const mark_list& marks, const extent& rows, manner how);
     void set_checks(const link& signal, const extent& rows, bool whole, fit_plan& plan);
     void set_prior(const sample_view& view, link& signal, mark_list& marks);

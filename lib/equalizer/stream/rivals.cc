@@ -9,6 +9,28 @@ using verdict = framer::finding::verdict;
 // Decisions that err more often than this may be of another signal.
 constexpr float doubtful_error = 0.01F;
 
+// Data come this close to a frame's known symbols, in correlation, next to never.
+constexpr float alike = 0.7F;
+
+//! Whether the symbols decided near a row are a frame's known ones, at any rotation.
+bool looks_like_frame(segment& rows, int mark_row)
+{
+    const layout& sizes = rows.sizes;
+    const pattern::probe& probe = sizes.frame.finding;
+    const float power = squared_norm(&sizes.frame.rows[probe.begin], probe.size());
+    const int last = std::min(mark_row + sizes.reach, rows.rows - probe.end);
+    for (int row = std::max(0, mark_row - trained_start::rows_before(sizes)); row <= last; ++row) {
+        cfloat sum;
+        for (int i = 0; i < probe.known; ++i) {
+            const int k = sizes.frame.known[i];
+            sum += rows.mean.data()[row + k] * std::conj(sizes.frame.rows[k]);
+        }
+        if (std::norm(sum) > squared(alike * power))
+            return true;
+    }
+    return false;
+}
+
 //! Whether a fresh start at a mark might do better than the link. If `covered`, the link has held
 //! through all of the mark's known symbols.
 bool is_worth_trying(const framer::finding& found,
@@ -30,7 +52,8 @@ bool is_worth_trying(const framer::finding& found,
     const int count = std::clamp(found.probe_end, first, rows.rows) - first;
     const bool sure = covered && sum(rows.error.data() + first, count) <
                                      doubtful_error * static_cast<float>(count);
-    return !sure || (signal.model.slipperiness() > 1 && found.which->id >= 0);
+    const bool unsteady = signal.model.slipperiness() > 1 || signal.stage == link::state::doubted;
+    return !sure || (unsteady && found.which->id >= 0) || looks_like_frame(rows, found.row);
 }
 
 } // namespace

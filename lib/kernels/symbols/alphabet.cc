@@ -43,15 +43,6 @@ index_iterator split(const std::vector<cfloat>& points, index_iterator begin, in
 
 } // namespace
 
-packed_symbol pack(cfloat symbol)
-{
-    const auto steps = [](float part) {
-        return static_cast<int32_t>(
-            std::lround(std::clamp(part, -largest_symbol, largest_symbol) / packed_step));
-    };
-    return steps(symbol.real()) * 65536 + steps(symbol.imag());
-}
-
 alphabet::alphabet(const std::vector<cfloat>& constellation, const std::vector<int>& bit_labels)
 {
     const int count = static_cast<int>(constellation.size());

@@ -3,7 +3,9 @@
 
 #include "kernels/planar.h"
 
+#include <algorithm>
 #include <array>
+#include <cmath>
 #include <limits>
 
 namespace gr::emmp {
@@ -14,7 +16,14 @@ constexpr packed_symbol unknown_symbol = std::numeric_limits<int32_t>::min();
 constexpr float packed_step = 1.F / 4096;
 constexpr float largest_symbol = 7.99F;
 
-packed_symbol pack(cfloat symbol);
+inline packed_symbol pack(cfloat symbol)
+{
+    const auto steps = [](float part) {
+        const float bounded = std::min(std::max(-largest_symbol, part), largest_symbol); // not NaN
+        return static_cast<int32_t>(std::lrint(bounded / packed_step));
+    };
+    return steps(symbol.real()) * 65536 + steps(symbol.imag());
+}
 
 inline cfloat unpack(packed_symbol symbol)
 {

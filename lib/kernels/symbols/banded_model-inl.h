@@ -8,8 +8,8 @@
 #define EMMP_BANDED_MODEL_INL_H
 #endif
 
-#include "kernels/complex_lanes-inl.h"
 #include "kernels/symbols/symbol_lanes.h"
+#include "kernels/symbols/transpose-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::emmp::HWY_NAMESPACE::lanes {
@@ -31,9 +31,6 @@ public:
 private:
     float* d_next;
 };
-
-//! One lane of an array of vectors; its values lie `width` floats apart.
-HWY_INLINE float* lane_of(void* vectors, int lane) { return static_cast<float*>(vectors) + lane; }
 
 HWY_INLINE cvec unpack(ivec symbol)
 {
@@ -80,13 +77,25 @@ public:
         const branch one{scratch.take<cvec>(size + m) + m, scratch.take<vec>(size),
                          scratch.take<cvec>(m + 1), scratch.take<cvec>(m + 1),
                          scratch.take<cvec>(2 * m + 2)};
+        const vec precision = all(1 / job.noise_var);
+        const bool smooth = d_varying && !lanes[0].weights && d_rows > 2 * m + 2;
+        cvec* curvature = scratch.take<cvec>(m + 1);
+        std::fill_n(curvature, m + 1, czero());
         for (int b = 0; b < job.branches; ++b) {
-            gather(lanes, count, b, job.stride, one);
-            if (d_varying)
-                add_varying(one, lanes[0].weights != nullptr, all(1 / job.noise_var));
-            else
-                add_constant(one, all(1 / job.noise_var));
+            gather_branch(lanes, count, b, job.stride, one);
+            if (!d_varying) {
+                add_constant(one, precision);
+            } else if (smooth) {
+                add_varying(one, false, precision, 0, m + 1, true);
+                add_varying(one, false, precision, m + 1, d_rows - m - 1, false);
+                add_varying(one, false, precision, d_rows - m - 1, d_rows, true);
+                add_curvature(one, precision, curvature);
+            } else {
+                add_varying(one, lanes[0].weights != nullptr, precision, 0, d_rows, true);
+            }
         }
+        if (smooth)
+            fill_middle(curvature);
         if (job.symbols->is_real) { // only the real parts bear on real symbols
             for (int k = 0; k < size; ++k)
                 d_matched[k].im = zero();
@@ -172,32 +181,31 @@ private:
 
     void gather_known(const symbol_lane* lanes, int count)
     {
-        for (int lane = 0; lane < width; ++lane) {
-            const packed_symbol* from = lanes[std::min(lane, count - 1)].symbols.known;
-            auto* last = reinterpret_cast<packed_symbol*>(known + size - 1) + lane;
-            for (int i = 0, end = size; i < end; ++i)
-                last[-i * width] = from[i];
-            const packed_symbol* entry = lanes[std::min(lane, count - 1)].entry;
-            for (int i = 0; entry && i < memory(); ++i)
-                last[-i * width] = entry[i];
-        }
+        const auto lane_at = [=](int lane) -> auto& { return lanes[std::min(lane, count - 1)]; };
+        vec* last = reinterpret_cast<vec*>(known + size - 1);
+        gather([&](int lane) { return lane_at(lane).symbols.known; }, size, last, -1);
+        gather(
+            [&](int lane) {
+                return lane_at(lane).entry ? lane_at(lane).entry : lane_at(lane).symbols.known;
+            },
+            memory(), last, -1);
     }
 
-    void gather(const symbol_lane* lanes, int count, int b, int stride, const branch& to) const
+    void
+    gather_branch(const symbol_lane* lanes, int count, int b, int stride, const branch& to) const
     {
-        const int m = memory(), rows = d_rows;
+        const auto lane_at = [=](int lane) -> auto& { return lanes[std::min(lane, count - 1)]; };
+        const int m = memory(), rows = d_rows, first = b * stride;
         std::fill_n(to.samples - m, m, czero());
         std::fill_n(to.samples + rows, m, czero());
+        vec* last = reinterpret_cast<vec*>(to.samples + rows - 1);
+        gather([&](int lane) { return lane_at(lane).samples.re + first; }, rows, last, -2);
+        gather([&](int lane) { return lane_at(lane).samples.im + first; }, rows, last + 1, -2);
+        if (lanes[0].weights)
+            gather([&](int lane) { return lane_at(lane).weights + first; }, rows,
+                   to.weights + rows - 1, -1);
         for (int lane = 0; lane < width; ++lane) {
-            const symbol_lane& from = lanes[std::min(lane, count - 1)];
-            const planar in = from.samples + int64_t{b} * stride;
-            float* sample = lane_of(to.samples + rows - 1, lane);
-            for (int row = 0; row < rows; ++row, sample -= 2 * width) {
-                sample[0] = in.re[row];
-                sample[width] = in.im[row];
-            }
-            for (int row = 0; from.weights && row < rows; ++row)
-                *lane_of(to.weights + rows - 1 - row, lane) = from.weights[b * stride + row];
+            const symbol_lane& from = lane_at(lane);
             for (int t = 0; t <= m; ++t) {
                 const cfloat slope = from.slopes ? from.slopes[b * (m + 1) + t] : cfloat{};
                 const cfloat tap = from.taps[b * (m + 1) + t] +
@@ -210,12 +218,13 @@ private:
         }
     }
 
-    void add_varying(const branch& from, bool weighted, vec precision)
+    HWY_INLINE void add_varying(
+        const branch& from, bool weighted, vec precision, int first, int end, bool with_gram)
     {
         const int m = memory();
         cvec fixed_taps[Memory + 1];
         cvec* HWY_RESTRICT taps = Memory ? fixed_taps : from.work;
-        for (int row = 0; row < d_rows; ++row) {
+        for (int row = first; row < end; ++row) {
             const vec weight = weighted ? from.weights[row] * precision : precision;
             const vec time = all(static_cast<float>(-row));
             const cvec sample = from.samples[row];
@@ -224,11 +233,35 @@ private:
                 taps[t] = add_scaled(from.taps[t], from.slopes[t], time);
                 const cvec tap = scale(taps[t], weight);
                 d_matched[row + t] = add_mul_conj(d_matched[row + t], sample, tap);
+                if (!with_gram)
+                    continue;
                 cvec* HWY_RESTRICT g = d_gram + (row + t) * (m + 1);
 #pragma GCC unroll 5
                 for (int l = 0; l <= t; ++l)
                     g[l] = add_mul_conj(g[l], taps[t - l], tap);
             }
+        }
+    }
+
+    void add_curvature(const branch& from, vec precision, cvec* curvature) const
+    {
+        for (int t = 0; t <= memory(); ++t)
+            for (int l = 0; l <= t; ++l)
+                curvature[l] = add_mul_conj(curvature[l], from.slopes[t - l],
+                                            scale(from.slopes[t], precision));
+    }
+
+    //! Taps on straight lines make each diagonal of G a parabola, between its two ends.
+    void fill_middle(const cvec* curvature)
+    {
+        const int m = memory(), last = d_rows - 1;
+        const cvec *begin = gram(m), *end = gram(last);
+        for (int k = m + 1; k < last; ++k) {
+            const vec share = all(static_cast<float>(k - m) / static_cast<float>(last - m));
+            const vec bend = all(static_cast<float>((k - m) * (k - last)));
+            for (int l = 0; l <= m; ++l)
+                d_gram[k * (m + 1) + l] = add_scaled(
+                    add_scaled(begin[l], sub(end[l], begin[l]), share), curvature[l], bend);
         }
     }
 

@@ -138,19 +138,24 @@ public:
         return result;
     }
 
-    //! Writes one lane out, in the order of time.
-    void scatter_moments(int lane, const symbol_lane& to) const
+    //! Writes the lanes out, in the order of time.
+    void scatter_moments(const symbol_lane* lanes, int count, arena scratch) const
     {
-        const float* mean = lane_of(d_mean + d_size - 1, lane);
-        const float* variance = lane_of(d_variance + d_size - 1, lane);
-        const float* error = lane_of(d_error + d_size - 1, lane);
-        const symbol_arrays out = to.symbols;
-        for (int i = to.keep_begin; i < to.keep_end; ++i) {
-            out.error[i] = error[-i * width];
-            out.mean.re[i] = mean[-2 * i * width];
-            out.mean.im[i] = mean[(1 - 2 * i) * width];
-            out.variance[i] = variance[-i * width];
-        }
+        float* values = lane_of(scratch.take<vec>(d_size), 0);
+        const auto write = [&](vec* last, int step, const auto& array_of) HWY_ATTR {
+            scatter(last, step, d_size, values);
+            for (int lane = 0; lane < count; ++lane) {
+                const symbol_lane& to = lanes[lane];
+                const int first = lane * d_size + to.keep_begin;
+                std::copy_n(values + first, to.keep_end - to.keep_begin,
+                            array_of(to.symbols) + to.keep_begin);
+            }
+        };
+        vec* mean = reinterpret_cast<vec*>(d_mean + d_size - 1);
+        write(mean, -2, [](const symbol_arrays& out) { return out.mean.re; });
+        write(mean + 1, -2, [](const symbol_arrays& out) { return out.mean.im; });
+        write(d_variance + d_size - 1, -1, [](const symbol_arrays& out) { return out.variance; });
+        write(d_error + d_size - 1, -1, [](const symbol_arrays& out) { return out.error; });
     }
 
     void scatter_llrs(int lane, const symbol_lane& to) const

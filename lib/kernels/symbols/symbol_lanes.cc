@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/symbols/symbol_lanes.h"
 
-#include "kernels/targets.h"
+#include "math/targets.h"
 
 #include <algorithm>
 #include <cstdlib>
@@ -25,6 +25,7 @@ void detect(const symbol_job& job, const symbol_lane* lanes, int count, arena sp
     cvec* covariance = space.take<cvec>(job.memory + 1);
     std::fill_n(covariance, job.memory + 1, czero());
 
+    const arena scratch = space;
     if (!job.plan)
         propagation<Memory>(job, model, out, space).run(covariance);
     else if (job.summed)
@@ -38,12 +39,10 @@ void detect(const symbol_job& job, const symbol_lane* lanes, int count, arena sp
     else
         trellis<Memory, 0>(job, model, out, space).run(covariance);
 
-    for (int lane = 0; lane < count; ++lane) {
-        if (job.llrs_only)
-            out.scatter_llrs(lane, lanes[lane]);
-        else
-            out.scatter_moments(lane, lanes[lane]);
-    }
+    for (int lane = 0; lane < count && job.llrs_only; ++lane)
+        out.scatter_llrs(lane, lanes[lane]);
+    if (!job.llrs_only)
+        out.scatter_moments(lanes, count, scratch);
     for (int l = 0; l <= job.memory; ++l) {
         const cvec sum = choose(hn::FirstN(floats, count), covariance[l], czero());
         sums[l] = {total(sum.re), total(sum.im)};
@@ -77,7 +76,7 @@ symbol_workspace::symbol_workspace(const alphabet& symbols, int memory, int rows
 {
     // Counted in vectors. Pages that no job reaches are never touched, and so cost nothing.
     const size_t band = memory + 1, size = rows + 3 * band;
-    const size_t model = size * (4 * band + 9) + 4 * band * band + 8 * band;
+    const size_t model = size * (4 * band + 9) + 4 * band * band + 10 * band;
     const size_t posteriors = size * (4 + 2 * symbols.bits) + symbols.size() + 2 * band;
     const size_t propagation = size * (2 * band + 10);
     const size_t trellis = (4 + trellis_plan::max_depth) * static_cast<size_t>(trellis_cells) +
