@@ -8,6 +8,7 @@ from gnuradio import emmp
 from scipy import signal
 
 import jammers
+import wanted_services
 import wanted_signals
 from bench_command import time_on_lte
 from flowgraphs import run
@@ -16,7 +17,7 @@ from timing import against_fir, print_tables
 from wanted_signals import noise, symbols, turns
 
 COUNT = 1 << 16
-FIRST_SEED = 10000
+FIRST_SEED = 40000
 
 
 def cleaned(x):
@@ -77,13 +78,13 @@ def harm():
     draws = 60
     print(f"Wanted signals in noise, {draws} draws of each, a quarter of them real.\n"
           "kind     unchanged  changed by more than -30 dB")
-    for number, kind in enumerate(wanted_signals.KINDS):
+    for number, kind in enumerate(wanted_signals.KINDS + wanted_services.SERVICES):
         changes = []
         for seed in range(FIRST_SEED, FIRST_SEED + draws):
             sent, x = wanted_signals.received(np.random.default_rng([number, seed]), kind,
                                               2 * COUNT, real=seed % 4 == 3)
             changes.append(power(cleaned(x) - x) / power(sent))
-        print(f"{kind.__name__:8}{changes.count(0):10}{np.sum(np.array(changes) > 1e-3):6}",
+        print(f"{kind.__name__:9}{changes.count(0):9}{np.sum(np.array(changes) > 1e-3):6}",
               flush=True)
 
 

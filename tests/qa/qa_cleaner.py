@@ -9,6 +9,7 @@ from scipy import signal
 from scipy.io import wavfile
 
 import jammers
+import wanted_services
 import wanted_signals
 from flowgraphs import capture, run
 from jammers import decibels, error_db, power
@@ -52,6 +53,14 @@ class Lines(unittest.TestCase):
             by_hand = signal.filtfilt(*signal.iirnotch(hertz, 30, rate), x)
             self.assertLess(error_db(cleaned(x).samples, voice), min(error_db(by_hand, voice), -18))
 
+    def test_a_whistle_that_a_harmonic_cancels_for_a_while_does_not_come_back(self):
+        rng = np.random.default_rng(20059)  # a draw in which that happens at the end of a window
+        rate, hertz = rng.choice([8000, 12000, 48000]), rng.uniform(300, 2800)
+        voice = wanted_signals.voice(rng, 5 * rate, rate)
+        x = voice + 0.05 * rng.normal(size=len(voice))
+        x += np.sqrt(2) * np.cos(2 * np.pi * hertz / rate * np.arange(len(voice)))
+        self.assertLess(error_db(cleaned(x).samples, voice), -18)
+
     def test_a_tone_goes_and_a_keyed_sensor_stays(self):
         rng = np.random.default_rng(1)
         keying = np.repeat(np.c_[np.ones(60), rng.integers(0, 2, 60), np.zeros(60)].ravel(), 260)
@@ -73,10 +82,23 @@ class Lines(unittest.TestCase):
     def test_anything_narrow_and_steady_on_a_wideband_signal(self):
         rng = np.random.default_rng(3)
         wide = shaped(symbols(rng, COUNT // 2, "qpsk"), COUNT)
+        swing = unit(wanted_signals.band_limited(noise(rng, COUNT), 0.001).real)
         for narrow in (jammers.narrow_noise(rng, COUNT, 0.004, "sharp"),
+                       turns(0.001 * np.cumsum(swing)),
                        shaped(symbols(rng, COUNT // 300, "qpsk"), COUNT)):
             x = wide + 0.03 * noise(rng, COUNT) + 10 * narrow * turns(0.1 * TIME)
             self.assertLess(error_db(cleaned(x).samples, wide), -15)
+
+    def test_narrow_psk_on_ofdm_with_pilots(self):
+        rng = np.random.default_rng(8)
+        for size in 64, 256:
+            grid = symbols(rng, COUNT, "16qam").reshape(-1, size)
+            grid[:, 7::14] = rng.choice([-4 / 3, 4 / 3], len(grid[0, 7::14]))
+            cores = np.fft.ifft(grid)
+            wide = unit(np.hstack([cores[:, -size // 4:], cores]).ravel()[:COUNT])
+            narrow = shaped(symbols(rng, COUNT // 300, "qpsk"), COUNT) * turns(0.2 * TIME)
+            x = wide + 0.03 * noise(rng, COUNT) + 5 * narrow
+            self.assertLess(error_db(cleaned(x).samples, wide), -12, size)
 
     def test_the_stop_band_is_not_the_floor(self):
         rng = np.random.default_rng(4)
@@ -186,11 +208,18 @@ class SweepsAndPulses(unittest.TestCase):
 
 class WantedSignals(unittest.TestCase):
     def test_every_kind_stays(self):
-        for number, kind in enumerate(wanted_signals.KINDS):
-            for seed in range(8):
+        for number, kind in enumerate(wanted_signals.KINDS + wanted_services.SERVICES):
+            for seed in range(8 if kind in wanted_signals.KINDS else 4):
                 sent, x = wanted_signals.received(np.random.default_rng([number, seed]), kind,
                                                   COUNT, real=seed % 4 == 3)
                 self.assertLess(power(cleaned(x).samples - x), 1e-3 * power(sent), (kind, seed))
+
+    def test_a_carrier_outlasts_a_pause_of_its_speaker(self):
+        rng, window = np.random.default_rng(3), 4096
+        time = np.arange(20 * window)
+        sound = unit(wanted_signals.band_limited(noise(rng, len(time)), 0.1).real)
+        x = (1 + 0.3 * sound * (time < window)) * turns(0.2 * time) + 0.05 * noise(rng, len(time))
+        np.testing.assert_array_equal(cleaned(x, window=window).samples, x.astype("c8"))
 
     def test_pitch_pulses_that_swell_are_no_impulses(self):
         rng = np.random.default_rng(2)
@@ -217,6 +246,12 @@ class Recordings(unittest.TestCase):
         self.assertGreater(decibels(before[0] / np.median(before)), 12)
         self.assertLess(decibels(after[np.r_[-8:9]].max() / np.median(before)), 0)
         np.testing.assert_allclose(after[400:-400], before[400:-400], rtol=0.25)
+
+    def test_it_goes_wherever_the_stream_starts(self):
+        codes = np.fromfile(capture("f1890.1_s1.92_g0_1s.bin"), "u1") - 127.5
+        x = codes.astype("f4").view("c8")
+        for start in range(74002, 1000000, 111003):
+            self.assertEqual(len(cleaned(x[start:start + COUNT]).values("line_freqs")), 16, start)
 
     def test_those_with_frames_pass_unchanged(self):
         for name in ("picsat_9k6.wav", "pwsat2.wav", "gr01.wav", "tigrisat.wav", "irazu.wav",

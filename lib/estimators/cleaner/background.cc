@@ -5,28 +5,42 @@ namespace gr::emmp::cleaning {
 namespace {
 
 constexpr int steps_between_looks = 4;
-constexpr float narrowest = 0.03F; // of a signal that counts as wideband
+constexpr float narrowest = 0.03F; // of the rate, for a signal that counts as wideband
+//! The ratio of levels by which a signal's spectrum may sag within its band.
+constexpr float sag = 3;
+constexpr int around = 32 * spectrum::group; // bins, over which a ripple averages out
 
 //! Gaussian noise has 2; 64-QAM through a pulse filter at an SNR of 6 dB has 1.75.
 constexpr float signal_kurtosis = 1.85F;
+//! Rounding errors are no more Gaussian than QAM is. Noise with so many times their power hides
+//! that.
+constexpr float over_rounding = 3;
 
 } // namespace
 
 background::background(int largest)
-    : d_gains(largest), d_powers(largest), d_bins(largest), d_rest(largest), d_peaks(largest)
+    : d_gains(largest), d_counts(largest), d_powers(largest), d_bins(largest), d_rest(largest)
 {
 }
 
-//! Over the middle half, where the taper can be divided out.
-float background::envelope_kurtosis(const spectrum& bins, const cfloat* samples, float* power)
+void background::begin_step(const stretch& s)
 {
+    d_rest_for = s.first ? 0 : std::max(d_rest_for - 1, 0);
+    d_rounding = s.rounding;
+}
+
+bool background::has_signal_at(float floor) const { return d_is_signal && sag * floor > d_level; }
+
+//! Of d_bins, over the middle half of the time, where the taper can be divided out.
+float background::envelope_kurtosis(const spectrum& bins)
+{
+    bins.plans().backward(bins.size()).run(d_bins.data(), d_rest.data());
     const int count = bins.size() / 2;
     const float* taper = bins.taper() + count / 2;
-    powers_of(samples + count / 2, count, d_powers.data());
+    powers_of(&d_rest[count / 2], count, d_powers.data());
     const float scale = 1 / (float(bins.size()) * float(bins.size()));
     for (int k = 0; k < count; ++k)
         d_powers[k] *= scale / (taper[k] * taper[k]);
-    *power = sum_of(d_powers.data(), count);
     return kurtosis(d_powers.data(), count);
 }
 
@@ -34,105 +48,90 @@ float background::envelope_kurtosis(const spectrum& bins, const cfloat* samples,
 //! a few per cent in the spectrum, which is found by a transform of the whitened periodogram.
 bool background::has_cyclic_prefix(const spectrum& bins)
 {
-    constexpr int around = 32; // groups, over which the ripple of the shortest symbol averages out
-    const int size = bins.size();
+    constexpr int shortest_symbol = 60, fewest_symbols = 8; // samples; in the stretch
+    // OFDM is wide and flat: the periodogram scatters as that of white noise does, with variance 1.
+    constexpr float least_width = 0.1F, most_scatter = 1.3F;
+    constexpr float luck = decisive + 11; // nats, as thousands of lags are tried
+    constexpr int gap = 8, flank = 16;    // lags, beside the peak
+
+    const int size = bins.size(), distinct = bins.distinct_groups() * spectrum::group;
     std::fill_n(d_bins.begin(), size, cfloat{});
-    double variance = 0;
-    int counted = 0;
-    for (int index = 0; index < bins.distinct_groups(); index += around) {
-        const range part =
-            range{index * spectrum::group, (index + around) * spectrum::group}.within({0, size});
+    float variance = 0, counted = 0;
+    for (int bin = 0; bin < distinct; bin += around) {
+        const range part = range{bin, bin + around}.within({0, distinct});
         float sum = 0, weight = 0;
         for (int k = part.begin; k < part.end; ++k) {
-            const float counts = d_gains[k] > 0.7F ? 1 : 0;
-            sum += counts * bins.power(k);
-            weight += counts;
+            sum += d_counts[k] * bins.power(k);
+            weight += d_counts[k];
         }
-        if (3 * sum <= d_level * weight)
+        if (sag * sum <= d_level * weight)
             continue;
-        counted += part.size();
-        for (int k = part.begin; k < part.end; ++k) {
-            d_bins[k] = d_gains[k] > 0.7F ? std::min(bins.power(k) * weight / sum, 8.F) - 1 : 0;
-            variance += std::norm(d_bins[k]);
-        }
+        counted += float(part.size());
+        for (int k = part.begin; k < part.end; ++k)
+            d_bins[k] = d_counts[k] * (bins.power(k) * weight / sum - 1);
+        variance += squared_norm(&d_bins[part.begin], part.size());
     }
-    bins.plans().backward(size).run(d_bins.data(), d_rest.data());
-    // A symbol lasts at least 64 samples. The taper makes neighbouring bins alike, which doubles
-    // the variance; chance then reaches 20 times that once in 10^5 stretches.
-    powers_of(d_rest.data(), size / 4, d_powers.data());
-    // OFDM is wide and flat: the periodogram scatters as that of white noise does, and no more.
-    if (10 * counted < size || variance > 1.3 * counted)
+    if (counted < least_width * float(size) || variance > most_scatter * counted)
         return false;
-    const float* top = std::max_element(&d_powers[60], &d_powers[size / 8]);
-    const float beside = (sum_of(top - 24, 16) + sum_of(top + 8, 16)) / 32;
-    return *top > 20 * std::max(2 * variance, double(beside) / 2);
+    bins.plans().backward(size).run(d_bins.data(), d_rest.data());
+    powers_of(d_rest.data(), size / 4, d_powers.data());
+    const float* top =
+        std::max_element(&d_powers[shortest_symbol], &d_powers[size / fewest_symbols]);
+    const float beside =
+        (sum_of(top - gap - flank, flank) + sum_of(top + gap, flank)) / (2 * flank);
+    // The taper makes neighbouring bins alike, which doubles the variance.
+    return *top > luck * std::max(2 * variance, beside / 2);
 }
 
-//! Whether the peaks are loud when the rest is, as the harmonics of a voice are.
-bool background::swell_together(int size) const
+//! Sets d_level from the bins' powers in d_powers. False unless that is of something wide.
+bool background::measure_level(const spectrum& bins)
 {
-    constexpr int parts = 48;
-    const int length = size * 2 / 3 / parts;
-    std::array<float, parts> peaks{}, rest{};
-    for (int part = 0; part < parts; ++part) {
-        const int at = size / 6 + part * length;
-        const float taper =
-            std::pow(std::sin(float(M_PI) * (float(at) + float(length) / 2) / float(size)), 2.F);
-        peaks[part] = std::sqrt(squared_norm(&d_peaks[at], length)) / taper;
-        rest[part] = std::sqrt(squared_norm(&d_rest[at], length)) / taper;
+    const int distinct = bins.distinct_groups() * spectrum::group;
+    const float power = sum_of(d_powers.data(), distinct);
+    // The level at which most of the power lies; a periodogram's scatter doubles the sum.
+    d_level = squared_norm(d_powers.data(), distinct) / (2 * power + tiny);
+    return power > narrowest * float(bins.size()) * d_level &&
+           d_level >= over_rounding * d_rounding;
+}
+
+//! The pilots of OFDM would rule its level. Returns the share of the power that was in lines.
+float background::drop_lines(const spectrum& bins)
+{
+    constexpr float half_power = 0.7F; // a gain under which a bin belongs to a peak
+    constexpr float highest_bin = 8;   // over the level around it; noise gets there once in 3000
+    const int distinct = bins.distinct_groups() * spectrum::group;
+    powers_of(d_bins.data(), distinct, d_powers.data());
+    const float before = sum_of(d_powers.data(), distinct);
+    for (int bin = 0; bin < distinct; bin += around) {
+        const range part = range{bin, bin + around}.within({0, distinct});
+        const float highest = highest_bin * bins.median_level({part.begin / spectrum::group,
+                                                               part.end / spectrum::group});
+        for (int k = part.begin; k < part.end; ++k) {
+            d_counts[k] = d_gains[k] > half_power && d_powers[k] < highest ? 1 : 0;
+            d_powers[k] *= d_counts[k];
+        }
     }
-    for (auto* levels : {&peaks, &rest}) {
-        const float mean = sum_of(levels->data(), parts) / parts + 1e-30F;
-        for (float& level : *levels)
-            level = level / mean - 1;
-    }
-    // Chance gives a correlation of 0.15, give or take.
-    return inner_product(peaks.data(), rest.data(), parts) >
-           0.45F * std::sqrt(squared_norm(peaks.data(), parts) * squared_norm(rest.data(), parts));
+    return 1 - sum_of(d_powers.data(), distinct) / (before + tiny);
 }
 
 void background::examine(const spectrum& bins)
 {
+    constexpr float bursty_kurtosis = 2.15F; // OFDM that is always on has 2
+    constexpr float most_in_pilots = 0.25F;
     d_rest_for = steps_between_looks;
-
     const int size = bins.size(), distinct = bins.distinct_groups() * spectrum::group;
     std::fill(&d_bins[0] + distinct, &d_bins[0] + size, cfloat{});
     for (int k = 0; k < distinct; ++k)
         d_bins[k] = bins.value(k) * d_gains[k];
-    powers_of(d_bins.data(), distinct, d_powers.data());
-    // The level at which most of the power lies; a periodogram's scatter doubles the sum.
-    d_level =
-        squared_norm(d_powers.data(), distinct) / (2 * sum_of(d_powers.data(), distinct) + 1e-30F);
-    d_is_signal = d_owns_peaks = false;
-    const bool is_wide = sum_of(d_powers.data(), distinct) > narrowest * float(size) * d_level;
-    bins.plans().backward(size).run(d_bins.data(), d_rest.data());
-    float rest_power = 0, peak_power = 0, power = 0;
-    const float rest = envelope_kurtosis(bins, d_rest.data(), &rest_power);
-    const bool is_bursty = rest > 2.15F;
-    if (!is_bursty && (!is_wide || rest > signal_kurtosis - 4 / std::sqrt(float(size)))) {
-        d_is_signal = is_wide && has_cyclic_prefix(bins);
-        return;
+    const float scatter = 4 / std::sqrt(float(size)); // of a kurtosis, about 1.5 deviations
+    const float measured = envelope_kurtosis(bins);
+    if (measured < signal_kurtosis - scatter) {
+        powers_of(d_bins.data(), distinct, d_powers.data());
+        d_is_signal = measure_level(bins);
+    } else {
+        d_is_signal = measured < bursty_kurtosis && drop_lines(bins) < most_in_pilots &&
+                      measure_level(bins) && has_cyclic_prefix(bins);
     }
-    for (int k = 0; k < distinct; ++k)
-        d_bins[k] = bins.value(k) - d_bins[k];
-    bins.plans().backward(size).run(d_bins.data(), d_peaks.data());
-    if (is_bursty) {
-        d_owns_peaks = rest > 2.5F && swell_together(size);
-        return;
-    }
-
-    // Fourth cumulants of independent signals add. The peaks of FSK, FM or on-off keying do not
-    // pass this test: the envelope of the whole is steadier, or less so, than they would make it.
-    const float peaks = envelope_kurtosis(bins, d_peaks.data(), &peak_power);
-    for (int k = size / 4; k < 3 * size / 4; ++k)
-        d_peaks[k] += d_rest[k];
-    const float whole = envelope_kurtosis(bins, d_peaks.data(), &power);
-    const float share = peak_power / (peak_power + rest_power + 1e-30F);
-    const float expected = 2 - share * share * (2 - peaks) - (1 - share) * (1 - share) * (2 - rest);
-    d_is_signal = rest_power > 0 && std::abs(whole - expected) < 0.02F +
-                                                                     0.3F * share * (1 - share) +
-                                                                     0.1F * share * (peaks - 1);
-    d_owns_peaks = !d_is_signal;
 }
 
 } // namespace gr::emmp::cleaning

@@ -15,27 +15,26 @@ public:
     float* gains() { return d_gains.data(); }
 
     //! A finding is kept for some steps, to save time.
-    void begin_step(bool first) { d_rest_for = first ? 0 : std::max(d_rest_for - 1, 0); }
+    void begin_step(const stretch& s);
     bool is_due() const { return d_rest_for == 0; }
     //! Looks at what the gains leave.
     void examine(const spectrum& bins);
 
-    //! Whether that is a signal, independent of the peaks, and present where the level is `floor`.
-    bool has_signal_at(float floor) const { return d_is_signal && 3 * floor > d_level; }
-
-    //! Whether it is a signal of which the peaks are a part.
-    bool owns_the_peaks() const { return d_owns_peaks; }
+    //! Whether that is a signal, and present where the level is `floor`.
+    bool has_signal_at(float floor) const;
 
 private:
-    float envelope_kurtosis(const spectrum& bins, const cfloat* samples, float* power);
+    float envelope_kurtosis(const spectrum& bins);
+    bool measure_level(const spectrum& bins);
+    float drop_lines(const spectrum& bins);
     bool has_cyclic_prefix(const spectrum& bins);
-    bool swell_together(int size) const;
 
-    volk::vector<float> d_gains, d_powers;
-    volk::vector<cfloat> d_bins, d_rest, d_peaks;
+    volk::vector<float> d_gains;
+    volk::vector<float> d_counts; // 1 for a bin that is in no peak or line, else 0
+    volk::vector<float> d_powers;
+    volk::vector<cfloat> d_bins, d_rest;
     bool d_is_signal = false;
-    bool d_owns_peaks = false;
-    float d_level = 0;
+    float d_level = 0, d_rounding = 0;
     int d_rest_for = 0;
 };
 

@@ -16,6 +16,16 @@ constexpr int surroundings = 32;           // they lie within 1/32 to 1/16 of th
 
 //! A band's level over its surroundings. Under this it does little harm, and cannot be judged.
 constexpr float least_prominence = 4;
+//! The same for a new band, which could be a pilot or a ripple; it is lower for one that matters.
+constexpr float new_prominence = 30, new_prominence_if_matters = 10;
+constexpr float matters_from = 0.1F; // of all the power
+constexpr float clear = 100;         // over the floor: the skirts can be seen for three octaves
+//! The ratio of two levels that chance gives, if each is the mean of a few groups.
+constexpr float scatter_of_levels = 1.5F;
+constexpr int widest_line = 3; // bins between the quartiles of a tone
+//! Independent samples for each bin of width, in the two thirds of a stretch that are judged.
+constexpr float samples_a_bin = 1.5F;
+constexpr float most_kurtosis = 2.2F; // of noise whose level is not quite steady
 
 int group_of(int bin, const spectrum& bins) { return (bin + bins.size()) / group; }
 
@@ -31,12 +41,13 @@ float octave_level(const spectrum& bins, int centre, int offset, int side)
 bool is_plateau(const spectrum& bins, float level)
 {
     constexpr int parts = 64;
+    constexpr float ripple = 1.7F, stop_band = 0.1F; // ratios of levels
     const int length = bins.groups() / parts;
     int alike = 0, lower = 0;
     for (int index = 0; index < bins.groups(); index += length) {
         const float ratio = bins.mean_level({index, index + length}) / level;
-        alike += ratio > 0.6F && ratio < 1.7F;
-        lower += ratio < 0.1F;
+        alike += ratio * ripple > 1 && ratio < ripple;
+        lower += ratio < stop_band;
     }
     return 10 * std::min(alike, lower) >= parts;
 }
@@ -45,7 +56,7 @@ bool is_plateau(const spectrum& bins, float level)
 
 band_remover::band_remover(int largest, const transforms& plans)
     : d_sums(largest / group + 1), d_powers(largest), d_gains(largest), d_bins(largest),
-      d_envelope(largest), d_background(largest), d_filter(largest, plans)
+      d_envelope(largest), d_background(largest), d_dependence(largest), d_filter(largest, plans)
 {
     d_bands.reserve(most_bands);
 }
@@ -56,10 +67,11 @@ void band_remover::measure_band(const spectrum& bins, int index)
     const float around = std::max(octave_level(bins, index * group, far, -1),
                                   octave_level(bins, index * group, far, 1));
     const float top = bins.mean_level({index - 1, index + 2});
-    if (top < least_prominence * around || top < 1e-9F * bins.mean_level({0, bins.groups()}))
+    constexpr float rounding = 10 * spectrum::dynamic_range;
+    if (top < least_prominence * around || top < rounding * bins.mean_level({0, bins.groups()}))
         return;
 
-    const float edge = std::max(3 * around, top / 100);
+    const float edge = std::max(2 * scatter_of_levels * around, top / clear);
     range raised{index - 1, index + 2};
     while (index - raised.begin < far / group &&
            bins.mean_level({raised.begin - 2, raised.begin}) > edge)
@@ -78,12 +90,14 @@ void band_remover::measure_band(const spectrum& bins, int index)
     b.level = total / 2 / float(b.width);
     b.centroid = float(b.centre) + (bins.power(b.centre + 1) - bins.power(b.centre - 1)) /
                                        (bins.power(b.centre - 1) + bins.power(b.centre) +
-                                        bins.power(b.centre + 1) + 1e-30F);
+                                        bins.power(b.centre + 1) + tiny);
     if (float(b.width) > widest * float(size) ||
         (bins.is_real() && std::min(b.centre, size / 2 - b.centre) < 2 * b.width + group))
         return;
 
     // Outward by octaves until the level stops falling; what is left of the skirts is a quarter.
+    constexpr float per_octave = 4;     // by which the skirts of one pole fall
+    constexpr float least_skirt = 1.4F; // over the floor
     const int first = std::max(2 * b.width, 3 * group / 2);
     b.reach = first;
     b.has_skirts = true;
@@ -97,22 +111,27 @@ void band_remover::measure_band(const spectrum& bins, int index)
         skirt = std::min(skirt, inner);
         for (;; offset *= 2, inner = outer) {
             outer = octave_level(bins, b.centre, 2 * offset, side);
-            b.has_skirts = b.has_skirts && outer > lorentzian(2 * offset) / 4;
-            if (offset > size / 16 || (inner < 1.5F * outer && outer < 1.5F * around))
+            b.has_skirts = b.has_skirts && outer > lorentzian(2 * offset) / per_octave;
+            if (offset > 2 * far ||
+                (inner < scatter_of_levels * outer && outer < scatter_of_levels * around))
                 break;
         }
         const float sines =
             std::pow(std::cos(1.5F * float(M_PI) * float(offset) / float(size)), 2.F);
-        const float under = outer - (inner - outer) / (4 * sines - 1);
-        b.floor = std::max(b.floor, std::min(std::clamp(under, outer / 8, outer), 1.5F * around));
-        b.reach = std::max(b.reach, offset > size / 16 ? size / 2 - 2 * group : 2 * offset);
+        const float under = outer - (inner - outer) / (per_octave * sines - 1);
+        b.floor = std::max(b.floor, std::min(std::clamp(under, outer / (2 * per_octave), outer),
+                                             scatter_of_levels * around));
+        b.reach = std::max(b.reach, offset > 2 * far ? size / 2 - 2 * group : 2 * offset);
     }
     // The walk may have left the signal that the band lies on.
     b.floor = std::max(b.floor, around - 2 * lorentzian(far));
     b.has_skirts = b.has_skirts && skirt - b.floor > lorentzian(first) / 3 &&
-                   skirt > 1.4F * b.floor && skirt < b.level / 2;
+                   skirt > least_skirt * b.floor && skirt < b.level / 2;
     if (b.level < least_prominence * b.floor)
         return;
+    const int close = std::max(first, far / 4);
+    b.under = std::min({b.floor, scatter_of_levels * octave_level(bins, b.centre, close, -1),
+                        scatter_of_levels * octave_level(bins, b.centre, close, 1)});
     for (const band& other : d_bands)
         if (std::abs(std::remainder(other.centre - b.centre, size)) <
             2 * (other.width + b.width) + 2 * group)
@@ -149,14 +168,22 @@ void band_remover::find_bands(const spectrum& bins)
 
 band_remover::envelope band_remover::envelope_of(const band& b, const spectrum& bins)
 {
-    const int half = std::min(std::max(6 * b.width, 3 * group), bins.size() / 16);
+    constexpr int with_skirts = 6, without = 2; // widths to either side that hold the envelope
+    const int half =
+        std::min(std::max(with_skirts * b.width, 3 * group), 2 * bins.size() / surroundings);
     const int size = power_of_two_from(4 * half), stride = bins.size() / size;
     // The outer sixths are left out: there the taper is under a quarter.
     const int begin = size / 6, count = (size - 2 * begin) / 3 * 3;
-    const auto kurtosis_of = [&](int reach, const auto& gain) {
+    float floor_share = 0; // of the power in the last envelope
+    const auto kurtosis_of = [&](int centre, int reach, const auto& gain) {
         std::fill_n(d_bins.begin(), size, cfloat{});
-        for (int offset = -reach; offset <= reach; ++offset)
-            d_bins[offset & (size - 1)] = bins.value(b.centre + offset) * gain(float(offset));
+        float gains = 0;
+        for (int offset = -reach; offset <= reach; ++offset) {
+            const cfloat own = gain(float(offset));
+            d_bins[offset & (size - 1)] = bins.value(centre + offset) * own;
+            gains += std::norm(own);
+        }
+        floor_share = gains * b.floor / (squared_norm(d_bins.data(), size) + tiny);
         bins.plans().backward(size).run(d_bins.data(), d_envelope.data());
         for (int k = 0; k < count; ++k)
             d_powers[k] = std::norm(d_envelope[begin + k] /
@@ -165,27 +192,52 @@ band_remover::envelope band_remover::envelope_of(const band& b, const spectrum& 
     };
     envelope result{};
     const float corner = float(b.width) / 2;
-    result.innovation_kurtosis = kurtosis_of(half, [&](float offset) {
+    const auto innovation_gain = [&](float offset) {
         // Undoes the pole, as far as the skirts stand over the floor.
         const cfloat inverse(1, offset / corner);
         return inverse / (1 + std::norm(inverse) * b.floor / b.level);
-    });
-    result.innovations = 1.5F * std::min(float(half), corner * std::sqrt(b.level / b.floor));
-    const int reach = std::min(half, b.width * (b.level > 100 * b.floor ? 6 : 2) + 4);
-    result.kurtosis = kurtosis_of(reach, [](float) { return 1.F; });
+    };
+    result.innovation_kurtosis = kurtosis_of(b.centre, half, innovation_gain);
+    if (b.has_skirts && result.innovation_kurtosis > most_kurtosis) {
+        // Fourth cumulants add, and a signal under the band may come in bursts.
+        const float share = std::min(2 * floor_share, 1.F); // skirts may hide half of it
+        const float beside = (kurtosis_of(b.centre - 2 * half, half, innovation_gain) +
+                              kurtosis_of(b.centre + 2 * half, half, innovation_gain)) /
+                             2;
+        result.innovation_kurtosis -=
+            share * share * std::max(beside - gaussian_kurtosis(false), 0.F);
+    }
+    result.innovations =
+        samples_a_bin * std::min(float(half), corner * std::sqrt(b.level / b.floor));
+    const int reach = std::min(half, b.width * (b.level > clear * b.floor ? with_skirts : without) +
+                                         widest_line + 1);
+    result.kurtosis = kurtosis_of(b.centre, reach, [](float) { return 1.F; });
     std::array<float, 3> thirds{};
     for (int k = 0; k < 3; ++k)
         thirds[k] = sum_of(&d_powers[k * count / 3], count / 3);
     const auto [least, most] = std::minmax_element(thirds.begin(), thirds.end());
-    result.imbalance = *most / (*least + 1e-30F);
-    result.samples = 1.5F * float(b.width);
-    const float energy = squared_norm(d_envelope.data(), size) + 1e-30F;
+    result.imbalance = *most / (*least + tiny);
+    result.samples = samples_a_bin * float(b.width);
+    const float energy = squared_norm(d_envelope.data(), size) + tiny;
     for (int k = 0; k < size; ++k)
         d_envelope[k] *= d_envelope[k] / energy;
     bins.plans().forward(size).run(d_envelope.data(), d_bins.data());
     powers_of(d_bins.data(), size, d_powers.data());
     result.axis_share = std::sqrt(*std::max_element(&d_powers[0], &d_powers[0] + size));
     return result;
+}
+
+//! Bins to either side that hold its own edges, and as little else as can be.
+int band_remover::extent_of(const band& b, const spectrum& bins)
+{
+    int extent = b.width + 2;
+    const auto stands_out = [&](int bin) {
+        return bins.level(group_of(bin, bins)) > new_prominence_if_matters * b.floor;
+    };
+    while (b.width > widest_line && extent < bins.size() / surroundings &&
+           (stands_out(b.centre - extent) || stands_out(b.centre + extent)))
+        extent += group;
+    return extent;
 }
 
 //! The Wiener gain, floor over level, from levels averaged more widely the further out they lie.
@@ -198,13 +250,13 @@ void band_remover::apply_gain(const band& b, const spectrum& bins, float* gains)
             std::max(distance > 2 && b.has_skirts ? distance / 3 : 0, b.width / (8 * group));
         const float level = bins.mean_level({index - spread, index + spread + 1});
         // With few bins in the average, chance alone raises it.
-        const float margin = b.has_skirts ? 1 : 1.5F;
+        const float margin = b.has_skirts ? 1 : scatter_of_levels;
         // What stands over the widest skirts that the band can have is another signal.
         const float offset =
             float(bins.size()) / float(M_PI) *
             std::sin(float(M_PI) * float(std::max(distance - 1, 0)) / float(bins.groups()));
         const float skirts = 4 * b.level / (1 + 4 * offset * offset / float(b.width * b.width));
-        return std::min(1.F, std::max(margin * b.floor, level - skirts) / (level + 1e-30F));
+        return std::min(1.F, std::max(margin * b.floor, level - skirts) / (level + tiny));
     };
     const int reach = b.reach / group + 1;
     for (const int side : {-1, 1}) {
@@ -218,7 +270,7 @@ void band_remover::apply_gain(const band& b, const spectrum& bins, float* gains)
             for (int k = 0; k < count; ++k) {
                 const float share = (float(k) + 0.5F) / float(count);
                 // In amplitude, or a steep edge would let the band's last bins through.
-                const float gain = 1 / ((1 - share) / (from + 1e-12F) + share / (to + 1e-12F));
+                const float gain = 1 / ((1 - share) / (from + tiny) + share / (to + tiny));
                 float& place = gains[(start + side * k) & mask];
                 place = std::min(place, gain);
             }
@@ -244,28 +296,42 @@ const background& band_remover::examine_background(const spectrum& bins)
 //! benefit of the doubt; what is new does not.
 conduct band_remover::judge(const band& b, const envelope& e, const spectrum& bins, bool known)
 {
+    // Each trait may be off by a fixed allowance, and by some multiple of 1 / sqrt(samples).
     const float benefit = known ? 2 : 1, scatter = benefit / std::sqrt(e.samples);
     // Strong skirts hold many innovations, and these then say more than the envelope can.
-    const bool is_clear = b.has_skirts && e.innovations > 60 && b.level > 100 * b.floor;
+    constexpr float many_innovations = 60;
+    const bool is_clear =
+        b.has_skirts && e.innovations > many_innovations && b.level > clear * b.floor;
+    const bool is_trusted = known || is_clear;
     const float leeway = is_clear ? 1.5F * scatter : scatter;
-    if (std::log(e.imbalance) > std::min(0.2F + 7 * leeway, known ? 3.F : 2.F) ||
-        e.kurtosis > 2.2F + 6 * leeway)
+
+    constexpr float fading = 0.2F, imbalance_luck = 7; // in the logarithm of the power
+    const float keyed = known ? 3 : 2;                 // the same: 13 and 9 dB
+    // A measured kurtosis has a long tail upward, and a short one downward.
+    constexpr float luck_above = 6, least_kurtosis = 1.95F, luck_below = 3;
+    if (std::log(e.imbalance) > std::min(fading + imbalance_luck * leeway, keyed) ||
+        e.kurtosis > most_kurtosis + luck_above * leeway)
         return conduct::switched;
-    if (e.kurtosis < std::max(known || is_clear ? 1.3F : 1.5F, 1.95F - 3 * leeway) ||
+
+    // However few the samples are, these are the marks of shaped PSK, of QAM, and of BPSK or OOK.
+    constexpr float of_psk = 1.3F, of_qam = 1.5F, axis_luck = 5.5F;
+    const float on_one_axis = is_trusted ? 0.85F : 0.7F;
+    if (e.kurtosis < std::max(is_trusted ? of_psk : of_qam, least_kurtosis - luck_below * leeway) ||
         e.innovation_kurtosis >
-            2.2F + 6 * benefit / std::sqrt(std::max(e.innovations, e.samples)) ||
-        e.axis_share > std::min(5.5F * scatter, is_clear || known ? 0.85F : 0.7F) ||
-        b.width < (is_clear || known ? 3 : 16))
+            most_kurtosis + luck_above * benefit / std::sqrt(std::max(e.innovations, e.samples)) ||
+        e.axis_share > std::min(axis_luck * scatter, on_one_axis) ||
+        b.width < (is_trusted ? widest_line : group))
         return conduct::modulated;
     const bool lies_in_plateau = float(b.width) < widest_unskirted * float(bins.size()) &&
-                                 b.level > 15 * b.floor && is_plateau(bins, b.floor);
+                                 b.level > new_prominence / 2 * b.floor && 2 * b.under > b.floor &&
+                                 is_plateau(bins, b.floor);
     return known || b.has_skirts || lies_in_plateau ? conduct::steady : conduct::unclear;
 }
 
 void band_remover::run(const stretch& s, const spectrum& bins, std::vector<float>& removed)
 {
     d_history.begin_step();
-    d_background.begin_step(s.first);
+    d_background.begin_step(s);
     find_bands(bins);
     const int size = bins.size(), distinct = bins.distinct_groups();
     const float total =
@@ -277,24 +343,26 @@ void band_remover::run(const stretch& s, const spectrum& bins, std::vector<float
                     power = 2 * b.level * float(b.width);
         const bool known = d_history.was_removed(frequency, width);
         const bool is_dc = std::abs(frequency) < width / 3;
-        // Pilots and the ripples of a spectrum are low, and have a small share of the power.
-        const bool matters = power > 0.1F * total;
-        if (!known && !is_dc && b.level < (matters ? 10.F : 30.F) * b.floor)
+        const bool matters = power > matters_from * total;
+        if (!known && !is_dc &&
+            b.level < (matters ? new_prominence_if_matters : new_prominence) * b.floor)
             continue;
         const envelope e = envelope_of(b, bins);
-        conduct seen = judge(b, e, bins, known);
-        if (seen == conduct::steady && !known && examine_background(bins).owns_the_peaks())
-            seen = conduct::modulated;
+        const conduct seen = judge(b, e, bins, known);
         probation::record& record = d_history.note(frequency, width, seen, s.first);
         record.removed = record.verdict == conduct::steady && record.wait == 0;
         if (!record.removed && seen != conduct::switched && (seen == conduct::steady || matters)) {
             // Of lines that tone_remover left, only one with phase noise is taken here.
             const bool is_carrier =
-                b.width <= 3 &&
+                b.width <= widest_line &&
                 (d_bands.size() > 1 ||
-                 sidebands_of(bins, b.centroid, 3, power, b.floor) == modulation::amplitude);
-            record.removed = !is_carrier && examine_background(bins).has_signal_at(b.floor);
+                 sidebands_of(bins, b.centroid, widest_line, power).amplitude > decisive);
+            record.removed = !is_carrier && examine_background(bins).has_signal_at(b.under);
         }
+        // A weak band holds enough of the signal under it to follow that at times.
+        if (record.removed &&
+            !((known || is_dc) && b.has_skirts && record.verdict == conduct::steady))
+            record.removed = !d_dependence.is_found(record, bins, b.centre, extent_of(b, bins));
         if (!record.removed)
             continue;
         record.wait = 0;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "estimators/cleaner/background.h"
+#include "estimators/cleaner/dependence.h"
 #include "estimators/cleaner/notch_filter.h"
 #include "estimators/cleaner/probation.h"
 
@@ -26,6 +27,7 @@ private:
         int reach;   // bins to either side that it raises
         float level; // between those quartiles
         float floor;
+        float under;     // the same, but no more than the level close by on either side
         bool has_skirts; // as an AR(1) process has, and no filtered transmission
     };
 
@@ -44,6 +46,7 @@ private:
     envelope envelope_of(const band& b, const spectrum& bins);
     static conduct judge(const band& b, const envelope& e, const spectrum& bins, bool known);
     const background& examine_background(const spectrum& bins);
+    static int extent_of(const band& b, const spectrum& bins);
     static void apply_gain(const band& b, const spectrum& bins, float* gains);
 
     std::vector<band> d_bands;
@@ -52,7 +55,7 @@ private:
     volk::vector<cfloat> d_bins, d_envelope;
     probation d_history;
     background d_background;
-
+    dependence d_dependence;
     notch_filter d_filter;
 };
 

@@ -29,24 +29,27 @@ float chirp_fit::step(const cfloat* x, float noise)
     const float beta = kernels::gram_beta(1, count);
     const float norm1 = size * beta, norm2 = norm1 * kernels::gram_beta(2, count);
     amplitude = sums[0] / size;
-    const float power = std::norm(amplitude) + 1e-30F;
+    const float power = std::norm(amplitude) + tiny;
     // The phase, as slope P_1 + bend P_2. Beyond a radian or so it is no longer linear in the sums.
+    constexpr float longest_step = 1.5F;
     const auto phase = [&](cfloat sum, float norm) {
-        return std::clamp(std::imag(sum * std::conj(amplitude)) / (power * norm), -1.5F, 1.5F);
+        return std::clamp(std::imag(sum * std::conj(amplitude)) / (power * norm), -longest_step,
+                          longest_step);
     };
     const float slope = phase(sums[1], norm1);
     float bend = phase(sums[2], norm2);
     misfit = std::max(energy - power * (size + slope * slope * norm1 + bend * bend * norm2), 0.F) /
              (size - 2);
     const float bend_variance = std::max(noise, misfit) / (2 * power * norm2);
-    if (bend * bend < 4 * bend_variance)
+    constexpr float likely = 2 * 2, proven = 4 * 4; // squared deviations
+    if (bend * bend < likely * bend_variance)
         bend = 0;
     const float bend_per_rate = two_pi * size * size / 8;
     shape.frequency += slope * 2 / (size * two_pi);
     shape.rate += bend / bend_per_rate;
     amplitude *= cfloat(1, -bend * beta) / std::sqrt(1 + bend * beta * bend * beta);
     const float whole_bend = shape.rate * bend_per_rate;
-    rate_is_proven = whole_bend * whole_bend > 16 * bend_variance;
+    rate_is_proven = whole_bend * whole_bend > proven * bend_variance;
     return std::abs(slope) + std::abs(bend) / 2;
 }
 
@@ -61,7 +64,7 @@ float chirp_fit::noise_left(const cfloat* x) const
     const int count = part.size(), used = std::min(kernels::max_terms, count / 2);
     kernels::amplitude_terms sums;
     float left = kernels::project(x + part.begin, count, shape, kernels::max_terms, sums);
-    const float least = 1e-6F * left; // rounding
+    const float least = float_noise * left; // rounding
     auto norm = float(count);
     for (int k = 0; k < used; ++k, norm *= kernels::gram_beta(k, count))
         left -= std::norm(sums[k]) / norm;

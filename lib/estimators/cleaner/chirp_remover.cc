@@ -59,18 +59,19 @@ void chirp_remover::subtract(const stretch& s, const chirp_fit& piece, float noi
 void chirp_remover::subtract(const stretch& s, const std::vector<chirp_fit>& pieces, float noise)
 {
     constexpr int shortest_flank = 3, longest_flank = 96;
+    const float evident = 8 * noise; // energy, beyond twice the noise, that chance seldom sums to
     const cfloat* x = s.is_real ? d_analytic.data() : s.x;
     // On the slopes of a receiver's filter the chirp goes on, and only its amplitude changes.
     const auto subtract_flank = [&](chirp_fit piece, int side, int room) {
         const int edge = side > 0 ? piece.part.end : piece.part.begin - 1;
         float excess = 0, most = 0;
         int length = 0;
-        for (int k = 0; k < std::min(room, longest_flank) && excess > most - 8 * noise; ++k) {
+        for (int k = 0; k < std::min(room, longest_flank) && excess > most - evident; ++k) {
             excess += std::norm(x[edge + side * k]) - 2 * noise;
             length = excess > most ? k + 1 : length;
             most = std::max(most, excess);
         }
-        if (length < shortest_flank || most < 8 * noise)
+        if (length < shortest_flank || most < evident)
             return 0;
         piece.move_to(side > 0 ? range{edge, edge + length} : range{edge + 1 - length, edge + 1});
         subtract(s, piece, noise);

@@ -5,12 +5,16 @@ namespace gr::emmp::cleaning {
 namespace {
 
 constexpr int shortest = 6;
+constexpr int overlap = 2; // samples at a piece's end that may yet be given up
 
 //! The squared error at which a sample is as likely to be foreign to the chirp as to be its own.
 float tolerance(const chirp_fit& piece, float noise)
 {
+    constexpr float noise_peak = 5; // over its mean, passed once in 150 samples
+    // Of the chirp's power: a filter's ripple, and half of what its absence would leave.
+    constexpr float least = 0.02F, most = 0.5F;
     const float power = std::norm(piece.amplitude);
-    return std::clamp(5 * noise, 0.02F * power, 0.5F * power);
+    return std::clamp(noise_peak * noise, least * power, most * power);
 }
 
 } // namespace
@@ -36,7 +40,8 @@ std::optional<chirp_fit> chirp_tracer::seed(const cfloat* x, range part, float r
         kernels::project(d_steps.data(), count, {rate, 0}, 1, sums);
         chirp_fit piece{part, {turns_of(sums[0]), rate}};
         piece.refine(x, noise);
-        if (1.5F * piece.misfit < tolerance(piece, noise))
+        constexpr float overfit = 1.5F; // a seed fits its few samples better than the next ones
+        if (overfit * piece.misfit < tolerance(piece, noise))
             return piece;
     }
     return std::nullopt;
@@ -45,12 +50,13 @@ std::optional<chirp_fit> chirp_tracer::seed(const cfloat* x, range part, float r
 //! By up to its own length. False if that gains next to nothing.
 bool chirp_tracer::grow_by_prediction(const cfloat* x, chirp_fit& piece, int limit, float noise)
 {
-    const range was = piece.part, next{was.end - 2, std::min(was.end + was.size(), limit)};
+    const range was = piece.part, next{was.end - overlap, std::min(was.end + was.size(), limit)};
     piece.errors(x, next, d_errors.data());
     const float allowed = tolerance(piece, noise);
+    constexpr float lost = 8; // foreign samples after which it will not be found again
     float cost = 0, least = 0;
     int end = next.begin;
-    for (int k = 0; k < next.size() && cost < least + 8 * allowed; ++k) {
+    for (int k = 0; k < next.size() && cost < least + lost * allowed; ++k) {
         cost += d_errors[k] - allowed;
         end = cost < least ? next.begin + k + 1 : end;
         least = std::min(least, cost);
@@ -65,9 +71,10 @@ bool chirp_tracer::grow_by_prediction(const cfloat* x, chirp_fit& piece, int lim
 //! A short piece in strong noise predicts badly, though a longer one would fit as well.
 bool chirp_tracer::grow_by_trial(const cfloat* x, chirp_fit& piece, int limit, float noise)
 {
+    constexpr float high_snr = 100; // at which prediction does as well
     const range added{piece.part.end, piece.part.end + piece.part.size() / 2};
     if (piece.part.size() > 4 * seed_length || added.end > limit ||
-        100 * noise < std::norm(piece.amplitude))
+        high_snr * noise < std::norm(piece.amplitude))
         return false;
     chirp_fit longer = piece;
     longer.move_to({piece.part.begin, added.end});
@@ -95,7 +102,7 @@ void chirp_tracer::settle_start(const cfloat* x, chirp_fit& piece, int limit, fl
     chirp_fit* last = d_pieces.empty() ? nullptr : &d_pieces.back();
     const range before{
         std::max(piece.part.begin - 2 * seed_length, last ? last->part.begin + shortest : limit),
-        piece.part.begin + 2};
+        piece.part.begin + overlap};
     piece.errors(x, before, d_errors.data());
     const int shared = last ? std::max(last->part.end - before.begin, 0) : 0;
     if (shared > 0)
@@ -126,7 +133,10 @@ const std::vector<chirp_fit>&
 chirp_tracer::trace(const cfloat* x, range where, float rate, float noise, float peak)
 {
     d_pieces.clear();
-    const float least = std::max(7 * noise, peak / 10);
+    // For two samples together: noise gets there once in 140, and a chirp at -13 dB of the peak.
+    constexpr float over_noise = 7, under_peak = 10;
+    constexpr int first_skip = 3, most_failures = 12; // the skip doubles at every third failure
+    const float least = std::max(over_noise * noise, peak / under_peak);
     const auto is_loud = [&](int k) { return std::norm(x[k]) + std::norm(x[k + 1]) > least; };
     int failures = 0;
     for (int at = where.begin; at + seed_length <= where.end;) {
@@ -141,8 +151,8 @@ chirp_tracer::trace(const cfloat* x, range where, float rate, float noise, float
                                   : rate,
                               noise);
         if (!piece) {
-            at += std::min(3 << failures++ / 3, 2 * seed_length);
-            failures = std::min(failures, 12);
+            at += std::min(first_skip << failures++ / 3, 2 * seed_length);
+            failures = std::min(failures, most_failures);
             continue;
         }
         failures = 0;

@@ -4,6 +4,13 @@
 #include "math/polynomials.h"
 
 namespace gr::emmp::cleaning {
+namespace {
+
+constexpr size_t few_gaps = 4; // in a part; fewer hardly bend its model
+//! The prediction gain from which the errors show impulses that the powers do not.
+constexpr float revealing_gain = 4;
+
+} // namespace
 
 gap_filler::gap_filler() : d_errors(part_size), d_factor(most_unknowns)
 {
@@ -16,13 +23,14 @@ gap_filler::gap_filler() : d_errors(part_size), d_factor(most_unknowns)
 bool gap_filler::fit_model(const cfloat* x, range part)
 {
     constexpr float floor = 1e-4F; // of the power, so that no stop band is trusted further
+    constexpr float least_gain = 1.25F;
     std::array<complex_d, order + 1> lags{}, filter{}, products{};
     for (int lag = 0; lag <= order; ++lag)
         lags[lag] = inner_product(x + part.begin + lag, x + part.begin, part.size() - lag);
     d_power = float(lags[0].real()) / float(part.size());
     lags[0] = lags[0].real() * (1 + floor);
-    d_prediction_gain = float(lags[0].real() / (levinson(lags.data(), order, &filter[1]) + 1e-30));
-    if (d_prediction_gain < 1.25F)
+    d_prediction_gain = float(lags[0].real() / (levinson(lags.data(), order, &filter[1]) + tiny));
+    if (d_prediction_gain < least_gain)
         return false;
     filter[0] = -1;
     autocorrelate(filter.data(), order, products.data());
@@ -47,7 +55,8 @@ void gap_filler::solve(cfloat* x)
     if (d_factor.factor(count, element)) {
         d_factor.solve(values.data());
         // A fill far louder than the background has rebuilt the pulse from its tails.
-        if (squared_norm(values.data(), count) < (3 * count + 12) * d_power)
+        constexpr int louder = 3, luck = 12; // in its power: for each sample, and for one peak
+        if (squared_norm(values.data(), count) < float(louder * count + luck) * d_power)
             for (int i = 0; i < count; ++i)
                 x[d_unknowns[i]] = cfloat(values[i]);
     }
@@ -77,7 +86,8 @@ bool gap_filler::find_weak_impulses(const cfloat* x, int count, range part, size
 {
     part = part.within({order, count - order});
     const int size = part.size();
-    if (size < 64)
+    constexpr int stride = 8, fewest_for_median = 8;
+    if (size < stride * fewest_for_median)
         return false;
     std::fill_n(d_errors.begin(), size, cfloat{});
     for (int lag = -order; lag <= order; ++lag) {
@@ -87,10 +97,11 @@ bool gap_filler::find_weak_impulses(const cfloat* x, int count, range part, size
             d_errors[k] += weight * from[k];
     }
     d_sorted.clear();
-    for (int k = 0; k < size; k += 8)
+    for (int k = 0; k < size; k += stride)
         d_sorted.push_back(std::norm(d_errors[k]));
     // Gaussian errors get there once in 10^4 samples if they are real, and less often if complex.
-    const float threshold = 30 * quantile(d_sorted, 0.5F);
+    constexpr float over_median = 30;
+    const float threshold = over_median * quantile(d_sorted, 0.5F);
     const size_t known = d_gaps.size();
     for (int k = 0; k < size; ++k) {
         const float error = std::norm(d_errors[k]);
@@ -100,7 +111,7 @@ bool gap_filler::find_weak_impulses(const cfloat* x, int count, range part, size
                          [&](cfloat other) { return std::norm(other) > error; }))
             d_gaps.push_back({part.begin + k, part.begin + k + 1});
     }
-    if (d_gaps.size() == known || d_gaps.size() > 2 * strong + 4)
+    if (d_gaps.size() == known || d_gaps.size() > 2 * strong + few_gaps)
         return false;
     std::sort(d_gaps.begin(), d_gaps.end(), [](range a, range b) { return a.begin < b.begin; });
     for (size_t i = 1; i < d_gaps.size(); ++i)
@@ -132,11 +143,11 @@ void gap_filler::fill(cfloat* x, int count, const std::vector<range>& pulses, ra
         if (!fit_model(x, part))
             continue;
         fill_part(x, count);
-        if (d_gaps.size() < 4 || !fit_model(x, part))
+        if (d_gaps.size() < few_gaps || !fit_model(x, part))
             continue;
         fill_part(x, count);
         const size_t strong = d_gaps.size();
-        for (int round = 0; round < 2 && d_prediction_gain > 4 &&
+        for (int round = 0; round < 2 && d_prediction_gain > revealing_gain &&
                             find_weak_impulses(x, count, part.within(wanted), strong);
              ++round) {
             fill_part(x, count);

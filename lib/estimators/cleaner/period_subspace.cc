@@ -16,7 +16,7 @@ void add_scaled(cfloat* __restrict sum, const cfloat* __restrict x, cfloat scale
 
 period_subspace::period_subspace(int largest)
     : d_rows(2 * largest), d_component(longest_period + play), d_next(d_component.size()),
-      d_weights(largest / (shortest_period - play))
+      d_weights(largest / (shortest_period - play)), d_first_weights(d_weights.size())
 {
     d_starts.reserve(largest / (shortest_period - play));
     d_energies.reserve(d_starts.capacity());
@@ -63,7 +63,7 @@ float period_subspace::find_component()
         for (size_t i = 0; i < rows; i += stride)
             add_scaled(d_next.data(), row(i), inner_product(d_component.data(), row(i), d_length),
                        d_length);
-        const float scale = 1 / std::sqrt(squared_norm(d_next.data(), d_length) + 1e-30F);
+        const float scale = 1 / std::sqrt(squared_norm(d_next.data(), d_length) + tiny);
         for (int k = 0; k < d_length; ++k)
             d_component[k] = d_next[k] * scale;
     }
@@ -76,21 +76,37 @@ float period_subspace::find_component()
 }
 
 //! A narrow signal has few dimensions too, but it is one tone from end to end of a period.
-bool period_subspace::is_narrowband()
+bool period_subspace::is_narrowband() const
 {
     constexpr int lag = 4;
+    constexpr float of_a_tone = 0.65F; // correlation at that lag: a width of an eighth of the band
     const cfloat* v = d_component.data();
     float fourth_powers = 0;
     for (int k = 0; k < d_length; ++k)
         fourth_powers += std::norm(v[k]) * std::norm(v[k]);
-    return std::abs(inner_product(v + lag, v, d_length - lag)) > 0.65F &&
-           fourth_powers * float(d_length) < 2;
+    return std::abs(inner_product(v + lag, v, d_length - lag)) > of_a_tone &&
+           fourth_powers * float(d_length) < gaussian_kurtosis(false);
+}
+
+//! Whether the weights keep to the axis of the first component's, as those of a delay do.
+bool period_subspace::follows_first() const
+{
+    cfloat aligned = 0;
+    float all = 0;
+    for (size_t i = 0; i < d_starts.size(); ++i) {
+        const cfloat product = d_weights[i] * std::conj(d_first_weights[i]);
+        aligned += product * product;
+        all += std::norm(product);
+    }
+    return 2 * std::abs(aligned) > all;
 }
 
 bool period_subspace::subtract(
     cfloat* x, range where, float period, int most_components, float noise_width)
 {
     constexpr float fewest_periods = 32;
+    constexpr float least_share = 0.3F; // of the energy, in the first component
+    constexpr float colour = 1.5F;      // the most by which the noise's spectrum tops its mean
     if (period < shortest_period || period > longest_period ||
         float(where.size()) < fewest_periods * period)
         return false;
@@ -102,15 +118,15 @@ bool period_subspace::subtract(
             d_energies[i] = squared_norm(row(i), d_length);
         const float mean =
             sum_of(d_energies.data(), int(rows)) / float(rows) / float(d_length - taken);
-        // The strongest component of white noise, by Marchenko and Pastur's law, with room for
-        // colour.
+        // The strongest component of white noise, by Marchenko and Pastur's law.
         const float edge = 1 + std::sqrt(float(d_length) / float(rows));
         const float energy = find_component();
-        if (taken == 0 && energy < 0.3F * mean * float(d_length))
-            return false;
-        if (energy < 1.5F * edge * edge * mean / noise_width || is_narrowband()) {
-            if (taken == 0)
+        const bool is_noise = energy < colour * edge * edge * mean / noise_width;
+        if (taken == 0) {
+            if (is_noise || is_narrowband() || energy < least_share * mean * float(d_length))
                 return false;
+            std::copy_n(d_weights.begin(), rows, d_first_weights.begin());
+        } else if (is_noise || (is_narrowband() && !follows_first())) {
             break;
         }
         if (taken == most_components)

@@ -32,13 +32,14 @@ public:
 private:
     void cut(const cfloat* x, range where, float period);
     float find_component();
-    bool is_narrowband();
+    bool is_narrowband() const;
+    bool follows_first() const;
     cfloat* row(size_t index) { return &d_rows[index * d_length]; }
 
     int d_length = 0;
     std::vector<int> d_starts;
     std::vector<float> d_energies;
-    volk::vector<cfloat> d_rows, d_component, d_next, d_weights;
+    volk::vector<cfloat> d_rows, d_component, d_next, d_weights, d_first_weights;
 };
 
 } // namespace gr::emmp::cleaning

@@ -27,6 +27,7 @@ void probation::begin_step()
     for (record& r : d_records) {
         r.was_removed = std::exchange(r.removed, false);
         ++r.unseen_for;
+        r.next_test = std::max(r.next_test - 1, 0);
     }
     std::sort(d_records.begin(), d_records.end(), [](const record& a, const record& b) {
         return std::tie(a.unseen_for, a.frequency) < std::tie(b.unseen_for, b.frequency);
@@ -83,13 +84,16 @@ probation::record& probation::note(float frequency, float width, conduct seen, b
     if (is_lapse)
         return r;
     if (seen == conduct::steady) {
-        r.wait = std::max(r.wait - 1, 0);
+        // Stretches overlap, so a peak that seemed to end in the last one was only hidden.
+        r.wait = r.was_removed ? 0 : std::max(r.wait - 1, 0);
         r.steady_for = std::min(r.steady_for + 1, longest_wait);
     } else if (seen == conduct::switched) { // the next dash may be several times as long
         r.wait = std::min(std::max({r.wait, wait_after_onset, 4 * r.steady_for}), longest_wait);
         r.steady_for = 0;
     } else if (seen == conduct::modulated) {
         r.wait = std::min(r.wait + wait_per_modulation, longest_wait);
+    } else if (seen == conduct::carrier) { // a speaker may pause for long
+        r.wait = longest_wait;
     }
     return r;
 }

@@ -11,6 +11,7 @@ enum class conduct {
     unclear,   //!< too weak or too brief to say
     switched,  //!< it came on or went off
     modulated, //!< it behaved as a wanted signal does
+    carrier,   //!< it has sidebands, beyond doubt
 };
 
 /*!
@@ -26,7 +27,9 @@ public:
         int wait;           //!< steady steps still to serve
         int steady_for = 0; //!< steps since it came on
         int unseen_for = 0;
-        int trust = 0; //!< earned by being steady, and spent on passing for it
+        int trust = 0;        //!< earned by being steady, and spent on passing for it
+        int next_test = 0;    //!< steps until `dependence` is measured again
+        float dependence = 0; //!< nats for its being a part of the signal around it
         conduct verdict = conduct::unclear;
         bool removed = false;
         bool was_removed = false;

@@ -7,6 +7,9 @@ namespace gr::emmp::cleaning {
 namespace {
 
 constexpr int sample_size = 1024;
+constexpr float most_starts = 0.45F; // a sample; with more, the chain would rather alternate
+constexpr float least_contrast = 2;  // of the two variances
+constexpr float silence = 1e-14F;    // under the rounding of floats whose power is about 1
 
 //! Of a positive float, which grow with its logarithm to within 0.09 of an octave.
 int32_t bits_of(float value)
@@ -87,10 +90,10 @@ bool pulse_finder::learn(const float* powers, int count)
     if (covered == 0 || covered == count || quiet <= 0)
         return false;
     const auto pulses = float(d_pulses.size());
-    const float starts = std::min(pulses / float(count - covered), 0.45F);
+    const float starts = std::min(pulses / float(count - covered), most_starts);
     d_model = {float(quiet / (count - covered)), float(loud / covered), starts,
                std::min(pulses / float(covered), 1 - starts)};
-    return d_model.loud > 2 * d_model.quiet;
+    return d_model.loud > least_contrast * d_model.quiet;
 }
 
 bool pulse_finder::find_train(const float* powers, int count, bool is_real)
@@ -101,11 +104,14 @@ bool pulse_finder::find_train(const float* powers, int count, bool is_real)
     for (int k = 0, stride = count / sample_size + 1, i = 0; k < count;
          ++i, k += stride + i * i / 4 % 3)
         d_sample.push_back(powers[k]);
-    const float quiet = std::max(quantile(d_sample, 0.3F) / (is_real ? 0.2F : 0.42F),
-                                 quantum_of(powers, count) / 2);
+    // A low quantile, and where it lies over the variance of the noise if pulses have some samples.
+    constexpr float share = 0.3F;
+    const float of_noise = is_real ? 0.2F : 0.42F;
+    const float quiet =
+        std::max(quantile(d_sample, share) / of_noise, quantum_of(powers, count) / 2);
     if (!(quiet > 0))
         return false;
-    d_model = {quiet, 20 * quiet, 0.01F, 0.2F};
+    d_model = {quiet, 20 * quiet, 0.01F, 0.2F}; // a start for EM: 13 dB up, for 5 samples in 100
     // The first rounds only learn, and some of the samples do for that.
     for (const int part : {count / 4, count / 4, count}) {
         infer(powers, part, is_real);
@@ -113,7 +119,8 @@ bool pulse_finder::find_train(const float* powers, int count, bool is_real)
             return false;
     }
     // A long pulse of noise has lulls, which are not gaps.
-    const int lull = int(0.05F / d_model.stops);
+    constexpr float longest_lull = 0.05F; // of the mean pulse
+    const int lull = int(longest_lull / d_model.stops);
     size_t kept = 0;
     for (size_t i = 1; i < d_pulses.size(); ++i)
         if (d_pulses[i].begin - d_pulses[kept].end <= lull)
@@ -141,8 +148,7 @@ const float* pulse_finder::weights()
 void pulse_finder::measure_levels(const float* powers, int count, bool is_real)
 {
     const int blocks = (count + block - 1) / block;
-    // The power is about 1, and what lies far under the rounding of a float is silence.
-    const float quantum = std::max(quantum_of(powers, count) / 2, 1e-14F);
+    const float quantum = std::max(quantum_of(powers, count) / 2, silence);
     for (int b = 0; b < blocks; ++b) {
         const float* p = powers + std::min(b * block, count - block);
         int32_t sum = 0, peak = 0;
@@ -168,7 +174,10 @@ void pulse_finder::measure_levels(const float* powers, int count, bool is_real)
 
 void pulse_finder::collect_outliers(const float* powers, int count, float threshold, bool is_real)
 {
-    const int gap = is_real ? 4 : 1; // a real waveform passes through zero
+    const int gap = is_real ? 4 : 1;           // a real waveform passes through zero
+    const float skirt_level = is_real ? 6 : 4; // noise passes it once in 60 samples
+    constexpr float alike = 8;                 // a ratio of powers
+    constexpr int crowd = longest_outlier / 5; // samples of a flank
     d_threshold = threshold;
     d_pulses.clear();
     d_passed_over.clear();
@@ -176,7 +185,7 @@ void pulse_finder::collect_outliers(const float* powers, int count, float thresh
     for (int b = 0; b * block < count; ++b) {
         if (d_peaks[b] <= threshold * d_levels[b])
             continue;
-        const float skirt = (is_real ? 6.F : 4.F) * d_levels[b];
+        const float skirt = skirt_level * d_levels[b];
         for (int k = std::max(b * block, done); k < std::min((b + 1) * block, count); ++k) {
             if (powers[k] <= threshold * d_levels[b])
                 continue;
@@ -194,8 +203,8 @@ void pulse_finder::collect_outliers(const float* powers, int count, float thresh
                 flank = flank.within({0, count});
                 int loud = 0;
                 for (int j = flank.begin; j < flank.end; ++j)
-                    loud += powers[j] > peak / 8;
-                return 5 * loud > longest_outlier;
+                    loud += powers[j] > peak / alike;
+                return loud > crowd;
             };
             if (pulse.size() <= longest_outlier &&
                 !is_crowded({pulse.begin - longest_outlier, pulse.begin}) &&
@@ -219,7 +228,8 @@ bool pulse_finder::has_steady_background(int count)
     d_sample.clear();
     for (int at = 0; at < count; at += std::max(block, count / sample_size))
         d_sample.push_back(level_at(at));
-    return quantile(d_sample, 0.9F) < 6 * quantile(d_sample, 0.1F);
+    constexpr float swing = 6; // between the deciles; narrow noise has up to that
+    return quantile(d_sample, 0.9F) < swing * quantile(d_sample, 0.1F);
 }
 
 void pulse_finder::cores(const float* powers, std::vector<range>& result) const

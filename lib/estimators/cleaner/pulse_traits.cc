@@ -8,6 +8,11 @@ namespace {
 
 constexpr int lags = 16;
 constexpr int points = 2 * lags;
+//! gap_spread() of pulses at random times, of which the closest have merged; and its scatter.
+constexpr double random_spread = 1.9, spread_tolerance = 0.5;
+//! Samples by which noise moves the edge of a pulse that is longer than a click.
+constexpr int edge_error = 3;
+
 using correlation = std::array<cfloat, lags>;
 
 //! Smoothed by a Hann lag window, and with its highest point at 1.
@@ -25,7 +30,7 @@ std::array<float, points> spectrum_of(const correlation& r)
         for (int lag = 1; lag < lags; ++lag)
             levels[k] += (1 + turns[lag].real()) * std::real(r[lag] * turns[k * lag % points]);
     }
-    const float top = *std::max_element(levels.begin(), levels.end()) + 1e-30F;
+    const float top = *std::max_element(levels.begin(), levels.end()) + tiny;
     for (float& level : levels)
         level /= top;
     return levels;
@@ -64,12 +69,19 @@ float pulse_traits::peak_of(range pulse) const
     return *std::max_element(d_powers + pulse.begin, d_powers + pulse.end);
 }
 
-bool pulse_traits::are_persistent() const
+int pulse_traits::longest_gap() const
 {
     int longest = d_count - d_pulses->back().end, last = 0;
     for (const range pulse : *d_pulses)
         longest = std::max(longest, pulse.begin - std::exchange(last, pulse.end));
-    return d_pulses->size() >= 4 && 3 * longest < d_count && !come_in_packets();
+    return longest;
+}
+
+bool pulse_traits::are_persistent() const
+{
+    constexpr size_t fewest = 4;
+    return d_pulses->size() >= fewest && (fewest - 1) * longest_gap() < size_t(d_count) &&
+           !come_in_packets();
 }
 
 //! The gaps' mean square over their squared mean: 1 if they are regular, and 2 if random.
@@ -84,35 +96,54 @@ double pulse_traits::gap_spread() const
 
 bool pulse_traits::come_in_packets() const
 {
-    return gap_spread() > 2.4 + 6 / std::sqrt(d_pulses->size() + 1);
+    constexpr double deviations = 6; // over the root of the count: three of that of random gaps
+    return gap_spread() >
+           random_spread + spread_tolerance + deviations / std::sqrt(d_pulses->size() + 1);
 }
 
 bool pulse_traits::come_at_random() const
 {
-    return d_pulses->size() >= 24 && std::abs(gap_spread() - 1.9) < 0.5;
+    constexpr size_t fewest = 24; // whose spread scatters by no more than the tolerance
+    return d_pulses->size() >= fewest && std::abs(gap_spread() - random_spread) < spread_tolerance;
 }
 
 bool pulse_traits::have_one_width() const
 {
+    constexpr float most = 0.85F; // of the loud samples; noise splits or joins the other pulses
     int alike = 0, counted = 0;
     for (const range pulse : *d_pulses) {
         if (pulse.begin == 0 || pulse.end == d_count)
             continue;
         counted += pulse.size();
-        alike += std::abs(pulse.size() - d_width) <= 3 + d_width / 8 ? pulse.size() : 0;
+        alike += std::abs(pulse.size() - d_width) <= edge_error + d_width / 8 ? pulse.size() : 0;
     }
-    return 100 * int64_t{alike} >= 85 * int64_t{counted};
+    return float(alike) >= most * float(counted);
 }
 
 float pulse_traits::period()
 {
+    constexpr float most = 0.9F; // of the intervals; noise hides or adds a pulse among the others
+    constexpr float most_missed = 8; // in a row
     d_values.clear();
     for (const range pulse : *d_pulses)
         if (2 * pulse.size() >= d_width && pulse.begin > 0)
             d_values.push_back(float(pulse.begin));
-    if (!is_periodic(d_values, d_width > 4 ? 3 : 1, 0.9F))
+    if (!is_periodic(d_values, are_clicks() ? 1 : edge_error, most))
         return 0;
-    return (d_values.back() - d_values.front()) / float(d_values.size() - 1);
+    const float mean = (d_values.back() - d_values.front()) / float(d_values.size() - 1);
+    return float(longest_gap()) < most_missed * mean ? mean : 0;
+}
+
+bool pulse_traits::have_one_power()
+{
+    constexpr float fading = 1.3F; // of a jammer's power, within the samples
+    constexpr float scatter = 4;   // of its logarithm, between the deciles, for pulses of 1 sample
+    d_values.clear();
+    for (const range pulse : *d_pulses)
+        if (2 * pulse.size() >= d_width)
+            d_values.push_back(sum_of(d_powers + pulse.begin, pulse.size()) / float(pulse.size()));
+    return quantile(d_values, 0.9F) <
+           quantile(d_values, 0.1F) * fading * std::exp(scatter / std::sqrt(float(d_width)));
 }
 
 bool pulse_traits::vary_in_power()
@@ -122,12 +153,16 @@ bool pulse_traits::vary_in_power()
         const float ratio = peak_of((*d_pulses)[i]) / peak_of((*d_pulses)[i - 1]);
         d_values.push_back(std::max(ratio, 1 / ratio));
     }
-    return d_values.size() >= 8 && quantile(d_values, 0.5F) > 2;
+    // Of two complex Gaussian samples, the stronger has 3 times the power in the median.
+    constexpr float of_keying = 2;
+    return d_values.size() >= several && quantile(d_values, 0.5F) > of_keying;
 }
 
 pulse_traits::colour pulse_traits::measure_colour()
 {
-    constexpr int enough = 2048; // samples of either kind
+    constexpr int enough = 2048;        // samples of either kind
+    constexpr int least_worth = 8;      // samples that a click counts for
+    constexpr int longest_ringing = 64; // samples, of a filter at its band's edge
     correlation loud{}, quiet{};
     int loud_count = 0, quiet_count = 0, last = 0;
     // Each part counts by its length, and not by its power.
@@ -136,14 +171,13 @@ pulse_traits::colour pulse_traits::measure_colour()
         if (count >= enough || part.size() <= 0)
             return;
         const cfloat* x = d_x + part.begin;
-        const float weight = float(part.size()) / (squared_norm(x, part.size()) + 1e-30F);
+        const float weight = float(part.size()) / (squared_norm(x, part.size()) + tiny);
         for (int lag = 0; lag < std::min(lags, part.size()); ++lag)
             sums[lag] += weight * inner_product(x + lag, x, part.size() - lag);
-        count += std::max(part.size(), 8);
+        count += std::max(part.size(), least_worth);
     };
     for (const range pulse : *d_pulses) {
-        const int ringing =
-            std::min((pulse.begin - last) / 4, 64); // of a filter, at its band's edge
+        const int ringing = std::min((pulse.begin - last) / 4, longest_ringing);
         add({std::max(last + ringing, pulse.begin - ringing - enough / 4), pulse.begin - ringing},
             quiet, quiet_count);
         add(pulse, loud, loud_count);
@@ -152,25 +186,36 @@ pulse_traits::colour pulse_traits::measure_colour()
     add({last, d_count}, quiet, quiet_count);
 
     const auto own = spectrum_of(loud), background = spectrum_of(quiet);
-    // Few samples give a ragged spectrum.
-    const float dip = loud_count < 256 ? 0.1F : 0.25F;
-    int filled = 0, missed = 0, occupied = 0;
+    // Levels are shares of a spectrum's highest. Few samples give a ragged one.
+    const float dip = loud_count < enough / 8 ? 0.1F : 0.25F, hole = 0.6F * dip;
+    const float ripple = 0.7F * std::exp(-5 * std::sqrt(lags / float(loud_count))); // 5 deviations
+    constexpr float in_band = 0.3F;
+    int filled = 0, occupied = 0, missed = 0, sagging = 0;
     for (int k = 0; k < points; ++k) {
         filled += own[k] > dip;
-        occupied += background[k] > 0.3F;
-        missed += background[k] > 0.3F && own[k] < 0.6F * dip * background[k];
+        occupied += background[k] > in_band;
+        missed += background[k] > in_band && own[k] < hole * background[k];
+        sagging += background[k] > in_band && own[k] < ripple * background[k];
     }
-    // A tone keeps its correlation but for the taper that the pulse's own length puts on it.
+    // A tone keeps its correlation but for the taper that the pulse's own length puts on it. A real
+    // one has it only at some lags.
+    constexpr float of_a_tone = 0.6F, of_a_real_tone = 0.5F; // as at an SNR of 5 dB
     const int lag = std::clamp(d_width / 2, 1, lags - 1);
     const auto coherence = [&](int at) {
         return std::norm(loud[at] / loud[0]) / std::pow(1 - float(at) / float(d_width + 1), 2.F);
     };
-    const bool is_tone =
-        d_width >= 4 && (d_is_real ? std::max({coherence(lag), coherence(lag - 1),
-                                               coherence(std::max(lag - 2, 1))}) > 0.5F
-                                   : coherence(lag) > 0.6F);
-    return {10 * filled >= 7 * points, 16 * missed <= occupied, filled == points, is_tone,
-            10 * occupied >= 7 * points};
+    constexpr int most_points = points * 7 / 10 + 1; // a receiver's filter leaves so many
+    colour found{};
+    found.is_white = filled >= most_points;
+    found.fills_band = missed <= occupied / 16;
+    found.is_flat = found.fills_band && sagging == 0;
+    found.has_no_stop_band = filled == points;
+    found.is_tone = d_width >= longest_click &&
+                    (d_is_real ? std::max({coherence(lag), coherence(lag - 1),
+                                           coherence(std::max(lag - 2, 1))}) > of_a_real_tone
+                               : coherence(lag) > of_a_tone);
+    found.background_is_white = occupied >= most_points;
+    return found;
 }
 
 float pulse_traits::envelope_kurtosis() const
@@ -181,11 +226,23 @@ float pulse_traits::envelope_kurtosis() const
     return float(sum / d_covered);
 }
 
-//! The periodogram of the first pulses alone, into d_masked. Returns its size.
-int pulse_traits::transform_pulses()
+bool pulse_traits::have_gaussian_envelope() const
 {
-    const int size = std::min(power_of_two_from(d_count + 1) / 2,
-                              power_of_two_from(int(std::min(2048 / duty(), 1e6F))));
+    constexpr float clipped = 0.88F; // of the kurtosis
+    return envelope_kurtosis() > clipped * gaussian_kurtosis(d_is_real);
+}
+
+bool pulse_traits::have_steady_envelope() const
+{
+    // About midway between a tone and noise.
+    return envelope_kurtosis() < (d_is_real ? 2.4F : 1.5F);
+}
+
+//! The periodogram of the pulses alone, as far as `enough` of their samples, into d_masked. Returns
+//! its size.
+int pulse_traits::transform_pulses(int enough)
+{
+    const int size = power_of_two_from(int(std::min(float(enough) / duty(), float(d_count))));
     std::fill_n(d_masked.begin(), size, cfloat{});
     for (const range pulse : *d_pulses) {
         const range part = pulse.within({0, size});
@@ -199,25 +256,31 @@ int pulse_traits::transform_pulses()
 
 bool pulse_traits::share_a_carrier()
 {
-    const int size = transform_pulses();
+    constexpr int enough = 2048;
+    constexpr float coherent = 0.1F; // of what the line of one unbroken carrier would have
+    constexpr float luck = 30;       // over the mean bin
+    const int size = transform_pulses(enough);
     float top = 0, sum = 0;
     for (int k = 0; k < size; ++k) {
         top = std::max(top, d_masked[k].real());
         sum += d_masked[k].real();
     }
-    return top > 0.1F * duty() * sum && top * float(size) > 30 * sum;
+    return top > coherent * duty() * sum && top * float(size) > luck * sum;
 }
 
 bool pulse_traits::repeat_within()
 {
-    const int size = transform_pulses();
+    const int size = transform_pulses(d_count);
     d_plans.backward(size).run(d_masked.data(), d_bins.data());
     // Lags under `lags` belong to the colour. Their squares sum to what inflates the scatter.
-    const float scale = 1 / (std::norm(d_bins[0]) + 1e-30F);
+    const float scale = 1 / (std::norm(d_bins[0]) + tiny);
     const float inflation = 2 * squared_norm(d_bins.data(), lags) * scale - 1;
-    const float chance = 16 * inflation / (duty() * float(size)) * (d_is_real ? 2.F : 1.F);
+    const float chance = (decisive + std::log(float(d_width))) * inflation / float(d_covered) *
+                         (d_is_real ? 2.F : 1.F);
+    constexpr float overlap_lost = 0.8F; // at a lag of one width, as the pulses' widths differ
     for (int lag = 2 * lags; lag < std::min(d_width, size / 2); ++lag)
-        if (std::norm(d_bins[lag]) * scale > chance * (1 - 0.8F * float(lag) / float(d_width)))
+        if (std::norm(d_bins[lag]) * scale >
+            chance * (1 - overlap_lost * float(lag) / float(d_width)))
             return true;
     return false;
 }

@@ -9,6 +9,11 @@ namespace gr::emmp::cleaning {
 class pulse_traits
 {
 public:
+    //! Widths in samples: of an impulse behind a radio's own filter, and of a few bytes of data.
+    static constexpr int longest_click = 4, shortest_packet = 24;
+    //! With fewer pulses, their times and powers say nothing.
+    static constexpr int several = 8;
+
     pulse_traits(int largest, const transforms& plans);
 
     //! The functions below read these arrays, each only as far as it needs to.
@@ -21,6 +26,9 @@ public:
     float duty() const { return float(d_covered) / float(d_count); }
     //! That of the pulse which a typical loud sample is in.
     int width() const { return d_width; }
+    bool are_clicks() const { return d_width <= longest_click; }
+    //! Each is long enough to be a packet.
+    bool could_hold_data() const { return d_width > shortest_packet; }
     //! They come all through the samples.
     bool are_persistent() const;
     //! They bunch more than random times do.
@@ -28,14 +36,17 @@ public:
     //! There are many, and they neither bunch nor keep time.
     bool come_at_random() const;
     bool have_one_width() const;
-    //! 0 unless they are regular.
+    //! 0 unless they are regular, from the first sample to the last.
     float period();
+    //! Their mean powers differ by no more than noise on a steady tone would make them.
+    bool have_one_power();
     //! Their peaks differ from one to the next, as those of keying do not.
     bool vary_in_power();
 
     struct colour {
         bool is_white;   //!< they fill most of the sampled band
         bool fills_band; //!< or at least the band of the background, which a filter may have left
+        bool is_flat;    //!< over that band, as closely as their number can show
         bool has_no_stop_band;
         bool is_tone;
         bool background_is_white;
@@ -43,21 +54,20 @@ public:
     colour measure_colour();
 
     //! Noise that a converter has clipped a little passes; PSK and QAM do not.
-    bool have_gaussian_envelope() const
-    {
-        return envelope_kurtosis() > (d_is_real ? 2.65F : 1.75F);
-    }
-    bool have_steady_envelope() const { return envelope_kurtosis() < (d_is_real ? 2.4F : 1.5F); }
+    bool have_gaussian_envelope() const;
+    //! A tone 6 dB over the noise passes.
+    bool have_steady_envelope() const;
     //! They are cuts of one carrier.
     bool share_a_carrier();
     //! Within a pulse something comes again, as a cyclic prefix or a preamble does.
     bool repeat_within();
 
 private:
+    int longest_gap() const;
     float envelope_kurtosis() const;
     double gap_spread() const;
     float peak_of(range pulse) const;
-    int transform_pulses();
+    int transform_pulses(int enough);
 
     const transforms& d_plans;
     const cfloat* d_x = nullptr;

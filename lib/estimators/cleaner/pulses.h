@@ -16,7 +16,7 @@ public:
 
     void forget()
     {
-        d_rest_for = 0;
+        d_rest_for = d_data_for = 0;
         d_last_train = train::none;
     }
     //! `powers` are those of the view's samples, and are overwritten. `after_sweep` says that
@@ -28,6 +28,7 @@ private:
     enum class train { none, noise, tone, ramps };
 
     train judge_train(const stretch& s, const float* powers);
+    bool hold_data();
     bool remove_train(const stretch& s, float* powers);
     bool keep_true_impulses(const stretch& s, const float* powers);
     void remove_impulses(const stretch& s, const float* powers);
@@ -42,6 +43,8 @@ private:
     train d_last_train = train::none;
     int d_last_width = 0;
     int d_rest_for = 0;
+    int d_data_for = 0;  // steps for which trains are taken for packets, as one was seen to be
+    int d_train_for = 0; // steps since the train that is being removed was searched for data
 };
 
 } // namespace gr::emmp::cleaning

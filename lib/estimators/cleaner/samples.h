@@ -17,6 +17,12 @@ namespace gr::emmp::cleaning {
 using cfloat = std::complex<float>;
 
 constexpr float two_pi = 2 * M_PI;
+//! Added to a power before dividing by it; the samples have a power of about 1.
+constexpr float tiny = 1e-30F;
+//! The share of a power under which sums of floats leave only their rounding.
+constexpr float float_noise = 1e-6F;
+//! A log-likelihood ratio, in nats, that chance reaches in about one test of 10^4.
+constexpr float decisive = 9;
 
 //! The indices [begin, end).
 struct range {
@@ -38,7 +44,8 @@ struct stretch {
     range view; //!< the part that the line stages clean, and the later ones judge
     range hop;  //!< the part of the view that leaves the block
     bool is_real;
-    bool first; //!< nothing is known of the time before, so what is there may always have been
+    bool first;     //!< nothing is known of the time before, so what is there may always have been
+    float rounding; //!< the power of the error, if the samples were rounded to a grid; or less
 };
 
 //! An array with room for the kernels' overrun.
@@ -69,6 +76,8 @@ void powers_of(const cfloat* x, int count, float* powers);
 
 //! E|x|^4 / (E|x|^2)^2, from the |x|^2: 1 for a constant envelope, 2 for complex Gaussian noise.
 float kurtosis(const float* powers, int count);
+
+constexpr float gaussian_kurtosis(bool is_real) { return is_real ? 3 : 2; }
 
 //! Whether at least a share of the intervals between these times repeat, after at most four others.
 bool is_periodic(const std::vector<float>& times, float slack, float share);

@@ -27,6 +27,8 @@ class spectrum
 {
 public:
     static constexpr int group = 16; //!< bins that level() averages
+    //! Of a bin's power: the rounding of the transform leaves so much in the others.
+    static constexpr float dynamic_range = 1e-10F;
 
     spectrum(int largest, const transforms& plans);
 
@@ -45,6 +47,8 @@ public:
     float power(int bin) const { return d_powers[bin & (d_size - 1)]; }
     float level(int index) const { return d_levels[index & (groups() - 1)]; }
     float mean_level(range indices) const;
+    //! Summed over the distinct bins.
+    float total_power() const { return sum_of(d_levels.data(), distinct_groups()) * group; }
     //! Of up to 15 groups spread over the range, so that lines among them do not count.
     float median_level(range indices) const;
     //! How much of the spectrum lies over a level; at most 1/2 for a real stream.

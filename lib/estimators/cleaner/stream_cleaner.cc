@@ -32,6 +32,19 @@ void rescale(const T* from, int count, float gain, T* to)
                                gain, std::is_same_v<T, float> ? count : 2 * count);
 }
 
+//! The power of the rounding error, if the samples lie on a grid. Its step is the least change from
+//! one sample to the next, which without a grid is next to nothing.
+float rounding_power(const cfloat* x, int count, bool is_real)
+{
+    constexpr int enough = 1024; // samples
+    float step = INFINITY;
+    for (int k = 1; k < std::min(count, enough); ++k) {
+        const float change = std::abs(x[k].real() - x[k - 1].real());
+        step = change > 0 ? std::min(step, change) : step;
+    }
+    return step < INFINITY ? step * step / (is_real ? 12.F : 6.F) : 0;
+}
+
 } // namespace
 
 void cleaner_settings::check() const
@@ -128,7 +141,7 @@ void stream_cleaner::stages::remove_sweeps_and_pulses(const stretch& s,
                                                         : std::nullopt;
     if (swept && kinds.lines && s.hop.size() >= shortest_spectrum) {
         const range all{0, s.hop.size()};
-        const stretch hop{s.x + s.hop.begin, all.end, all, all, s.is_real, s.first};
+        const stretch hop{s.x + s.hop.begin, all.end, all, all, s.is_real, s.first, s.rounding};
         hop_bins.measure(hop);
         late_tones.run(hop, hop_bins, lines);
     }
@@ -190,12 +203,13 @@ const std::vector<cleaner_report>& stream_cleaner::clean(
     };
     const range whole = around({0, size}, d_window, {-history, size + lookahead});
     const range hop{-whole.begin, size - whole.begin};
-    const stretch s{st.samples.data(),
-                    whole.size(),
-                    around(hop, d_window / 4 * 3, {0, whole.size()}),
-                    hop,
-                    std::is_same_v<T, float>,
-                    st.first};
+    stretch s{st.samples.data(),
+              whole.size(),
+              around(hop, d_window / 4 * 3, {0, whole.size()}),
+              hop,
+              std::is_same_v<T, float>,
+              st.first,
+              0};
 
     st.lines.clear();
     st.swept.reset();
@@ -203,6 +217,7 @@ const std::vector<cleaner_report>& stream_cleaner::clean(
     double floor = 0;
     if (st.load(in + whole.begin, s.size)) {
         st.first = false;
+        s.rounding = rounding_power(s.x, s.size, s.is_real);
         if (s.size >= shortest_spectrum) {
             st.bins.measure(s);
             floor = st.noise_floor();

@@ -11,6 +11,8 @@ constexpr int most_components = 10;
 constexpr float shortest_period = 32;
 constexpr int longest_rest = 7; // steps between looks at chirps that proved to be something else
 constexpr float periods_of_probation = 16; // more than a LoRa preamble has
+//! Duties. Under the first a sweep is a radar's, if it crosses the band; else under the second.
+constexpr float least_crossing_duty = 0.04F, least_duty = 0.3F;
 constexpr int established = std::numeric_limits<int>::max() / 2;
 
 //! The noise on a signal of steady envelope, from how its power varies two samples apart.
@@ -22,7 +24,7 @@ float envelope_noise(const cfloat* x, range part)
         power += std::norm(x[k]);
         change += difference * difference;
     }
-    return change / (4 * power + 1e-30F);
+    return change / (4 * power + tiny);
 }
 
 } // namespace
@@ -89,8 +91,9 @@ sweep_remover::probe(const stretch& s, const cfloat* x, const float* powers)
     std::sort(d_values.begin(), d_values.end(),
               [](float a, float b) { return std::abs(a) < std::abs(b); });
     const float rate = d_values[d_values.size() / 2];
+    constexpr float bend = 0.4F; // of the rate, along a ramp that a capacitor makes
     const auto alike = std::count_if(d_values.begin(), d_values.end(), [&](float other) {
-        return std::abs(std::abs(other / rate) - 1) < 0.4F;
+        return std::abs(std::abs(other / rate) - 1) < bend;
     });
     if (2 * size_t(alike) <= d_values.size())
         return std::nullopt;
@@ -100,15 +103,17 @@ sweep_remover::probe(const stretch& s, const cfloat* x, const float* powers)
 //! The noise between ramps that leave the band; otherwise a bound on it.
 float sweep_remover::quiet_level(const cfloat* x, range where)
 {
-    constexpr float share = 0.2F;
+    constexpr float share = 0.2F; // of the time, that the gaps take at least
+    constexpr float peak = 5;     // over its mean, that the power of noise passes once in 150
+    constexpr int enough = 1024;  // samples
     d_values.clear();
     for (int k = where.begin, i = 0; k < where.end;
-         ++i, k += where.size() / 1024 + 1 + i * i / 4 % 3)
+         ++i, k += where.size() / enough + 1 + i * i / 4 % 3)
         d_values.push_back(std::norm(x[k]));
     const float level = quantile(d_values, share) / -std::log(1 - share);
     // The ramps' samples have pushed the quantile up.
     const auto quiet =
-        std::count_if(d_values.begin(), d_values.end(), [&](float p) { return p < 5 * level; });
+        std::count_if(d_values.begin(), d_values.end(), [&](float p) { return p < peak * level; });
     return level * float(quiet) / float(d_values.size());
 }
 
@@ -119,24 +124,28 @@ float sweep_remover::period_of(const std::vector<chirp_fit>& pieces, float rate,
         median_over_time(pieces, [](const chirp_fit& p) { return wrapped(p.shape.frequency); });
     std::vector<float>& times = d_values;
     times.clear();
-    constexpr float slack = 4;
+    constexpr float slack = 4, time_error = 2; // samples
+    constexpr float slowest = 0.3F;            // of the rate, at the end of a bent ramp
+    constexpr float overlap = 0.55F;           // of a piece: a little over half, to leave no gap
+    constexpr float same_pass = 0.02F;         // of a lap: two pieces that meet both report it
+    constexpr float most = 0.75F;              // of the passes; a flyback may hide the others
     for (const chirp_fit& piece : pieces) {
-        if (piece.shape.rate / rate < 0.3F)
+        if (piece.shape.rate / rate < slowest)
             continue;
         // A piece may run through the whole band several times.
         const float lap = 1 / std::abs(piece.shape.rate),
-                    reach = 0.55F * float(piece.part.size()) + slack;
+                    reach = overlap * float(piece.part.size()) + slack;
         const float nearest = wrapped(mark - piece.shape.frequency) / piece.shape.rate;
         for (int laps = -int((reach + nearest) / lap); nearest + float(laps) * lap < reach;
              ++laps) {
             const float offset = nearest + float(laps) * lap, time = piece.middle() + offset;
             if (offset > -reach &&
                 (times.empty() ||
-                 time - times.back() > shortest_period / 2 + std::min(0.02F * lap, reach)))
+                 time - times.back() > shortest_period / 2 + std::min(same_pass * lap, reach)))
                 times.push_back(time);
         }
     }
-    if (!is_periodic(times, 2, 0.75F))
+    if (!is_periodic(times, time_error, most))
         return 0;
     const float first = times.front(), last = times.back();
     for (size_t i = 0; i + 1 < times.size(); ++i)
@@ -144,7 +153,8 @@ float sweep_remover::period_of(const std::vector<chirp_fit>& pieces, float rate,
     times.pop_back();
     const float period = quantile(times, 0.5F);
     const float unseen = std::max(first - float(where.begin), float(where.end) - last);
-    return unseen < 1.5F * period + float(where.size()) / 32 ? period : 0;
+    constexpr float longest_wait = 1.5F, edge = 1.F / 32; // periods; of the samples
+    return unseen < longest_wait * period + edge * float(where.size()) ? period : 0;
 }
 
 std::optional<sweep>
@@ -154,36 +164,45 @@ sweep_remover::judge(const std::vector<chirp_fit>& pieces, range where, float pa
         return std::nullopt;
     const float speed =
         median_over_time(pieces, [](const chirp_fit& p) { return std::abs(p.shape.rate); });
+    constexpr float bent = 2, straight = 0.1F; // a piece's rate against the median: ratio; error
     float covered = 0, rising = 0, falling = 0, exact = 0;
     for (const chirp_fit& piece : pieces) {
         const auto size = float(piece.part.size());
-        const float ratio = std::abs(piece.shape.rate) / (speed + 1e-30F);
+        const float ratio = std::abs(piece.shape.rate) / (speed + tiny);
         covered += size;
-        if (ratio > 0.5F && ratio < 2)
+        if (ratio > 1 / bent && ratio < bent)
             (piece.shape.rate > 0 ? rising : falling) += size;
-        exact += std::abs(ratio - 1) < 0.1F ? size : 0;
+        exact += std::abs(ratio - 1) < straight ? size : 0;
     }
     // A sawtooth may be bent. A triangle must be straight, or it could be FM by a tone.
-    const bool is_sawtooth = std::max(rising, falling) > 0.7F * covered;
-    if (!is_sawtooth && exact < 0.75F * covered)
+    constexpr float one_way = 0.7F, mostly_straight = 0.75F; // of the time; a sine has 0.5 and 0.13
+    const bool is_sawtooth = std::max(rising, falling) > one_way * covered;
+    if (!is_sawtooth && exact < mostly_straight * covered)
         return std::nullopt;
     const float rate = is_sawtooth && falling > rising ? -speed : speed;
     const float period = period_of(pieces, rate, where);
     const float duty = covered / float(where.size());
     // A sweep that is in the band for only part of the time has come in from beyond it.
     const float width = speed * period * duty / (is_sawtooth ? 1.F : 2.F);
-    const bool crosses_band = width > 0.55F * passband;
+    constexpr float most_of_band = 0.55F; // a radar's own receiver leaves more room than that
+    const bool crosses_band = width > most_of_band * passband;
     // Its time-bandwidth product. With little, a triangle is as round as a sine.
+    constexpr float least_of_sawtooth = 2, least_of_triangle = 150;
     const float cycles = speed * period * period * duty * duty;
-    if (period < shortest_period || cycles < (is_sawtooth ? 2.F : 150.F) ||
-        duty < (crosses_band ? 0.04F : 0.3F))
+    if (period < shortest_period ||
+        cycles < (is_sawtooth ? least_of_sawtooth : least_of_triangle) ||
+        duty < (crosses_band ? least_crossing_duty : least_duty))
         return std::nullopt;
     return sweep{rate, period};
 }
 
 std::optional<sweep> sweep_remover::run(const stretch& s, const spectrum& bins, const float* powers)
 {
-    constexpr int margin = 128; // so that the pieces at the hop's ends are whole
+    constexpr int margin = 128;         // so that the pieces at the hop's ends are whole
+    constexpr float enough_periods = 8; // to be judged
+    constexpr float gap_depth = 4;      // the mean power over that in the gaps
+    constexpr float highest_peak = 10;  // a ramp's power over the mean; more is an impulse's
+    constexpr float stop_band = 8;      // the mean level of the noise over its level there
     if (!d_sweep && d_rest_for-- > 0)
         return std::nullopt;
     d_rest_for = 0;
@@ -204,20 +223,21 @@ std::optional<sweep> sweep_remover::run(const stretch& s, const spectrum& bins, 
         d_rest_for = s.is_real ? 1 : 0; // its analytic signal costs more than the probes do
         return std::nullopt;
     }
-    const bool hop_will_do = d_sweep && 8 * d_sweep->period < float(s.hop.size());
+    const bool hop_will_do = d_sweep && enough_periods * d_sweep->period < float(s.hop.size());
     const range where =
         hop_will_do ? range{s.hop.begin - margin, s.hop.end + margin}.within(s.view) : s.view;
-    const float quiet = std::max(quiet_level(x, where), 1e-6F * power);
+    const float quiet = std::max(quiet_level(x, where), float_noise * power);
     // A fit takes filtered noise for part of the chirp, so the gaps are the better guide, if any.
-    const bool has_gaps = 4 * quiet < power;
+    const bool has_gaps = gap_depth * quiet < power;
     const auto noise_from = [&](float fitted) {
         return has_gaps ? std::clamp(fitted, quiet / 2, quiet) : std::min(fitted, quiet);
     };
     const auto& pieces =
         d_chirps.tracer().trace(x, where, start->rate, noise_from(start->noise),
-                                power * std::min(kurtosis(powers, s.view.size()), 10.F));
+                                power * std::min(kurtosis(powers, s.view.size()), highest_peak));
     const auto found =
-        judge(pieces, where, bins.width_above(noise_from(start->noise) / (s.is_real ? 16.F : 8.F)));
+        judge(pieces, where,
+              bins.width_above(noise_from(start->noise) / (s.is_real ? 2 * stop_band : stop_band)));
     if (found) {
         d_sweep = found;
         d_misses = 0;

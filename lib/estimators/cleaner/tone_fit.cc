@@ -10,6 +10,8 @@ namespace {
 
 //! Of a line's power: modulation under this is an oscillator's noise or hum.
 constexpr float least_modulation = 0.003F;
+//! Parts of the stretch in which what the fit leaves is judged, for slow and fast modulation.
+constexpr int coarsest = 32, finest = 128;
 
 cfloat mean_of(const cfloat* x, int count)
 {
@@ -44,20 +46,23 @@ void tone_fit::find_switching(float noise)
     d_on = {0, d_blocks};
     // The line's power where it is on. Short means keep most of what passes by out of it.
     constexpr int shortest = 8;
-    float sum = 0, squares = 0;
+    float sum = 0, squares = 0, highest = 0;
     for (int m = 0; m + shortest <= d_blocks; m += shortest) {
         const float amplitude = std::abs(mean_of(&d_measured[m], shortest));
         sum += amplitude;
         squares += amplitude * amplitude;
+        highest = std::max(highest, amplitude * amplitude);
     }
-    const float mean = std::pow(squares / (sum + 1e-30F), 2.F) - noise / shortest;
+    const float mean = std::pow(squares / (sum + tiny), 2.F) - noise / shortest;
     // In a part this long, noise seldom takes the line down to a third of its amplitude.
     // Faster keying shows as sidebands.
-    const int length = std::max(int(32 * noise / std::max(mean, noise / d_blocks)) + 1, shortest);
+    constexpr float sure_snr = 32, off = 1.F / 8;
+    const int length =
+        std::max(int(sure_snr * noise / std::max(mean, noise / d_blocks)) + 1, shortest);
     if (length > d_blocks / 4)
         return;
     const auto is_on = [&](int m) {
-        return 8 * std::norm(mean_of(&d_measured[std::min(m, d_blocks - length)], length)) > mean;
+        return std::norm(mean_of(&d_measured[std::min(m, d_blocks - length)], length)) > off * mean;
     };
     int m = 0;
     while (m < d_blocks && is_on(m))
@@ -67,8 +72,13 @@ void tone_fit::find_switching(float noise)
     d_on.end = m;
     while (m < d_blocks && !is_on(m))
         m += length;
-    d_is_interrupted = m < d_blocks && d_on.size() > 0 && m - d_on.end <= 2 * length;
-    d_ends_cleanly = m >= d_blocks && d_on.size() >= 32;
+    // What can cancel the line for a moment can also double its power, as keying never does.
+    if (m < d_blocks && d_on.size() > 0 && m - d_on.end <= 2 * length) {
+        d_is_interrupted = highest < 2 * mean;
+        d_on.end = d_blocks;
+        return;
+    }
+    d_ends_cleanly = m >= d_blocks && d_on.size() >= coarsest;
     if (!d_ends_cleanly)
         return;
     // It ends where subtracting its last amplitude stops paying.
@@ -89,7 +99,7 @@ void tone_fit::fit_amplitude(float noise)
     const int count = d_on.size();
     const cfloat* z = d_measured.data();
     // The drift first, from the frequencies of the two halves.
-    const int half = count / 2, lag = std::max(1, count / 32);
+    const int half = count / 2, lag = std::max(1, count / coarsest);
     const float early = turns_of(inner_product(z + lag, z, half - lag)) / float(lag);
     const float late = turns_of(inner_product(z + half + lag, z + half, half - lag)) / float(lag);
     chirp_fit drifting{{0, count}, {(early + late) / 2, (late - early) / float(half)}};
@@ -108,8 +118,8 @@ void tone_fit::fit_amplitude(float noise)
 bool tone_fit::explains(float noise) const
 {
     constexpr float fading = 0.05F, passing = 0.05F; // of the power, within one stretch
-    constexpr int finest = 128;
-    for (const int parts : {32, finest}) {
+    constexpr float luck = 2.5F, swing_luck = 8;     // times what noise leaves in the mean
+    for (const int parts : {coarsest, finest}) {
         const int length = (d_on.size() + parts - 1) / parts, count = d_on.size() / length;
         std::array<cfloat, finest> residuals{}; // turned so that the line is real
         float swing = 0;
@@ -117,10 +127,10 @@ bool tone_fit::explains(float noise) const
             const int middle = part * length + length / 2;
             const cfloat fitted = d_measured[middle] - d_residual[middle];
             residuals[part] = mean_of(&d_residual[part * length], length) * std::conj(fitted) /
-                              (std::abs(fitted) + 1e-30F);
+                              (std::abs(fitted) + tiny);
             swing += std::pow(std::abs(fitted) - std::sqrt(d_power), 2.F) / float(count);
         }
-        const int usual = count - count / 10;
+        const int usual = count - count / 10; // the rest may hold a passing signal
         std::nth_element(residuals.begin(), residuals.begin() + usual, residuals.begin() + count,
                          [](cfloat a, cfloat b) { return std::norm(a) < std::norm(b); });
         float left = 0, aligned = 0;
@@ -128,11 +138,12 @@ bool tone_fit::explains(float noise) const
             left += std::norm(residuals[part]) / float(count);
             aligned += std::real(residuals[part] * residuals[part]) / float(count);
         }
-        if (std::abs(aligned) >
-            std::max((parts == finest ? 0.55F : 0.75F) * left, least_modulation * d_power))
+        // The share on one axis that chance seldom reaches.
+        const float one_axis = parts == finest ? 0.55F : 0.75F;
+        if (std::abs(aligned) > std::max(one_axis * left, least_modulation * d_power))
             return false;
-        if (parts != finest && (left > 2.5F * noise / float(length) + passing * d_power ||
-                                swing > fading * d_power + 8 * noise / float(d_on.size())))
+        if (parts != finest && (left > luck * noise / float(length) + passing * d_power ||
+                                swing > fading * d_power + swing_luck * noise / float(d_on.size())))
             return false;
     }
     return true;
@@ -145,8 +156,6 @@ conduct tone_fit::fit(const stretch& s, double frequency, float floor)
     measure(s);
     const float noise = floor / float(d_block);
     find_switching(noise);
-    if (d_is_interrupted)
-        d_on.end = d_blocks;
     if (d_on.size() < d_blocks && !d_ends_cleanly)
         return conduct::switched;
     fit_amplitude(noise);

@@ -30,7 +30,7 @@ private:
     int d_block = 0, d_blocks = 0;
     range d_on; // blocks
     bool d_ends_cleanly = false;
-    bool d_is_interrupted = false; // for one moment, as a passing signal in antiphase may do
+    bool d_is_interrupted = false; // for one moment
     float d_power = 0;
     volk::vector<cfloat> d_carrier, d_measured, d_residual;
 };

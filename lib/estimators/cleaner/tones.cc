@@ -1,37 +1,49 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimators/cleaner/tones.h"
 
-#include "estimators/cleaner/sidebands.h"
-
 namespace gr::emmp::cleaning {
 namespace {
+
+constexpr int group = spectrum::group;
 
 // A bin's power over the level beside it. Noise reaches the first in one stretch of ten or so.
 constexpr float visible = 16;
 constexpr float certain = 32;
-// Under this, one stretch is too little to show keying or a gliding voice.
-constexpr float plain = 300;
-constexpr int steps_to_confirm = 3;
+// Under this, one stretch is too little to show keying or a gliding voice; but for a line that
+// has much of all the power, as no harmonic does.
+constexpr float plain = 300, plain_if_dominant = 75, plain_if_drifting = 3000;
+constexpr float dominant = 0.25F; // of the power that is in no steady line
+constexpr int steps_to_confirm = 3, steps_of_a_pause = 16;
 
-constexpr int widest_drift = 16; // bins to either side, within one stretch
+// In bins to either side.
+constexpr int main_lobe = 3;     // of the taper
+constexpr int widest_drift = 16; // within one stretch
+
 constexpr size_t most_lines = 256;
 constexpr int most_removed = 12;
+
+// Evidence of sidebands, in nats.
+constexpr float suggestive = decisive / 2; // enough to protect the lines next to a carrier
+constexpr float proof = 2 * decisive;      // a syllable of a voice may mimic them up to here
+constexpr float beyond_doubt = 4 * decisive;
 
 bool are_alike(float a, float b, float ratio) { return a < ratio * b && b < ratio * a; }
 
 } // namespace
 
-tone_remover::tone_remover(int largest) : d_fit(largest), d_background(largest)
+tone_remover::tone_remover(int largest)
+    : d_fit(largest), d_background(largest), d_dependence(largest)
 {
-    d_lines.reserve(largest / spectrum::group);
+    d_lines.reserve(largest / group);
 }
 
 void tone_remover::measure_line(const spectrum& bins, int index)
 {
-    int top = index * spectrum::group;
-    for (int bin = top + 1; bin < (index + 1) * spectrum::group; ++bin)
+    int top = index * group;
+    for (int bin = top + 1; bin < (index + 1) * group; ++bin)
         top = bins.power(bin) > bins.power(top) ? bin : top;
     const float peak = bins.power(top);
+    // A first look, which most groups fail.
     const auto quiet = [&](int side) {
         return std::min({bins.level(index + 2 * side), bins.level(index + 3 * side),
                          bins.level(index + 5 * side)});
@@ -41,13 +53,17 @@ void tone_remover::measure_line(const spectrum& bins, int index)
     for (int offset = 1; offset <= widest_drift / 2; ++offset)
         if (bins.power(top - offset) >= peak || bins.power(top + offset) > peak)
             return;
-    const float floor = std::max({bins.median_level({index - 8, index - 1}),
-                                  bins.median_level({index + 2, index + 9}), 1e-10F * peak});
-    if (peak < visible * floor)
+    const range below{index - 8, index - 1}, above{index + 2, index + 9};
+    const float floor = std::max(
+        {bins.median_level(below), bins.median_level(above), spectrum::dynamic_range * peak});
+    // A real stream's mean may be its signal, and its highest frequency has no phase.
+    const bool is_at_an_end = top <= main_lobe || top >= bins.size() / 2 - main_lobe;
+    if (peak < visible * floor || (bins.is_real() && is_at_an_end))
         return;
 
+    constexpr float ripple = 12; // of the spectrum of a tone that drifts, under its peak
+    const float edge = std::max(peak / ripple, visible / 4 * floor);
     range filled{top, top + 1};
-    const float edge = std::max(peak / 12, 4 * floor);
     while (filled.size() < 2 * widest_drift && bins.power(filled.begin - 1) > edge)
         --filled.begin;
     while (filled.size() < 2 * widest_drift && bins.power(filled.end) > edge)
@@ -57,22 +73,19 @@ void tone_remover::measure_line(const spectrum& bins, int index)
         power += bins.power(bin);
         moment += double(bins.power(bin)) * bin;
     }
-    // A real stream's mean may be its signal, and its highest frequency has no phase.
-    if (bins.is_real() && (top < 4 || top > bins.size() / 2 - 4))
-        return;
-    const float clutter =
-        (bins.mean_level({index - 8, index - 1}) + bins.mean_level({index + 2, index + 9})) / 2;
-    d_lines.push_back({top, moment / power, (filled.size() + 4) / 2, float(power), floor,
+    const float clutter = (bins.mean_level(below) + bins.mean_level(above)) / 2;
+    d_lines.push_back({top, moment / power, filled.size() / 2 + main_lobe - 1, float(power), floor,
                        std::max(floor, clutter), peak / floor});
 }
 
 void tone_remover::find_lines(const spectrum& bins)
 {
+    constexpr float rise = 1.5F * visible / group; // that a visible line gives its group
     d_lines.clear();
     for (int index = 0; index < bins.distinct_groups(); ++index) {
         const float level = bins.level(index);
-        if (level > 1.5F * std::min(bins.level(index - 2), bins.level(index - 3)) &&
-            level > 1.5F * std::min(bins.level(index + 2), bins.level(index + 3)))
+        if (level > rise * std::min(bins.level(index - 2), bins.level(index - 3)) &&
+            level > rise * std::min(bins.level(index + 2), bins.level(index + 3)))
             measure_line(bins, index);
     }
     std::sort(d_lines.begin(), d_lines.end(),
@@ -83,68 +96,60 @@ void tone_remover::find_lines(const spectrum& bins)
 //! Pilots, preambles and idle patterns give several lines, each with little of the signal's power.
 bool tone_remover::is_pilot(const line& l, float other_power) const
 {
-    const auto alike = [&](float ratio) {
+    constexpr float strongest_pilot = 0.08F; // of the data's power: 4/3 on one carrier in 24
+    const auto within_db = [&](float decibels) {
+        const float ratio = std::pow(10.F, decibels / 10);
         return std::count_if(d_lines.begin(), d_lines.end(), [&](const line& other) {
             return are_alike(other.power, l.power, ratio);
         });
     };
-    return alike(10) > most_removed ||
-           (l.power < 0.08F * other_power && (alike(10) >= 3 || alike(100) >= 5));
+    return within_db(10) > most_removed ||
+           (l.power < strongest_pilot * other_power && (within_db(10) >= 3 || within_db(20) >= 5));
 }
 
 //! A periodic waveform has lines on a grid; modulation by a tone, a like pair around a carrier.
 bool tone_remover::is_in_comb(const line& l, int size, bool known) const
 {
-    const auto offset_of = [&](const line& other) {
-        return std::remainder(other.centre - l.centre, size);
-    };
+    // Ratios of power.
+    constexpr float of_a_pair = 2, of_a_carrier = 1.1F;   // the most; the least, over a sideband
+    constexpr float of_neighbours = 30, of_members = 300; // the most
+    constexpr int fewest_members = 4;                     // three lines are on a grid by chance
+
     const auto line_at = [&](double offset) -> const line* {
-        const double centre = l.centre + offset - size * std::floor((l.centre + offset) / size);
-        for (const line& other : d_lines)
-            if (const double apart = std::abs(other.centre - centre); apart < 1 || apart > size - 1)
+        for (const line& other : d_lines) {
+            const double apart = other.centre - l.centre - offset;
+            if (&other != &l && std::abs(apart - size * std::floor(apart / size + 0.5)) < 1)
                 return &other;
+        }
         return nullptr;
     };
-    for (size_t i = 0; i < std::min<size_t>(d_lines.size(), 2 * most_removed); ++i) {
+    const auto can_be_member = [&](const line* other) {
+        return other && other->power > l.power / of_members && other->core <= l.core + 1;
+    };
+    for (size_t i = 0; i < std::min<size_t>(d_lines.size(), 2 * size_t{most_removed}); ++i) {
         const line& other = d_lines[i];
-        if (&other == &l || other.power < l.power / 300 || other.core > l.core + 1)
+        if (&other == &l || !can_be_member(&other))
             continue;
-        const double spacing = offset_of(other);
+        const double spacing = std::remainder(other.centre - l.centre, size);
         const line* beyond = line_at(2 * spacing);
         const line* opposite = line_at(-spacing);
-        if (beyond && beyond != &l && other.power > 1.1F * l.power &&
-            are_alike(beyond->power, l.power, 2))
+        if (beyond && other.power > of_a_carrier * l.power &&
+            are_alike(beyond->power, l.power, of_a_pair))
             return true;
-        if (opposite && opposite != &other && l.power > 2 * other.power &&
-            are_alike(opposite->power, other.power, 2))
+        if (opposite && opposite != &other && l.power > of_a_pair * other.power &&
+            are_alike(opposite->power, other.power, of_a_pair))
             return true;
+        if (known || other.power <= l.power / of_neighbours)
+            continue;
         int members = 2;
         for (const int multiple : {-3, -2, -1, 2, 3, 4}) {
             const line* member = line_at(multiple * spacing);
-            members += member && member != &l && member != &other &&
-                       member->power > l.power / 300 && member->core <= l.core + 1;
+            members += member != &other && can_be_member(member);
         }
-        if (members >= 4 && !known && other.power > l.power / 30)
+        if (members >= fewest_members)
             return true;
     }
     return false;
-}
-
-//! FSK with a whole modulation index has two like lines, with its data between them.
-bool tone_remover::is_mark_or_space(const line& l, const spectrum& bins) const
-{
-    return std::any_of(d_lines.begin(), d_lines.end(), [&](const line& other) {
-        const int offset = int(std::remainder(other.bin - l.bin, bins.size()));
-        const int low = (l.bin + std::min(offset, 0) + bins.size()) / spectrum::group;
-        const int span = std::abs(offset) / spectrum::group;
-        if (span < 3 || !are_alike(other.power, l.power, 3))
-            return false;
-        const float between = bins.median_level({low + 1, low + span});
-        // Two tones on some other signal may flank it too, but they have not its power.
-        return are_alike(between * float(std::abs(offset)), l.power, 8) &&
-               between > 2 * bins.median_level({low - span, low}) &&
-               between > 2 * bins.median_level({low + span + 2, low + 2 * span + 2});
-    });
 }
 
 bool tone_remover::lies_on_signal(const line& l, const spectrum& bins)
@@ -163,30 +168,45 @@ bool tone_remover::lies_on_signal(const line& l, const spectrum& bins)
     return d_background.has_signal_at(l.floor);
 }
 
+//! Leaves the line's fit in d_fit.
+conduct tone_remover::observe(
+    const stretch& s, const spectrum& bins, const line& l, const sidebands& nats, bool known)
+{
+    constexpr int nearest_neighbour = 8 * group; // bins; a line so near a carrier is its sideband
+    conduct seen = d_fit.fit(s, std::remainder(l.centre / bins.size(), 1.0), l.clutter);
+    if (seen == conduct::steady && nats.either() > proof)
+        seen = conduct::modulated;
+    if (seen == conduct::modulated && nats.either() > beyond_doubt)
+        seen = conduct::carrier;
+    if (!d_carrier && seen != conduct::steady && l.core <= main_lobe && nats.amplitude > suggestive)
+        d_carrier = l.bin;
+    else if (d_carrier && !known && seen != conduct::carrier &&
+             std::abs(std::remainder(l.bin - *d_carrier, bins.size())) < nearest_neighbour)
+        seen = conduct::modulated;
+    return seen;
+}
+
 void tone_remover::run(const stretch& s, const spectrum& bins, std::vector<float>& removed)
 {
     d_history.begin_step();
-    d_background.begin_step(s.first);
+    d_background.begin_step(s);
+    d_carrier.reset();
     find_lines(bins);
     if (d_lines.empty())
         return;
     const int size = bins.size();
-    const int distinct = bins.distinct_groups();
-    float other_power = bins.mean_level({0, distinct}) * float(distinct * spectrum::group);
+    float other_power = bins.total_power();
     for (const line& l : d_lines)
         other_power -= l.power;
 
     int judged = 0;
-    const line* carrier = nullptr; // the strongest line that is keyed or modulated in amplitude
+    float keyed_power = 0; // of the stronger lines that are not steady
     for (const line& l : d_lines) {
-        const double cycles = std::remainder(l.centre / size, 1.0);
-        const auto frequency = float(cycles);
+        const auto frequency = float(std::remainder(l.centre / size, 1.0));
         const float width = float(l.core) / float(size);
         const bool known = d_history.was_removed(frequency, width);
-        const bool is_dc = std::abs(cycles) * size < 0.25;
-        if (l.core > widest_drift)
-            continue;
-        if (!known && l.prominence < certain)
+        const bool is_dc = std::abs(frequency) * float(size) < 0.25F;
+        if (l.core > widest_drift || (!known && l.prominence < certain))
             continue;
         if (++judged > most_removed)
             break;
@@ -195,35 +215,32 @@ void tone_remover::run(const stretch& s, const spectrum& bins, std::vector<float
             wait = std::max(wait, 2 * steps_to_confirm); // its fellows may fade for a moment
             continue;
         }
-        conduct seen = d_fit.fit(s, cycles, l.clutter);
-        // A voice whose pitch divides the tone's frequency mimics sidebands, but only faintly.
-        if (seen == conduct::steady && sidebands_of(bins, l.centre, l.core, l.power, l.floor,
-                                                    known ? 18 : 9) != modulation::none)
-            seen = conduct::modulated;
-        if (known && seen == conduct::modulated &&
-            sidebands_of(bins, l.centre, l.core, l.power, l.floor, 40) != modulation::none)
-            seen = conduct::switched; // beyond doubt: it was a carrier in a pause
-        if (!carrier && seen != conduct::steady && l.core <= 3 &&
-            sidebands_of(bins, l.centre, l.core, l.power, l.floor, 4) == modulation::amplitude)
-            carrier = &l;
-        else if (carrier && !known &&
-                 std::abs(std::remainder(l.bin - carrier->bin, size)) < 8 * spectrum::group)
-            seen = conduct::modulated; // so near, it is one of that line's sidebands
-        probation::record& record = d_history.note(frequency, width, seen, s.first);
+        const sidebands nats = sidebands_of(bins, l.centre, l.core, l.power);
+        probation::record& record =
+            d_history.note(frequency, width, observe(s, bins, l, nats, known), s.first);
         if (record.verdict == conduct::steady) {
-            const bool is_fsk = !known && is_mark_or_space(l, bins);
-            if (is_fsk || is_in_comb(l, size, known))
-                record.wait = std::max(record.wait, steps_to_confirm);
-            const bool is_confirmed = known || is_dc ||
-                                      l.prominence > (l.power > other_power ? plain / 4 : plain) ||
-                                      record.steady_for >= steps_to_confirm;
-            record.removed =
-                is_confirmed && !is_fsk &&
-                (record.wait == 0 || (d_lines.size() <= most_removed && lies_on_signal(l, bins)));
+            const bool is_combed = is_in_comb(l, size, known);
+            if (is_combed) // if faint sidebands agree, it is a carrier, whose speaker may pause
+                record.wait = std::max(record.wait, nats.either() > suggestive ? steps_of_a_pause
+                                                                               : steps_to_confirm);
+            const bool is_confirmed =
+                known || is_dc || record.steady_for >= steps_to_confirm ||
+                l.prominence > (l.core > main_lobe + 1 ? plain_if_drifting
+                                : l.power > dominant * (other_power + keyed_power)
+                                    ? plain_if_dominant
+                                    : plain);
+            const bool is_due =
+                record.wait == 0 || (d_lines.size() <= most_removed && lies_on_signal(l, bins));
+            // A lone line is also tested while it waits, as its sidebands may pause later.
+            const bool is_independent =
+                is_confirmed && (is_due || !is_combed) &&
+                !d_dependence.is_found(record, bins, l.bin, l.core, nats.phase);
+            record.removed = is_due && is_independent;
             if (record.removed)
                 record.wait = 0;
         } else {
             record.removed = known && d_fit.ends_cleanly();
+            keyed_power += l.power;
         }
         if (record.removed) {
             d_fit.subtract(s);

@@ -2,7 +2,11 @@
 #pragma once
 
 #include "estimators/cleaner/background.h"
+#include "estimators/cleaner/dependence.h"
+#include "estimators/cleaner/sidebands.h"
 #include "estimators/cleaner/tone_fit.h"
+
+#include <optional>
 
 namespace gr::emmp::cleaning {
 
@@ -32,13 +36,16 @@ private:
     void measure_line(const spectrum& bins, int index);
     bool is_pilot(const line& l, float other_power) const;
     bool is_in_comb(const line& l, int size, bool known) const;
-    bool is_mark_or_space(const line& l, const spectrum& bins) const;
+    conduct observe(
+        const stretch& s, const spectrum& bins, const line& l, const sidebands& nats, bool known);
     bool lies_on_signal(const line& l, const spectrum& bins);
 
     std::vector<line> d_lines;
+    std::optional<int> d_carrier; // the bin of the strongest line that is keyed or has AM
     tone_fit d_fit;
     probation d_history;
     background d_background;
+    dependence d_dependence;
 };
 
 } // namespace gr::emmp::cleaning
