@@ -345,11 +345,11 @@ def random_link(seed):
     return link, drawn
 
 
-def random():
+def random(first=0):
     print("500 links. The first frame is left to the stock loops to settle. The best of three stock"
           " receivers counts, each frame at its best delay and rotation, as do ours when blind.")
     count, rows = 500, []
-    for seed in range(count):
+    for seed in range(first, first + count):
         link, drawn = random_link(seed)
         found = link.on_arrays(5 if link.sps == 1 else 9)
         wrong = link.array_wrong(found) if drawn["known"] else frame_by_frame(link, found.symbols)

@@ -5,8 +5,8 @@ namespace gr::emmp::equalizer {
 namespace {
 
 // Few points can be acquired from few rows, over which the channel and the carrier move less; and a
-// burst may lie among noise of its own power. Such pieces begin this far apart.
-constexpr int piece_rows = 512, piece_stride = 768;
+// burst may lie among noise of its own power. Many points need more rows.
+constexpr int short_piece = 512, long_piece = 1024;
 
 } // namespace
 
@@ -54,14 +54,16 @@ blind_search::find(const sample_view& view, int64_t first, int rows, const mediu
         return best && (best->is_clean() || best->score > score);
     };
 
-    const bool is_long = rows > 2 * piece_rows, in_pieces = is_long && !d_sizes.many_points();
-    if (in_pieces)
-        try_at(0, piece_rows);
+    const bool many = d_sizes.many_points(), is_long = rows > 2 * short_piece;
+    const int piece = many ? long_piece : short_piece, stride = 3 * piece / 2;
+    if (is_long && !many)
+        try_at(0, piece);
     const bool not_gaussian = found(HUGE_VAL) || try_at(0, rows);
-    for (int offset = piece_stride; in_pieces && offset + piece_rows <= rows && !found(0);
-         offset += piece_stride)
-        try_at(offset, piece_rows);
-
+    const double enough = many ? trial::clear_evidence : 0;
+    for (int offset = many ? 0 : stride;
+         rows > 2 * piece && (not_gaussian || !many) && offset + piece <= rows && !found(enough);
+         offset += stride)
+        try_at(offset, piece);
     // Part of a skew may have passed for an image, with I and Q of different symbols put together.
     const bool imaged = best && !best->model.image.empty();
     if (is_long && not_gaussian && !d_sizes.symbols.is_real)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/acquire/blind_start.h"
 
+#include "equalizer/acquire/declick.h"
 namespace gr::emmp::equalizer {
 namespace {
 
@@ -16,6 +17,27 @@ cfloat raised(cfloat symbol, int power)
     for (int i = 0; i < power; ++i)
         result *= symbol / size;
     return result;
+}
+
+//! The middle of the band that a response fills at two samples a row, in radians a row. It lies
+//! opposite the empty band, which echoes do not move.
+double band_centre(const layout& sizes, const link_model& model)
+{
+    constexpr int points = 64;
+    constexpr double empty = 0.03; // of the mean power
+    complex_d opposite;
+    for (int i = 0; i < points; ++i) {
+        const complex_d turn = std::polar(1., -2 * pi * i / points);
+        double power = 0;
+        for (int antenna = 0; antenna < sizes.antennas; ++antenna) {
+            complex_d value;
+            for (int x = 2 * sizes.span() - 1; x >= 0; --x)
+                value = value * turn + model.taps()[whitening_map::index(sizes, antenna, x)];
+            power += std::norm(value);
+        }
+        opposite -= std::conj(turn) / (empty * model.energy() + power);
+    }
+    return 2 * std::arg(opposite);
 }
 
 } // namespace
@@ -166,6 +188,7 @@ bool blind_start::load(const sample_view& view, int64_t first, int count, int sk
     d_rows.begin(d_model, count);
     d_work.front.load(view, d_model, d_rows);
     front_end::derotate(d_rows, 0, count);
+    d_model.impulse_share = declick(d_rows);
     return d_equalizer.load(d_rows);
 }
 
@@ -173,7 +196,8 @@ double blind_start::distance(int count, double rate, double phase)
 {
     double sum = 1e-6;
     const int stride = 1 + count / 256;
-    for (int k = 0; k < count; k += stride) {
+    for (int i = 0, k = 0; k < count;
+         ++i, k = i * stride + i * i / 3 % stride) { // unevenly, for aliases
         const cfloat value = d_equalizer.output()[k] * phasor(-phase - rate * k);
         sum += std::norm(value - d_sizes.symbols.points[d_sizes.symbols.nearest(value)]);
     }
@@ -192,7 +216,8 @@ void blind_start::find_carrier(link_model& model, double& rate, double& phase, i
     for (int fewer = rows / 2; fewer >= 32 && line.strength < 0.6 * rows; fewer /= 2) {
         const line_finder::line shorter = d_lines.find(fewer, -widest, widest);
         if (shorter.strength > 1.3 * least_line &&
-            shorter.strength / fewer > 1.4 * line.strength / rows) {
+            (shorter.strength - std::sqrt(2 * shorter.strength)) / fewer >
+                1.25 * line.strength / rows) {
             line = shorter;
             rows = fewer;
         }
@@ -205,16 +230,28 @@ void blind_start::find_carrier(link_model& model, double& rate, double& phase, i
     const auto weaker = [](complex_d a, complex_d b) { return std::norm(a) < std::norm(b); };
     const double wanted =
         -std::arg(*std::max_element(taps, taps + d_sizes.response_size(), weaker));
+    // A power beyond the constellation's symmetry leaves the rate open too.
     double least = HUGE_VAL;
-    for (int turn = 0; turn < d_power; ++turn) {
-        const double tried = (line.phase - d_line_phase + 2 * pi * turn) / d_power;
-        const double cost =
-            distance(rows, rate, tried) * (1 + 1e-3 * std::abs(wrapped(tried - wanted)));
-        if (cost < least) {
-            least = cost;
-            phase = tried;
+    for (int alias = 0; alias < divide_up(d_power, d_sizes.symmetry); ++alias) {
+        const double tried_rate = (line.rate + 2 * pi * alternating(alias)) / d_power;
+        for (int turn = 0;
+             turn < d_power && (alias == 0 || std::abs(tried_rate) < layout::widest_rate); ++turn) {
+            const double tried = (line.phase - d_line_phase + 2 * pi * turn) / d_power;
+            const double cost =
+                distance(rows, tried_rate, tried) * (1 + 1e-3 * std::abs(wrapped(tried - wanted)));
+            if (cost < least) {
+                least = cost;
+                phase = tried;
+                rate = tried_rate;
+            }
         }
     }
+    // So does the symmetry itself, unless the spectrum shows where the carrier lies.
+    const double other = rate - std::copysign(2 * pi / d_sizes.symmetry, rate);
+    if (d_sizes.phases == 2 && std::abs(other) < layout::widest_rate && model.whitener.empty())
+        if (const double centre = band_centre(d_sizes, model);
+            std::abs(other - centre) < std::abs(rate - centre))
+            rate = other;
 }
 
 //! Pilots give a far clearer line than the symbols of a large constellation do, if it may be an

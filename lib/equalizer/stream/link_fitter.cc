@@ -232,6 +232,8 @@ link_fitter::result link_fitter::run_doubted(const sample_view& view,
         signal.frames.back().start + d_sizes.frame.known.back() > signal.row + done.rows;
     const bool noisier =
         found.evidence > standing::good &&
+        (model.slipperiness() < 1 ||
+         before.model.slipperiness() > 1) && // else a retune, more likely
         (signal.is_young() || model.noise_var < most_noise_rise * before.model.noise_var) &&
         holds(model.noise_var);
     const bool plausible =
