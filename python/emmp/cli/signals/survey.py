@@ -115,7 +115,7 @@ class Survey:
             joined = self._signal(cells, whole, rates, 4 * HELD)
         else:
             wider = whole._replace(bandwidth=min(1, NOTCHED * whole.bandwidth))
-            rate = self._symbol_rate(cells, wider, rates)
+            rate = self._symbol_rate(cells, wider, rates, int(CYCLES / 4 / wider.bandwidth))
             if not rate or rate < 0.9 * first.bandwidth:
                 return signals
             joined = self._described(cells, whole, rate)
@@ -180,7 +180,7 @@ class Survey:
             if bursts := self._bursts(cells, band, HELD // 2):
                 band = bands.zoomed(band, bursts[0], cells.bin_width)
                 is_tone = band.is_line and is_tone
-        rate = None if is_tone else self._symbol_rate(cells, band, rates, most)
+        rate = None if is_tone else self._symbol_rate(cells, band, rates, most, most >= HELD // 2)
         return self._described(cells, band, rate)._replace(is_tone=is_tone)
 
     def _described(self, cells: Cells, band: Band, rate: float | None) -> Signal:
@@ -193,10 +193,12 @@ class Survey:
                       float(decibels(band.power / (band.noise * band.bandwidth))), spans, rate)
 
     def _symbol_rate(self, cells: Cells, band: Band, rates: Range | None,
-                     most: int = HELD) -> float | None:
+                     most: int = HELD, is_strong: bool = True) -> float | None:
         bursts = self._bursts(cells, band, min(int(CYCLES / band.bandwidth), most))
         channel = Channel(bursts, band.frequency, band.bandwidth, band.noise)
-        return channel.oqpsk_rate(rates) if self._is_oqpsk else channel.symbol_rate(rates)
+        if self._is_oqpsk:
+            return channel.oqpsk_rate(rates)
+        return channel.symbol_rate(rates) or (channel.hidden_rate(rates) if is_strong else None)
 
     def _bursts(self, cells: Cells, band: Band, most: int) -> list[np.ndarray]:
         """The longest, up to `most` samples of them."""

@@ -3,6 +3,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ TONE = 20  # times the median of the bins around
 WHITENING_BINS = 64  # across the band
 DWELL_CYCLES, DWELLS = 1.5, 0.2  # of the bandwidth; the correlation from which it is FSK
 PAIR_CYCLES = (0, 0.5, 1, 2)  # of the bandwidth: the lags of the products that hold a pair
+PAIR_LENGTH = 8192  # the same: in a longer burst, the carrier's drift would smear them
 OFF_CENTRE = 0.15  # of a pair's distance, at most
 ECHO_CYCLES = 5  # of the bandwidth: the longest lag at which products are formed
 FADE_CYCLES, MOST_FADES = 1500, 12  # the same: how long a fading line keeps its phase; how many
@@ -120,6 +122,7 @@ def dwelling(bursts: Sequence[np.ndarray], width: float) -> float:
 def line_pair(bursts: Sequence[np.ndarray], width: float, low: float, high: float) -> float | None:
     """The square of MSK or of offset QPSK has two lines, one bit rate apart. Echoes or the pulse
     may cancel one, so products at several lags are summed."""
+    bursts = [burst[:round(PAIR_LENGTH / width)] for burst in bursts]
     size = fast_size(PADDING * max(map(len, bursts)))
     power = np.fft.fftshift(sum(
         squared(np.fft.fft(burst * np.roll(burst, round(cycles / width)), size))
@@ -129,7 +132,7 @@ def line_pair(bursts: Sequence[np.ndarray], width: float, low: float, high: floa
     lower = int(np.argmax(levels[:size // 2]))
     upper = size // 2 + int(np.argmax(levels[size // 2:]))
     rate = (peak_at(power, upper) - peak_at(power, lower)) / size
-    is_clear = levels[[lower, upper]].min() > chance_level(1, SIGMAS - 1)
+    is_clear = levels[[lower, upper]].min() > chance_level(1, SIGMAS)
     is_centred = abs(lower + upper - size) < 2 * OFF_CENTRE * (upper - lower)
     return rate if is_clear and is_centred and low < rate < high else None
 
@@ -208,6 +211,10 @@ class Channel:
                           np.sqrt(signal) / (signal + noise))
         return gains * (over_background(squared(spectrum)) < TONE)  # two tones would beat
 
+    @cached_property
+    def _edges(self) -> list[np.ndarray]:
+        return self._filtered(self._band_edge_gains)
+
     def _twice_the_carrier(self, bursts: list[np.ndarray]) -> float:
         """Distortion of real samples puts a line there. 0 if it is out of reach."""
         if not self._is_real or 2 * self._frequency > 1.5 * self._bandwidth:
@@ -220,8 +227,8 @@ class Channel:
         if not self._spectra:
             return None
         low, high = near or (0.1 * self._bandwidth, 1.05 * self._bandwidth)
-        bits = line_pair(self._filtered(self._band_edge_gains), self._bandwidth / self._rate,
-                         2 * low / self._rate, 2 * high / self._rate)
+        bits = line_pair(self._edges, self._bandwidth / self._rate, 2 * low / self._rate,
+                         2 * high / self._rate)
         return bits and bits * self._rate / 2
 
     def symbol_rate(self, near: tuple[float, float] | None = None) -> float | None:
@@ -229,8 +236,8 @@ class Channel:
         if not self._spectra:
             return None
         width = self._bandwidth / self._rate
-        edges = self._filtered(self._band_edge_gains)
-        envelopes = [levelled(squared(burst), round(LEVEL_CYCLES / width)) for burst in edges]
+        envelopes = [levelled(squared(burst), round(LEVEL_CYCLES / width))
+                     for burst in self._edges]
         searches = [(envelopes, 0.3 * width, 1.02 * width)]  # its line needs excess bandwidth
         plain = self._filtered(lambda spectrum: np.ones(1))
         for lag in (1, 4):  # the longer for FSK whose shift is wide beside its rate
@@ -247,10 +254,19 @@ class Channel:
         best = max(filter(None, lines), key=lambda line: line.sigmas, default=None)
         rate = best and best.frequency or line_pair(plain, width,
                                                     *(given or (0.75 * width, 1.25 * width)))
-        if not rate and (staggered := self.oqpsk_rate(near or (0.65 * self._bandwidth,
-                                                               self._bandwidth))):
-            return staggered
-        if not rate and (products := lagged_products(edges, width)):
-            line = strongest_line(products, *(given or (0.5 * width, 1.02 * width)), barred)
-            rate = line and line.frequency
+        return self._per_sample(rate)
+
+    def hidden_rate(self, near: tuple[float, float] | None = None) -> float | None:
+        """Of a linear modulation with no line in its envelope: offset QPSK, or one under echoes."""
+        if rate := self.oqpsk_rate(near or (0.65 * self._bandwidth, self._bandwidth)):
+            return rate
+        width = self._bandwidth / self._rate
+        if not (products := lagged_products(self._edges, width)):
+            return None
+        low, high = near or (0.5 * self._bandwidth, 1.02 * self._bandwidth)
+        line = strongest_line(products, low / self._rate, high / self._rate,
+                              0 if near else self._twice_the_carrier(self._edges))
+        return self._per_sample(line and line.frequency)
+
+    def _per_sample(self, rate: float | None) -> float | None:
         return rate * self._rate if rate and rate * self._rate < 1 else None
