@@ -13,10 +13,10 @@
 namespace gr::emmp::equalizer {
 namespace {
 
-class trial : receiver::listener
+class random_case : receiver::listener
 {
 public:
-    explicit trial(int seed) : d_random(seed), d_name("seed " + std::to_string(seed))
+    explicit random_case(int seed) : d_random(seed), d_name("seed " + std::to_string(seed))
     {
         const int size = one_of({2, 2, 3, 4, 4, 4, 8, 12, 16});
         for (int i = 0; i < size; ++i) {
@@ -184,7 +184,7 @@ class equalizer_random : public CppUnit::TestFixture
         const flush_denormals guard;
         const char* asked = std::getenv("EMMP_TRIALS");
         for (int seed = 0; seed < (asked ? std::stoi(asked) : 60); ++seed) {
-            trial(seed).run();
+            random_case(seed).run();
         }
     }
 };
