@@ -117,6 +117,22 @@ class Equalize(CommandTest):
                   "--training", self.store(PATTERN, "pattern.cf32"))
         self.check_frames(2)
 
+    def test_a_stronger_signal_of_another_kind_is_passed_over(self):
+        wanted = received(8, -0.25)
+        keyed, _ = frequency_shift_keyed(np.random.default_rng(1), len(wanted), 20, 1.3)
+        _, err = self.emmp("equalize", self.store(wanted + 0.2 * keyed), "out", "--constellation",
+                           "qpsk", "--training", self.store(PATTERN, "pattern.cf32"))
+        self.assertIn("weaker one is taken", err)
+        self.check_frames(2)
+
+    def test_one_sample_a_symbol_need_not_be_given(self):
+        samples = np.convolve(SENT.ravel(), [0.9, 0.4j]) + white(SENT.size + 1, 0.01)
+        words = ["out", "--constellation", "qpsk"]
+        self.emmp("equalize", self.store(samples), *words,
+                  "--training", self.store(PATTERN, "pattern.cf32"))
+        self.check_frames(0)
+        self.refused("no signal with a symbol rate", "equalize", self.store(white(20000)), *words)
+
     def test_the_output_is_in_the_frame_of_the_training(self):
         rng = np.random.default_rng(8)
         psk = np.exp(0.25j * np.pi * np.arange(8))

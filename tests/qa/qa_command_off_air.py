@@ -44,10 +44,10 @@ class OffAir(CommandTest):
     def test_hfdl(self):
         pattern = flowgraphs.capture("hfdl-bursts/pattern.cf32")
         data, wrong = np.fromfile(pattern, np.complex64) == 0, 0
-        for name, burst, offset in [("iq_i16-hfdl.iqw", "notch", 0),
-                                    ("rl_i16-hfdl.wav", "multipath", 1435)]:
+        for name, burst, words in [("iq_i16-hfdl.iqw", "notch", ["--offset", 0]),
+                                   ("rl_i16-hfdl.wav", "multipath", [])]:
             self.emmp("equalize", flowgraphs.capture(name), "out", "--constellation", "bpsk",
-                      "--symbol-rate", 1800, "--offset", offset, "--training", pattern)
+                      "--training", pattern, *words)
             symbols, meta = self.sigmf("out")
             [start] = frame_starts(meta)
             sent = np.fromfile(pattern.with_name(f"{burst}.sent.cf32"), np.complex64)

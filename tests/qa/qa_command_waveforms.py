@@ -72,6 +72,8 @@ class Waveforms(CommandTest):
                 symbols, meta = self.equalize("a.wav", "--constellation", name)
                 self.assertAlmostEqual(meta["global"]["core:sample_rate"], 4800, delta=2)
                 self.assertEqual(symbols.dtype, "f4")
+                self.refused("no carrier.*--constellation fsk", "equalize", "a.wav", "other",
+                             "--constellation", "gmsk")
                 scale, sent = np.std(levels), sent[64:-32]
                 self.assertLess(np.mean(abs(aligned(scale * symbols, sent, 64) - sent) > 1), 1e-3)
 
@@ -85,10 +87,12 @@ class Waveforms(CommandTest):
         first, second = (self.store(rows[index], f"{index}.cf32") for index in range(2))
         self.assertGreater(self.trained_ser(link, first, "--constellation", "qpsk"), 3e-3)
         self.check_trained(link, first, "--constellation", "qpsk", "--antenna", second)
-        blind, _ = self.equalize(self.write("all.npy", npy(rows.T)), "--constellation", "qpsk",
-                                 "--channel", 0, *(f"--antenna={index}" for index in (1, 2, 3)))
+        blind, meta = self.equalize(self.write("all.npy", npy(rows.T)), "--constellation", "qpsk",
+                                    "--channel", 0, *(f"--antenna={each}" for each in (1, 2, 3)))
         sent = symbols[32:-32]
         self.assertLess(np.mean(abs(aligned(blind, sent, 48) - sent) > 0.7), 1e-3)
+        self.assertEqual({len(note["emmp:chan_taps"]) for note in meta["annotations"]
+                          if "emmp:chan_taps" in note}, {4 * 7 * 2})  # antennas, symbols, phases
 
     def test_refusals(self):
         start = ["equalize", self.store(white(1000), "a.cfile"), "out", "--sps", 4]

@@ -3,6 +3,7 @@
 
 import argparse
 import os
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,16 +17,12 @@ from .flow import Flows
 from .outputs import Outputs
 from .recording import Recording
 from .symbol_files import read_training
-from .trial import Trial
-from .tuning import Tuning, tune
+from .trial import Trial, first_that_locks
 from .windows import TRAINING_TAG, Window, windows_of
 from .writers import writer_for
 
 MOST_ANTENNAS = 4
 GSM_BURST = 148  # symbols
-# In symbol rates. A tilted channel can move a spectrum's centre by more than the 0.08 from which
-# the equalizer pulls a carrier in.
-RETUNES = (0, 0.12, -0.12, 0.24, -0.24)
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -123,12 +120,20 @@ def equalized(flows: Flows, recordings: list[Recording], baseband: Baseband,
     symbol = np.float32 if constellation.is_real else np.complex64
     outputs = [(rows, (np.float32, (constellation.bits,))), ((equalizer, 2), symbol),
                (equalizer, symbol)]
+    per_symbol = baseband.taps_per_symbol
+    places = np.arange(equalizer.num_taps() * per_symbol) * baseband.sps / per_symbol
     for window in windows_of(flows.run_graph([*paths, [(equalizer, 1), rows]], outputs)):
         if "chan_taps" in window.values:  # they come at the input's rate
-            taps = window.values["chan_taps"]
-            places = np.arange(0, len(taps) - 0.5, baseband.sps / baseband.taps_per_symbol)
-            window.values["chan_taps"] = np.interp(places, range(len(taps)), taps)
+            window.values["chan_taps"] = np.concatenate([
+                np.interp(places, range(len(taps)), taps)
+                for taps in np.reshape(window.values["chan_taps"], (len(recordings), -1))])
         yield window
+
+
+def in_our_words(advice: str) -> str:
+    """The block's, which names its own parameters."""
+    advice = re.sub(r", or tags more than.*", "", advice.removeprefix("unlocked: "))
+    return re.sub(r"sps \(\S+\)", "symbol rate", advice).replace("num_taps", "--taps")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -141,28 +146,22 @@ def run(args: argparse.Namespace) -> int:
     recording, constellation = recordings[0], constellation_named(args.constellation)
     constellation = constellation._replace(waveform=args.waveform or constellation.waveform)
     settings = settings_for(args, constellation)
-    tuning = tune(recording, args, constellation)
-    settings["sps"] = Baseband(tuning, constellation.is_real).sps
-
-    def trial(tuning: Tuning) -> Trial:
-        return Trial(recordings, tuning, Baseband(tuning, constellation.is_real),
-                     len(settings["training"]))
-
-    if tuning.signal and not constellation.is_real:
-        tunings = (tuning.moved(step) for step in RETUNES)
-        tuning = next((each for each in tunings if trial(each).locks(constellation, settings)),
-                      tuning)
+    tuning = first_that_locks(recordings, args, constellation, settings)
     baseband = Baseband(tuning, constellation.is_real)
+    settings["sps"] = baseband.sps
+
+    def trial() -> Trial:
+        return Trial(recordings, tuning, baseband, len(settings["training"]))
 
     angle = 0.0 if args.training else None
     if args.training and settings["waveform"] == "linear" and not constellation.is_real:
-        angle = trial(tuning).data_angle(constellation, settings)
+        angle = trial().data_angle(constellation, settings)
         constellation = constellation.turned(angle)
     equalizer = (emmp.equalizer_ff if constellation.is_real else emmp.equalizer_cc)(
         constellation.for_blocks(), training_tag=TRAINING_TAG, antennas=len(recordings), **settings)
     equalizer.set_log_level("error")  # its advice is for a flowgraph's author
 
-    outcome = symbols.Outcome()
+    outcome = symbols.Outcome(args.llr_scale)
     inputs = [path for each in recordings for path in each.source.paths()]
     with Outputs([*inputs, args.training or "", args.constellation,
                   args.header_constellation or ""]) as outputs:
@@ -196,11 +195,11 @@ def run(args: argparse.Namespace) -> int:
             plots.draw_outcome(picture, recording.name, outcome, constellation,
                                recording.rate and recording.rate / tuning.sps)
     report.show(recording.name, symbols.result_rows(outcome, recording, tuning, angle,
-                                                    not constellation.is_real))
+                                                    not constellation.is_real, len(recordings)))
     if not outcome.locked:
-        causes = [] if recording.is_pipe else trial(tuning).complaints(constellation, settings)
+        causes = [] if recording.is_pipe else trial().complaints(constellation, settings)
         console.warn("the equalizer never locked; " + (
-            causes[-1].removeprefix("unlocked: ") if causes
+            in_our_words(causes[-1]) if causes
             else "check --constellation, --offset, the symbol rate"
             + (" and --training" if args.training else "")))
     return 0

@@ -18,10 +18,17 @@ MOST_KEPT = 8192
 MEANS = ("snr_db", "expected_ser", "freq_offset", "clock_offset_ppm")
 
 
+def error_chances(llrs: np.ndarray, scale: float) -> np.ndarray:
+    """Of each bit that has an LLR, which `scale` has multiplied."""
+    odds = np.exp(-np.abs(llrs[llrs != 0], dtype=float) / scale)
+    return odds / (1 + odds)
+
+
 class Outcome:
     """Takes windows of three streams: LLRs, undecided symbols and soft symbols."""
 
-    def __init__(self) -> None:
+    def __init__(self, llr_scale: float) -> None:
+        self._llr_scale, self.bits, self.wrong_bits = llr_scale, 0, 0.0
         self.symbols = self.frames = self.locked = 0
         self.statuses: Counter[str] = Counter()
         self.best: Window | None = None  # by SNR
@@ -48,6 +55,8 @@ class Outcome:
         while len(self.undecided) > MOST_KEPT:
             self.undecided, self._stride = self.undecided[::2], 2 * self._stride
         self.locked += len(symbols)
+        chances = error_chances(window.streams[0], self._llr_scale)
+        self.bits, self.wrong_bits = self.bits + len(chances), self.wrong_bits + chances.sum()
         for key in MEANS:
             self._sums[key] += len(symbols) * values.get(key, 0)
         if self.best is None or values["snr_db"] > self.best.values["snr_db"]:
@@ -64,7 +73,7 @@ def link_text(sps: float, offset: float | None, rate: float | None) -> str:
 
 
 def result_rows(outcome: Outcome, recording: Recording, tuning: Tuning, angle: float | None,
-                has_carrier: bool) -> list[tuple[str, str]]:
+                has_carrier: bool, antennas: int) -> list[tuple[str, str]]:
     """`angle` is that of the data in the training's frame; None if blind."""
     rate, offset = recording.rate, None if tuning.is_baseband else tuning.offset
     origin = " and ".join(tuning.measured) + " measured" if tuning.measured else "as given"
@@ -77,13 +86,14 @@ def result_rows(outcome: Outcome, recording: Recording, tuning: Tuning, angle: f
         return rows
     if has_carrier:
         offset = tuning.offset + outcome.mean("freq_offset") / (2 * math.pi * tuning.sps)
-    taps = np.abs(outcome.best.values["chan_taps"])
+    taps = np.abs(outcome.best.values["chan_taps"]).reshape(antennas, -1)
+    channels = [" ".join(f"{tap:.2f}" for tap in row) for row in taps / taps.max()]
     return rows + [
         ("followed", link_text(tuning.sps / (1 + 1e-6 * outcome.mean("clock_offset_ppm")), offset,
                                rate) + ", in the mean"),
         *([("data", f"turned by {math.degrees(angle):+.1f} degrees, to the training's frame")]
           if angle else []),
         ("SNR", f"{outcome.mean('snr_db'):.1f} dB"),
-        ("errors", f"{outcome.mean('expected_ser'):.2g} of the locked symbols, as expected_ser "
-         "forecasts"),
-        ("channel", " ".join(f"{tap:.2f}" for tap in taps / taps.max()) + " (best window)")]
+        ("errors", f"{outcome.wrong_bits / outcome.bits:.2g} of the locked bits, by their LLRs; "
+         f"expected_ser {outcome.mean('expected_ser'):.2g}"),
+        ("channel", channels[0] + " (best window)"), *(("", text) for text in channels[1:])]

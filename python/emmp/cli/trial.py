@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs the equalizer on the best stretch of a recording, to settle what the whole is run with."""
 
+import argparse
+import itertools
 import math
 import warnings
 from typing import Any, NamedTuple
@@ -8,12 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from gnuradio import emmp
 
+from . import console
 from .baseband import Baseband
 from .constellations import Constellation, error_power
 from .flow import Flows, Piece
 from .recording import Recording
 from .spectra import squared
-from .tuning import Tuning
+from .symbols import error_chances
+from .tuning import NoSymbolRate, Tuning, tunings_of
 from .windows import USABLE
 
 SYMBOLS, FRAMES = 16384, 3  # it holds at least that many of each, if the recording does
@@ -23,7 +27,10 @@ NEAR = 10  # symbols to each side of the step
 STEPS = 8  # angles tried over the turn that leaves a constellation as it is
 PREFERENCE = 1.2  # for a usual angle: its score may fall short of the best by this factor
 SAME_ANGLE = 0.02  # radians
-LOCKED_SER = 0.1  # with more, it may have fitted noise on a wrong carrier
+# In symbol rates. A tilted channel can move a spectrum's centre by more than the 0.08 from which
+# the equalizer pulls a carrier in.
+RETUNES = (0, 0.12, -0.12, 0.24, -0.24)
+LOCKED_BER = 0.08  # with more, it may have fitted noise on a wrong carrier
 CLEAR = 0.5  # of the error of symbols that lie anywhere; with more, a dense grid fits by chance
 ON_POINTS = 1e-3  # the mean squared error of a training that lies on the points
 
@@ -86,8 +93,10 @@ class Trial:
         return result, [str(note.message) for note in notes]
 
     def locks(self, constellation: Constellation, settings: dict[str, Any]) -> bool:
-        return any(estimate["em_status"] in USABLE and estimate["expected_ser"] < LOCKED_SER
-                   for estimate in self._run(constellation, settings)[0].estimates)
+        result = self._run(constellation, settings)[0]
+        chances = error_chances(result.llrs, settings["llr_scale"])
+        return (any(estimate["em_status"] in USABLE for estimate in result.estimates)
+                and chances.sum() < LOCKED_BER * len(chances))
 
     def complaints(self, constellation: Constellation, settings: dict[str, Any]) -> list[str]:
         """What the equalizer takes for the likely causes of a failure."""
@@ -142,3 +151,31 @@ class Trial:
         measured = wrapped(best.angle + best.error, period)
         return next((angle for angle in usual if abs(wrapped(angle - measured, period))
                      < best.tolerance), measured)
+
+
+def first_that_locks(recordings: list[Recording], args: argparse.Namespace,
+                     constellation: Constellation, settings: dict[str, Any]) -> Tuning:
+    """Of the signals in the recording; or the strongest, if none does."""
+    def locks(tuning: Tuning) -> bool:
+        baseband = Baseband(tuning, constellation.is_real)
+        return Trial(recordings, tuning, baseband, len(settings["training"])).locks(
+            constellation, {**settings, "sps": baseband.sps})
+
+    try:
+        tunings = tunings_of(recordings[0], args, constellation)
+    except NoSymbolRate as lack:
+        as_symbols = Tuning(1, 0, measured=("rate",))
+        is_linear = constellation.waveform == "linear" and not constellation.is_real
+        if lack.may_fill_band and is_linear and locks(as_symbols):
+            return as_symbols
+        raise
+    steps = RETUNES[:1] if constellation.is_real else RETUNES
+    if tunings[0].signal is None or len(tunings) * len(steps) == 1:
+        return tunings[0]
+    for rank, step in itertools.product(range(len(tunings)), steps):
+        if locks(tuning := tunings[rank].moved(step)):
+            if rank:
+                console.warn("the equalizer does not lock on the strongest signal, so a weaker "
+                             "one is taken; --offset picks another")
+            return tuning
+    return tunings[0]
