@@ -12,12 +12,14 @@
 
 #include <cppunit/extensions/HelperMacros.h>
 
-#include <atomic>
 #include <set>
 #include <thread>
 
 namespace gr::emmp {
 namespace {
+
+constexpr int turns = 28;
+constexpr int samples_a_turn = 1500; // at least: enough for an estimate at any of the settings
 
 //! Changes each shared setting, and returns whether the getters then agree.
 bool set_and_get(estimator& block, int turn)
@@ -54,11 +56,11 @@ class estimator_threads : public CppUnit::TestFixture
     void setters_race_with_the_stream()
     {
         estimator_cases cases(false);
-        const auto drawn = cases.signal(cases.polynomial(2), true, 150000, 0.5);
+        const auto drawn = cases.signal(cases.polynomial(2), true, 5000, 0.5);
         const std::vector<gr_complex> samples(drawn.begin(), drawn.end());
 
         const auto top = make_top_block("setters");
-        const auto source = blocks::vector_source_c::make(samples);
+        const auto source = blocks::vector_source_c::make(samples, true);
         const auto ar = ar_estimator_cc::make(2, 256);
         const auto blind = channel_estimator_cc::make(2, 256);
         const auto known = channel_estimator_cc::make(2, 256, 0, true);
@@ -74,36 +76,40 @@ class estimator_threads : public CppUnit::TestFixture
         top->connect(source, 0, cancel, 1);
         top->connect(cancel, 0, cancelled, 0);
 
-        std::atomic<bool> running{true};
         int wrong_answers = 0;
-        std::thread setter([&] {
-            for (int turn = 1; running; ++turn) {
-                const int size = 1 + turn % 5;
-                ar->set_order(size);
-                blind->set_num_taps(size);
-                blind->set_noise_var(0.1 * size);
-                known->set_num_taps(size);
-                known->set_ar_order(turn % 3);
-                known->set_max_delay(turn % 2 * 50);
-                cancel->set_num_taps(size);
-                cancel->set_nonlinear(turn % 3 == 0);
-                cancel->set_max_delay(turn % 2 * 50);
-                cancel->set_tag_prefix(turn % 2 ? "c_" : "d_");
-                wrong_answers += !set_and_get(*ar, turn) || !set_and_get(*blind, turn + 1) ||
-                                 !set_and_get(*known, turn + 2) || ar->order() != size ||
-                                 blind->num_taps() != size || blind->noise_var() != 0.1 * size ||
-                                 known->num_taps() != size || known->ar_order() != turn % 3 ||
+        top->start(256);
+        for (int turn = 1; turn <= turns; ++turn) {
+            const int size = 1 + turn % 5;
+            ar->set_order(size);
+            blind->set_num_taps(size);
+            blind->set_noise_var(0.1 * size);
+            known->set_num_taps(size);
+            known->set_ar_order(turn % 3);
+            known->set_max_delay(turn % 2 * 50);
+            cancel->set_num_taps(size);
+            cancel->set_nonlinear(turn % 3 == 0);
+            cancel->set_max_delay(turn % 2 * 50);
+            cancel->set_tag_prefix(turn % 2 ? "c_" : "d_");
+            wrong_answers += !set_and_get(*ar, turn) + !set_and_get(*blind, turn + 1) +
+                             !set_and_get(*known, turn + 2);
+            const uint64_t enough = known->nitems_written(0) + samples_a_turn;
+            do {
+                wrong_answers += ar->order() != size || blind->num_taps() != size ||
+                                 blind->noise_var() != 0.1 * size || known->num_taps() != size ||
+                                 known->ar_order() != turn % 3 ||
                                  known->max_delay() != turn % 2 * 50 || cancel->num_taps() != size;
                 std::this_thread::sleep_for(std::chrono::microseconds(200));
-            }
-        });
-        top->run();
-        running = false;
-        setter.join();
+            } while (known->nitems_written(0) < enough);
+        }
+        source->set_repeat(false);
+        top->wait();
 
         CPPUNIT_ASSERT_EQUAL(0, wrong_answers);
-        CPPUNIT_ASSERT(sink->data() == samples);
-        CPPUNIT_ASSERT_EQUAL(samples.size(), cancelled->data().size());
+        std::vector<gr_complex> played;
+        while (played.size() < source->nitems_written(0))
+            played.insert(played.end(), samples.begin(), samples.end());
+        CPPUNIT_ASSERT(sink->data() == played);
+        CPPUNIT_ASSERT_EQUAL(played.size(), cancelled->data().size());
         std::set<size_t> lengths;
         for (const tag_t& tag : sink->tags())
             if (pmt::is_c32vector(tag.value))

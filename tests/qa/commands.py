@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs the emmp command as a user does."""
 
+import contextlib
 import json
 import subprocess
 import sys
@@ -31,6 +32,20 @@ def narrowband(count, hertz, width, level_db, seed=2):
 def frame_starts(meta):
     return [note["core:sample_start"] for note in meta["annotations"]
             if note["core:label"] == "frame"]
+
+
+def wait_until_idle(process):
+    """Until none of its threads has wanted a core for some time, however busy the machine is."""
+    def is_running(thread):
+        with contextlib.suppress(OSError):  # it has ended
+            return (thread / "stat").read_text().rpartition(") ")[2][0] in "RD"
+
+    deadline, quiet_polls = time.monotonic() + 300, 0
+    while quiet_polls < 15:
+        assert time.monotonic() < deadline, "the command never came to rest"
+        threads = Path(f"/proc/{process.pid}/task").iterdir()
+        quiet_polls = 0 if any(map(is_running, threads)) else quiet_polls + 1
+        time.sleep(0.013)
 
 
 class CommandTest(FolderTest):
@@ -80,7 +95,7 @@ class CommandTest(FolderTest):
         """Signals a process that has read `samples` from a pipe, which then stays open and idle."""
         process.stdin.write(np.asarray(samples, np.complex64).tobytes())
         process.stdin.flush()
-        time.sleep(0.3)
+        wait_until_idle(process)
         process.send_signal(number)
         process.wait(60)
         return self.finish(process, 128 + number)

@@ -50,8 +50,9 @@ class Cluster(CommandTest):
             client.wait_for_workers(2, 120)
             [lost] = [key for key, worker in client.scheduler_info()["workers"].items()
                       if worker["name"] == "lost"]
+            os.killpg(workers[0].pid, signal.SIGSTOP)  # so that it cannot finish its files in time
             process = self.start(*words, "--cluster", address)
-            self.wait_for(lambda: client.call_stack().get(lost))  # in the midst of a file
+            self.wait_for(lambda: client.processing()[lost])
             os.killpg(workers[0].pid, signal.SIGKILL)
             self.assertEqual(self.finish(process, 1), alone)
 
