@@ -13,10 +13,11 @@ stage_clang() {
 stage_conda() {
     local prefix=$PWD/build-conda/gnuradio tool=${MAMBA_EXE:-micromamba}
     if ! command -v "$tool" >/dev/null; then
-        echo "this stage needs micromamba on PATH" >&2
+        echo "the conda stage needs micromamba, on PATH or in MAMBA_EXE, and there is none;" \
+            "to go without, name the other stages" >&2
         return 1
     fi
-    if [[ ! -d $prefix/conda-meta ]]; then
+    if [[ ! -x $prefix/bin/gnuradio-config-info ]]; then
         "$tool" create --yes --quiet --prefix "$prefix" --override-channels --channel conda-forge \
             gnuradio=3.10.12 'qwt=6.3.0=*_0' || return
     fi

@@ -31,6 +31,13 @@ emmp_add_room(blocks emmp_equalizer emmp_capture gnuradio::gnuradio-runtime gnur
 # Most of the time to compile these goes to the same Eigen and GNU Radio templates in every file.
 set_target_properties(emmp_engine emmp_blocks PROPERTIES
     UNITY_BUILD ${EMMP_UNITY} UNITY_BUILD_BATCH_SIZE 0)
+# In these, with their many short files, a third of it goes to the standard library's headers.
+if(EMMP_UNITY)
+    foreach(room estimators equalizer capture)
+        target_precompile_headers(emmp_${room} PRIVATE <algorithm> <complex> <functional> <map>
+                                  <memory> <numeric> <optional> <sstream> <vector>)
+    endforeach()
+endif()
 
 add_library(gnuradio-emmp SHARED $<TARGET_OBJECTS:emmp_engine> $<TARGET_OBJECTS:emmp_kernels>
                                  $<TARGET_OBJECTS:emmp_blocks>)

@@ -12,7 +12,12 @@ file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(emmp_python NO_EXTRAS ${bindings})
 target_link_libraries(emmp_python PRIVATE gnuradio-emmp emmp_math)
 target_compile_definitions(emmp_python PRIVATE ${emmp_pybind11_definitions})
-target_compile_options(emmp_python PRIVATE -O1) # glue only; a third of the compile time
+# Glue only, which is slow to optimise, and more so with a sanitizer's checks in it.
+if(EMMP_SANITIZE)
+    target_compile_options(emmp_python PRIVATE -O0)
+else()
+    target_compile_options(emmp_python PRIVATE -O1)
+endif()
 set_source_files_properties(bindings/spectra.cc PROPERTIES COMPILE_OPTIONS -O3) # has inner loops
 set_target_properties(emmp_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package}
                       UNITY_BUILD ${EMMP_UNITY} UNITY_BUILD_BATCH_SIZE 0)

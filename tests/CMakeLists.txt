@@ -41,3 +41,7 @@ foreach(source ${qa_tests})
     add_test(NAME ${name} COMMAND ${PYTHON_EXECUTABLE} ${source} -v)
     set_tests_properties(${name} PROPERTIES TIMEOUT ${timeout} ENVIRONMENT "${qa_environment}")
 endforeach()
+
+# The longest start first, so that none is left to run alone at the end.
+set_tests_properties(test_equalizer_random qa_examples qa_command_analyze qa_command_equalize
+                     qa_docs qa_estimator_streams qa_filter_streams PROPERTIES COST 100)

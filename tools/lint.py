@@ -4,6 +4,7 @@
 import argparse
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -22,13 +23,21 @@ def tracked(*patterns: str) -> List[str]:
     return [name for name in listing.split("\0") if (ROOT / name).is_file()]
 
 
+def tidy_options(command: str) -> List[str]:
+    """Less the precompiled header, so that a missing #include shows here."""
+    words = shlex.split(re.sub(r" (-Xclang )?-include(-pch)? (-Xclang )?\S*cmake_pch\S*", "",
+                               command))
+    return [word for word in words[1:words.index("-o")] if word not in GCC_ONLY]
+
+
 def tidy_units(build: Path) -> Dict[str, List[str]]:
     """The compiler's options for each translation unit. A group of EMMP_UNITY counts as one."""
     units = {}
     grouped = ""
     for entry in json.loads((build / "compile_commands.json").read_text()):
-        words = shlex.split(entry["command"])
-        units[entry["file"]] = [word for word in words[1:words.index("-o")] if word not in GCC_ONLY]
+        if "cmake_pch" in entry["file"]:
+            continue
+        units[entry["file"]] = tidy_options(entry["command"])
         if ROOT / "lib" not in Path(entry["file"]).parents:
             grouped += Path(entry["file"]).read_text()
     # What CMake does not build, such as the fuzzers.
