@@ -196,9 +196,14 @@ void modulus_equalizer::keep_real_axis()
 double modulus_equalizer::converge(int start)
 {
     set_start(start, d_branch);
-    descend(first_rounds);
-    centre();
-    const double kurtosis = descend(last_rounds);
+    double kurtosis = equalize();
+    // Samples that need no equalizer get none: it could make a tone of unscrambled data.
+    constexpr double as_sent = 0.9;
+    if (start > 0 || d_sizes.branches > 1 || kurtosis > as_sent * d_kurtosis) {
+        descend(first_rounds);
+        centre();
+        kurtosis = descend(last_rounds);
+    }
     if (d_sizes.shape.rows_per_symbol == 2)
         keep_real_axis();
     const double by_chance =

@@ -104,6 +104,25 @@ bool is_silent(segment& rows, const link_model& model, int first, int end)
     return total > 0;
 }
 
+std::optional<bool> data_are_foreign(segment& rows, const link_model& model, int count)
+{
+    // So few rows have this share of the noise less than once in 1e4 times.
+    constexpr int fewest_rows = 20;
+    constexpr double least_share = 0.35, doubtful_error = 0.02;
+    if (sum(rows.error.data(), count) < doubtful_error * count)
+        return false;
+    double misfit = 0;
+    int clean = 0;
+    for (int k = 0, run = 0; k < count; ++k) {
+        run = rows.known[k] == unknown_symbol ? 0 : run + 1;
+        misfit += run > rows.sizes.memory ? rows.misfit[k] : 0;
+        clean += run > rows.sizes.memory ? 1 : 0;
+    }
+    if (clean < fewest_rows || count < clean + fewest_rows)
+        return std::nullopt;
+    return misfit < least_share * clean * rows.sizes.branches * model.noise_share * model.noise_var;
+}
+
 double typical_misfit(segment& rows, const link_model& model, int first, int end)
 {
     const double dimensions = rows.sizes.branches * model.noise_share;

@@ -5,6 +5,8 @@
 
 #include "equalizer/model/segment.h"
 
+#include <optional>
+
 namespace gr::emmp::equalizer {
 
 //! The row, from `first` towards `last` (which may lie before it, and is not looked at), at which
@@ -25,5 +27,10 @@ bool is_silent(segment& rows, const link_model& model, int first, int end);
 
 //! The noise variance that the residual of the rows [first, end) shows, impulses aside.
 double typical_misfit(segment& rows, const link_model& model, int first, int end);
+
+//! Whether the data in the first `count` rows are in doubt, and leave far more misfit than the
+//! known symbols among them do, as those of another constellation would. Nothing if either are too
+//! few.
+std::optional<bool> data_are_foreign(segment& rows, const link_model& model, int count);
 
 } // namespace gr::emmp::equalizer

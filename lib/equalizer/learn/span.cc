@@ -44,9 +44,9 @@ int span_learner::best(const link_model& model, const cfloat* taps, int length)
 
 int span_learner::best_shift(segment& rows, const link_model& model, int reach)
 {
-    constexpr int enough_rows = 512;
-    constexpr double chance = 7;          // times its noise that a tap's energy must be, to count
-    constexpr double worth_moving = 0.02; // of the noise
+    const int enough_rows = rows.moving ? 512 : 2048;
+    constexpr double chance = 7;           // times its noise that a tap's energy must be, to count
+    constexpr double worth_moving = 0.008; // of the noise
     const int span = d_sizes.span(), length = span + 2 * reach;
     const int count = std::min(rows.rows, enough_rows), first = rows.rows - count;
     const knot& middle = rows.knot_at(first + count / 2);

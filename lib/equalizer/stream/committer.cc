@@ -110,9 +110,10 @@ void committer::refresh(const link& signal)
         return;
     std::copy_n(model.taps(), d_taps.size(), d_taps.begin());
     // A rate that chance explains would only tilt the phase.
+    constexpr double chance_deviations = 3;
     const trend::covariance& spread = model.carrier.spread;
     const double rate = model.carrier.slope[0], offset = rate - d_sizes.shape.rotation;
-    const double tilt = squared(offset) < 4 * spread.slope ? offset : 0;
+    const double tilt = squared(offset) < squared(chance_deviations) * spread.slope ? offset : 0;
     for (output_queue::piece& each : d_output.pieces()) {
         if (each.link != signal.id ||
             (each.row > 0 && (each.first - d_output.hop_start) % d_sizes.hop != 0))
@@ -184,8 +185,7 @@ void committer::commit(link& signal, int count, const fit_summary& summary, bool
     else
         model.advance(d_sizes, count);
     signal.row += count;
-    if (signal.row < 2 * int64_t{d_sizes.given.window})
-        refresh(signal);
+    refresh(signal);
 }
 
 } // namespace gr::emmp::equalizer

@@ -9,7 +9,8 @@ namespace gr::emmp::equalizer {
 
 //! The samples a symbol that some samples seem to have, if they are oversampled: their steps then
 //! swell and shrink at the symbol rate.
-std::optional<double> find_oversampling(const cfloat* samples, int count);
+//! `clean` says that they are being equalized with next to no error.
+std::optional<double> find_oversampling(const cfloat* samples, int count, bool clean);
 
 //! What the equalizer has seen of a signal that it could not lock to.
 struct symptoms {

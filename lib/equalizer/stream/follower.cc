@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/stream/follower.h"
 
+#include "equalizer/core/change_point.h"
 #include "equalizer/core/edges.h"
 
 #include <climits>
@@ -79,7 +80,10 @@ void follower::commit(link& signal, int count, const fitted& result, bool supers
                         std::count(known, known + count, unknown_symbol) >= least_data);
     if (holds && (result.evidence > 0 || (d_framer && d_framer->confirmed)))
         signal.confirmed = signal.row + count;
-    d_committer.commit(signal, count, result.summary, holds);
+    if (d_framer)
+        signal.foreign =
+            data_are_foreign(d_work.rows, signal.model, count).value_or(signal.foreign);
+    d_committer.commit(signal, count, result.summary, holds && !signal.foreign);
 }
 
 //! If the link ends in this segment, commits its last rows and returns true.

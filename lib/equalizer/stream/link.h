@@ -78,6 +78,7 @@ struct link {
     state stage = state::starting;
     int stalls = 0;            //!< fits in a row that have decided nothing
     bool interpolated = false; //!< its last fit started from frames alone
+    bool foreign = false;      //!< the data after its last frame are not of the constellation
     bool ambiguous = false;    //!< training has yet to tell its rotation
 };
 

@@ -197,11 +197,14 @@ void receiver::diagnose(const sample_view& view, listener& to)
     const em_status status = out.estimates.front().second.status;
     const auto first = std::max<int64_t>(view.begin, std::llround(next_time()));
     constexpr int enough_samples = 512;
+    constexpr double clean_ser = 1e-4, poor_ser = 0.1, fair_snr_db = 10;
     if (!d_sizes.has_clock && !d_rate_checked && status != em_status::no_signal &&
         view.end - first > enough_samples) {
         d_rate_checked = status != em_status::unlocked || d_unlocked > unlocked_patience;
+        const bool clean =
+            status == em_status::converged && out.estimates.front().second.expected_ser < clean_ser;
         if (const auto sps =
-                find_oversampling(view.at(0, first), static_cast<int>(view.end - first))) {
+                find_oversampling(view.at(0, first), static_cast<int>(view.end - first), clean)) {
             d_rate_checked = true;
             to.warn("oversampled", "sps is 1, but the input seems to have " +
                                        to_text(std::round(*sps * 100) / 100) +
@@ -211,6 +214,18 @@ void receiver::diagnose(const sample_view& view, listener& to)
     d_unlocked = status == em_status::unlocked ? d_unlocked + out.count : 0;
     const bool never_locked = view.ended && d_links == d_symptoms.frames && d_bursts.empty() &&
                               d_unlocked == index_of(out.first) + out.count;
+    // Another constellation may look like the right one in deep noise.
+    const estimate<cfloat>& found = out.estimates.front().second;
+    const bool puzzling =
+        found.expected_ser > poor_ser && (d_sizes.frame.empty() || found.snr_db > fair_snr_db);
+    d_poor = puzzling && status != em_status::unlocked ? d_poor + out.count : 0;
+    if (!d_explained && d_poor >= unlocked_patience) {
+        d_explained = true;
+        to.warn(
+            "poor",
+            "over a tenth of the symbols are expected to be wrong; unless the signal is that weak, "
+            "likely causes are a wrong constellation or sps, too few num_taps, or a second signal");
+    }
     // With no mark at all the cause is another, which the caller knows better.
     const bool looked = d_sizes.frame.empty() || d_sizes.given.find_frames || d_symptoms.marks > 0;
     if (!d_explained && looked &&

@@ -101,7 +101,7 @@ private:
     std::vector<int64_t> d_found;
 
     symptoms d_symptoms;
-    int64_t d_unlocked = 0; // positions in a row
+    int64_t d_unlocked = 0, d_poor = 0; // positions in a row
     bool d_explained = false, d_rate_checked = false;
 };
 

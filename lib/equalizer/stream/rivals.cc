@@ -72,8 +72,10 @@ std::optional<acquisition> find_successor(const sample_view& view,
         const bool own = each.kind == verdict::frame;
         if (own && rows.interpolated)
             continue;
-        if (each.row > rows.rows + 3 * margin)
+        if (each.row > rows.rows + 3 * margin) { // the walk went on past where the model failed
+            frames.retract(signal, marks, signal.row + each.row);
             break;
+        }
         mark& candidate = *each.which;
         const bool covered = each.probe_end + (now.failed ? margin : 0) < rows.rows;
         const bool wanted = is_worth_trying(each, covered, signal, now, rows);
