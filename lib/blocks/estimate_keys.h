@@ -14,8 +14,9 @@ struct estimate_keys {
           ar_coeffs(pmt::intern(prefix + "ar_coeffs")),
           ar_innovation_var(pmt::intern(prefix + "ar_innovation_var")),
           noise_var(pmt::intern(prefix + "noise_var")), snr_db(pmt::intern(prefix + "snr_db")),
-          freq_offset(pmt::intern(prefix + "freq_offset")), delay(pmt::intern(prefix + "delay")),
-          dc_offset(pmt::intern(prefix + "dc_offset")),
+          freq_offset(pmt::intern(prefix + "freq_offset")),
+          freq_ambiguity(pmt::intern(prefix + "freq_ambiguity")),
+          delay(pmt::intern(prefix + "delay")), dc_offset(pmt::intern(prefix + "dc_offset")),
           clock_offset_ppm(pmt::intern(prefix + "clock_offset_ppm")),
           cancellation_db(pmt::intern(prefix + "cancellation_db")),
           expected_ser(pmt::intern(prefix + "expected_ser")),
@@ -25,9 +26,9 @@ struct estimate_keys {
     {
     }
 
-    pmt::pmt_t chan_taps, ar_coeffs, ar_innovation_var, noise_var, snr_db, freq_offset, delay,
-        dc_offset, clock_offset_ppm, cancellation_db, expected_ser, log_likelihood, em_iterations,
-        em_status;
+    pmt::pmt_t chan_taps, ar_coeffs, ar_innovation_var, noise_var, snr_db, freq_offset,
+        freq_ambiguity, delay, dc_offset, clock_offset_ppm, cancellation_db, expected_ser,
+        log_likelihood, em_iterations, em_status;
 };
 
 } // namespace gr::emmp

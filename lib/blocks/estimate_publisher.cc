@@ -40,6 +40,7 @@ void estimate_publisher::publish(int64_t position, const estimate<T>& result)
     put_number(&estimate_keys::noise_var, result.noise_var);
     put_number(&estimate_keys::snr_db, result.snr_db);
     put_number(&estimate_keys::freq_offset, result.freq_offset);
+    put_number(&estimate_keys::freq_ambiguity, result.freq_ambiguity);
     if (result.delay)
         put(&estimate_keys::delay, pmt::from_long(*result.delay));
     if (result.dc_offset)

@@ -74,6 +74,12 @@ private:
             const settings& used = d_estimator.settings();
             if (d_lock_watch.is_overdue(found.status, s, used.max_delay))
                 warn_once("unlocked", lock_watch::warning(used.max_delay, used.num_taps));
+            if (found.freq_ambiguity)
+                warn_once("ambiguous",
+                          "the reference is a chirp without a gap, as a Zadoff-Chu sequence that "
+                          "repeats, so other delays fit as well, each at its own carrier (see the "
+                          "tag freq_ambiguity). The nearest carrier is taken. A gap between the "
+                          "periods, or a pseudo-noise sequence, would leave no doubt");
         } catch (const std::exception& error) { // the samples still pass
             warn_once("fit", std::string("a window got no estimate: ") + error.what());
             d_estimator.forget();

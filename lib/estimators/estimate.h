@@ -21,6 +21,7 @@ struct estimate {
     std::optional<double> noise_var;
     std::optional<double> snr_db;
     std::optional<double> freq_offset;
+    std::optional<double> freq_ambiguity;
     std::optional<long> delay;
     std::optional<std::complex<double>> dc_offset;
     std::optional<double> clock_offset_ppm;

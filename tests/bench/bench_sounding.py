@@ -24,7 +24,7 @@ def spread(values, form=".2f"):
 
 
 def offsets():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(10)
     print("20 dB, carrier to 0.3 radians a sample, delay to 8192, DC as strong as the signal.\n"
           "Median (worst) of 25 links, 16 windows each.\n"
           "paths  taps  not locked  error of snr_db  tap error over the bound")
@@ -46,7 +46,7 @@ def offsets():
 
 def clock(total=10**7, period=200000):
     """Both signals repeat, the one that was sent with a period 20 ppm longer or shorter."""
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(11)
     print(f"The same with a clock error of 20 ppm, over {total:.0e} samples; 6 paths, 16 taps.\n"
           "reference  ppm  not locked  snr_db: least, mean, most  ppm found: mean, deviation")
     for name, draw, slip in [("white", signals.white, 4), ("white", signals.white, -4),
@@ -69,22 +69,22 @@ def clock(total=10**7, period=200000):
 
 
 def echoes():
-    rng = np.random.default_rng(2)
-    print("Root-raised-cosine reference at 4 samples a symbol, 16 taps, 20 dB; 50 channels of 8\n"
+    rng = np.random.default_rng(12)
+    print("Root-raised-cosine reference at 4 samples a symbol, 16 taps, 20 dB; 200 channels of 8\n"
           "windows each. The largest false tap over the strongest.\n"
           "paths  max_delay  median (worst)  over 0.2: first windows  later ones")
-    for paths, max_delay in [(2, 0), (3, 0), (4, 0), (3, 1000)]:
+    for paths, max_delay in [(2, 0), (3, 0), (4, 0), (5, 0), (3, 1000)]:
         shares = []
-        for _ in range(50):
+        for _ in range(200):
             link, sent = RadioLink(sparse_channel(rng, 16, paths)), shaped(rng, 8 * WINDOW)
             for each in run(sounder(16, max_delay=max_delay), link.receive(rng, sent), sent,
                             messages=True).messages:
                 taps = abs(each["chan_taps"])
                 false = ~np.isin(each["delay"] + np.arange(16), np.flatnonzero(link.taps))
                 shares.append(taps[false].max() / taps.max())
-        over = np.reshape(shares, (50, 8)) > 0.2
-        print(f"{paths:5}{max_delay:11}{spread(shares):>16}{over[:, 0].sum():19} of 50"
-              f"{over[:, 1:].sum():5} of 350", flush=True)
+        over = np.reshape(shares, (200, 8)) > 0.2
+        print(f"{paths:5}{max_delay:11}{spread(shares):>16}{over[:, 0].sum():18} of 200"
+              f"{over[:, 1:].sum():4} of 1400", flush=True)
 
 
 def speed():

@@ -136,6 +136,14 @@ class Harm(Seeded):
             self.assertLess(errors[1:].max(), -20)
             self.assertLessEqual(abs(self.result.samples).max(), 31)
 
+    def test_a_narrow_wanted_signal_on_the_peak_of_the_interference_stays(self):
+        for radius in 0.9, 0.99:
+            turn = np.exp(1j * self.times)
+            noise = signal.lfilter([1], [1, -radius], self.white()) * turn
+            for wanted in turn, turn * shaped(self.rng, LENGTH, 16):
+                errors = self.error_db(leak(self.rng, noise, 8, 30), noise, 8, wanted)
+                self.assertLess(10 * np.log10(np.mean(10 ** (errors / 10))), -24)
+
     def test_a_slow_reference_with_a_mean_follows_a_step(self):
         slow = 1 + 0.5 * np.cos(0.01 * self.times) + 0j
         stepped = 30 * slow * np.where(self.times < HOP + 1000, 1, 1.5)

@@ -79,6 +79,19 @@ class Offsets(Seeded):
             found = estimates(received, sent, 16, max_delay=400)
             self.assert_locked(found, 20)
             np.testing.assert_allclose(column(found, "freq_offset"), frequency, atol=2e-5)
+            self.assertFalse(any("freq_ambiguity" in each for each in found))
+
+    def test_a_zadoff_chu_sequence_says_which_other_answers_fit(self):
+        for length, root, delay, frequency in [(839, 25, 100, 0.001), (353, 7, 40, 0.2),
+                                               (256, 1, -30, -0.11)]:
+            n = np.arange(length)
+            sent = np.tile(np.exp(-1j * np.pi * root * n * (n + length % 2) / length),
+                           3 * WINDOW // length)
+            link = RadioLink(np.array([1, 0, 0.4j]), delay, frequency)
+            for each in estimates(link.receive(self.rng, sent), sent, 8, max_delay=length):
+                later = delay - each["delay"] - np.argmax(abs(each["chan_taps"]))
+                carrier = each["freq_offset"] + later * each["freq_ambiguity"]
+                self.assertLess(abs(np.angle(np.exp(1j * (carrier - frequency)))), 1e-4)
 
     def test_a_clock_error_is_measured_and_followed(self):
         length = 250000
@@ -225,6 +238,13 @@ class Prior(Seeded):
             self.assert_locked(found, 20, 0.7)
             for taps in abs(column(found, "chan_taps")):
                 self.assertLess(taps[link.taps == 0].max(), 0.2 * taps.max())
+
+    def test_the_first_window_tells_four_close_paths_apart(self):
+        sent = shaped(self.rng, WINDOW)
+        for _ in range(30):
+            link = RadioLink(sparse_channel(self.rng, 16, 4))
+            [taps] = abs(column(estimates(link.receive(self.rng, sent), sent, 16), "chan_taps"))
+            self.assertLess(taps[link.taps == 0].max(), 0.2 * taps.max())
 
     def test_spare_taps_cost_less_than_least_squares(self):
         link = RadioLink(sparse_channel(self.rng, 64, 3))

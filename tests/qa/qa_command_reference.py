@@ -42,6 +42,13 @@ class Analyze(CommandTest):
         self.assertEqual(err, "emmp: wrote a.png\n")
         self.assertGreater((self.folder / "a.png").stat().st_size, 30000)
 
+    def test_a_zadoff_chu_reference_is_said_to_be_ambiguous(self):
+        period = np.exp(-1j * np.pi * 5 * np.arange(1000) ** 2 / 1000)
+        received = RadioLink(np.ones(1), 70).receive(self.rng, np.tile(period, 9))
+        out, _ = self.emmp("analyze", self.store(received, "zc_rx.cf32"), "--rate", "1M",
+                           "--reference", self.store(period, "zc.cf32"))
+        self.assertRegex(out, "ambiguous .* -5000 Hz")
+
     def test_json_has_a_line_for_each_window_of_a_pipe(self):
         lines = self.lines("-", "--format", "cf32", "--reference", self.sent, "--taps", "12",
                            stdin=(self.folder / self.received).read_bytes())

@@ -15,7 +15,8 @@ namespace gr::emmp {
  *
  * With a reference it also learns what lies between two radios, and tags `delay`, `freq_offset`
  * (complex streams only), `clock_offset_ppm` and `dc_offset`. The taps are then those in the middle
- * of the hop. `em_status` is `unlocked` while the reference explains nothing.
+ * of the hop. `em_status` is `unlocked` while the reference explains nothing. If it is a chirp
+ * without a gap, a sample more of delay fits as well with a carrier `freq_ambiguity` higher.
  *
  * Blind, u is taken as white with power 1. That fixes only |H|^2 + noise_var: the taps are the
  * minimum-phase ones, the first real and positive, for the `noise_var` given.

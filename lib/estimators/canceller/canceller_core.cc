@@ -11,6 +11,10 @@ namespace {
 constexpr double distortion_share = 1e-2;
 //! A hop that leaves so much more than the last may hold a jump of the channel.
 constexpr double worth_a_look = 2;
+//! The wanted signal gets an AR model where least squares would take so many times more of it than
+//! of a white one. While it does not, that is looked into only every few hops.
+constexpr double worth_whitening = 2;
+constexpr int hops_between_looks = 16;
 
 template <class T>
 constexpr bool is_real = std::is_same_v<T, float>;
@@ -37,8 +41,10 @@ canceller_core<T>::canceller_core(const canceller_settings& settings)
     : d_settings(settings),
       d_bank(settings.references, settings.branches(), settings.num_taps, settings.hop()),
       d_message(settings.coefficients()), d_solver(d_message.size()), d_own_fit(d_message.size()),
-      d_prior_weight(d_message.size()), d_memory(d_message.size()),
-      d_filter(d_message.size(), settings.hop()), d_input(settings.hop()), d_output(settings.hop())
+      d_prior_weight(d_message.size()),
+      d_whitened(settings.references, settings.branches(), settings.num_taps, settings.hop()),
+      d_memory(d_message.size()), d_filter(d_message.size(), settings.hop()),
+      d_input(settings.hop()), d_output(settings.hop())
 {
     for (int n = 0; n < settings.references; ++n)
         d_references.emplace_back(settings, is_real<T>);
@@ -65,6 +71,7 @@ void canceller_core<T>::forget()
     d_filter.forget();
     d_dc.forget();
     d_noise_var = 0;
+    d_hops_to_look = 0;
     d_locked = false;
 }
 
@@ -140,14 +147,32 @@ int canceller_core<T>::fit(hop_filter::job hop)
             d_bank.subtract(hop.y, {0, hop.count}, d_own_fit, hop.out);
     };
     d_chance.set(hop.y, hop.out, hop.fitted);
+    for (int n = 0; n < d_settings.references; ++n)
+        d_chance.add_reference(d_bank.branch(n * d_settings.branches()));
     const auto is_beyond_chance = [&](double gain, double margin) {
         if (chance_gauge::depends_on_spectra(gain, d_message.size(), margin))
             find_residual();
         return d_chance.is_beaten(gain, d_message.size(), margin);
     };
     const double share = double(count) / d_settings.hop();
-    d_memory.add({d_message, d_own_fit, d_solver, d_noise_var, d_prior_weight, share},
-                 std::cref(is_beyond_chance));
+    bool whitens = false;
+    if (--d_hops_to_look <= 0 || d_noise_var > worth_a_look * last_noise_var) {
+        find_residual();
+        // Taps that leave more than chance can explain have met a limit of the model, as too few
+        // taps are, and least squares then cancels best.
+        whitens =
+            d_chance.crowding() > worth_whitening &&
+            d_whitened.run(d_bank, hop.y, hop.out, hop.fitted, d_prior_weight) &&
+            !is_beyond_chance(
+                (d_message.error(d_whitened.taps) - d_message.error(d_own_fit)) / d_noise_var, 0);
+        d_hops_to_look = whitens ? 0 : hops_between_looks;
+    }
+    using observation = tap_memory::observation;
+    d_memory.add(
+        whitens ? observation{d_whitened.message, d_whitened.taps, d_whitened.solver,
+                              d_whitened.noise_var, d_prior_weight, share}
+                : observation{d_message, d_own_fit, d_solver, d_noise_var, d_prior_weight, share},
+        std::cref(is_beyond_chance));
     d_locked = d_memory.cancels();
     int pieces = d_noise_var > worth_a_look * last_noise_var ? d_filter.follow_step(hop) : 0;
     if (pieces == 0 && d_memory.is_changing()) {

@@ -5,6 +5,7 @@
 #include "estimators/canceller/dc_remover.h"
 #include "estimators/canceller/hop_filter.h"
 #include "estimators/canceller/tap_memory.h"
+#include "estimators/canceller/whitened_fit.h"
 
 namespace gr::emmp {
 
@@ -48,6 +49,8 @@ private:
     normal_equations::coefficients d_own_fit;
     std::vector<double> d_prior_weight;
     chance_gauge d_chance;
+    whitened_fit d_whitened;
+    int d_hops_to_look = 0; // until the spectra are compared again
     tap_memory d_memory;
     hop_filter d_filter;
     dc_remover d_dc;

@@ -18,12 +18,13 @@ void chance_gauge::set(const complex_d* y, const complex_d* residual, sample_ran
 {
     d_y = y;
     d_residual = residual;
+    d_references.clear();
     d_range = range;
     d_crowding = 0;
 }
 
 //! The mean product of the two spectra over the product of their means (Bartlett's formula).
-double chance_gauge::crowding()
+double chance_gauge::measure_crowding()
 {
     constexpr int most_pieces = 8;
     const int length = std::min(size, d_range.size());
@@ -44,10 +45,23 @@ double chance_gauge::crowding()
         return std::accumulate(spectrum.begin(), spectrum.end(), 0.0);
     };
     const double left = estimate(d_left, [this](int k) { return d_residual[k]; });
-    const double explained =
-        estimate(d_explained, [this](int k) { return d_y[k] - d_residual[k]; });
-    const double product = size * inner_product(d_left.data(), d_explained.data(), size);
-    return product > left * explained ? product / (left * explained) : 1;
+    double most = 1;
+    const auto compare = [&](const auto& sample) {
+        const double means = left * estimate(d_explained, sample);
+        const double product = size * inner_product(d_left.data(), d_explained.data(), size);
+        most = product > most * means ? product / means : most;
+    };
+    compare([this](int k) { return d_y[k] - d_residual[k]; });
+    for (const complex_d* reference : d_references)
+        compare([reference](int k) { return reference[k]; });
+    return most;
+}
+
+double chance_gauge::crowding()
+{
+    if (d_crowding == 0)
+        d_crowding = measure_crowding();
+    return d_crowding;
 }
 
 bool chance_gauge::depends_on_spectra(double gain, int count, double margin)
@@ -58,9 +72,8 @@ bool chance_gauge::depends_on_spectra(double gain, int count, double margin)
 
 bool chance_gauge::is_beaten(double gain, int count, double margin)
 {
-    if (d_crowding == 0 && depends_on_spectra(gain, count, margin))
-        d_crowding = crowding();
-    return gain > margin * count + luck * std::max(d_crowding, 1.0);
+    return gain >
+           margin * count + luck * (depends_on_spectra(gain, count, margin) ? crowding() : 1);
 }
 
 } // namespace gr::emmp

@@ -31,6 +31,9 @@ public:
     //! Each reference has `each` branches, the linear one first.
     filter_bank(int references, int each, int num_taps, int max_count);
 
+    int branches() const { return d_count; }
+    int num_taps() const { return d_taps; }
+
     //! Sample 0 of a branch, which has num_taps - 1 more before it.
     complex_d* branch(int index) { return &d_branches[index][d_taps - 1]; }
     const complex_d* branch(int index) const { return &d_branches[index][d_taps - 1]; }

@@ -8,6 +8,38 @@ namespace {
 
 constexpr int comparison_interval = 16; // hops
 
+/*!
+ * A Zadoff-Chu sequence that repeats is a chirp without end: one sample later it is the same at
+ * another carrier. Returns that carrier's change, unless the samples tell the two apart, at their
+ * `snr`, by the reference's gaps or jumps from `first` to `end`.
+ */
+double ambiguity_of(const stream_view& u, int first, int end, double snr)
+{
+    constexpr int chunk = 256;
+    std::array<complex_d, chunk + 2> x;
+    complex_d bend = 0; // the second difference of the phase
+    double energy = 0;
+    first = std::max(first, u.begin());
+    end = std::min(end, u.end()) - 2;
+    for (int at = first; at < end; at += chunk) {
+        const int count = std::min(chunk, end - at);
+        u.read_finite(at, count + 2, x.data());
+        for (int k = 0; k < count; ++k) {
+            const complex_d early = x[k + 1] * std::conj(x[k]),
+                            late = x[k + 2] * std::conj(x[k + 1]);
+            bend += late * std::conj(early);
+            energy += (std::norm(early) + std::norm(late)) / 2;
+        }
+    }
+    if (!(energy > 0))
+        return 0;
+    // An error in one sample shows in three second differences, with six times its power.
+    const double nats = 2 * (1 - std::abs(bend) / energy) / 6 * (end - first) * snr;
+    const bool is_chirp = std::abs(bend) > 0.9 * energy; // at a low SNR anything else would pass
+    const bool is_tone = std::abs(std::arg(bend)) * (end - first) < 1;
+    return is_chirp && !is_tone && nats < worth_a_term ? std::arg(bend) : 0;
+}
+
 } // namespace
 
 reference_tracker::options link_fitter::options_for(const estimator_settings& s, bool real)
@@ -27,6 +59,7 @@ void link_fitter::forget()
 {
     d_tracker.forget();
     d_prior.forget();
+    d_ambiguity = 0;
     d_hops_to_comparison = 0;
 }
 
@@ -114,6 +147,11 @@ link_fitter::link link_fitter::fit(const stream_view& y,
         d_prior.apply(still.sums(), result.noise_var * d_window.size / d_window.recent, true,
                       result.taps);
 
+    if (locked && !d_real && (d_tracker.acquired() || d_ambiguity != 0)) {
+        const int end = -static_cast<int>(std::lround(d_offsets.delay));
+        d_ambiguity = ambiguity_of(u, end - d_window.size, end, 1 / still.unexplained_share());
+    }
+
     const double middle = -(recent + 1) / 2.0;
     if (d_offsets.frequency != 0)
         kernels::rotate(result.taps.data(), settings.num_taps, d_offsets.frequency * middle,
@@ -122,7 +160,8 @@ link_fitter::link link_fitter::fit(const stream_view& y,
     const long whole = settings.max_delay > 0 ? std::lround(delay) : 0;
     d_folder.fold(delay - double(whole), d_window, d_offsets.frequency, result.taps);
     const link_offsets& rates = moving ? d_offsets : d_tracker.model();
-    return {whole, rates.frequency, 0 - 1e6 * rates.delay_rate, still.dc(), d_window.power};
+    return {whole,      rates.frequency, 0 - 1e6 * rates.delay_rate,
+            still.dc(), d_window.power,  locked ? d_ambiguity : 0};
 }
 
 } // namespace gr::emmp

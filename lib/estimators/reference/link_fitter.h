@@ -19,6 +19,8 @@ public:
         double clock_offset_ppm = 0;
         complex_d dc;
         double power = 0; //!< of the samples less their DC
+        //! If not 0, a sample more of delay fits as well with a carrier so much higher.
+        double ambiguity = 0;
     };
 
     link_fitter(const estimator_settings& settings, bool real);
@@ -53,6 +55,7 @@ private:
     sample_window d_window{};
     int d_hops_to_comparison = 0;
     int d_walk_model = 0;
+    double d_ambiguity = 0;
 };
 
 } // namespace gr::emmp

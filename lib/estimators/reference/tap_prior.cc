@@ -35,7 +35,8 @@ bool same_spectrum(const normal_equations& a, const normal_equations& b)
 tap_prior::tap_prior(int num_taps)
     : d_size(num_taps), d_own(num_taps), d_pooled(num_taps), d_active(num_taps),
       d_variances(num_taps), d_mean(num_taps), d_pooled_mean(num_taps), d_difference(num_taps),
-      d_work(num_taps + row_padding<complex_d>), d_spread(num_taps), d_solver(num_taps)
+      d_work(num_taps + row_padding<complex_d>), d_spread(num_taps), d_solver(num_taps),
+      d_paths(num_taps)
 {
 }
 
@@ -96,6 +97,22 @@ bool tap_prior::learn_afresh(const normal_equations& message)
     return learn(message, first_iterations);
 }
 
+//! The same for a band-limited reference, with which EM alone finds a local maximum.
+bool tap_prior::learn_paths(const normal_equations& message)
+{
+    if (!learn_afresh(message))
+        return false;
+    const double least = vanished / weight_of_a_tap(message);
+    for (double& variance : d_variances)
+        variance = variance > least ? variance : 0;
+    d_paths.revise(message, d_variances);
+    d_active.clear();
+    for (int tap = 0; tap < d_size; ++tap)
+        if (d_variances[tap] > least)
+            d_active.push_back(tap);
+    return learn(message, later_iterations);
+}
+
 //! Nats between the posterior mean and `taps` times `turn`, by the window's own message.
 double tap_prior::distance(const coefficients& taps, complex_d turn)
 {
@@ -122,7 +139,7 @@ bool tap_prior::start(bool moving, const coefficients& taps)
     if (inflation >= ill_conditioned) {
         d_pooled.blend(0, d_own, 1);
         d_age = d_pooled_windows = 1;
-        return learn_afresh(d_own) && infer(d_own);
+        return learn_paths(d_own) && infer(d_own);
     }
     if (moving)
         return false;
@@ -156,7 +173,7 @@ bool tap_prior::resume(bool moving, const coefficients& taps)
                          (d_pooled_windows & (d_pooled_windows - 1)) == 0;
     const bool afresh = doubled || ++d_age > memory;
     d_age = afresh ? 1 : d_age;
-    return (afresh ? learn_afresh(d_pooled) : learn(d_pooled, later_iterations)) && infer(d_own);
+    return (afresh ? learn_paths(d_pooled) : learn(d_pooled, later_iterations)) && infer(d_own);
 }
 
 void tap_prior::apply(const reference_sums& sums, double noise_var, bool moving, coefficients& taps)

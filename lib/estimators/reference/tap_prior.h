@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimators/reference/normal_equations.h"
+#include "estimators/reference/path_sets.h"
 #include "estimators/windowed/reference_sums.h"
 
 namespace gr::emmp {
@@ -36,6 +36,7 @@ private:
     bool infer(const normal_equations& message);
     bool learn(const normal_equations& message, int iterations);
     bool learn_afresh(const normal_equations& message);
+    bool learn_paths(const normal_equations& message);
     double distance(const coefficients& taps, complex_d turn = 1);
     double risk(const coefficients& taps);
 
@@ -47,6 +48,7 @@ private:
     coefficients d_mean, d_pooled_mean, d_difference, d_work;
     std::vector<double> d_spread; // the posterior variances of the active taps
     cholesky<complex_d> d_solver;
+    path_sets d_paths;
 };
 
 } // namespace gr::emmp

@@ -146,6 +146,7 @@ void window_estimator<T>::publish_link(const link_fitter::link& link)
     d_estimate.clock_offset_ppm = link.clock_offset_ppm;
     if (!std::is_same_v<T, float>)
         d_estimate.freq_offset = link.frequency;
+    d_estimate.freq_ambiguity = link.ambiguity != 0 ? std::optional(link.ambiguity) : std::nullopt;
 }
 
 template <class T>

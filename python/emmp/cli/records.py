@@ -19,9 +19,8 @@ from .windows import Window
 FORMAT_VERSION = 1
 ESTIMATE_KEYS = ("em_status", "em_iterations", "log_likelihood", "chan_taps", "ar_coeffs",
                  "ar_innovation_var", "noise_var", "snr_db", "freq_offset", "delay", "dc_offset",
-                 "clock_offset_ppm", "cancellation_db", "line_freqs", "sweep_rate",
-                 "sweep_period", "impulse_share",
-                 "expected_ser")
+                 "freq_ambiguity", "clock_offset_ppm", "cancellation_db", "line_freqs",
+                 "sweep_rate", "sweep_period", "impulse_share", "expected_ser")
 
 
 def storable(value: Any) -> Any:

@@ -102,6 +102,10 @@ def offset_rows(course: Course, rate: float | None) -> list[tuple[str, str]]:
     if len(carrier := course.column("freq_offset")):
         rows.append(("carrier", span_text(carrier / (2 * np.pi),
                                           lambda cycles: frequency_text(cycles, rate))))
+    if len(ambiguity := course.column("freq_ambiguity")):
+        step = frequency_text(float(np.median(ambiguity)) / (2 * np.pi), rate)
+        rows.append(("ambiguous", "the reference is a chirp without a gap: each sample more of "
+                     f"delay fits as well with a carrier of {step} more"))
     clock = course.column("clock_offset_ppm")
     rows.append(("sample clock", f"{np.median(clock):+.1f} ppm" if np.median(clock)
                  else "no error found"))

@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "estimators/canceller/filter_bank.h"
+
+namespace gr::emmp {
+
+/*!
+ * The taps' message with the wanted signal as an AR process, which is what it is to the canceller.
+ *
+ * Least squares takes that signal for white. Where it is narrow and lies on the interference, the
+ * taps then cancel some of it too, though other frequencies would tell them far more.
+ */
+struct whitened_fit {
+    whitened_fit(int references, int each, int num_taps, int max_count);
+
+    //! `residual` is what least squares leaves of y. False if there is no fit.
+    bool run(const filter_bank& bank,
+             const complex_d* y,
+             const complex_d* residual,
+             sample_range range,
+             const std::vector<double>& prior_weight);
+
+    normal_equations message;
+    normal_equations::coefficients taps;
+    cholesky<complex_d> solver;
+    double noise_var = 0; //!< of the innovations
+
+private:
+    filter_bank d_bank;
+    volk::vector<complex_d> d_samples;
+};
+
+} // namespace gr::emmp
