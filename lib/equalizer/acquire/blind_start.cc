@@ -2,6 +2,7 @@
 #include "equalizer/acquire/blind_start.h"
 
 #include "equalizer/acquire/declick.h"
+
 namespace gr::emmp::equalizer {
 namespace {
 
@@ -9,10 +10,29 @@ namespace {
 constexpr double least_line = 10;
 constexpr double least_clock_line = 7.5; // that search is far narrower, or has two lines to agree
 
+// A line over fewer rows must be this many times least_line, and beat the longer one's strength a
+// row by the second factor. One that holds this share of its rows is steady, and needs no rival.
+constexpr double shorter_line = 1.3, better_line = 1.25, steady_share = 0.6;
+// Rows for the carrier's line: the fewest, and enough for PSK of up to this many points.
+constexpr int fewest_line_rows = 32, usual_line_rows = 1024, few_points = 8;
+// The highest power in which a constellation's line is looked for; 64APSK needs 28.
+constexpr int highest_power = 32;
+
+// Two starts whose outputs' shares differ by less have reached the same equalizer.
+constexpr double same_share = 2e-4;
+// Loading that keeps least squares off the band that the equalizer's output leaves empty.
+constexpr float loading = 1.002F;
+// The first noise variance lies within these shares of the signal, so that EM is neither too sure
+// of its first decisions nor without any.
+constexpr double least_noise = 0.01, most_noise = 0.25;
+// Standard deviations of a clock that is read from a line: rows over the whole stretch, and rate.
+constexpr double line_timing = 0.2, line_clock = 1e-4;
+
 //! The angle times `power`; outer points, whose angles are surer, count for more.
 cfloat raised(cfloat symbol, int power)
 {
-    const float size = std::sqrt(std::norm(symbol)) + 1e-9F, weight = std::min(size, 1.8F);
+    constexpr float outermost = 1.8F; // of unit-power points; anything beyond is noise
+    const float size = std::sqrt(std::norm(symbol)) + 1e-9F, weight = std::min(size, outermost);
     cfloat result = weight * weight * weight;
     for (int i = 0; i < power; ++i)
         result *= symbol / size;
@@ -50,7 +70,7 @@ blind_start::blind_start(const layout& sizes, workspace& work)
 {
     constexpr float typical_noise = 0.02F;
     float strongest = 0;
-    for (int power = 1; power <= 32; ++power) {
+    for (int power = 1; power <= highest_power; ++power) {
         cfloat line;
         for (const cfloat point : sizes.symbols.points)
             line += raised(point, power) * std::exp(-static_cast<float>(power * power) *
@@ -147,8 +167,8 @@ void blind_start::remove_image(int count)
         for (int k = 0; k < count; ++k)
             square += samples[k] * samples[k];
         const float power = energy(samples, count), size = std::norm(square / power);
-        constexpr float by_chance = 30,
-                        too_large = 0.8F; // with more, the data are what is lopsided
+        // With more than too_large, the data are what is lopsided.
+        constexpr float by_chance = 30, too_large = 0.8F;
         if (size * static_cast<float>(count) < by_chance || !(size < too_large))
             continue;
         d_model.image.resize(size_t(length) * d_sizes.antennas);
@@ -195,7 +215,8 @@ bool blind_start::load(const sample_view& view, int64_t first, int count, int sk
 double blind_start::distance(int count, double rate, double phase)
 {
     double sum = 1e-6;
-    const int stride = 1 + count / 256;
+    constexpr int enough_rows = 256;
+    const int stride = 1 + count / enough_rows;
     for (int i = 0, k = 0; k < count;
          ++i, k = i * stride + i * i / 3 % stride) { // unevenly, for aliases
         const cfloat value = d_equalizer.output()[k] * phasor(-phase - rate * k);
@@ -207,17 +228,19 @@ double blind_start::distance(int count, double rate, double phase)
 //! Sets `rows` to how many of the equalizer's outputs the line holds for; 0 if there is none.
 void blind_start::find_carrier(link_model& model, double& rate, double& phase, int& rows)
 {
-    rows = std::min(d_equalizer.count(), d_sizes.symbols.size() > 8 ? line_finder::longest : 1024);
+    rows = std::min(d_equalizer.count(),
+                    d_sizes.symbols.size() > few_points ? line_finder::longest : usual_line_rows);
     for (int k = 0; k < rows; ++k)
         d_lines.values()[k] = raised(d_equalizer.output()[k], d_power);
     const double widest = std::min(pi, layout::widest_rate * d_power);
     line_finder::line line = d_lines.find(rows, -widest, widest);
     // A steady carrier's line grows in proportion to the rows. If it wanders, take fewer.
-    for (int fewer = rows / 2; fewer >= 32 && line.strength < 0.6 * rows; fewer /= 2) {
+    for (int fewer = rows / 2; fewer >= fewest_line_rows && line.strength < steady_share * rows;
+         fewer /= 2) {
         const line_finder::line shorter = d_lines.find(fewer, -widest, widest);
-        if (shorter.strength > 1.3 * least_line &&
+        if (shorter.strength > shorter_line * least_line &&
             (shorter.strength - std::sqrt(2 * shorter.strength)) / fewer >
-                1.25 * line.strength / rows) {
+                better_line * line.strength / rows) {
             line = shorter;
             rows = fewer;
         }
@@ -231,14 +254,15 @@ void blind_start::find_carrier(link_model& model, double& rate, double& phase, i
     const double wanted =
         -std::arg(*std::max_element(taps, taps + d_sizes.response_size(), weaker));
     // A power beyond the constellation's symmetry leaves the rate open too.
+    constexpr double tie_breaker = 1e-3;
     double least = HUGE_VAL;
     for (int alias = 0; alias < divide_up(d_power, d_sizes.symmetry); ++alias) {
         const double tried_rate = (line.rate + 2 * pi * alternating(alias)) / d_power;
         for (int turn = 0;
              turn < d_power && (alias == 0 || std::abs(tried_rate) < layout::widest_rate); ++turn) {
             const double tried = (line.phase - d_line_phase + 2 * pi * turn) / d_power;
-            const double cost =
-                distance(rows, tried_rate, tried) * (1 + 1e-3 * std::abs(wrapped(tried - wanted)));
+            const double cost = distance(rows, tried_rate, tried) *
+                                (1 + tie_breaker * std::abs(wrapped(tried - wanted)));
             if (cost < least) {
                 least = cost;
                 phase = tried;
@@ -284,7 +308,7 @@ void blind_start::read_pilots(double& rate, double& phase, int& rows)
 std::optional<link_model> blind_start::find(int start)
 {
     const double share = d_equalizer.converge(start);
-    const auto same = [&](double other) { return std::abs(other - share) < 2e-4; };
+    const auto same = [&](double other) { return std::abs(other - share) < same_share; };
     if (share == 0 || std::any_of(d_shares.begin(), d_shares.end(), same))
         return std::nullopt;
     d_shares.push_back(share);
@@ -299,7 +323,8 @@ std::optional<link_model> blind_start::find(int start)
         correlate(output + lag, output, count - lag, 1, &d_lags[lag]);
     constexpr double least_innovation = 0.03;
     if (innovation_share(output, count) < least_innovation ||
-        !d_solver.factor(lags, [&](int i, int j) { return d_lags[i - j] * (i == j ? 1.002F : 1); }))
+        !d_solver.factor(lags,
+                         [&](int i, int j) { return d_lags[i - j] * (i == j ? loading : 1); }))
         return std::nullopt;
     double power = 0;
     for (int b = 0; b < d_sizes.branches; ++b) {
@@ -329,11 +354,13 @@ std::optional<link_model> blind_start::find(int start)
 
     const double unexplained = d_sizes.branches > 1 ? power - model.energy() : 0;
     model.noise_var =
-        std::max(model.energy() * std::clamp(0.5 * (1 - share), 0.01, 0.25), unexplained / 2) /
+        std::max(model.energy() * std::clamp(0.5 * (1 - share), least_noise, most_noise),
+                 unexplained / 2) /
         (d_sizes.branches * model.noise_share);
     model.trust(d_sizes, link_model::rough_rows, steady / 2.);
     if (model.clock.slope[0] != 0)
-        model.clock.spread.slope = std::min(model.clock.spread.slope, squared(0.2 / count) + 1e-8);
+        model.clock.spread.slope =
+            std::min(model.clock.spread.slope, squared(line_timing / count) + squared(line_clock));
     return model;
 }
 

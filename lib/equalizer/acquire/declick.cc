@@ -13,13 +13,15 @@ namespace {
 constexpr int order = 8, rounds = 3;
 // A Gaussian error has this many times its median power once in 60000 samples.
 constexpr float outlier = 16;
+// It keeps the model from raising an empty band by more than 30 dB.
+constexpr float loading = 1.001F;
 
 //! Sets `errors` to each sample less its estimate from both sides.
 void find_errors(planar signal, int count, planar errors)
 {
     std::array<cfloat, order + 1> lags, whitener{1};
     correlate(signal, signal, count, order + 1, lags.data());
-    lags[0] *= 1.001F;
+    lags[0] *= loading;
     levinson(lags.data(), order, &whitener[1]);
     std::for_each(whitener.begin() + 1, whitener.end(), [](cfloat& tap) { tap = -tap; });
     const float energy = squared_norm(whitener.data(), order + 1);

@@ -12,8 +12,12 @@ constexpr double model_error = 0.04;
 // Fading taps may have been predicted from the last frame, and miss by this much more.
 constexpr double fading_error = 0.1;
 
-// No row says more than this many nats against a frame; it may hold an impulse.
-constexpr float worst_row = -4;
+// A row may hold an impulse, so it says no more against a frame than this many nats and this share
+// of its SNR.
+constexpr float worst_row = -4, worst_share = 0.2F;
+
+// The carrier is read from no fewer rows than twice these.
+constexpr double shortest_memory = 6;
 
 // A frame must give this share of the evidence expected of it, or this many nats.
 constexpr double least_share = 0.45, plenty = 20;
@@ -92,7 +96,7 @@ std::optional<frame_check::result> frame_check::find(const sample_view& view,
         const float odds = precision[k] / null_precision;
         evidence +=
             std::max((own * null_precision - misfit * precision[k]) / static_cast<float>(branches),
-                     worst_row - 0.2F * odds);
+                     worst_row - worst_share * odds);
         product *= odds;
         if (product > 1e100 || k == d_length - 1)
             expected += std::log(std::exchange(product, 1));
@@ -103,8 +107,9 @@ std::optional<frame_check::result> frame_check::find(const sample_view& view,
     // A carrier that wanders is read from the first of the symbols alone.
     const trend::wander& wander = model.carrier.noise;
     const double per_row = d_length / (2 * std::abs(*peak));
-    const double memory = std::max(6., std::min(std::sqrt(per_row / (wander.level + 1e-30)),
-                                                std::pow(per_row / (wander.slope + 1e-30), 0.25)));
+    const double memory =
+        std::max(shortest_memory, std::min(std::sqrt(per_row / (wander.level + 1e-30)),
+                                           std::pow(per_row / (wander.slope + 1e-30), 0.25)));
     const int count =
         static_cast<int>(std::min<double>(d_length, 2 * memory + model.strongest_tap(d_sizes)));
     cfloat early = count < d_length ? 0 : *peak;

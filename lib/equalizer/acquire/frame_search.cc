@@ -15,6 +15,9 @@ constexpr float floor_ratio = 2;
 // pattern cannot reach it, and must give this share of its length.
 constexpr double least_score = 12, least_share = 0.45;
 
+// A delay must itself give this share of the least score, and counts more by the second share.
+constexpr float least_own = 1.F / 3, own_bonus = 1.F / 16;
+
 } // namespace
 
 frame_search::frame_search(const layout& sizes, workspace& work)
@@ -57,9 +60,9 @@ void frame_search::search_piece(const sample_view& view, int delays, std::vector
         for (int d = 0; d < total; ++d)
             d_excess[d] = std::max(0.F, powers[d] * d_scales[d] - floor_ratio);
         for (int d = echoes; d < total - echoes; ++d)
-            if (d_excess[d] > threshold / 3)
+            if (d_excess[d] > least_own * threshold)
                 d_scores[d] =
-                    std::max(d_scores[d], d_excess[d] / 16 + floor_ratio +
+                    std::max(d_scores[d], own_bonus * d_excess[d] + floor_ratio +
                                               std::accumulate(&d_excess[d - echoes],
                                                               &d_excess[d + echoes] + 1, 0.F));
     }

@@ -11,7 +11,22 @@ constexpr int first_rounds = 16, last_rounds = 10;
 // filter could make them so narrow in band that they would seem real over few.
 constexpr int local_symbols = 16, staggered_rows = 256;
 constexpr int rows_per_tap = 24; // with fewer, the equalizer fits the data rather than the channel
-constexpr float largest_power = 9;
+constexpr float largest_power = 9; // over the mean; more is an impulse
+
+// Shares of the constellation's kurtosis: a start with the first needs no rival, descent may stop
+// from the second on, and an output with the third is of use however few its rows.
+constexpr double good_start = 0.3, converging = 0.4, useful = 0.5;
+// A constellation that is nearly Gaussian is taken to have this much.
+constexpr double faintest_kurtosis = -0.1;
+// Descent has ended when a round gains less kurtosis; its step is bounded as if it had the second.
+constexpr double least_gain = 3e-4, least_curvature = 0.5;
+// Noise gives a kurtosis of about 2 / sqrt(rows) unfitted, and of sqrt(taps / rows) when fitted. A
+// signal must give these many of each.
+constexpr double unfitted_chance = 5, fitted_chance = 2.5;
+
+// Loading, over the power, against the empty band: of one branch, of several, and of a predictor.
+constexpr double own_loading = 1e-4, joint_loading = 1e-3;
+constexpr float predictor_loading = 1.003F;
 
 } // namespace
 
@@ -28,7 +43,7 @@ modulus_equalizer::modulus_equalizer(const segment& rows)
         d_kurtosis += squared(std::norm(point)) / d_sizes.symbols.size();
         square += point * point / static_cast<double>(d_sizes.symbols.size());
     }
-    d_kurtosis = std::min(-0.1, d_kurtosis - 2 - std::norm(square));
+    d_kurtosis = std::min(faintest_kurtosis, d_kurtosis - 2 - std::norm(square));
 }
 
 bool modulus_equalizer::load(segment& rows)
@@ -49,9 +64,8 @@ bool modulus_equalizer::load(segment& rows)
     }
     if (!factor_covariance())
         return false;
-    // Noise gives a kurtosis of about 2 / sqrt(count).
     double least = 0;
-    for (int start = 0; start < starts && least > 0.3 * d_kurtosis; ++start) {
+    for (int start = 0; start < starts && least > good_start * d_kurtosis; ++start) {
         for (int b = 0; b < d_sizes.branches; ++b) {
             set_start(start, b);
             if (const double kurtosis = equalize(); kurtosis < least) {
@@ -60,7 +74,7 @@ bool modulus_equalizer::load(segment& rows)
             }
         }
     }
-    return least < -5 / std::sqrt(d_count);
+    return least < -unfitted_chance / std::sqrt(d_count);
 }
 
 //! Of the equalizer's inputs, with zeros taken around the rows so that it is positive definite.
@@ -76,7 +90,7 @@ bool modulus_equalizer::factor_covariance()
             correlate(d_rows->samples[a], d_rows->samples[b], count, d_length, lags(a, b));
         power += lags(a, a)->real() / static_cast<double>(branches);
     }
-    const double load = (branches > 1 ? 1e-3 : 1e-4) * power;
+    const double load = (branches > 1 ? joint_loading : own_loading) * power;
     return d_solver.factor(branches * d_length, [&](int i, int j) {
         const int a = i / d_length, b = j / d_length, lag = i % d_length - j % d_length;
         const complex_d entry = lag >= 0 ? lags(b, a)[lag] : std::conj(lags(a, b)[-lag]);
@@ -91,7 +105,7 @@ void modulus_equalizer::set_start(int start, int branch)
     const int order = d_length / 2 - 1;
     std::copy_n(&d_lags[size_t(branch) * (d_sizes.branches + 1) * d_longest], order + 1,
                 d_taps.begin());
-    d_taps[0] *= 1.003F;
+    d_taps[0] *= predictor_loading;
     levinson(d_taps.data(), order, d_predictor.data());
     std::fill(d_taps.begin(), d_taps.end(), 0);
     cfloat* middle = &d_taps[branch * d_length + d_length / 2];
@@ -149,11 +163,11 @@ double modulus_equalizer::descend(int rounds)
             std::copy_n(d_predictor.begin(), d_length, &d_step[size_t(b) * d_length]);
         }
         d_solver.solve(d_step.data());
-        const double step = 1 / std::max(0.5, -kurtosis);
+        const double step = 1 / std::max(least_curvature, -kurtosis);
         for (int i = 0; i < size; ++i)
             d_taps[i] -= cfloat(step / d_count * d_step[i]);
         const double before = std::exchange(kurtosis, equalize());
-        if (kurtosis < 0.4 * d_kurtosis && std::abs(kurtosis - before) < 3e-4)
+        if (kurtosis < converging * d_kurtosis && std::abs(kurtosis - before) < least_gain)
             break;
     }
     return kurtosis;
@@ -207,8 +221,8 @@ double modulus_equalizer::converge(int start)
     if (d_sizes.shape.rows_per_symbol == 2)
         keep_real_axis();
     const double by_chance =
-        2.5 * std::sqrt(static_cast<double>(d_length) * d_sizes.branches / d_count);
-    return kurtosis < std::max(-by_chance, 0.5 * d_kurtosis)
+        fitted_chance * std::sqrt(static_cast<double>(d_length) * d_sizes.branches / d_count);
+    return kurtosis < std::max(-by_chance, useful * d_kurtosis)
                ? std::min(1., std::sqrt(kurtosis / d_kurtosis))
                : 0;
 }

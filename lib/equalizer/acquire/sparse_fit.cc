@@ -18,6 +18,17 @@ constexpr double prior_noise = 0.05, prior_rows = 1;
 // and at the second it is one.
 constexpr float outlier = 5, impulse = 14;
 
+// Shares of the power: the noise in the first round, and the limits of a tap's prior variance.
+constexpr double first_noise = 0.3, least_variance = 1e-7, most_variance = 4;
+
+// With this many known symbols a tap, a weak one keeps this share of what chance would give it, so
+// that it is not taken for an empty one.
+constexpr int ample_known = 4;
+constexpr double weak_share = 0.3;
+
+// Radians over all the rows, beyond which a Newton step on the carrier says nothing.
+constexpr double largest_turn = 2;
+
 } // namespace
 
 sparse_fit::sparse_fit(const layout& sizes)
@@ -105,7 +116,7 @@ void sparse_fit::find_residual()
             curvature += d_weights[k] * time * time * std::norm(signal);
         }
     }
-    rate += std::clamp(gradient / curvature, -2. / d_rows, 2. / d_rows);
+    rate += std::clamp(gradient / curvature, -largest_turn / d_rows, largest_turn / d_rows);
 }
 
 double sparse_fit::run(segment& rows,
@@ -120,12 +131,11 @@ double sparse_fit::run(segment& rows,
         power += energy(rows.samples[b] + (first + middle), probe) /
                  static_cast<double>(probe * branches);
     rate = start_rate.value_or(0);
-    noise_var = 0.3 * power;
+    noise_var = first_noise * power;
     std::fill(d_misfit.begin(), d_misfit.end(), 0);
-    const double least_prior = 1e-7 * power;
-    // With symbols to spare, a weak tap keeps a little, so that it is not taken for an empty one.
+    const double least_prior = least_variance * power;
     const double spare_share =
-        d_sizes.frame.learning.known >= 4 * length && !d_sizes.scattered ? 0.3 : 0;
+        d_sizes.frame.learning.known >= ample_known * length && !d_sizes.scattered ? weak_share : 0;
     for (int i = 0; i < length; ++i)
         d_prior[i] = std::max(guess[i] / branches, least_prior);
 
@@ -148,7 +158,7 @@ double sparse_fit::run(segment& rows,
             d_prior[i] = found > (1 + (significance - 1) / std::sqrt(branches)) * chance
                              ? found - chance
                              : std::max(least_prior, spare_share * chance);
-            d_prior[i] = std::clamp(d_prior[i], least_prior, 4 * power);
+            d_prior[i] = std::clamp(d_prior[i], least_prior, most_variance * power);
         }
         double excess = 0, total = 1e-30, clean_rows = 0;
         evidence = -occam;

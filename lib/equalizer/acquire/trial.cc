@@ -105,7 +105,8 @@ std::optional<trial> grow_model(const sample_view& view, link_model model, works
                                                             : layout::longest_segment),
                      work);
     // Known symbols alone can show the noise and the front end, if there are enough of them.
-    const bool enough_known = sizes.frame.learning.known >= 4 * sizes.span();
+    constexpr int known_per_tap = 4;
+    const bool enough_known = sizes.frame.learning.known >= known_per_tap * sizes.span();
 
     std::optional<trial> grown;
     for (int count = std::min(most, enough_known ? probe : probe + first_growth), held = 0;

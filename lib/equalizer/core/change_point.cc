@@ -49,17 +49,22 @@ int find_misfit(
     const double dimensions = rows.sizes.branches * model.noise_share;
     const auto scale = static_cast<float>(1 / (noise_var * dimensions));
     const auto weight = static_cast<float>(std::min(dimensions, 2.));
-    // Where impulses are common, each says less.
-    const auto largest = static_cast<float>(
-        std::min<double>(outlier, 2.2 + 0.06 / (model.impulse_share * rows.sizes.branches + 1e-9)));
+    // Where impulses are common, each says less: a row counts as so many times the noise, and more
+    // by the second number over their share.
+    constexpr double among_impulses = 2.2, rare_impulses = 0.06;
+    const auto largest = static_cast<float>(std::min<double>(
+        outlier,
+        among_impulses + rare_impulses / (model.impulse_share * rows.sizes.branches + 1e-9)));
     const float* misfit = rows.misfit.data();
     const int step = last > first ? 1 : -1;
     float total = 0;
     int change = first;
     for (int row = first; row != last; row += step) {
-        constexpr int run = 64;
+        // A run with so little misfit, to some rows past its end, cannot begin an alarm.
+        constexpr int run = 64, beyond = 16;
+        constexpr float usual = 1.3F;
         if (total == 0 && step > 0 && row % run == 0 && row + 2 * run < last &&
-            sum(misfit + row, run + 16) * scale < 1.3F * (run + 16)) {
+            sum(misfit + row, run + beyond) * scale < usual * (run + beyond)) {
             change = row + run;
             row += run - 1;
             continue;

@@ -10,6 +10,11 @@ namespace {
 // Rows beyond a response's length that show whether there is silence.
 constexpr int quiet_rows = 6;
 
+// Rows beyond a response's length by which an end may have been guessed too late.
+constexpr int late_rows = 4;
+// What follows an end is another signal if it has this many times the noise.
+constexpr double neighbour_power = 3;
+
 //! A neighbour is taken to be like the link itself, and so to reach a row through these taps.
 float weight_beside(const layout& sizes, const link_model& model, int first_tap, int end_tap)
 {
@@ -49,7 +54,8 @@ int close_link(int guess, bool exact, const link_model& model, workspace& work)
     segment& rows = work.rows;
     const int memory = rows.sizes.memory, fitted = rows.rows;
     rows.resize(std::min(guess + memory + quiet_rows, fitted + rows.lead - 4));
-    const int low = std::max(0, guess - memory - 4), high = std::min(rows.rows, guess + quiet_rows);
+    const int low = std::max(0, guess - memory - late_rows),
+              high = std::min(rows.rows, guess + quiet_rows);
     const int first = std::max(0, std::min(low, fitted) - rows.sizes.margin);
     front_end::derotate(rows, first, rows.rows);
     for (int b = 0; rows.weighted && b < rows.sizes.branches; ++b) // the misfit passed for impulses
@@ -91,7 +97,8 @@ int close_link(int guess, bool exact, const link_model& model, workspace& work)
     }
 
     const double noise = model.noise_var * model.noise_share * rows.sizes.branches;
-    if (misfit_with_end(rows, std::min(end, rows.rows), end) > 3 * noise * (rows.rows - end + 2)) {
+    if (misfit_with_end(rows, std::min(end, rows.rows), end) >
+        neighbour_power * noise * (rows.rows - end + 2)) {
         end = std::min(guess, rows.rows);
         for (int k = end; k < rows.rows; ++k)
             rows.discount(k, weight_beside(rows.sizes, model, 0, k - end + 1));

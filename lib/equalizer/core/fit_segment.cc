@@ -34,6 +34,29 @@ constexpr double settled_rows = 64;
 // Rows that a colour of the noise or an image is looked for in, while none has been found.
 constexpr int glance_rows = 256;
 
+// A noise variance from known symbols alone may be too low by this factor.
+constexpr double young_leniency = 1.5;
+
+// EM has stalled if a step is no smaller than this share of the last, after so many iterations; it
+// gets more while its steps are larger than the noise.
+constexpr double stalled_ratio = 0.9;
+constexpr int stalled_after = 3, stalled_after_large = 8;
+
+// Steps over this many times the tolerance may reveal more of the front end. Under it, a tracked
+// model has converged, since its paths are learned again in the next segment.
+constexpr double coarse = 4;
+
+// EM has gone astray if the clock runs off by this many times what is allowed.
+constexpr double runaway_clock = 5;
+
+// A segment has at least so many knots, of at most so many rows.
+constexpr int fewest_knots = 8, longest_knot = 128;
+
+// From so many nats a symbol on, the posterior's entropy no longer matters to any decision; nor
+// does that of a symbol with less than this chance of error.
+constexpr double ample_evidence = 0.5;
+constexpr float negligible_error = 1e-4F;
+
 double total_change(const segment& rows)
 {
     double total = 0;
@@ -102,9 +125,9 @@ int check(const fit_plan& plan, const link_model& model, bool eager, workspace& 
         return work.rows.rows;
     double noise_var = work.prior.noise_var;
     if (plan.young && plan.check_from > 0) // its noise has been measured on known symbols at most
-        noise_var =
-            1.5 * std::max(noise_var, typical_misfit(work.rows, model, 0,
-                                                     std::min(plan.check_from, 2 * last_rows)));
+        noise_var = young_leniency *
+                    std::max(noise_var, typical_misfit(work.rows, model, 0,
+                                                       std::min(plan.check_from, 2 * last_rows)));
     const int first = eager ? std::max(plan.check_from, end - last_rows) : plan.check_from;
     const int found = find_misfit(work.rows, model, plan.leniency * noise_var, first, end, eager);
     return found < end ? found : work.rows.rows;
@@ -191,7 +214,7 @@ fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work
     const double time_constant =
         std::pow(model.noise_var / 2 / (model.response.noise.slope + 1e-30), 0.25);
     const double wandering = std::sqrt(model.noise_var / 2 / (model.offset.noise.level + 1e-30));
-    while (!young && plan.knot_rows < 128 && 8 * plan.knot_rows < plan.rows &&
+    while (!young && plan.knot_rows < longest_knot && fewest_knots * plan.knot_rows < plan.rows &&
            2 * plan.knot_rows < std::min(time_constant, wandering))
         plan.knot_rows *= 2;
     return plan;
@@ -250,7 +273,7 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
         find_impulses(rows, model);
         if (summary.iterations == 0 || (plan.young && summary.iterations == 2))
             work.impulses.run(rows, model, work.detector);
-        if ((summary.iterations == 0 || last_change > 4 * tolerance) &&
+        if ((summary.iterations == 0 || last_change > coarse * tolerance) &&
             learn_front_end(model, work))
             measure(rows, model);
         // The same rows must not be evidence twice, but a young model's first fits are poor.
@@ -263,15 +286,17 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
             total_change(rows) - before + squared(std::log(model.noise_var / noise_var));
         const double slip = sizes.has_clock ? rows.delay[rows.rows] - rows.delay[0] : 0;
         summary.sound = summary.learned =
-            std::isfinite(change) && std::abs(slip) < 1 + 5 * layout::widest_clock * rows.rows;
+            std::isfinite(change) &&
+            std::abs(slip) < 1 + runaway_clock * layout::widest_clock * rows.rows;
         if (!summary.sound)
             break;
         ++summary.iterations;
         work.detector.refine(rows, model.noise_var);
         // A few decisions or weights may go back and forth for ever.
         const bool stalled =
-            summary.iterations > (change < 1 ? 3 : 8) && change > 0.9 * last_change;
-        summary.converged = change < (tracked && !plan.young ? 4 : 1) * tolerance || stalled;
+            summary.iterations > (change < 1 ? stalled_after : stalled_after_large) &&
+            change > stalled_ratio * last_change;
+        summary.converged = change < (tracked && !plan.young ? coarse : 1) * tolerance || stalled;
         if (summary.converged)
             break;
         last_change = change;
@@ -332,7 +357,7 @@ double symbol_evidence(const link_model& model, int count, bool wary, workspace&
 {
     segment& rows = work.rows;
     const alphabet& symbols = rows.sizes.symbols;
-    const int picks = rows.moving ? 8 : 1;
+    const int picks = rows.moving ? fewest_knots : 1;
     double evidence = 0, weight = 0;
     for (int i = 0; i < picks; ++i)
         evidence += work.detector.chooser.study(
@@ -340,12 +365,13 @@ double symbol_evidence(const link_model& model, int count, bool wary, workspace&
                     picks;
     if (wary) { // the later half, as a change may lie in the first
         double innovation = 1e-30;
-        const int first = count < 128 ? 0 : count / 2, length = count - first;
+        constexpr int too_few_to_halve = 128;
+        const int first = count < too_few_to_halve ? 0 : count / 2, length = count - first;
         for (int b = 0; b < rows.sizes.branches; ++b)
             innovation += innovation_share(rows.samples[b] + first, length) *
                           energy(rows.samples[b] + first, length) / length;
-        constexpr double chance =
-            0.25; // nats by which so few samples may seem more predictable than they are
+        // Nats by which so few samples may seem more predictable than they are.
+        constexpr double chance = 0.25;
         evidence = std::min(evidence,
                             std::log(innovation / (model.noise_var * model.noise_share)) + chance);
     }
@@ -357,7 +383,7 @@ double symbol_evidence(const link_model& model, int count, bool wary, workspace&
         const double odds = std::exp(-std::abs(rows.priors[i])), error = odds / (1 + odds);
         evidence += (std::log(2.) - std::log1p(odds) - error * std::abs(rows.priors[i])) / count;
     }
-    if (evidence > 0.5)
+    if (evidence > ample_evidence)
         return evidence;
     // Errors come in runs, so that the symbols' own entropies add up to more than their joint one.
     const double overlap = std::sqrt(work.detector.chooser.linear_loss());
@@ -366,7 +392,7 @@ double symbol_evidence(const link_model& model, int count, bool wary, workspace&
     for (int k = 0; k < count; ++k) {
         const float error = rows.error[k];
         unknown += rows.known[k] == unknown_symbol ? 1 : 0;
-        if (error > 1e-4F)
+        if (error > negligible_error)
             entropy -= error * std::log(error / rivals) + (1 - error) * std::log1p(-error);
     }
     return evidence + entropy / unknown / overlap -

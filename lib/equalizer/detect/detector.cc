@@ -26,10 +26,23 @@ constexpr float slight_change = 0.01F, large_change = 0.5F;
 // measured.
 constexpr double deep_noise_temper = 0.018;
 
+// The load is the nats that the channel carries over those in a symbol. Decisions are of use from
+// about 1. Under these, in turn: no trellis is worth planning; nearly all symbols are in doubt;
+// many are; and the second-best paths matter to the LLRs.
+constexpr double hopeless_load = 0.5, doubtful_load = 0.85, deep_noise_load = 1.08,
+                 summed_load = 1.5;
+// Over the load of 1 by this, the channel is known well enough to need no tempering.
+constexpr double tempered_excess = 0.15;
+
+// Rows to either side of a patch whose close decisions bear on it.
+constexpr int patch_reach = 4;
+// A total variance, in symbols, under which the posterior's covariance is only rounding.
+constexpr float least_variance = 1e-3F;
+
 int longest_lane(const layout& sizes, int states)
 {
-    constexpr int cached_cells = 1 << 16;
-    return std::clamp(cached_cells / states - 2 * sizes.margin, 128,
+    constexpr int cached_cells = 1 << 16, shortest = 128; // with fewer rows, the margins prevail
+    return std::clamp(cached_cells / states - 2 * sizes.margin, shortest,
                       std::max(usual_lane, 4 * sizes.margin));
 }
 
@@ -69,7 +82,8 @@ bool detector::cut_patches(segment& rows, const Wanted& wanted)
     // The last symbols are in doubt for want of their echoes, whatever the effort.
     const int judged = rows.rows - d_sizes.memory;
     for (int k = 0; k < rows.rows; k += patch_length) {
-        const int from = std::max(0, k - 4), to = std::min(judged, k + patch_length + 4);
+        const int from = std::max(0, k - patch_reach),
+                  to = std::min(judged, k + patch_length + patch_reach);
         if (wanted(k, to > from && sum(rows.error.data() + from, to - from) > close_call))
             d_firsts.push_back(k);
     }
@@ -93,12 +107,11 @@ bool detector::cut_patches(segment& rows, const Wanted& wanted)
 bool detector::choose_method(const cfloat* response, const segment& rows, effort how, batch& to)
 {
     const bool priors = rows.has_priors;
-    // The nats that the channel carries over those in a symbol: decisions are of use from about 1.
     const double load =
         chooser.study(response, to.job.noise_var) / std::log(d_sizes.symbols.size());
     const method_chooser::choice plans =
-        load > 0.5 || priors ? chooser.choose(rows.impulsive) : method_chooser::choice{};
-    const bool deep_noise = load < 1.08;
+        load > hopeless_load || priors ? chooser.choose(rows.impulsive) : method_chooser::choice{};
+    const bool deep_noise = load < deep_noise_load;
     const trellis_plan* plan = how == effort::llrs                   ? plans.soft
                                : how == effort::quick && !deep_noise ? plans.quick
                                                                      : plans.thorough;
@@ -106,13 +119,14 @@ bool detector::choose_method(const cfloat* response, const segment& rows, effort
     // of the likeliest paths. Where nearly all are, propagation gives them best, unless the channel
     // has a null.
     constexpr double null_free_loss = 1.6;
-    if (load < 0.85 && how != effort::llrs && chooser.linear_loss() < null_free_loss)
+    if (load < doubtful_load && how != effort::llrs && chooser.linear_loss() < null_free_loss)
         plan = nullptr;
-    to.job.summed = how == effort::llrs ? load < 1.5 || plan != plans.quick : deep_noise;
+    to.job.summed = how == effort::llrs ? load < summed_load || plan != plans.quick : deep_noise;
     to.job.llrs_only = how == effort::llrs;
     to.job.llr_temper =
         priors ? 0
-               : static_cast<float>(deep_noise_temper * std::clamp((1.15 - load) / 0.15, 0., 1.));
+               : static_cast<float>(deep_noise_temper *
+                                    std::clamp(1 - (load - 1) / tempered_excess, 0., 1.));
     to.job.plan = plan ? &(to.plan = *plan) : nullptr;
     return plan && plan != plans.thorough;
 }
@@ -186,7 +200,7 @@ bool detector::run(segment& rows, double noise_var, effort how, bool decided)
         for (int i = 1; i < batches; ++i)
             d_batches[0].covariance[lag] += d_batches[i].covariance[lag];
     const float variance = batches > 0 ? d_batches[0].covariance[0].real() : 0;
-    for (int lag = 0; lag <= memory && variance > 1e-3F && how != effort::llrs; ++lag)
+    for (int lag = 0; lag <= memory && variance > least_variance && how != effort::llrs; ++lag)
         rows.covariance[lag] = d_batches[0].covariance[lag] / variance;
     return improvable;
 }

@@ -2,9 +2,20 @@
 #include "equalizer/detect/feedback_filter.h"
 
 namespace gr::emmp::equalizer {
+namespace {
+
+// The forward filter reaches past the response by its memory and a few rows, up to a limit: its
+// decisions only start EM.
+constexpr int spare_rows = 3, most_beyond = 12;
+// An SNR over 50 dB would be lost in single precision.
+constexpr float least_noise = 1e-5F;
+// Later symbols whose echoes a filter for real symbols leaves in quadrature.
+constexpr int quadrature_echoes = 4;
+
+} // namespace
 
 feedback_filter::feedback_filter(const layout& sizes)
-    : length(sizes.span() + std::min(sizes.memory + 3, 12)),
+    : length(sizes.span() + std::min(sizes.memory + spare_rows, most_beyond)),
       forward(size_t(length) * sizes.branches), feedback(sizes.memory), d_sizes(sizes),
       d_solver(length), d_sums(size_t(sizes.span()) * sizes.span()), d_solution(length),
       d_filter(length)
@@ -27,7 +38,7 @@ void feedback_filter::design(const cfloat* response, double noise_var)
             d_sums[lag * span + t] = (real ? sum.real() : sum) * precision;
         }
     }
-    const float floor = prior + 1e-5F * d_sums[span - 1].real();
+    const float floor = prior + least_noise * d_sums[span - 1].real();
     std::fill(d_solution.begin(), d_solution.end(), 0);
     d_solution[0] = 1;
     if (d_solver.factor(length, [&](int i, int j) {
@@ -39,7 +50,7 @@ void feedback_filter::design(const cfloat* response, double noise_var)
 
     const float error_var = d_solution[0].real(), gain = std::max(1e-3F, 1 - floor * error_var);
     std::fill(feedback.begin(), feedback.end(), 0);
-    std::array<cfloat, 4> precursors{};
+    std::array<cfloat, quadrature_echoes> precursors{};
     float noise = 0;
     for (int b = 0; b < d_sizes.branches; ++b) {
         const cfloat* taps = response + b * span;
@@ -54,7 +65,7 @@ void feedback_filter::design(const cfloat* response, double noise_var)
         for (int l = 1; l < span; ++l)
             for (int t = l; t < span; ++t)
                 feedback[l - 1] += d_filter[t - l] * taps[t];
-        for (int ahead = 0; real && ahead < 4; ++ahead)
+        for (int ahead = 0; real && ahead < quadrature_echoes; ++ahead)
             for (int t = 0; t < span && t + ahead + 1 < length; ++t)
                 precursors[ahead] += d_filter[t + ahead + 1] * taps[t];
     }

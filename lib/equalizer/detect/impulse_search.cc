@@ -11,6 +11,12 @@ namespace {
 // Wrong symbols leave more than one large residual. These are over the noise variance; Gaussian
 // noise passes them once in 3000 rows and once in 50.
 constexpr double large_misfit = 8, raised_misfit = 4;
+// Each further branch raises both by this.
+constexpr double branch_misfit = 1.5;
+
+// Rows that are erased in one trial lie a response and a few rows apart, up to a limit on the
+// trials.
+constexpr int spare_rows = 3, most_trials = 12;
 
 // Where impulses are this common, less is needed to suspect one.
 constexpr double common_share = 0.002, lowest_bar = 0.63;
@@ -26,15 +32,16 @@ constexpr float erased_weight = 1e-3F;
 } // namespace
 
 impulse_search::impulse_search(const segment& rows)
-    : d_sizes(rows.sizes), d_period(std::min(d_sizes.span() + 3, 12)), d_slicer(d_sizes.symbols),
-      d_best(rows.capacity + rows.lead, 1, rows.lead), d_tried(d_best), d_weights(rows.weights)
+    : d_sizes(rows.sizes), d_period(std::min(d_sizes.span() + spare_rows, most_trials)),
+      d_slicer(d_sizes.symbols), d_best(rows.capacity + rows.lead, 1, rows.lead), d_tried(d_best),
+      d_weights(rows.weights)
 {
 }
 
 bool impulse_search::find_suspects(segment& rows, const link_model& model)
 {
     const double bar = 1 - (1 - lowest_bar) * std::min(1., model.impulse_share / common_share);
-    const double others = (d_sizes.branches * model.noise_share - 1) * 1.5;
+    const double others = (d_sizes.branches * model.noise_share - 1) * branch_misfit;
     const auto large = static_cast<float>((bar * large_misfit + others) * model.noise_var);
     const auto raised = static_cast<float>((bar * bar * raised_misfit + others) * model.noise_var);
     const int memory = d_sizes.memory, judged = rows.rows - memory;

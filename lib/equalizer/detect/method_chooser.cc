@@ -21,11 +21,28 @@ constexpr double erasure_caution = 2.5;
 // Taps beyond this share of the channel's energy get no states.
 constexpr double collected = 0.985;
 
+// Shares of the distance between paths: what the whole channel is taken to offer, what serves as
+// well as the one wanted (0.7 dB less), and the step in a search for one that can be afforded.
+constexpr double attainable = 0.97, nearly = 0.85, gain_step = 0.95;
+
+// A linear equalizer's noise over a decision-feedback one's: from the first on propagation falls
+// behind a trellis, and from the second the channel has a true null.
+constexpr double propagation_loss = 2, null_loss = 4;
+// The distance wanted grows by so much with that ratio, up to the second factor.
+constexpr double caution_per_loss = 0.35, most_caution = 2;
+
+// A quick pass pays only if the whole channel's exponent is this many times sparse_exponent.
+constexpr double quick_headroom = 1.2;
+
+// Rows that a lane must have room for, and the factorisation's tolerance.
+constexpr int shortest_lane = 128;
+constexpr double rough_factor = 1e-2;
+
 int affordable_states(const layout& sizes)
 {
     int states = trellis_plan::max_states;
     while (states * sizes.symbols.size() > max_branches ||
-           states * (128 + 2 * sizes.margin) > max_cells)
+           states * (shortest_lane + 2 * sizes.margin) > max_cells)
         states /= 2;
     return states;
 }
@@ -49,7 +66,7 @@ double method_chooser::study(const cfloat* response, double noise_var)
         d_work[lag] = (d_sizes.symbols.is_real ? sum.real() : sum) / noise_var;
     }
     d_work[0] += prior;
-    d_precision = d_factorizer.factor(d_work.data(), d_sizes.memory, d_factor.data(), 1e-2);
+    d_precision = d_factorizer.factor(d_work.data(), d_sizes.memory, d_factor.data(), rough_factor);
     double sum = 0;
     for (int lag = 0; lag < span; ++lag)
         d_energy[lag] = sum += std::norm(d_factor[lag]);
@@ -86,7 +103,7 @@ bool method_chooser::fit_levels(double gain,
 double method_chooser::affordable_gain(double gain, int most_states) const
 {
     for (trellis_plan::level_list levels; !fit_levels(gain, most_states, levels);)
-        gain *= 0.95;
+        gain *= gain_step;
     return gain;
 }
 
@@ -116,24 +133,27 @@ method_chooser::choice method_chooser::choose(bool erasures)
 {
     const alphabet& symbols = d_sizes.symbols;
     // Near a spectral null, runs of errors lie closer together than a lone one.
-    const double loss = linear_loss(), caution = std::min(2., 1 + 0.35 * (loss - 1));
+    const double loss = linear_loss(),
+                 caution = std::min(most_caution, 1 + caution_per_loss * (loss - 1));
     const double exponent = error_exponent();
-    const double whole = 0.97 * d_energy.back(), enough = std::min(whole, safe_exponent / exponent);
+    const double whole = attainable * d_energy.back(),
+                 enough = std::min(whole, safe_exponent / exponent);
     double gain = affordable_gain(enough * caution, d_max_states);
     // On a channel too long for the trellis, and free of nulls, propagation does better.
-    if (gain < (symbols.size() <= 4 ? 1 : 0.85) * enough && loss < 2)
+    if (gain < (d_sizes.many_points() ? nearly : 1) * enough && loss < propagation_loss)
         return {};
     plan_for(gain, d_soft);
     // Short of a true null, caution is worth a large trellis to LLRs alone.
     const int modest_states = std::min(d_max_states, modest_branches / symbols.size());
     const double modest = affordable_gain(gain, modest_states);
-    if (modest > 0.85 * enough && loss < 4)
+    if (modest > nearly * enough && loss < null_loss)
         gain = modest;
     if (erasures)
         gain = std::max(gain, affordable_gain(erasure_caution * enough, modest_states));
     plan_for(gain, d_thorough);
     const trellis_plan* soft = d_soft.states > d_thorough.states ? &d_soft : &d_thorough;
-    if (1.2 * sparse_exponent > exponent * whole) // close decisions abound, whatever the plan
+    if (quick_headroom * sparse_exponent >
+        exponent * whole) // close decisions abound, whatever the plan
         return {&d_thorough, &d_thorough, soft};
     plan_for(std::min(gain, sparse_exponent * caution / exponent), d_quick);
     return {d_quick.states < d_thorough.states ? &d_quick : &d_thorough, &d_thorough, soft};

@@ -15,6 +15,11 @@ constexpr double longest_gap = 512;
 // The taps between two frames may miss by this share of the squared distance between points.
 constexpr double tolerable_error = 0.2;
 
+// Rows beyond a frame over which its taps' slope is worth following.
+constexpr double longest_slope = 256;
+// In symbols' energy; it keeps a pattern that repeats itself solvable.
+constexpr float loading = 0.01F;
+
 } // namespace
 
 pilot_interpolator::pilot_interpolator(const layout& sizes)
@@ -39,7 +44,7 @@ bool pilot_interpolator::fit_run(segment& rows, const link_model& model, int fir
     if (count < rows_per_tap * span || !d_solver.factor(span, [&](int i, int j) {
             cfloat entry;
             correlate(symbols + (from - j), symbols + (from - i), count, 1, &entry);
-            return entry + (i == j ? 0.01F : 0.F);
+            return entry + (i == j ? loading : 0.F);
         }))
         return false;
     d_solver.invert(d_inverse.data());
@@ -73,7 +78,8 @@ bool pilot_interpolator::run(segment& rows, link_model& model, guide& frames)
         knot& at = rows.knots[j];
         rows.set_taps(at, d_filter.level.data(), d_filter.slope.data());
         for (int i = 0; i < d_sizes.response_size(); ++i)
-            at.taps[i] += static_cast<float>(std::min(at.centre() - d_now, 256.)) * at.slopes[i];
+            at.taps[i] +=
+                static_cast<float>(std::min(at.centre() - d_now, longest_slope)) * at.slopes[i];
         frames.approach({at, rows.phase[at.begin], model.carrier.slope[0]});
         for (int row = 0; (row = frames.next_anchor()) < at.end;)
             frames.anchor(rows.phase[row], 0, false);

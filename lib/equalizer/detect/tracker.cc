@@ -28,6 +28,11 @@ constexpr double agile_gain = 0.2, calm_gain = 0.02;
 // the constellation's symmetries.
 constexpr double slipping_var = 0.004;
 
+// The loop's natural frequency is its gain over this, so that it is well damped.
+constexpr double damping = 5;
+// The gains have settled when the phase's variance changes by less than this share.
+constexpr double settled = 1e-4;
+
 } // namespace
 
 tracker::tracker(const segment& rows)
@@ -55,7 +60,7 @@ void tracker::find_gains(int count)
         const double whole = before.level * precision;
         const double share = precision / d_power / (gain_rows - whole * (1.5 + whole));
         d_gains.emplace_back(before.level * share, before.cross * share);
-        if (std::abs(d_spread.level - last.level) < 1e-4 * last.level) { // it has settled
+        if (std::abs(d_spread.level - last.level) < settled * last.level) {
             d_gains.resize(divide_up(count, gain_rows), d_gains.back());
             break;
         }
@@ -225,7 +230,7 @@ void tracker::run(segment& rows, const link_model& model, manner how, guide* fra
             const double gain =
                 std::clamp(safe / noise, calm_gain, how.agile ? agile_gain : calm_gain);
             d_wander = {std::max(model.carrier.noise.level, noise * squared(gain)),
-                        std::max(model.carrier.noise.slope, noise * std::pow(gain / 5, 4))};
+                        std::max(model.carrier.noise.slope, noise * std::pow(gain / damping, 4))};
         }
         if (frames)
             frames->approach({at, phase, rate});

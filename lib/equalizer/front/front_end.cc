@@ -20,7 +20,17 @@ constexpr float blanking_ratio = 21;
 // Through a channel that favours DC, the data's own mean reaches this many times its usual power.
 constexpr double chance_mean = 25;
 
+// Of the power of Gaussian samples; the others have less.
 constexpr float mean_over_median = 1.44F;
+// Samples for a median: a rough one, and one that sets what is blanked.
+constexpr int rough_picks = 31, fine_picks = 63;
+
+// A stretch with over one in this many samples missing counts as missing.
+constexpr int most_missing = 4;
+// What varies by less than this share of the power is a constant's rounding.
+constexpr double least_variation = 1e-5;
+// Samples for a piece, over those at the nominal clock.
+constexpr double clock_room = 1.25;
 
 } // namespace
 
@@ -44,7 +54,7 @@ front_end::front_end(const layout& sizes)
             }
         }
     }
-    d_scaled = planar_buffer(static_cast<int>(1.25 * piece_rows * sizes.sps) + 2 * d_length);
+    d_scaled = planar_buffer(static_cast<int>(clock_room * piece_rows * sizes.sps) + 2 * d_length);
 }
 
 int front_end::guard_rows() const
@@ -70,10 +80,10 @@ double front_end::typical_power(const cfloat* samples, int count)
     const sample_survey sums = survey(samples, count);
     const cfloat mean(sums.sum / static_cast<double>(count));
     const double power = sums.energy / count - std::norm(mean);
-    if (4 * sums.unusable > count || !(power > 1e-30 && power > 1e-5 * sums.energy / count))
+    if (most_missing * sums.unusable > count ||
+        !(power > 1e-30 && power > least_variation * sums.energy / count))
         return 0;
-    // Gaussian samples have a mean of 1.44 times their median, and the others less.
-    return std::min(power, 2. * mean_over_median * median_power(samples, count, mean, 31));
+    return std::min(power, 2. * mean_over_median * median_power(samples, count, mean, rough_picks));
 }
 
 bool front_end::level(const sample_view& view, int64_t first, int64_t end, link_model& model)
@@ -101,7 +111,8 @@ bool front_end::level(const sample_view& view, int64_t first, int64_t end, link_
         model.dc[antenna] =
             std::norm(mean) * kept > 2 * chance_mean * d_sizes.sps * power ? cfloat(mean) : 0;
         // With those that follow, signal or silence, they tell the DC better, unless it changes.
-        const auto reach = static_cast<int64_t>(1024 * d_sizes.sps);
+        constexpr int dc_rows = 1024;
+        const auto reach = static_cast<int64_t>(dc_rows * d_sizes.sps);
         const auto around = static_cast<int>(std::min(view.end - first, reach));
         const sample_survey sums = count < reach ? survey(samples, around) : sample_survey{};
         const complex_d wide = sums.sum / static_cast<double>(around);
@@ -133,7 +144,7 @@ void front_end::load_piece(const sample_view& view,
     const auto oldest = static_cast<int64_t>(std::floor(start)) - std::max(0, d_length / 2 - 1);
     const double rows =
         std::min(std::max(1., count + double{to.delay[first + count - 1] - to.delay[first]}),
-                 1.25 * piece_rows);
+                 clock_room * piece_rows);
     const int length = d_sizes.has_clock ? static_cast<int>(rows * sps) + d_length + 2 : count;
     const planar scaled = d_sizes.has_clock ? d_scaled.data() : to.input[antenna] + first;
 
@@ -151,8 +162,8 @@ void front_end::load_piece(const sample_view& view,
         };
         int large = scale(1);
         if (large > 0) { // the signal may have grown
-            const float power =
-                mean_over_median * median_power(samples, after - before, dc, 63) * gain * gain;
+            const float power = mean_over_median *
+                                median_power(samples, after - before, dc, fine_picks) * gain * gain;
             large = power > 1 ? scale(power) : large;
         }
         blanked += large;
@@ -189,7 +200,7 @@ void front_end::load_piece(const sample_view& view,
                                ? 1
                                : 0;
             }
-            if (4 * missing > width)
+            if (most_missing * missing > width)
                 to.usable.data(branch)[first + k] = to.weights.data(branch)[first + k] = 0;
         }
     }

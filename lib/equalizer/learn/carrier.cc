@@ -10,13 +10,14 @@ constexpr trend_smoother::limits allowed{{0.04, 1e-5}};
 //! Rows a message: about half the smoother's time constant, but few enough to show faster wander.
 int cell_rows(const segment& rows, const link_model& model)
 {
-    constexpr int shortest = 2, while_young = 8;
+    constexpr int shortest = 2, while_young = 8, young_rows = 256;
+    constexpr double longest = 0.7; // of the time constant; halving then leaves about half
     const double noise = model.noise_var / (2 * model.energy());
     const trend::wander& wander = model.carrier.noise;
     const double time_constant = std::min(std::sqrt(noise / (wander.level + 1e-30)),
                                           std::pow(noise / (wander.slope + 1e-30), 0.25));
-    int cell = model.history < 256 ? while_young : rows.knot_rows / 2;
-    while (cell > shortest && cell > 0.7 * time_constant)
+    int cell = model.history < young_rows ? while_young : rows.knot_rows / 2;
+    while (cell > shortest && cell > longest * time_constant)
         cell /= 2;
     return cell;
 }
@@ -32,7 +33,8 @@ void carrier_learner::learn(segment& rows, link_model& model, bool relearn_wande
     for (int first = 0; first < rows.rows; first += cell) {
         const int count = std::min(cell, rows.rows - first);
         float gradient = 0, power = 1e-20F, phase = 0;
-        if (count < 16) {
+        constexpr int worth_a_kernel = 16;
+        if (count < worth_a_kernel) {
             for (int k = first; k < first + count; ++k) {
                 gradient += gradients[k];
                 power += powers[k];
@@ -71,13 +73,14 @@ void carrier_learner::learn(segment& rows, link_model& model, bool relearn_wande
 void carrier_learner::absorb(trend& carrier, int row) const
 {
     constexpr double ramp_memory = 1024; // rows
+    constexpr double slower = 4;         // a ramp is forgotten than it is learned
     const double before = carrier.slope[0] + row * carrier.drift;
     const bool settled = carrier.spread.slope < ramp_memory * carrier.noise.slope;
     smoother.absorb(carrier, row);
     if (settled)
         carrier.drift += (carrier.slope[0] - before) / (row + ramp_memory);
     else if (carrier.noise.slope == 0)
-        carrier.drift *= ramp_memory / (ramp_memory + row / 4.);
+        carrier.drift *= ramp_memory / (ramp_memory + row / slower);
 }
 
 void take_mean_doppler(const segment& rows, int count, link_model& model)

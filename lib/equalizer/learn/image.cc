@@ -2,6 +2,22 @@
 #include "equalizer/learn/image.h"
 
 namespace gr::emmp::equalizer {
+namespace {
+
+// Nats a tap that a correction must gain; chance gives 1. A first one pays more, and a fixed sum
+// too, since it is looked for in every segment.
+constexpr double later_price = 1.3, first_price = 2.5, first_fee = 10;
+// With this many times the price, the front end has changed, and earlier rows no longer count.
+constexpr double plain_change = 4;
+
+// Radians that a carrier must turn for the image of real symbols to show.
+constexpr double least_turn = 50;
+constexpr int rows_per_tap = 4;
+
+// This share of the power, added to every band, leaves alone those that the signal does not reach.
+constexpr float loading = 0.05F;
+
+} // namespace
 
 image_learner::image_learner(const layout& sizes)
     : d_sizes(sizes), d_reach(image_reach(sizes)), d_length(2 * d_reach + 1), d_solver(d_length),
@@ -28,9 +44,10 @@ double image_learner::learn(segment& rows,
     const int order = model.whitener.empty() ? 0 : d_sizes.given.ar_order;
     const int count = parts.size() - order - 2 * d_length;
     // The image of real symbols is one more path of their channel, unless the carrier turns.
-    const bool hidden = d_sizes.symbols.is_real &&
-                        std::abs(std::sin(model.carrier.slope[0])) * count < 50 * d_sizes.phases;
-    if (d_sizes.given.real || hidden || count < 4 * d_length)
+    const bool hidden =
+        d_sizes.symbols.is_real &&
+        std::abs(std::sin(model.carrier.slope[0])) * count < least_turn * d_sizes.phases;
+    if (d_sizes.given.real || hidden || count < rows_per_tap * d_length)
         return 0;
     double change = 0;
     for (int antenna = 0; antenna < d_sizes.antennas; ++antenna) {
@@ -50,14 +67,15 @@ double image_learner::learn(segment& rows,
         const planar mirrored = signal + d_length;
         correlate(noise, mirrored + d_reach, count, d_length, d_step.data());
         const double noise_power = energy(noise, count) / count + 1e-20;
-        // Nats a tap that a correction must gain; chance gives 1.
-        const double price = d_sizes.phases * (model.image.empty() ? 2.5 + 10. / d_length : 1.3);
+        const double price =
+            d_sizes.phases *
+            (model.image.empty() ? first_price + first_fee / d_length : later_price);
+        // White signals would gain less than half of that, so there is no need to solve.
         if (squared_norm(d_step.data(), d_length) <
             0.5 * price * d_length * noise_power * energy(mirrored, count))
             continue;
         correlate(mirrored, mirrored, count, d_length, d_lags.data());
-        // The loading leaves alone the band that the signal does not reach.
-        const float load = 0.05F * d_lags[0].real() + 1e-20F;
+        const float load = loading * d_lags[0].real() + 1e-20F;
         if (!d_solver.factor(d_length,
                              [&](int i, int j) { return d_lags[i - j] + (i == j ? load : 0); }))
             continue;
@@ -70,7 +88,7 @@ double image_learner::learn(segment& rows,
 
         // Where all the rows so far agreed with the correction, these few weigh little.
         const double share =
-            nats > 4 * price * d_length ? 1 : rows.rows / (rows.rows + prior.history);
+            nats > plain_change * price * d_length ? 1 : rows.rows / (rows.rows + prior.history);
         // Adding 2 j b Im(y) to y takes away b conj(y); and Im(y) is Q through the old correction.
         model.image.resize(size_t(d_length) * d_sizes.antennas);
         cfloat* taps = &model.image[size_t(antenna) * d_length];

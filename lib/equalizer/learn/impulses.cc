@@ -15,6 +15,14 @@ constexpr double most_share = 0.15, least_ratio = 20;
 // Under this many times the ordinary power, a sample's weight is 1 to a few percent.
 constexpr float plainly_ordinary = 2.5F;
 
+// A sample with less weight is more likely an impulse than not.
+constexpr float even_odds = 0.5F;
+// Before the symbols are known, trusting an impulse costs more than doubting a sample does, so
+// weights are raised to this power.
+constexpr float first_caution = 3;
+// Larger impulses are blanked, and must not sway the size of the rest.
+constexpr double most_ratio = 1e4;
+
 } // namespace
 
 mixture::mixture(const link_model& model)
@@ -60,7 +68,7 @@ void guess_impulses(segment& rows, const link_model& model)
         const planar samples = (*rows.white)[b];
         for (int k = 0; k < rows.rows; ++k)
             if (const float power = std::norm(samples[k]); power > plainly_ordinary * ordinary)
-                rows.weights.data(b)[k] *= std::pow(noise.weight(power, ordinary), 3.F);
+                rows.weights.data(b)[k] *= std::pow(noise.weight(power, ordinary), first_caution);
     }
 }
 
@@ -83,7 +91,7 @@ void weigh_impulses(segment& rows, knot& at, int branch, const link_model& model
                 ordinary +=
                     (1 - weights[k]) * std::norm(at.taps[branch * span + t]) * rows.variance[k - t];
             const float found = noise.weight(power, ordinary);
-            weight *= found < 0.5F ? found * noise_var / ordinary : found;
+            weight *= found < even_odds ? found * noise_var / ordinary : found;
         }
         constexpr float notable_step = 0.2F;
         if (std::abs(weight - weights[k]) > notable_step)
@@ -101,14 +109,14 @@ void learn_impulses(segment& rows, const link_model& prior, link_model& model)
     for (int b = 0; rows.impulsive && b < branches; ++b) {
         for (int k = 0; k < rows.rows; ++k) {
             const float weight = rows.weights.data(b)[k];
-            if (weight < 0.5F && rows.usable.data(b)[k] == 1) {
+            if (weight < even_odds && rows.usable.data(b)[k] == 1) {
                 count += 1;
                 size += rows.misfit[k] / model.noise_var;
             }
         }
     }
     model.impulse_share = std::min(most_share, count / ((prior.history + rows.rows) * branches));
-    model.impulse_ratio = count > 0 ? std::clamp(size / count, least_ratio, 1e4) : 0;
+    model.impulse_ratio = count > 0 ? std::clamp(size / count, least_ratio, most_ratio) : 0;
 }
 
 } // namespace gr::emmp::equalizer

@@ -11,7 +11,8 @@ namespace gr::emmp::equalizer {
 //! Whether Gaussian noise gives a residual of this power less than once in a million samples.
 inline bool is_impulse(float power, const link_model& model)
 {
-    return power > 14 * model.noise_var;
+    constexpr double log_million = 14;
+    return power > log_million * model.noise_var;
 }
 
 //! The noise of one sample under a model.

@@ -13,6 +13,13 @@ constexpr double plain_loading = 1e-2, jammer_loading = 1e-5;
 
 // Nats that each complex parameter of a new whitener must gain.
 constexpr double parameter_price = 3;
+// Samples that each of its coefficients needs.
+constexpr int samples_per_tap = 4;
+
+// Doubt about the symbols that adds less than this share to the noise is left out.
+constexpr double negligible_doubt = 0.01;
+// The noise is taken to fill at least this share of a branch; less would make any misfit an alarm.
+constexpr double least_share = 0.1;
 
 } // namespace
 
@@ -142,7 +149,7 @@ void noise_learner::add_symbol_variance(segment& rows, const link_model& model, 
     const double variance =
         sum(rows.variance.data(), std::max(0, std::min(count, rows.rows - d_sizes.memory))) /
         static_cast<double>(d_count);
-    if (variance * model.energy() < 0.01 * model.noise_var)
+    if (variance * model.energy() < negligible_doubt * model.noise_var)
         return;
     const int length = d_sizes.num_taps * phases;
     for (int pair = 0; pair < antennas * antennas; ++pair) {
@@ -225,7 +232,7 @@ void noise_learner::convert(cfloat* response)
 double noise_learner::learn(segment& rows, const link_model& prior, link_model& model)
 {
     const int antennas = d_sizes.antennas, order = d_sizes.order;
-    if (d_count < 4 * d_size)
+    if (d_count < samples_per_tap * d_size)
         return 0;
     const double history = prior.noise_covariance.empty() ? 0 : prior.history;
     const double share = rows.rows / (rows.rows + history);
@@ -265,7 +272,8 @@ double noise_learner::learn(segment& rows, const link_model& prior, link_model& 
             std::copy_n(rows.knots[0].taps, d_response.size(), at.taps);
     }
     model.whitener = d_whitener;
-    model.noise_share = std::clamp(mean_power(d_whitener, d_sums, 0) / model.noise_var, 0.1, real);
+    model.noise_share =
+        std::clamp(mean_power(d_whitener, d_sums, 0) / model.noise_var, least_share, real);
     return gain * d_sizes.branches;
 }
 

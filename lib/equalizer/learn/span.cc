@@ -13,12 +13,14 @@ span_learner::span_learner(const layout& sizes)
 double span_learner::explained(const cfloat* taps, int length, int first, double edge_price)
 {
     const int span = d_sizes.span(), size = d_sizes.response_size();
+    // Ties go to the span that has the taps a little before its middle, as echoes trail.
+    constexpr double early_middle = 2.1;
     double edges = 0;
     for (int b = 0; b < d_sizes.branches; ++b) {
         std::copy_n(taps + b * length + first, span, &d_response[size_t(b) * span]);
         for (int t = 0; t < span && edge_price > 0; ++t)
             edges += std::norm(d_response[b * span + t]) *
-                     squared((t - (d_sizes.num_taps - 1) / 2.1) / span);
+                     squared((t - (d_sizes.num_taps - 1) / early_middle) / span);
     }
     d_map.find_channel(d_response.data(), d_channel.data());
     d_rest = d_response;
@@ -44,7 +46,7 @@ int span_learner::best(const link_model& model, const cfloat* taps, int length)
 
 int span_learner::best_shift(segment& rows, const link_model& model, int reach)
 {
-    const int enough_rows = rows.moving ? 512 : 2048;
+    const int enough_rows = rows.moving ? 512 : 2048; // to show a tap that is worth moving for
     constexpr double chance = 7;           // times its noise that a tap's energy must be, to count
     constexpr double worth_moving = 0.008; // of the noise
     const int span = d_sizes.span(), length = span + 2 * reach;

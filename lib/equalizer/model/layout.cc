@@ -15,6 +15,18 @@ constexpr int usual_lookahead = 1024;
 // Who asks for a shorter hop than the shortest window wants a short latency.
 constexpr int short_hop = 256;
 
+// It then looks so many rows ahead at least, and so many past a frame's known symbols.
+constexpr int shortest_lookahead = 128, after_probe = 16;
+
+// A posterior forgets its neighbours within so many rows and twice the channel's memory; of a long
+// channel's weak tail, no more than the second number count twice.
+constexpr int least_margin = 12, strong_taps = 24;
+
+// Known symbols that are fewer than one in so many are scattered pilots.
+constexpr int scattered_spacing = 4;
+// Rows that the constant-modulus steps need to open the eye of 16-QAM on nearly any channel.
+constexpr int rows_for_blind_start = 4096;
+
 std::vector<cfloat> training_rows(const settings& given, const waveform& shape)
 {
     std::vector<cfloat> training = given.training;
@@ -29,7 +41,7 @@ int choose_lookahead(const layout& sizes)
     const int probe = sizes.frame.learning.end + 2 * sizes.reach + 2 * sizes.margin;
     const int hop_rows = sizes.hop * sizes.shape.rows_per_symbol;
     if (sizes.hop < short_hop)
-        return std::max(probe + 16, std::max(128, 2 * hop_rows));
+        return std::max(probe + after_probe, std::max(shortest_lookahead, 2 * hop_rows));
     return probe + std::max(usual_lookahead, sizes.frame.empty() ? sizes.blind_rows - hop_rows
                                              : sizes.scattered   ? sizes.blind_rows / 2
                                                                  : 0);
@@ -37,10 +49,11 @@ int choose_lookahead(const layout& sizes)
 
 bool is_symmetric(const alphabet& symbols, int turns)
 {
+    constexpr float same_point = 0.01F; // of the squared distance between points
     return std::all_of(symbols.points.begin(), symbols.points.end(), [&](cfloat point) {
         const cfloat turned = point * phasor(2 * pi / turns);
         return std::norm(turned - symbols.points[symbols.nearest(turned)]) <
-               0.01F * symbols.min_distance;
+               same_point * symbols.min_distance;
     });
 }
 
@@ -53,10 +66,10 @@ layout::layout(const settings& chosen)
       num_taps(given.num_taps * shape.rows_per_symbol),
       order(given.ar_order == 0 && has_clock ? oversampled_order : given.ar_order),
       memory(std::max(1, num_taps - 1 + divide_up(order, phases))),
-      margin(12 + std::min(2 * memory, memory + 24)), reach(num_taps + 2),
+      margin(least_margin + memory + std::min(memory, strong_taps)), reach(num_taps + 2),
       frame(training_rows(given, shape), num_taps),
-      scattered(frame.learning.size() > 4 * frame.learning.known),
-      hop(given.hop == 0 ? given.window : given.hop), blind_rows(4096),
+      scattered(frame.learning.size() > scattered_spacing * frame.learning.known),
+      hop(given.hop == 0 ? given.window : given.hop), blind_rows(rows_for_blind_start),
       lookahead(choose_lookahead(*this))
 {
     for (int turns = 2; turns <= symbols.size(); ++turns)

@@ -80,7 +80,8 @@ double link_model::price_of_wander() const
     const double gain = std::max(std::sqrt(carrier.noise.level / phase_noise),
                                  std::pow(4 * carrier.noise.slope / phase_noise, 0.25));
     const double tap_gain = std::pow(8 * response.noise.slope / noise_var, 0.25);
-    return 0.75 * (gain / (1 + gain) + response.size() * tap_gain);
+    constexpr double price_per_gain = 0.75; // near that of a Kalman loop of either order
+    return price_per_gain * (gain / (1 + gain) + response.size() * tap_gain);
 }
 
 double link_model::prediction_error(const layout& sizes, double row) const

@@ -56,7 +56,8 @@ pattern::pattern(std::vector<cfloat> symbols, int num_taps) : rows(std::move(sym
             known.push_back(row);
     if (known.empty())
         return;
-    const int least = std::max(12, 2 * num_taps);
+    constexpr int fewest_known = 12; // that can be told from data
+    const int least = std::max(fewest_known, 2 * num_taps);
     finding = choose_probe(*this, enough_known, least);
     learning = choose_probe(*this, std::max(2 * enough_known, known_per_tap * num_taps), least);
 }

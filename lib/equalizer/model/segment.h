@@ -49,7 +49,11 @@ struct knot {
     int size() const { return end - begin; }
     //! The taps' size shows in the samples' power, whatever the symbols; their steps must not
     //! overshoot it.
-    float observed_for_taps() const { return std::max(observed, 0.55F); }
+    float observed_for_taps() const
+    {
+        constexpr float least = 0.55F; // steps of twice EM's, or more, would diverge
+        return std::max(observed, least);
+    }
     float centre() const { return static_cast<float>(begin + end - 1) / 2; }
 };
 

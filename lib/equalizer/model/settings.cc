@@ -104,15 +104,17 @@ float settings::training_gain() const
     if (first == training.end())
         return 1;
     const double power = known_power(points), own = known_power(training);
+    // Training may have been typed with two digits: shares of the amplitude, and of the power.
+    constexpr double rounding = 0.02, same_power = 0.02;
     const auto fits = [&](float gain) {
         return std::all_of(training.begin(), training.end(), [&](cfloat symbol) {
             return !is_known(symbol) ||
                    std::any_of(points.begin(), points.end(), [&](cfloat point) {
-                       return std::norm(gain * symbol - point) < 4e-4 * power;
+                       return std::norm(gain * symbol - point) < rounding * rounding * power;
                    });
         });
     };
-    if (fits(1) || std::abs(own / power - 1) < 0.02)
+    if (fits(1) || std::abs(own / power - 1) < same_power)
         return 1;
     float best = 1;
     double least = HUGE_VAL;
@@ -124,13 +126,14 @@ float settings::training_gain() const
             best = gain;
         }
     }
-    return best > 1 || std::abs(own - 1) < 0.02 ? best : 1;
+    return best > 1 || std::abs(own - 1) < same_power ? best : 1;
 }
 
 std::string settings::training_warning() const
 {
     const double level = known_power(training) * std::pow(training_gain(), 2) / known_power(points);
-    if (training.empty() || std::abs(std::log2(level)) <= 0.9)
+    constexpr double unremarkable = 0.9; // octaves of power; a factor of 2 is a common mistake
+    if (training.empty() || std::abs(std::log2(level)) <= unremarkable)
         return {};
     return "training has " + to_text(level) +
            " times the constellation's power, and is taken as sent so; if it was not, scale it, or "

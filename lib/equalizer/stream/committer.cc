@@ -157,7 +157,8 @@ void committer::commit(link& signal, int count, const fit_summary& summary, bool
         const int end = row + symbols * per_symbol;
         output_queue::piece next{first, symbols, time_of(row),
                                  (time_of(end) - time_of(row)) / symbols, signal.id};
-        next.step = symbols < 16 ? model.period(d_sizes) * per_symbol : next.step;
+        constexpr int few = 16; // symbols, over which the clock's path is mostly noise
+        next.step = symbols < few ? model.period(d_sizes) * per_symbol : next.step;
         next.row = signal.row + row;
         next.holds = holds;
         for (const link::frame& each : signal.frames)

@@ -12,8 +12,12 @@ namespace {
 // only run over into it.
 constexpr int least_symbols = 64;
 
-// Samples with this share of a link's power hold a signal that has been missed.
-constexpr double missed_power = 0.4;
+// Samples with this share of a link's power, over so many times its noise, hold a signal that has
+// been missed.
+constexpr double missed_power = 0.4, noise_margin = 1.5;
+
+// What varies by less than this share of the power is a constant's rounding.
+constexpr double least_variation = 1e-5;
 
 //! The channel between its taps, which lie `phases` to a row.
 complex_d
@@ -43,8 +47,9 @@ em_status sample_status(const layout& sizes, const sample_view& view, double fro
         const sample_survey sums = survey(view.at(antenna, first), count);
         if (sums.unusable > 0)
             return em_status::bad_samples;
-        varies = varies || (sums.energy > 1e-30 * count &&
-                            sums.energy - std::norm(sums.sum) / count > 1e-5 * sums.energy);
+        varies =
+            varies || (sums.energy > 1e-30 * count &&
+                       sums.energy - std::norm(sums.sum) / count > least_variation * sums.energy);
     }
     return varies ? em_status::unlocked : em_status::no_signal;
 }
@@ -162,7 +167,7 @@ void describe_hop(const layout& sizes,
             continue;
         const output_queue::piece& linked = *shares[0].first;
         const double noise = linked.power * std::pow(10., -*linked.found.snr_db / 10);
-        if (each.power > missed_power * linked.power + 1.5 * noise) {
+        if (each.power > missed_power * linked.power + noise_margin * noise) {
             data += static_cast<double>(count);
             errors += static_cast<double>(count) * (1 - 1. / sizes.shape.sent.size());
         }

@@ -12,6 +12,12 @@ namespace {
 
 // Chance gives such a line less than once in 1e7 tries.
 constexpr double least_line = 24;
+// A burst's edges, or echoes, raise the spectrum all around, so a line must be this many times as
+// strong as what lies beside it: between the two distances below it, or for a rate under the first
+// number, between the two multiples of it.
+constexpr double standing_out = 3, near = 0.05, far = 0.2;
+constexpr double low_rate = 0.5, near_multiple = 1.2, far_multiple = 1.7;
+constexpr double lowest_rate = 2 * pi / 65; // sps is at most 64
 
 //! Of the `count` values in `lines`, less their mean: the rate of a line that stands out.
 std::optional<double> find_rate(line_finder& lines, int count)
@@ -20,18 +26,17 @@ std::optional<double> find_rate(line_finder& lines, int count)
     const cfloat mean =
         std::accumulate(values, values + count, cfloat{}) / static_cast<float>(count);
     std::for_each(values, values + count, [&](cfloat& value) { value -= mean; });
-    const line_finder::line found = lines.find(count, 2 * pi / 65, pi);
-    // A burst's edges, or echoes, raise the spectrum all around.
-    const double beside = found.rate > 0.5
-                              ? lines.find(count, found.rate - 0.2, found.rate - 0.05).strength
-                              : lines.find(count, found.rate * 1.2, found.rate * 1.7).strength;
-    return found.strength > std::max(least_line, 3 * beside) ? std::optional(found.rate)
-                                                             : std::nullopt;
+    const line_finder::line found = lines.find(count, lowest_rate, pi);
+    const double beside =
+        found.rate > low_rate
+            ? lines.find(count, found.rate - far, found.rate - near).strength
+            : lines.find(count, found.rate * near_multiple, found.rate * far_multiple).strength;
+    return found.strength > std::max(least_line, standing_out * beside) ? std::optional(found.rate)
+                                                                        : std::nullopt;
 }
 
 bool has_other_lines(line_finder& lines, int count, double rate)
 {
-    constexpr double near = 0.05;
     return lines.find(count, near, std::max(near, rate - near)).strength > least_line ||
            (rate + near < pi && lines.find(count, rate + near, pi).strength > least_line);
 }

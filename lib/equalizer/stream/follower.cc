@@ -24,6 +24,12 @@ constexpr int early_misfit = 8;
 // has been mended where it most likely was.
 constexpr float slip_error = 0.2F;
 
+// In margins: the overlap of a segment that fades, if it is at least the second number long; and
+// how near another frame must be to have caused a doubt.
+constexpr int fading_overlap = 3, long_segment = 8, near_frame = 4;
+// Interpolated taps are least sure towards the last frame; this part of the rows is fitted again.
+constexpr int interpolated_part = 4;
+
 } // namespace
 
 follower::follower(workspace& work, output_queue& output, searcher& starts)
@@ -118,8 +124,10 @@ follower::outcome follower::go_on(link& signal, const fitted& result, int shift)
 {
     // The last rows are fitted again with what follows them; where the taps move, that matters.
     const int fitted_rows = d_work.rows.rows, margin = d_sizes.margin;
-    const bool fading = signal.model.is_fading() && fitted_rows > 8 * margin;
-    const int overlap = d_work.rows.interpolated ? fitted_rows / 4 : fading ? 3 * margin : margin;
+    const bool fading = signal.model.is_fading() && fitted_rows > long_segment * margin;
+    const int overlap = d_work.rows.interpolated ? fitted_rows / interpolated_part
+                        : fading                 ? fading_overlap * margin
+                                                 : margin;
     const int limit = d_framer && !signal.end ? d_framer->unchecked : INT_MAX;
     const int per_symbol = d_sizes.shape.rows_per_symbol;
     const int count = std::max(0, std::min(fitted_rows - overlap, limit)) / per_symbol * per_symbol;
@@ -152,8 +160,7 @@ follower::outcome follower::advance(const sample_view& view,
     extent rows = find_extent(view, signal, d_work);
     if (const int next = successor && !signal.end ? rows_to(d_sizes, signal, *successor) : INT_MAX;
         next <= rows.most) {
-        if (signal.stage == link::state::doubted &&
-            next <= 4 * d_sizes.margin) // that was the cause
+        if (signal.stage == link::state::doubted && next <= near_frame * d_sizes.margin)
             signal.stage = link::state::following;
         rows.last = rows.most = next;
         rows.burst_ends = true;
