@@ -12,7 +12,7 @@ from .recording import Recording
 from .signal_report import signal_rows
 from .signals import Findings
 from .summary import Summary
-from .units import frequency_text, with_unit
+from .units import duration_text, frequency_text, with_unit
 
 STEADY_SEGMENTS = 16  # with fewer, a measured spectrum has chance peaks
 
@@ -29,7 +29,7 @@ def recording_text(recording: Recording, samples: int) -> str:
 
     packing = f" in {source.compression()}" if source.compression() else ""
     parts = [f"{source.container()} {source.datatype()}{packing}", f"{samples} samples"]
-    parts += ([f"{samples / rate:.3f} s",
+    parts += ([duration_text(samples / rate),
                with_unit(rate, "S/s") + origin(source.samp_rate_origin())]
               if rate else ["rate fs unknown (see --rate)"])
     if recording.center_freq is not None:

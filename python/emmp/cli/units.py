@@ -21,3 +21,7 @@ def frequency_text(cycles: float, rate: float | None, sign: str = "+") -> str:
         return f"{cycles:{sign}.5f} fs"
     digits = max(0, 5 - int(math.log10(rate) + 0.5))
     return f"{round(cycles * rate, digits) + 0.0:{sign}.{digits}f} Hz"  # the sum has no -0
+
+
+def duration_text(seconds: float) -> str:
+    return f"{1e6 * seconds:.3g} us" if 0 < seconds < 0.000999 else f"{seconds:.3f} s"
