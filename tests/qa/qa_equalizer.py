@@ -9,7 +9,7 @@ from gnuradio import digital, emmp
 import satellite_receiver as stock_receiver
 from flowgraphs import run
 from links import PROAKIS_B, PROAKIS_C, Link, channel, hfdl_errors, llr_calibration
-from map_detector import map_ser
+from map_detector import em_fixed_point, map_ser
 from stock_equalizers import best_stock_ser
 
 
@@ -36,6 +36,16 @@ class NearTheLimit(unittest.TestCase):
             ratios += [np.sum(abs(taps * link.scale - link.taps) ** 2) / (5 * link.noise_var / 4096)
                        for taps in link.equalize(5).values("chan_taps")]
         self.assertLess(np.mean(ratios), 1)
+
+    def test_where_a_tenth_of_the_symbols_are_wrong_it_ends_where_exact_em_does(self):
+        for taps, snr_db in [(channel(0, 3), 5.5), (PROAKIS_B, 7.5)]:
+            link = Link(5, frames=4).through(taps).noise(snr_db)
+            found, (exact, noise_var) = link.on_arrays(3), em_fixed_point(link, 20)
+            ours = found.estimates[0]
+            gain = np.vdot(exact, ours["chan_taps"]) * link.scale / np.vdot(exact, exact)
+            self.assertGreater(link.array_wrong(found).mean(), 0.06)
+            self.assertAlmostEqual(abs(gain), 1, delta=0.01)
+            self.assertAlmostEqual(ours["noise_var"] / noise_var, 1, delta=0.025)
 
     def test_a_long_channel_beats_the_stock_blocks(self):
         link = Link(2, frames=8, known=128).through(channel(2, 20)).noise(11)

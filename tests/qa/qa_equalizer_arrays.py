@@ -127,7 +127,7 @@ class TurboExample(unittest.TestCase):
         np.testing.assert_array_equal(bits[0], chances @ data > chances.sum() / 2)
 
     def test_the_loop_clears_what_one_pass_cannot(self):
-        rates = turbo.error_rates(8, 3, 6)
+        rates = turbo.error_rates(6, 4, 6)
         self.assertGreater(rates[0], 1e-2)
         self.assertLessEqual(rates[-1], 1e-4)
 

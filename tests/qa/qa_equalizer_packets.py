@@ -37,6 +37,7 @@ class Bursts(unittest.TestCase):
     def test_slots_that_touch(self):
         link = bursts(3, 40, 150, 0, known=32).noise(20)
         self.assertEqual(link.ser(link.equalize(5, frame_length=150)), 0)
+        self.assertLess(link.ser(link.equalize(5)), 2e-3)
 
     def test_the_stock_packet_frame_back_to_back(self):
         """packet_tx sends 192 known and 192 unknown BPSK symbols, and then QPSK."""

@@ -7,7 +7,8 @@ import unittest
 
 import numpy as np
 
-from links import Link, hops, multipath, wrong_in_silence
+from links import BARKER, Link, channel, hops, multipath, wrong_in_silence
+from map_detector import map_ser
 from signals import white
 
 
@@ -51,13 +52,51 @@ class Impairments(unittest.TestCase):
                 link = multipath(seed, "16qam").offset(0.01 * seed).noise(22).image(-10)
                 self.assertLess(link.array_ser(5), 1e-3)
 
+    def test_a_skew_between_i_and_q(self):
+        for seed, (skew, known) in enumerate([(2, 64), (-1, 64), (2, 0), (-1, 0)]):
+            with self.subTest(skew=skew, known=known):
+                link = multipath(seed, "16qam", known=known).noise(22).skew(skew)
+                self.assertLess(link.array_ser(5), 1e-3)
+
+    def test_impulses_cost_at_most_three_times_the_errors_of_map(self):
+        for share, over_db in [(0.01, 30), (0.05, 20), (0.05, 40)]:
+            with self.subTest(share=share, over_db=over_db):
+                links = [multipath(seed).noise(12).impulses(share, over_db) for seed in range(3)]
+                self.assertLess(sum(link.array_ser(5) for link in links),
+                                3 * sum(map(map_ser, links)))
+
+    def test_it_acquires_blind_through_impulses(self):
+        for seed in range(3):
+            link = multipath(seed, known=0).shaped(0.3, 100).noise(18).impulses(0.02, 30)
+            self.assertLess(link.array_ser(9), 1e-3)
+
+    def test_unscrambled_data_blind(self):
+        """Text, whose bits are far from even, and then a run of one byte."""
+        text = b"the quick brown fox jumps over the lazy dog. " * 30 + b"~" * 186
+        link = Link(0, frames=6, known=0)
+        link.indices = np.unpackbits(np.frombuffer(text, np.uint8)).reshape(-1, 2) @ [2, 1]
+        link.sent = link.points[link.indices]
+        link.received = link.sent / link.scale
+        self.assertEqual(link.offset(0.01, 1).noise(20).array_ser(5), 0)
+
+    def test_short_training(self):
+        for known, num_taps in [(13, 5), (13, 9), (16, 9)]:
+            with self.subTest(known=known, num_taps=num_taps):
+                link = Link(7, frames=200, frame=200, known=known)
+                if known == 13:
+                    link.with_preamble(BARKER * link.points[0])
+                link.in_bursts(100, [channel(700 + i, 3 + i % 3) for i in range(200)]).noise(15)
+                wrong = link.array_wrong(link.on_arrays(num_taps)).reshape(200, -1)
+                self.assertLessEqual(np.sum(wrong.mean(axis=1) > 0.05), 2)
+
     def test_sparse_pilots(self):
-        for num_taps in (5, 15):
-            with self.subTest(num_taps=num_taps):
-                link = multipath(1, "16qam", 4, frame=1550, known=range(0, 1550, 50)).noise(23)
-                found = link.on_arrays(num_taps)
-                self.assertLess(link.array_wrong(found).mean(), 1e-3)
-                self.assertAlmostEqual(found.estimates[0]["snr_db"], 23, delta=1)
+        for name, snr_db in [("16qam", 23), ("32apsk", 26)]:
+            for num_taps in (5, 15):
+                with self.subTest(name, num_taps=num_taps):
+                    link = multipath(1, name, 4, frame=1550, known=range(0, 1550, 50))
+                    found = link.noise(snr_db).on_arrays(num_taps)
+                    self.assertLess(link.array_wrong(found).mean(), 1e-3)
+                    self.assertAlmostEqual(found.estimates[0]["snr_db"], snr_db, delta=1)
 
     def test_it_locks_again_with_no_new_tag(self):
         """One frame's tag, then a break at symbol 6000."""
@@ -67,7 +106,10 @@ class Impairments(unittest.TestCase):
         def retune(link):
             link.received[6000:] *= np.exp(0.2j * np.arange(len(link.received) - 6000))
 
-        for spoil in (dropout, retune):
+        def another_channel(link):
+            link.received[6000:] = np.convolve(link.sent / link.scale, channel(99))[6000:16384]
+
+        for spoil in (dropout, retune, another_channel):
             for known in (64, 0):
                 with self.subTest(spoil.__name__, known=known):
                     link = multipath(2, frames=1, frame=16384, known=known)
@@ -97,7 +139,8 @@ class Honesty(unittest.TestCase):
             return link
 
         for name, spoil in [("clipped", lambda link: link.clipped(0.6)),
-                            ("second signal", second_signal)]:
+                            ("second signal", second_signal),
+                            ("phase noise", lambda link: link.phase_noise(0.1))]:
             for seed in range(2):
                 with self.subTest(name, seed=seed):
                     link = spoil(multipath(seed, "16qam").noise(24))
@@ -124,14 +167,21 @@ def case(name, link, **changed):
     print("STATUS", *set(link.equalize(5).values("em_status")), flush=True)
 case("good", multipath(0, frames=20).noise(18))
 case("training", multipath(0, frames=20).noise(18), training=Link(1).training)
-case("sps", multipath(0, known=0).shaped(sps=4).noise(18), sps=1)
+link = multipath(0, "16qam", 20).noise(25)
+case("points", link, constellation=link.scale * Link(0).points / Link(0).scale)
+for sps in 2, 4, 40:
+    case(sps, multipath(0, known=0).shaped(sps=sps).noise(18), sps=1)
 """
         log = subprocess.run([sys.executable, "-c", program], text=True, cwd=sys.path[0],
                              check=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT).stdout
         said = dict(part.split("\n", 1) for part in log.split("CASE ")[1:])
         self.assertEqual(said["good"], "STATUS converged\n")
         self.assertRegex(said["training"], r"\A.*unlocked: .*wrong training.*\nSTATUS unlocked\n\Z")
-        self.assertRegex(said["sps"], r"sps is 1, but the input seems to have 4 samples")
+        self.assertRegex(said["points"], r"\A.*constellation.*\nSTATUS unlocked\n\Z")
+        for sps in "2", "4", "40":
+            self.assertRegex(said[sps], "sps is 1, but the input seems to have")
+            self.assertAlmostEqual(float(said[sps].split("to have ")[1].split()[0]) / int(sps), 1,
+                                   delta=0.002)
 
 
 if __name__ == "__main__":

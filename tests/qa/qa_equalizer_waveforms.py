@@ -51,7 +51,8 @@ class Waveforms(unittest.TestCase):
 
     def test_oqpsk_and_pi4dqpsk_do_as_well_as_qpsk(self):
         """Differential coding doubles the errors."""
-        for waveform, factor, known in [("oqpsk", 1, 64), ("pi4dqpsk", 2, 64), ("pi4dqpsk", 2, 0)]:
+        for waveform, factor, known in [("oqpsk", 1, 64), ("oqpsk", 1, 0), ("pi4dqpsk", 2, 64),
+                                        ("pi4dqpsk", 2, 0)]:
             def ser(waveform, snr_db):
                 return np.mean([quadrature_ser(quadrature_link(seed, waveform, snr_db, known),
                                                waveform) for seed in range(3)])
@@ -74,6 +75,17 @@ class Antennas(unittest.TestCase):
                 self.assertLess(link.ser(link.equalize(5)),
                                 map_ser(self.link(0, count).noise(snr_db - 0.5)))
 
+    def test_blind_where_each_antenna_has_little_of_the_signal(self):
+        for seed in range(8, 12):
+            link = Link(seed, frames=8, known=0)
+            symbols, rows = link.received, []
+            for index in range(4):
+                link.received = symbols
+                rows.append(link.through(channel(index + seed // 2 * 4, 3)).shaped(0.3, sps=4)
+                            .noise(9).received)
+            link.received = np.array(rows)
+            self.assertLess(link.array_ser(7), 1e-3)
+
     def test_a_white_jammer_is_nulled(self):
         for seed in range(4):
             with self.subTest(seed=seed):
@@ -86,6 +98,12 @@ class Antennas(unittest.TestCase):
                     link = self.link(1, 2).noise(15)
                     link.received[dead] = link.rng.normal(0, level, (8192, 2)) @ [1, 1j]
                     self.assertLess(link.array_ser(5), 1e-3)
+
+    def test_nor_does_one_that_is_unplugged(self):
+        for seed in range(4):
+            link = self.link(seed, 2).noise(15)
+            link.received[seed % 2, 3000:] = 0
+            self.assertLess(link.array_ser(5), 1e-3)
 
 
 if __name__ == "__main__":

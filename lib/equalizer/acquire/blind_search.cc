@@ -22,7 +22,7 @@ bool blind_search::attempt(const sample_view& view,
                            const medium& known,
                            std::optional<trial>& best)
 {
-    if (!starts().load(view, first, rows, skew, false))
+    if (!starts().load(view, first, rows, {skew}))
         return false;
     std::optional<trial> own;
     const auto is_clean = [&](link_model model) {
@@ -30,14 +30,22 @@ bool blind_search::attempt(const sample_view& view,
             view, std::move(model), std::min(trial_rows, rows - 2 * d_sizes.margin), false, d_work);
         return tried && tried->is_plausible() && keep_better(own, std::move(tried));
     };
-    for (int start = 0; start < modulus_equalizer::starts; ++start) {
-        std::optional<link_model> model = starts().find(start);
-        if (!model)
-            continue;
-        known.impose_on(*model);
-        if (is_clean(*model) || (d_sizes.many_points() && is_clean(with_poor_oscillator(*model))))
-            break;
-    }
+    const auto try_starts = [&] {
+        for (int start = 0; start < modulus_equalizer::starts; ++start) {
+            std::optional<link_model> model = starts().find(start);
+            if (!model)
+                continue;
+            known.impose_on(*model);
+            if (is_clean(*model) ||
+                (d_sizes.many_points() && is_clean(with_poor_oscillator(*model))))
+                return true;
+        }
+        return false;
+    };
+    // Most clocks are near enough to their nominal rate to be followed from there.
+    if (!try_starts() && starts().doubts_clock() &&
+        starts().load(view, first, rows, {skew, false, true}))
+        try_starts();
     keep_better(best, std::move(own));
     return true;
 }
@@ -77,7 +85,7 @@ std::vector<link_model>
 blind_search::guess_with_pilots(const sample_view& view, int64_t first, int rows)
 {
     std::vector<link_model> guesses;
-    const bool loaded = starts().load(view, first, rows, 0, true);
+    const bool loaded = starts().load(view, first, rows, {0, true});
     for (int start = 0; loaded && start < modulus_equalizer::starts; ++start)
         if (std::optional<link_model> model = starts().find(start))
             guesses.push_back(std::move(*model));

@@ -9,6 +9,8 @@ namespace {
 // Noise gives a line this strong in about one search in a hundred.
 constexpr double least_line = 10;
 constexpr double least_clock_line = 7.5; // that search is far narrower, or has two lines to agree
+// The data's own noise crowds around the symbol rate, and may give anything under this.
+constexpr double sure_clock_line = 20;
 
 // A line over fewer rows must be this many times least_line, and beat the longer one's strength a
 // row by the second factor. One that holds this share of its rows is steady, and needs no rival.
@@ -64,7 +66,8 @@ double band_centre(const layout& sizes, const link_model& model)
 
 blind_start::blind_start(const layout& sizes, workspace& work)
     : d_sizes(sizes), d_work(work), d_rows(sizes, sizes.blind_rows), d_model(sizes),
-      d_equalizer(d_rows), d_fine(size_t{2} * sizes.phases * sizes.blind_rows + 2),
+      d_equalizer(d_rows),
+      d_fine((size_t{2} * sizes.phases * sizes.blind_rows + 2) * sizes.antennas),
       d_lags(6 * size_t(sizes.span()) + 16), d_taps(d_lags.size() * sizes.branches),
       d_solver(static_cast<int>(d_lags.size()))
 {
@@ -85,7 +88,8 @@ blind_start::blind_start(const layout& sizes, workspace& work)
 
 //! A line in the product of the samples and those `lag` symbols before, near `cycles` a row. Only
 //! the band's edges make it; the rest would add noise, and is filtered out.
-line_finder::line blind_start::find_product_line(int count, double cycles, int lag, double widest)
+line_finder::line
+blind_start::find_product_line(const cfloat* fine, int count, double cycles, int lag, double widest)
 {
     constexpr float impulse = 50; // a power; of unit-power samples, through these filters
     const int per_row = 2 * d_sizes.phases, per_symbol = per_row * d_sizes.shape.rows_per_symbol;
@@ -93,7 +97,7 @@ line_finder::line blind_start::find_product_line(int count, double cycles, int l
     const cfloat edge =
         phasor(pi * cycles * d_sizes.shape.rows_per_symbol); // a symbol's turn there
     const auto smoothed = [&](int n) {
-        return d_fine[n] + (per_row > 2 ? d_fine[n - 1] + d_fine[n + 1] : 0);
+        return fine[n] + (per_row > 2 ? fine[n - 1] + fine[n + 1] : 0);
     };
     const auto filtered = [&](int n) {
         const cfloat value = smoothed(n) + 0.5F * (smoothed(n - per_symbol) * edge +
@@ -122,25 +126,30 @@ line_finder::line blind_start::find_product_line(int count, double cycles, int l
 bool blind_start::find_clock(const sample_view& view, int count)
 {
     constexpr int longest_lag = 2;
-    const int per_row = 2 * d_sizes.phases, antenna = d_sizes.antennas - 1;
+    const int per_row = 2 * d_sizes.phases, antennas = d_sizes.antennas;
+    const auto fine = [&](int antenna) { return &d_fine[d_fine.size() / antennas * antenna]; };
     link_model later = d_model;
     for (int half = 0; half < 2; ++half) {
         if (half == 1) {
             later.time += d_sizes.sps / per_row;
             d_work.front.load(view, later, d_rows);
         }
-        for (int phase = 0; phase < d_sizes.phases; ++phase)
+        for (int b = 0; b < d_sizes.branches; ++b)
             for (int k = 0; k < count; ++k)
-                d_fine[1 + k * per_row + 2 * phase + half] =
-                    (*d_rows.white)[phase * d_sizes.antennas + antenna][k];
+                fine(b % antennas)[1 + k * per_row + 2 * (b / antennas) + half] =
+                    (*d_rows.white)[b][k];
     }
 
     const double widest = is_staggered() ? 2 * layout::widest_rate : 2 * pi * layout::widest_clock;
     const auto best_line = [&](double cycles) {
         line_finder::line best{0, 0, 0};
-        for (int lag = 0; lag <= longest_lag && best.strength < 2 * least_line; ++lag) {
-            const line_finder::line found = find_product_line(count, cycles, lag, widest);
-            best = found.strength > best.strength ? found : best;
+        // The whitener has freed the last antenna of what the others share with it.
+        for (int antenna = antennas - 1; antenna >= 0; --antenna) {
+            for (int lag = 0; lag <= longest_lag && best.strength < sure_clock_line; ++lag) {
+                const line_finder::line found =
+                    find_product_line(fine(antenna), count, cycles, lag, widest);
+                best = found.strength > best.strength ? found : best;
+            }
         }
         return best;
     };
@@ -152,6 +161,8 @@ bool blind_start::find_clock(const sample_view& view, int count)
         std::abs(excess) > layout::widest_clock)
         return false;
     d_model.clock.slope[0] = 1 / (1 + excess) - 1;
+    d_doubts_clock = !is_staggered() && upper.strength < sure_clock_line &&
+                     std::abs(excess) * count > line_timing;
     if (is_staggered())
         d_model.carrier.slope[0] += (upper.rate + lower.rate) / 4 / (1 + excess);
     return is_staggered();
@@ -177,17 +188,23 @@ void blind_start::remove_image(int count)
     }
 }
 
-bool blind_start::load(const sample_view& view, int64_t first, int count, int skew, bool pilots)
+bool blind_start::load(const sample_view& view,
+                       int64_t first,
+                       int count,
+                       const assumptions& assumed)
 {
-    d_pilots = pilots;
+    d_pilots = assumed.pilots;
+    d_doubts_clock = false;
     d_shares.clear();
     d_model = blank_model(d_sizes, static_cast<double>(first));
-    image_learner::set_skew(d_sizes, skew, d_model);
+    image_learner::set_skew(d_sizes, assumed.skew, d_model);
     if (!load_unknown(view, count, 0, count, d_model, d_rows, d_work))
         return false;
-    if (skew == 0)
+    if (assumed.skew == 0)
         remove_image(count);
-    const bool has_carrier = (d_sizes.has_clock && find_clock(view, count)) || d_sizes.given.real;
+    const bool has_carrier =
+        (d_sizes.has_clock && !assumed.nominal_clock && find_clock(view, count)) ||
+        d_sizes.given.real;
     count = std::min(count, static_cast<int>(count / (1 + d_model.clock.slope[0])));
     if (d_sizes.symbols.is_real && !has_carrier) { // the equalizer must know their axis
         if (d_sizes.has_clock) {

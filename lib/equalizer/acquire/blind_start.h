@@ -14,16 +14,25 @@ class blind_start
 public:
     blind_start(const layout& sizes, workspace& work);
 
+    struct assumptions {
+        int skew = 0;               //!< samples by which Q comes early
+        bool pilots = false;        //!< a frame begins near the first sample
+        bool nominal_clock = false; //!< whatever line there may be
+    };
+
     //! Takes `count` rows from sample `first` on. Returns false if they can hold no signal.
-    //! Q is taken to come `skew` samples early. With `pilots`, a frame begins near that sample.
-    bool load(const sample_view& view, int64_t first, int count, int skew, bool pilots);
+    bool load(const sample_view& view, int64_t first, int count, const assumptions& assumed);
+
+    //! After load(): the clock's rate is from a line so weak that chance may have made it.
+    bool doubts_clock() const { return d_doubts_clock; }
     //! After load(), for each start up to modulus_equalizer::starts. Row 0 is near the first
     //! sample.
     std::optional<link_model> find(int start);
 
 private:
     bool is_staggered() const { return d_sizes.shape.rotation == pi / 2; }
-    line_finder::line find_product_line(int count, double cycles, int lag, double widest);
+    line_finder::line
+    find_product_line(const cfloat* fine, int count, double cycles, int lag, double widest);
     bool find_clock(const sample_view& view, int count);
     void find_carrier(link_model& model, double& rate, double& phase, int& rows);
     void remove_image(int count);
@@ -36,7 +45,7 @@ private:
     link_model d_model;
     modulus_equalizer d_equalizer;
     line_finder d_lines;
-    bool d_pilots = false;
+    bool d_pilots = false, d_doubts_clock = false;
     std::vector<double> d_shares; // that the starts so far have reached
     int d_power = 1;              // to which symbols are raised, for the strongest line
     double d_line_phase = 0;      // of that line

@@ -109,9 +109,10 @@ bool detector::choose_method(const cfloat* response, const segment& rows, effort
     const bool priors = rows.has_priors;
     const double load =
         chooser.study(response, to.job.noise_var) / std::log(d_sizes.symbols.size());
-    const method_chooser::choice plans =
-        load > hopeless_load || priors ? chooser.choose(rows.impulsive) : method_chooser::choice{};
     const bool deep_noise = load < deep_noise_load;
+    const method_chooser::choice plans = load > hopeless_load || priors
+                                             ? chooser.choose(rows.impulsive, deep_noise)
+                                             : method_chooser::choice{};
     const trellis_plan* plan = how == effort::llrs                   ? plans.soft
                                : how == effort::quick && !deep_noise ? plans.quick
                                                                      : plans.thorough;

@@ -8,7 +8,7 @@ namespace gr::emmp::equalizer {
 namespace {
 
 constexpr int max_branches = 4096;
-constexpr int modest_branches = 256;
+constexpr int modest_branches = 256, few_branches = 64;
 constexpr int max_cells = 1 << 16; // states times symbols in a lane
 
 // Errors fall as exp(-exponent). At the first they are too rare to be worth another state; at the
@@ -129,7 +129,7 @@ void method_chooser::plan_for(double gain, trellis_plan& plan) const
         plan = trellis_plan(levels);
 }
 
-method_chooser::choice method_chooser::choose(bool erasures)
+method_chooser::choice method_chooser::choose(bool erasures, bool deep_noise)
 {
     const alphabet& symbols = d_sizes.symbols;
     // Near a spectral null, runs of errors lie closer together than a lone one.
@@ -150,6 +150,10 @@ method_chooser::choice method_chooser::choose(bool erasures)
         gain = modest;
     if (erasures)
         gain = std::max(gain, affordable_gain(erasure_caution * enough, modest_states));
+    // Symbols that have left the state have lost their covariance, and the noise then seems larger.
+    if (deep_noise)
+        gain = std::max(gain, affordable_gain(erasure_caution * enough,
+                                              std::max(1, few_branches / symbols.size())));
     plan_for(gain, d_thorough);
     const trellis_plan* soft = d_soft.states > d_thorough.states ? &d_soft : &d_thorough;
     if (quick_headroom * sparse_exponent >

@@ -32,7 +32,7 @@ public:
     };
 
     //! With `erasures`, single samples may be missing.
-    choice choose(bool erasures);
+    choice choose(bool erasures, bool deep_noise);
 
     int max_states() const { return d_max_states; }
 

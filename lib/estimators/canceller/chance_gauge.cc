@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimators/canceller/chance_gauge.h"
 
+#include "estimators/canceller/settings.h"
 #include "kernels/lag_sums.h"
 
 #include <numeric>
@@ -10,6 +11,7 @@ namespace gr::emmp {
 chance_gauge::chance_gauge()
     : d_time(size), d_spectrum(size), d_taper(size), d_left(size), d_explained(size)
 {
+    d_references.reserve(canceller_settings::max_references);
     for (int k = 0; k < size; ++k)
         d_taper[k] = std::sin(M_PI * (k + 0.5) / size);
 }
