@@ -183,7 +183,8 @@ class SweepsAndPulses(unittest.TestCase):
         bursts = np.convolve(rng.random(COUNT) < 0.001, np.ones(20), "same") * noise(rng, COUNT)
         for jammer in (jammers.sweep(rng, COUNT, 90.3, 2), jammers.sweep(rng, COUNT, 700, 2),
                        bursts, jammers.pulses(rng, COUNT, 90.3, 0.2, "noise"),
-                       3 * jammers.impulses(rng, COUNT, 0.002)):
+                       3 * jammers.impulses(rng, COUNT, 0.002),
+                       3 * (TIME % 300 == 0) * noise(rng, COUNT)):
             sent, x = (signal.convolve(y, taps, "same") for y in (wanted, wanted + 10 * jammer))
             self.assertLess(error_db(cleaned(x).samples, sent),
                             min(error_db(y, sent) for y in jammers.blanked(x)) + 1.5)
@@ -227,6 +228,28 @@ class WantedSignals(unittest.TestCase):
         for start in range(2000, COUNT - 2000, 5000):
             glottis[start + np.cumsum(rng.integers(70, 100, 7))] = 1.7 ** np.arange(7)
         x = signal.lfilter([1], [1, -1.4, 0.75], glottis) + 0.02 * rng.normal(size=COUNT)
+        self.assertLess(error_db(cleaned(x).samples, x), -30)
+
+    def test_pitch_pulses_between_pauses_are_not_taken_for_random_ones(self):
+        for seed in 73, 120, 205:  # draws whose gaps spread as random ones do
+            rng = np.random.default_rng([77, seed])
+            floor = 10 ** -rng.uniform(0.5, 2.5)
+            voice = unit(wanted_services.singer(rng, 2 * COUNT).real)
+            x = voice + floor * noise(rng, len(voice)).real
+            self.assertLess(error_db(cleaned(x).samples, x), -30, seed)
+
+    def test_chirps_with_data_in_their_direction_stay(self):
+        rng, ramp = np.random.default_rng(5), 0.5 * (np.arange(512) / 512 - 0.5)
+        for _ in range(6):
+            signs = rng.choice([-1, 1], COUNT // 512, p=[0.1, 0.9])
+            x = turns(np.cumsum(np.outer(signs, ramp))) + 0.05 * noise(rng, COUNT)
+            self.assertLess(error_db(cleaned(x).samples, x), -30)
+
+    def test_a_slow_preamble_soon_after_the_start_stays(self):
+        rng, ramp = np.random.default_rng(6), np.arange(3500) / 3500
+        starts = np.r_[np.zeros(10), rng.random(10)]
+        sent = turns(np.cumsum((ramp + starts[:, None]) % 1 - 0.5))
+        x = np.pad(sent, (2000, 0))[:COUNT] + 0.05 * noise(rng, COUNT)
         self.assertLess(error_db(cleaned(x).samples, x), -30)
 
     def test_noise_and_speech_pass_unchanged(self):

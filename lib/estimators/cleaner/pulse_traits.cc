@@ -107,6 +107,23 @@ bool pulse_traits::come_at_random() const
     return d_pulses->size() >= fewest && std::abs(gap_spread() - random_spread) < spread_tolerance;
 }
 
+bool pulse_traits::keep_a_pitch() const
+{
+    constexpr float glide = 1.15F; // the ratio of two intervals in a row that still counts as alike
+    // How often they are: if exponential and independent; and in a voice, with its pauses.
+    constexpr float by_chance = (glide - 1) / (glide + 1), in_a_voice = 0.7F;
+    const std::vector<range>& pulses = *d_pulses;
+    int alike = 0, pairs = 0;
+    for (size_t i = 2; i < pulses.size(); ++i, ++pairs) {
+        const auto now = float(pulses[i].begin - pulses[i - 1].begin),
+                   before = float(pulses[i - 1].begin - pulses[i - 2].begin);
+        alike += now < glide * before && before < glide * now;
+    }
+    return float(alike) * std::log(in_a_voice / by_chance) +
+               float(pairs - alike) * std::log((1 - in_a_voice) / (1 - by_chance)) >
+           decisive;
+}
+
 bool pulse_traits::have_one_width() const
 {
     constexpr float most = 0.85F; // of the loud samples; noise splits or joins the other pulses

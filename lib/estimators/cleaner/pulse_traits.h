@@ -35,6 +35,8 @@ public:
     bool come_in_packets() const;
     //! There are many, and they neither bunch nor keep time.
     bool come_at_random() const;
+    //! One interval foretells the next, as with a voice, whose pauses make it look random.
+    bool keep_a_pitch() const;
     bool have_one_width() const;
     //! 0 unless they are regular, from the first sample to the last.
     float period();

@@ -188,6 +188,7 @@ bool pulse_remover::keep_true_impulses(const stretch& s, const float* powers)
             return false;
         const bool may_be_voice =
             (are_several && pulses.come_in_packets()) ||
+            (!vary && pulses.keep_a_pitch() && pulses.period() == 0) ||
             !(pulses.come_at_random() || d_finder.has_steady_background(count));
         const bool may_be_chips =
             !vary && are_several && (!colour.fills_band || !are_sparse) &&

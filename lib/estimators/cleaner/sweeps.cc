@@ -15,6 +15,9 @@ constexpr float periods_of_probation = 16; // more than a LoRa preamble has
 constexpr float least_crossing_duty = 0.04F, least_duty = 0.3F;
 constexpr int established = std::numeric_limits<int>::max() / 2;
 
+//! Of a piece's speed over the median, along a ramp that may be bent.
+bool has_like_speed(float ratio) { return ratio > 0.5F && ratio < 2; }
+
 //! The noise on a signal of steady envelope, from how its power varies two samples apart.
 float envelope_noise(const cfloat* x, range part)
 {
@@ -25,6 +28,30 @@ float envelope_noise(const cfloat* x, range part)
         change += difference * difference;
     }
     return change / (4 * power + tiny);
+}
+
+//! How often the pieces turn to run against `rate`, at about its speed.
+int count_reversals(const std::vector<chirp_fit>& pieces, float rate)
+{
+    int reversals = 0;
+    bool is_reversed = false;
+    for (const chirp_fit& piece : pieces)
+        if (const float ratio = piece.shape.rate / rate; has_like_speed(std::abs(ratio))) {
+            reversals += ratio < 0 && !is_reversed;
+            is_reversed = ratio < 0;
+        }
+    return reversals;
+}
+
+//! Whether the wait for the first piece is longer than the gaps between the others explain.
+bool comes_on(const std::vector<chirp_fit>& pieces, range where, float period)
+{
+    constexpr float missed = 0.125F; // of a period: the stub of a ramp may be too short to trace
+    int longest_gap = 0;
+    for (size_t i = 1; i < pieces.size(); ++i)
+        longest_gap = std::max(longest_gap, pieces[i].part.begin - pieces[i - 1].part.end);
+    return float(pieces.front().part.begin - where.begin) >
+           float(longest_gap) + std::max(missed * period, shortest_period);
 }
 
 } // namespace
@@ -164,13 +191,13 @@ sweep_remover::judge(const std::vector<chirp_fit>& pieces, range where, float pa
         return std::nullopt;
     const float speed =
         median_over_time(pieces, [](const chirp_fit& p) { return std::abs(p.shape.rate); });
-    constexpr float bent = 2, straight = 0.1F; // a piece's rate against the median: ratio; error
+    constexpr float straight = 0.1F; // the error of a piece's speed, over the median
     float covered = 0, rising = 0, falling = 0, exact = 0;
     for (const chirp_fit& piece : pieces) {
         const auto size = float(piece.part.size());
         const float ratio = std::abs(piece.shape.rate) / (speed + tiny);
         covered += size;
-        if (ratio > 1 / bent && ratio < bent)
+        if (has_like_speed(ratio))
             (piece.shape.rate > 0 ? rising : falling) += size;
         exact += std::abs(ratio - 1) < straight ? size : 0;
     }
@@ -181,6 +208,11 @@ sweep_remover::judge(const std::vector<chirp_fit>& pieces, range where, float pa
         return std::nullopt;
     const float rate = is_sawtooth && falling > rising ? -speed : speed;
     const float period = period_of(pieces, rate, where);
+    // A sweep that runs back does so in each period. Chirps that do it now and then carry data.
+    constexpr float stray = 0.03F, most_periods = 0.6F; // of the time, in false pieces; found
+    if (std::min(rising, falling) > stray * covered &&
+        float(count_reversals(pieces, rate)) * period < most_periods * float(where.size()))
+        return std::nullopt;
     const float duty = covered / float(where.size());
     // A sweep that is in the band for only part of the time has come in from beyond it.
     const float width = speed * period * duty / (is_sawtooth ? 1.F : 2.F);
@@ -241,7 +273,9 @@ std::optional<sweep> sweep_remover::run(const stretch& s, const spectrum& bins, 
     if (found) {
         d_sweep = found;
         d_misses = 0;
-        d_seen_for = s.first ? established : std::min(d_seen_for + s.hop.size(), established);
+        d_seen_for = s.first && !comes_on(pieces, where, found->period)
+                         ? established
+                         : std::min(d_seen_for + s.hop.size(), established);
     } else if (!d_sweep || ++d_misses > 1 || pieces.empty()) {
         // One miss is let pass, as when it stops.
         forget();
