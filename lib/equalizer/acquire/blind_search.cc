@@ -22,8 +22,6 @@ bool blind_search::attempt(const sample_view& view,
                            const medium& known,
                            std::optional<trial>& best)
 {
-    if (!starts().load(view, first, rows, {skew}))
-        return false;
     std::optional<trial> own;
     const auto is_clean = [&](link_model model) {
         std::optional<trial> tried = try_model(
@@ -42,12 +40,21 @@ bool blind_search::attempt(const sample_view& view,
         }
         return false;
     };
-    // Most clocks are near enough to their nominal rate to be followed from there.
-    if (!try_starts() && starts().doubts_clock() &&
-        starts().load(view, first, rows, {skew, false, true}))
-        try_starts();
+    bool loaded = false;
+    const auto try_assuming = [&](blind_start::assumptions assumed) {
+        if (!starts().load(view, first, rows, assumed))
+            return false;
+        loaded = true;
+        // Most clocks are near enough to their nominal rate to be followed from there.
+        assumed.nominal_clock = true;
+        return try_starts() || (starts().doubts_clock() &&
+                                starts().load(view, first, rows, assumed) && try_starts());
+    };
+    // Whitening antennas together nulls a jammer, but leaves each of them little of the signal.
+    if (d_sizes.antennas == 1 || !try_assuming({skew, false, false, true}))
+        try_assuming({skew});
     keep_better(best, std::move(own));
-    return true;
+    return loaded;
 }
 
 std::optional<trial>

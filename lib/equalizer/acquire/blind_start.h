@@ -18,6 +18,7 @@ public:
         int skew = 0;               //!< samples by which Q comes early
         bool pilots = false;        //!< a frame begins near the first sample
         bool nominal_clock = false; //!< whatever line there may be
+        bool white_noise = false;   //!< there is no jammer to whiten
     };
 
     //! Takes `count` rows from sample `first` on. Returns false if they can hold no signal.

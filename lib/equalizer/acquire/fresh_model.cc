@@ -18,7 +18,8 @@ bool load_unknown(const sample_view& view,
                   int end,
                   link_model& model,
                   segment& rows,
-                  workspace& work)
+                  workspace& work,
+                  bool whiten)
 {
     const layout& sizes = rows.sizes;
     if (!work.front.level(view, std::llround(model.time_of(sizes, first)),
@@ -27,7 +28,7 @@ bool load_unknown(const sample_view& view,
     model.whitener.clear();
     rows.begin(model, count);
     work.front.load(view, model, rows);
-    if (sizes.given.ar_order > 0 || sizes.antennas > 1) {
+    if (whiten && (sizes.given.ar_order > 0 || sizes.antennas > 1)) {
         work.noise.whiten_all(rows, first, end, model);
         work.front.correct(model, rows);
     }

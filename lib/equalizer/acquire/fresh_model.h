@@ -16,7 +16,8 @@ bool load_unknown(const sample_view& view,
                   int end,
                   link_model& model,
                   segment& rows,
-                  workspace& work);
+                  workspace& work,
+                  bool whiten = true);
 
 //! A model that knows the waveform's own rotation, and nothing else.
 link_model blank_model(const layout& sizes, double time);

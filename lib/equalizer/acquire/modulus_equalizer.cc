@@ -74,10 +74,7 @@ bool modulus_equalizer::load(segment& rows)
             }
         }
     }
-    if (least < -unfitted_chance / std::sqrt(d_count))
-        return true;
-    // Antennas have been whitened together, which leaves each of them little of the signal.
-    return d_sizes.antennas > 1 && converge(0) > 0;
+    return least < -unfitted_chance / std::sqrt(d_count);
 }
 
 //! Of the equalizer's inputs, with zeros taken around the rows so that it is positive definite.

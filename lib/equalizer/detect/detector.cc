@@ -132,9 +132,29 @@ bool detector::choose_method(const cfloat* response, const segment& rows, effort
     return plan && plan != plans.thorough;
 }
 
+//! The taps that need the most states; of those that need as many, the weakest.
+const cfloat* detector::hardest(const symbol_lane* begin, const symbol_lane* end, double noise_var)
+{
+    const cfloat* found = begin->taps;
+    std::pair<int, double> most{0, 0};
+    for (const symbol_lane* lane = begin; lane != end && end - begin > 1; ++lane) {
+        const double capacity = chooser.study(lane->taps, noise_var);
+        if (const std::pair need{chooser.states_wanted(), -capacity}; need > most) {
+            most = need;
+            found = lane->taps;
+        }
+    }
+    return found;
+}
+
 bool detector::run(segment& rows, double noise_var, effort how, bool decided)
 {
-    const int memory = d_sizes.memory, margin = d_sizes.margin;
+    // Among many points, an error may come back with each late echo, for this many lengths of a
+    // channel.
+    constexpr int recurrences = 4;
+    const int memory = d_sizes.memory,
+              room = d_sizes.many_points() && rows.moving ? (d_longest - d_length) / 2 : 0;
+    const int margin = d_sizes.margin + std::clamp(room, 0, recurrences * memory);
     const int total = std::max(rows.rows, memory), length = std::min(total, d_length + 2 * margin);
     d_lanes.clear();
     for (const int first : d_firsts) {
@@ -185,11 +205,8 @@ bool detector::run(segment& rows, double noise_var, effort how, bool decided)
                     std::min(margin, length / 4),
                     static_cast<float>(noise_var),
                     max_sweeps};
-        const auto weaker = [&](const symbol_lane& a, const symbol_lane& b) {
-            return squared_norm(a.taps, d_sizes.response_size()) <
-                   squared_norm(b.taps, d_sizes.response_size());
-        };
-        improvable |= choose_method(std::min_element(begin, end, weaker)->taps, rows, how, each);
+        improvable |= choose_method(hardest(begin, rows.moving ? end : begin + 1, noise_var), rows,
+                                    how, each);
     }
     d_pool.run(batches, [this](int number, int thread) {
         batch& each = d_batches[number];

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -127,6 +128,14 @@ void method_chooser::plan_for(double gain, trellis_plan& plan) const
     fit_levels(gain, d_max_states, levels);
     if (levels != plan.levels)
         plan = trellis_plan(levels);
+}
+
+int method_chooser::states_wanted() const
+{
+    const double enough = std::min(attainable * d_energy.back(), safe_exponent / error_exponent());
+    trellis_plan::level_list levels;
+    fit_levels(affordable_gain(enough, d_max_states), d_max_states, levels);
+    return 1 << std::accumulate(levels.begin(), levels.end(), 0);
 }
 
 method_chooser::choice method_chooser::choose(bool erasures, bool deep_noise)

@@ -31,6 +31,9 @@ public:
         const trellis_plan* soft = nullptr;     //!< for LLRs; may be the same again
     };
 
+    //! Roughly what choose() would take; quicker.
+    int states_wanted() const;
+
     //! With `erasures`, single samples may be missing.
     choice choose(bool erasures, bool deep_noise);
 

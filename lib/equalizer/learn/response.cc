@@ -56,6 +56,12 @@ void response_learner::learn(segment& rows, link_model& model, bool relearn_wand
     }
     // Taps that change by their own size within a knot cannot be followed.
     const double fastest = model.energy() / size / std::pow(2. * segment::shortest_knot, 3);
+    // Paths fade, and the taps between them stay empty. Those would add noise, and hide how fast
+    // the others move.
+    if (model.is_fading()) {
+        smoother.smooth(model.response);
+        smoother.drop_empty(model.response);
+    }
     if (relearn_wander)
         smoother.learn_wander(model.response, {{0, fastest}, true}, d_sizes.given.window);
     smoother.smooth(model.response);

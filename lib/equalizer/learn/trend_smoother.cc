@@ -266,6 +266,37 @@ void trend_smoother::smooth(const trend& prior)
         smooth_sized<false>(prior);
 }
 
+bool trend_smoother::drop_empty(trend& prior)
+{
+    if (count() < 2)
+        return false;
+    double information = 0;
+    for (const point& each : d_points)
+        information += each.information;
+    // The smoother's variance in the steady state, or where messages are far apart, their own.
+    const double noise = (row(count() - 1) - row(0)) / information;
+    const double variance = std::min(
+        std::pow(prior.noise.slope / noise, 0.25) * noise / std::sqrt(8.), count() / information);
+    // A path with less power than this many variances would be better known as 0.
+    constexpr double worth_following = 2;
+    const double least = worth_following * variance * 2 * d_noisy / d_size * count();
+    int dropped = 0;
+    for (int c = 0; c < d_size; c += 2) {
+        double energy = 0;
+        for (int i = 0; i < count(); ++i)
+            energy += squared_norm(level(i) + c, 2);
+        if (!(energy < least) || dropped + 2 == d_size)
+            continue;
+        dropped += 2;
+        for (int i = 0; i < count(); ++i)
+            std::fill_n(&d_means[size_t(i) * d_size + c], 2, 0);
+        std::fill_n(&prior.level[c], 2, 0);
+        std::fill_n(&prior.slope[c], 2, 0);
+    }
+    d_noisy *= 1 - static_cast<double>(dropped) / d_size;
+    return dropped > 0;
+}
+
 void trend_smoother::between(double at, double* levels, double* slopes) const
 {
     int i = 0;
