@@ -148,6 +148,13 @@ class SweepsAndPulses(unittest.TestCase):
             self.assertEqual(result.values("line_freqs"), [])
             self.assertLess(error_db(result.samples, wanted), -15)
 
+    def test_short_pulses_that_the_converter_clips_go(self):
+        rng = np.random.default_rng(10)
+        wanted = noise(rng, COUNT)
+        x = wanted + 30 * jammers.pulses(rng, COUNT, 200, 0.2, "noise")
+        clipped = np.clip(x.view(float), -6, 6).view(complex)
+        self.assertLess(error_db(cleaned(clipped).samples, wanted), -6)
+
     def test_other_shapes_and_their_tags(self):
         rng = np.random.default_rng(1)
         wanted = symbols(rng, COUNT, "qpsk")
@@ -251,6 +258,15 @@ class WantedSignals(unittest.TestCase):
         sent = turns(np.cumsum((ramp + starts[:, None]) % 1 - 0.5))
         x = np.pad(sent, (2000, 0))[:COUNT] + 0.05 * noise(rng, COUNT)
         self.assertLess(error_db(cleaned(x).samples, x), -30)
+
+    def test_regular_bursts_of_a_few_symbols_or_of_narrow_fsk_stay(self):
+        rng = np.random.default_rng(7)
+        for draw in (lambda: symbols(rng, 32, "qpsk"), lambda: symbols(rng, 60, "16qam"),
+                     lambda: wanted_services.gaussian_fsk(rng.integers(0, 2, 24), 50, 0.5, 0.5)):
+            sent = wanted_services.in_packets(rng, COUNT, draw, 0.3, regular=True)
+            x = (sent * turns(0.2 * TIME) + 0.05 * noise(rng, COUNT)).astype("c8")
+            for samples in x, x.real:
+                np.testing.assert_array_equal(cleaned(samples).samples, samples)
 
     def test_noise_and_speech_pass_unchanged(self):
         rng = np.random.default_rng(1)

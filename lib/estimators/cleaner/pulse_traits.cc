@@ -12,6 +12,16 @@ constexpr int points = 2 * lags;
 constexpr double random_spread = 1.9, spread_tolerance = 0.5;
 //! Samples by which noise moves the edge of a pulse that is longer than a click.
 constexpr int edge_error = 3;
+//! The squared correlation that a tone keeps with itself, as at an SNR of 5 dB.
+constexpr float of_a_tone = 0.6F, of_a_real_tone = 0.5F;
+constexpr size_t enough_pulses = 32; // for a mean of their likeness
+
+//! The squared correlation coefficient.
+float likeness(const cfloat* a, const cfloat* b, int count)
+{
+    return std::norm(inner_product(a, b, count)) /
+           (squared_norm(a, count) * squared_norm(b, count) + tiny);
+}
 
 using correlation = std::array<cfloat, lags>;
 
@@ -216,7 +226,6 @@ pulse_traits::colour pulse_traits::measure_colour()
     }
     // A tone keeps its correlation but for the taper that the pulse's own length puts on it. A real
     // one has it only at some lags.
-    constexpr float of_a_tone = 0.6F, of_a_real_tone = 0.5F; // as at an SNR of 5 dB
     const int lag = std::clamp(d_width / 2, 1, lags - 1);
     const auto coherence = [&](int at) {
         return std::norm(loud[at] / loud[0]) / std::pow(1 - float(at) / float(d_width + 1), 2.F);
@@ -253,6 +262,59 @@ bool pulse_traits::have_steady_envelope() const
 {
     // About midway between a tone and noise.
     return envelope_kurtosis() < (d_is_real ? 2.4F : 1.5F);
+}
+
+bool pulse_traits::are_clipped() const
+{
+    constexpr float rounding = 0.999F; // of the rail, once a line has been subtracted
+    constexpr int one_in = 50;         // noise that is clipped to a steady envelope has more there
+    float rail = 0;
+    int on_rail = 0;
+    for (const range pulse : *d_pulses)
+        for (int k = pulse.begin; k < pulse.end; ++k)
+            rail = std::max(rail, d_x[k].real());
+    for (const range pulse : *d_pulses)
+        for (int k = pulse.begin; k < pulse.end; ++k)
+            on_rail += d_x[k].real() > rounding * rail;
+    return one_in * on_rail > d_covered;
+}
+
+bool pulse_traits::resemble_each_other() const
+{
+    // Half a sample apart, a waveform that fills the band keeps 0.4; the shortest packets get 0.2.
+    constexpr float of_one_waveform = 0.3F;
+    float sum = 0, pairs = 0;
+    for (size_t i = 1; i < std::min(d_pulses->size(), enough_pulses); ++i) {
+        const int earlier = (*d_pulses)[i - 1].begin, later = (*d_pulses)[i].begin;
+        if (later + d_width + edge_error > d_count || later < edge_error)
+            continue;
+        float best = 0;
+        for (int shift = -edge_error; shift <= edge_error; ++shift)
+            best = std::max(best, likeness(d_x + earlier, d_x + later + shift, d_width));
+        sum += best;
+        ++pairs;
+    }
+    return sum > of_one_waveform * pairs;
+}
+
+bool pulse_traits::are_coherent() const
+{
+    // A real tone is like itself only at some lags. Steps that grow keep time with none.
+    const int tries = d_is_real ? lags : 1;
+    for (int i = 0; i < tries; ++i) {
+        const int lag = d_width / 2 - i - i * i * d_width / (4 * lags * lags);
+        float sum = 0, counted = 0;
+        for (size_t n = 0; n < std::min(d_pulses->size(), enough_pulses); ++n) {
+            const range pulse = (*d_pulses)[n];
+            if (pulse.size() <= 3 * d_width / 4)
+                continue;
+            sum += likeness(d_x + pulse.begin, d_x + pulse.begin + lag, pulse.size() - lag);
+            ++counted;
+        }
+        if (sum > (d_is_real ? of_a_real_tone : of_a_tone) * counted)
+            return true;
+    }
+    return false;
 }
 
 //! The periodogram of the pulses alone, as far as `enough` of their samples, into d_masked. Returns

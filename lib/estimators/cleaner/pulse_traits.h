@@ -59,6 +59,12 @@ public:
     bool have_gaussian_envelope() const;
     //! A tone 6 dB over the noise passes.
     bool have_steady_envelope() const;
+    //! A converter has cut many of their samples off at one value.
+    bool are_clipped() const;
+    //! Each has much the waveform of the one before, as the passes of a sweep do.
+    bool resemble_each_other() const;
+    //! Each keeps its phase from end to end, as narrow FSK and PSK do only for a symbol.
+    bool are_coherent() const;
     //! They are cuts of one carrier.
     bool share_a_carrier();
     //! Within a pulse something comes again, as a cyclic prefix or a preamble does.

@@ -29,6 +29,13 @@ bool is_heavy_tailed(const float* powers, int count, bool is_real)
 
 bool are_alike(int width, int other) { return std::abs(width - other) <= 1 + other / 8; }
 
+//! Short bursts of PSK or QAM are as steady as a sweep, and as unlike each other as noise.
+bool hold_symbols(const pulse_traits& pulses)
+{
+    return pulses.could_hold_data() && pulses.have_steady_envelope() &&
+           !pulses.resemble_each_other() && !pulses.are_clipped();
+}
+
 range hop_in_view(const stretch& s)
 {
     return {s.hop.begin - s.view.begin, s.hop.end - s.view.begin};
@@ -71,13 +78,16 @@ pulse_remover::train pulse_remover::judge_train(const stretch& s, const float* p
     if (are_dense) // a sweep that crosses the band in too few samples to be traced
         return are_short && colour.fills_band && !colour.is_tone ? train::ramps : train::none;
     if (colour.is_tone && (are_short || pulses.have_steady_envelope()))
-        return are_regular && pulses.have_one_power() ? train::tone : train::none;
+        return are_regular && pulses.have_one_power() && (are_short || pulses.are_coherent())
+                   ? train::tone
+                   : train::none;
 
     bool is_noise = false;
     if (!are_short)
         is_noise = colour.is_flat && pulses.have_gaussian_envelope() && !hold_data();
     else if (are_regular)
-        is_noise = colour.fills_band || pulses.width() <= too_short_for_data;
+        is_noise =
+            (colour.fills_band && !hold_symbols(pulses)) || pulses.width() <= too_short_for_data;
     else if (colour.is_white && pulses.width() <= 2 * too_short_for_data)
         is_noise = !pulses.share_a_carrier();
     else
