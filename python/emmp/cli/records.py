@@ -25,12 +25,12 @@ ESTIMATE_KEYS = ("em_status", "em_iterations", "log_likelihood", "chan_taps", "a
 
 def storable(value: Any) -> Any:
     """Complex numbers become [re, im]. Nine digits give a float32 back exactly."""
+    if isinstance(value, float):
+        return float(f"{value:.9g}") if math.isfinite(value) else None
     if isinstance(value, np.ndarray):
         return [storable(item) for item in value.tolist()]
     if isinstance(value, complex):
         return [storable(value.real), storable(value.imag)]
-    if isinstance(value, float):
-        return float(f"{value:.9g}") if math.isfinite(value) else None
     return value
 
 

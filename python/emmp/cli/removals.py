@@ -28,9 +28,9 @@ class Removals:
 
     def __init__(self, tag_prefix: str) -> None:
         self.samples = 0
-        self._prefix = tag_prefix
+        self._keys = {tag_prefix + key: key for key in KEYS}
         self._reports = self._spoilt = self._swept = 0
-        self._energies = np.zeros(2)
+        self._before = self._after = 0.0  # energies
         self._lines: list[Line] = []
         self._sweep_rates = self._sweep_periods = self._impulse_shares = 0.0
 
@@ -38,8 +38,7 @@ class Removals:
         self.samples = window.end
         spoilt, removed_db = self._spoilt, 0.0
         for offset, name, value in window.tags:
-            key = name[len(self._prefix):] if name.startswith(self._prefix) else None
-            if key not in KEYS:
+            if not (key := self._keys.get(name)):
                 continue
             value = window.values[name] if offset == window.start else to_python(value)
             if key == "em_status":
@@ -48,7 +47,7 @@ class Removals:
             elif key == "cancellation_db":
                 removed_db = value
             elif key == "line_freqs":
-                self._add_lines(value / (2 * math.pi))
+                self._add_lines([radians / (2 * math.pi) for radians in value.tolist()])
             elif key == "sweep_rate":
                 self._swept += 1
                 self._sweep_rates += value / (2 * math.pi)
@@ -59,11 +58,12 @@ class Removals:
         energies = [float(np.vdot(part, part).real) for part in window.streams]
         before = energies[0] if len(energies) == 2 else energies[0] * 10 ** (removed_db / 10)
         if spoilt == self._spoilt and math.isfinite(before):
-            self._energies += before, energies[-1]
+            self._before += before
+            self._after += energies[-1]
 
-    def _add_lines(self, frequencies: np.ndarray) -> None:
+    def _add_lines(self, frequencies: list[float]) -> None:
         free = list(self._lines)
-        for frequency in frequencies.tolist():
+        for frequency in frequencies:
             line = min(free, key=lambda known: abs(known.frequency - frequency), default=None)
             if line and abs(line.frequency - frequency) < SAME_LINE:
                 free.remove(line)
@@ -94,7 +94,7 @@ class Removals:
             found or ["nothing: all that is there may be a wanted signal (see --mode cancel)"])]
         if self._spoilt:
             rows.append(("bad samples", f"set to 0, during {during(self._spoilt)}"))
-        if found and self._energies.all():
-            before, after = decibels(self._energies / self.samples)
+        if found and self._before and self._after:
+            before, after = decibels(np.array([self._before, self._after]) / self.samples)
             rows.append(("power", f"{after:.1f} dBFS, from {before:.1f} dBFS"))
         return rows

@@ -25,6 +25,7 @@ from .windows import Window, to_python
 EXTENSION = {"name": "emmp", "version": "1.1.0", "optional": True}
 SDRANGEL = {"name": "sdrangel", "version": "1.0.0", "optional": True}
 STREAM_KEYS = ("rx_freq", "rx_time", "rx_rate")
+ENCODER = json.JSONEncoder(allow_nan=False, check_circular=False)
 START = b'{"core:sample_start": '  # of each of our annotations
 DATA, META, ARCHIVE = ".sigmf-data", ".sigmf-meta", ".sigmf"
 # These keep the metadata inside the limits of capture_source.
@@ -95,7 +96,7 @@ class Writer:
                 archive.addfile(member, content)
 
     def _annotate(self, annotation: dict[str, Any]) -> None:
-        self._annotations.write(json.dumps(annotation, allow_nan=False).encode() + b"\n")
+        self._annotations.write(ENCODER.encode(annotation).encode() + b"\n")
 
     def _start_capture(self, start: int, values: dict[str, Any]) -> None:
         if len(self._captures) == MAX_CAPTURES:
