@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from flowgraphs import run
-from links import BARKER, Link, channel, hops, multipath, spoilt_burst_lengths, wrong_in_silence
+from links import (BARKER, Link, channel, hops, matched_filter_ser, multipath, on_hf,
+                   spoilt_burst_lengths, wrong_in_silence)
 from map_detector import map_ser
 from stock_equalizers import LOOP_WIDTHS, chain_wrong, costas, frame_by_frame, modulus_equalizer
 from timing import print_tables
@@ -110,9 +111,10 @@ def image():
 
 
 def impulses():
-    print("Errors on 6 links at 14 dB: ours; MAP that knows channel and mixture; the ratio")
+    print("Errors on 24 links at 14 dB: ours; MAP that knows channel and mixture; the ratio")
     for share, over_db in [(0.002, 20), (0.002, 40), (0.01, 30), (0.05, 20), (0.05, 40)]:
-        links = [multipath(seed, frames=8).noise(14).impulses(share, over_db) for seed in range(6)]
+        links = [multipath(seed, frames=8).noise(14).impulses(share, over_db)
+                 for seed in range(24)]
         ours, limit = links[0].is_data.sum() * np.sum(
             [(link.array_ser(5), map_ser(link)) for link in links], axis=0)
         print(f"{share:5.1%} of samples, {over_db} dB over the noise{ours:7.0f}{limit:7.0f}"
@@ -182,23 +184,15 @@ def sparse_pilots():
         print(f"  snr_db differs by at most {np.max(abs(np.subtract(snrs[-6:], snrs[:6]))):.2f}")
 
 
-def on_hf(link, snr_db):
-    """The ITU poor channel at 2400 Bd: two paths 2 ms apart, each with 1 Hz of spread."""
-    return link.gaussian_fading([1, 0, 0, 0, 0, 1], 0.5 / 2400).noise(snr_db)
-
-
 def hf_fading():
-    print("The ITU poor channel, 31 known in 287: SER, and that over the matched-filter bound")
+    print("The ITU poor channel, 31 known in 287: errors over the matched-filter bound's, by seed")
     for name, snr_db in [("16qam", 23), ("64qam", 32)]:
-        cells = []
-        for seed in range(4):
-            link = on_hf(Link(seed, name, 300, 287, 31), snr_db)
-            spread = link.scale * (link.noise_var / 2) ** 0.5 / np.linalg.norm(link.taps, axis=1)
-            alone = link.sent + spread * (link.rng.normal(size=(len(spread), 2)) @ [1, 1j])
-            bound = np.mean((link.decide(alone) != link.indices)[link.is_data])
-            ser = link.array_ser(7)
-            cells.append(f"{ser:9.1e} ({ser / bound:.1f})")
-        print(f"{name}, {snr_db} dB", *cells, flush=True)
+        links = (on_hf(Link(seed, name, 300, 287, 31), snr_db) for seed in range(12))
+        sers, bounds = np.transpose([(link.array_ser(7), matched_filter_ser(link))
+                                     for link in links])
+        print(f"{name}, {snr_db} dB:", *(f"{ratio:4.1f}" for ratio in sers / bounds),
+              f" in all {sers.sum() / bounds.sum():.1f}, at an SER of {sers.mean():.1e}",
+              flush=True)
 
 
 def honesty():

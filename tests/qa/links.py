@@ -294,6 +294,19 @@ def multipath(seed, name="qpsk", frames=6, **options):
     return Link(seed, name, frames, **options).through(channel(seed, 3 + seed % 3))
 
 
+def on_hf(link, snr_db):
+    """The ITU poor channel at 2400 Bd: two paths 2 ms apart, each with 1 Hz of spread."""
+    return link.gaussian_fading([1, 0, 0, 0, 0, 1], 0.5 / 2400).noise(snr_db)
+
+
+def matched_filter_ser(link):
+    """Of square QAM through moving taps, if each symbol had all its echoes and no neighbours."""
+    side = len(link.points) ** 0.5
+    snrs = np.sum(abs(link.taps[link.is_data]) ** 2, axis=1) / link.noise_var
+    each_arm = (1 - 1 / side) * special.erfc(np.sqrt(1.5 * snrs / (side**2 - 1)))
+    return np.mean(1 - (1 - each_arm) ** 2)
+
+
 def spoilt_burst_lengths(seed):
     """Of clean bursts of every length from 100 to 700, those that have an error."""
     link, lengths = Link(seed, frames=601, frame=700), np.arange(100, 701)

@@ -7,7 +7,8 @@ import unittest
 
 import numpy as np
 
-from links import BARKER, Link, channel, hops, multipath, wrong_in_silence
+from links import (BARKER, Link, channel, hops, matched_filter_ser, multipath, on_hf,
+                   wrong_in_silence)
 from map_detector import map_ser
 from signals import white
 
@@ -97,6 +98,13 @@ class Impairments(unittest.TestCase):
                     found = link.noise(snr_db).on_arrays(num_taps)
                     self.assertLess(link.array_wrong(found).mean(), 1e-3)
                     self.assertAlmostEqual(found.estimates[0]["snr_db"], snr_db, delta=1)
+
+    def test_two_fading_paths_far_apart(self):
+        for name, snr_db, factor in [("16qam", 23, 2.5), ("64qam", 32, 6)]:
+            with self.subTest(name):
+                links = [on_hf(Link(seed, name, 150, 287, 31), snr_db) for seed in range(4)]
+                self.assertLess(sum(link.array_ser(7) for link in links),
+                                factor * sum(map(matched_filter_ser, links)))
 
     def test_it_locks_again_with_no_new_tag(self):
         """One frame's tag, then a break at symbol 6000."""

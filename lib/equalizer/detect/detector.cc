@@ -138,6 +138,8 @@ const cfloat* detector::hardest(const symbol_lane* begin, const symbol_lane* end
     const cfloat* found = begin->taps;
     std::pair<int, double> most{0, 0};
     for (const symbol_lane* lane = begin; lane != end && end - begin > 1; ++lane) {
+        if (lane != begin && lane->taps == (lane - 1)->taps)
+            continue;
         const double capacity = chooser.study(lane->taps, noise_var);
         if (const std::pair need{chooser.states_wanted(), -capacity}; need > most) {
             most = need;

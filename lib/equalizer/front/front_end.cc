@@ -186,12 +186,15 @@ void front_end::load_piece(const sample_view& view,
                         to.input[branch] + first);
         if (blanked == 0)
             continue;
-        to.discount(0, 1);
         const int width = std::max(1, static_cast<int>(sps / d_sizes.phases));
         const float middle =
             static_cast<float>(std::max(0, d_length / 2 - 1)) + 1 - static_cast<float>(width) / 2;
+        // Most often they only lie past the view's end.
+        const bool all_seen = blanked == length - (after - before);
         for (int k = 0; k < count; ++k) {
             const int nearest = static_cast<int>(d_times[k] + middle);
+            if (all_seen && nearest >= before && nearest + width <= after)
+                continue;
             int missing = 0;
             for (int i = nearest; i < nearest + width; ++i) { // a sample may also truly be 0
                 const bool seen = i >= before && i < after;
@@ -201,7 +204,7 @@ void front_end::load_piece(const sample_view& view,
                                : 0;
             }
             if (most_missing * missing > width)
-                to.usable.data(branch)[first + k] = to.weights.data(branch)[first + k] = 0;
+                to.lose(branch, first + k);
         }
     }
 }

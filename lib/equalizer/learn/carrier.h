@@ -8,7 +8,7 @@ namespace gr::emmp::equalizer {
 
 /*!
  * The carrier's phase multiplies the signal s, so its EM message is that of a scalar times a vector
- * (the paper's Table I), held to the unit circle: the gradient is Im(residual conj(s)), and the
+ * (the paper's Table III), held to the unit circle: the gradient is Im(residual conj(s)), and the
  * weight |s|^2, each times 2 / noise_var.
  */
 class carrier_learner

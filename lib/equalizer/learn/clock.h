@@ -7,7 +7,7 @@
 namespace gr::emmp::equalizer {
 
 //! The M-step of the symbol clock. Sampling late adds the response's derivative to it, so the
-//! clock's EM message is the taps', projected on that derivative.
+//! clock's EM message is the taps' (the paper's Table III), projected on that derivative.
 class clock_learner
 {
 public:

@@ -10,7 +10,7 @@ namespace gr::emmp::equalizer {
  * the samples; with the channel, that makes any widely linear front end.
  *
  * Noise that correlates with the conjugate signal is the evidence, and its regression on that
- * signal is the step.
+ * signal is the step: an inner product, as in the paper's Table III.
  */
 class image_learner
 {

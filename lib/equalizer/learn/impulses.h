@@ -2,7 +2,8 @@
 #pragma once
 
 // Impulsive noise: each sample's noise is drawn from a mixture of two Gaussians. The EM message to
-// the rest of the graph is the sample's expected precision, which is its weight.
+// the rest of the graph is the sample's expected precision, which is its weight (the paper's
+// generic rule, Table I).
 
 #include "equalizer/model/segment.h"
 

@@ -6,12 +6,14 @@
 
 namespace gr::emmp::equalizer {
 
-//! The M-step of the noise variance; `prior` is the model before this segment.
+//! The M-step of the noise variance, by the paper's generic rule (Table I). `prior` is the model
+//! before this segment.
 void learn_noise_var(segment& rows, const link_model& prior, link_model& model);
 
 /*!
  * The M-step of the noise's colour and of its covariance between antennas: a vector AR model, whose
- * EM message is the paper's for autoregression. It needs the noise as it is before the whitener.
+ * EM message is that of autoregression in the paper's Table III. It needs the noise as it is before
+ * the whitener.
  */
 class noise_learner
 {

@@ -11,10 +11,10 @@ constexpr int longest_span = 2 * 64 + settings::max_ar_order;
 } // namespace
 
 /*!
- * The EM message of an inner-product node y = h^T u + z (the paper's Table I) has the weight matrix
- * E[conj(u) u^T] / noise_var, and the weighted mean E[conj(u)] y / noise_var. Its gradient at the
- * current taps is what is summed here. The symbols' covariance is pooled over the segment, and
- * scaled to the knot's variance.
+ * The EM message of an inner-product node y = h^T u + z (the paper's Table III) has the weight
+ * matrix E[conj(u) u^T] / noise_var, and the weighted mean E[conj(u)] y / noise_var. Its gradient
+ * at the current taps is what is summed here. The symbols' covariance is pooled over the segment,
+ * and scaled to the knot's variance.
  */
 void measure(segment& rows, knot& at, const link_model& model, bool reweigh)
 {
@@ -43,7 +43,8 @@ void measure(segment& rows, knot& at, const link_model& model, bool reweigh)
                            static_cast<float>(count - 1) / 2);
         if (rows.impulsive && reweigh)
             weigh_impulses(rows, at, b, model);
-        const float* weights = rows.weighted ? rows.weights.data(b) + first : nullptr;
+        const float* weights =
+            rows.may_have_weights(first, count) ? rows.weights.data(b) + first : nullptr;
         const residual_sums sums =
             weigh_residual(samples, residual, rows.carrier[b / sizes.antennas] + first, weights,
                            count, terms, b > 0);

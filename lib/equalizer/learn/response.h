@@ -7,7 +7,8 @@
 
 namespace gr::emmp::equalizer {
 
-//! The M-step of the taps: the paper's inner-product node, with a random walk behind it.
+//! The M-step of the taps: the inner product of the paper's Table III, with a random walk behind
+//! it.
 class response_learner
 {
 public:

@@ -100,7 +100,7 @@ void segment::silence(int first, int end)
 
 bool segment::has_weights(int first, int count)
 {
-    for (int b = 0; weighted && b < sizes.branches; ++b)
+    for (int b = 0; may_have_weights(first, count) && b < sizes.branches; ++b)
         if (sum(weights.data(b) + first, count) < static_cast<float>(count))
             return true;
     return false;
@@ -115,7 +115,28 @@ void segment::discount(int row, float factor)
             values[row] *= factor;
         }
     }
-    weighted = true;
+    if (!std::exchange(weighted, true)) {
+        d_plain_begin = -lead;
+        d_plain_end = rows + lead;
+    }
+    if (factor != 1)
+        mark_weighted(row);
+}
+
+void segment::lose(int branch, int row)
+{
+    if (!weighted)
+        discount(row, 1);
+    usable.data(branch)[row] = weights.data(branch)[row] = 0;
+    mark_weighted(row);
+}
+
+void segment::mark_weighted(int row)
+{
+    if (2 * row < d_plain_begin + d_plain_end)
+        d_plain_begin = std::max(d_plain_begin, row + 1);
+    else
+        d_plain_end = std::min(d_plain_end, row);
 }
 
 } // namespace gr::emmp::equalizer

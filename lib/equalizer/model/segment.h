@@ -77,8 +77,15 @@ struct segment {
     void silence(int first, int end);
     //! Scales the weight of one row, for good.
     void discount(int row, float factor);
+    //! Marks one sample as missing.
+    void lose(int branch, int row);
     //! Whether any of these rows counts for less than 1.
     bool has_weights(int first, int count);
+    //! The same by a glance, which may err towards yes.
+    bool may_have_weights(int first, int count) const
+    {
+        return weighted && (impulsive || first < d_plain_begin || first + count > d_plain_end);
+    }
 
     const layout& sizes;
     const int lead; //!< rows that the arrays hold before row 0, and after the last
@@ -110,7 +117,10 @@ struct segment {
     std::vector<knot> knots;
 
 private:
+    void mark_weighted(int row);
+
     std::vector<cfloat> d_knot_values;
+    int d_plain_begin = 0, d_plain_end = 0; // between them, only impulses have weights
 };
 
 } // namespace gr::emmp::equalizer
