@@ -80,6 +80,8 @@ public:
         }
         const std::vector<int> columns = choose_columns(channel);
         for_each_row([&](const cells& row) { samples.push_back(sample_in(row, columns)); });
+        if (d_rows[0].size() == 1)
+            doubt_lone_column();
         return d_is_complex || columns.size() == 2;
     }
 
@@ -130,6 +132,10 @@ private:
             d_file.reject("it must hold lines of numbers, such as I and Q with a comma between");
         if (names_line && d_names.size() == d_rows[0].size() && !names_i_and_q())
             doubt_names(names_line);
+        else if (names_line && names_line + 1 == d_first_line && !names_i_and_q() &&
+                 std::any_of(d_names.begin(), d_names.end(), is_number))
+            d_warnings.add("line " + std::to_string(names_line) + " holds " +
+                           quote(joined(d_names)) + ", and is taken for a title");
         const bool may_be_one_column = d_names.size() == 1 && d_table.delimiter() == ',';
         if (d_names.size() != d_rows[0].size() && !names_i_and_q() && !may_be_one_column)
             d_names.clear();
@@ -147,12 +153,28 @@ private:
     {
         const std::string start =
             "line " + std::to_string(line) + " holds " + quote(joined(d_names));
-        if (std::any_of(d_names.begin(), d_names.end(), is_like_a_value))
+        if (d_names.back().empty() || std::any_of(d_names.begin(), d_names.end(), is_like_a_value))
             d_file.reject(start + "; it must be numbers, or the columns' names");
         if (std::none_of(d_names.begin(), d_names.end(), is_known_name))
             d_warnings.add(start + ", and is taken for the columns' names");
         else if (d_names.size() == 1 && is_one_of(lower_case(d_names[0]), {"i", "q"}))
             d_warnings.add(start + " alone, so the samples are read as real");
+    }
+
+    //! With one value on a line, no count of cells shows that another is missing.
+    void doubt_lone_column()
+    {
+        size_t rows = 0, open_ended = 0, after_blanks = 0, first_blank = 0;
+        for_each_row([&](const cells&) {
+            open_ended += d_table.ends_in_empty_cells();
+            if (rows++ > 0 && d_table.follows_blank_line() && after_blanks++ == 0)
+                first_blank = d_table.line_number() - 1;
+        });
+        if (after_blanks > 0 && after_blanks + 1 < rows) // and not after every line
+            d_warnings.add("line " + std::to_string(first_blank) +
+                           " is blank, and is skipped; if it stands for a value, write that");
+        if (open_ended == rows && !d_is_complex)
+            d_warnings.add("the second column is empty, so the samples are read as real");
     }
 
     template <class Test>

@@ -193,7 +193,8 @@ std::optional<std::string_view> table::next_line()
 
 bool table::next()
 {
-    while (const auto line = next_line()) {
+    for (d_follows_blank_line = false; const auto line = next_line();
+         d_follows_blank_line |= !d_is_comment) {
         d_cells.clear();
         if (d_delimiter == ' ')
             split_at_blanks(*line);
@@ -201,7 +202,9 @@ bool table::next()
             split_at_delimiter(*line);
         if (d_is_flat_list)
             d_cells.erase(std::remove(d_cells.begin(), d_cells.end(), ""), d_cells.end());
-        while (!d_cells.empty() && d_cells.back().empty())
+        d_ends_in_empty_cells = !d_cells.empty() && d_cells.back().empty();
+        const bool is_missing_value = trimmed(*line) == R"("")"; // as CSV writes it in one column
+        while (!d_cells.empty() && d_cells.back().empty() && !is_missing_value)
             d_cells.pop_back();
         if (!d_cells.empty())
             return true;

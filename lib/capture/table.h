@@ -31,6 +31,9 @@ public:
     const std::vector<std::string_view>& cells() const { return d_cells; }
     size_t line_number() const { return d_line_number; }
     bool is_comment() const { return d_is_comment; }
+    bool follows_blank_line() const { return d_follows_blank_line; }
+    //! Those at the line's end are not among cells().
+    bool ends_in_empty_cells() const { return d_ends_in_empty_cells; }
 
     char delimiter() const { return d_delimiter; }
     //! Whether it is one list of values, however its lines are broken.
@@ -49,6 +52,7 @@ private:
     size_t d_at = 0, d_line_number = 0;
     char d_delimiter = ' ';
     bool d_is_comment = false, d_is_flat_list = false;
+    bool d_follows_blank_line = false, d_ends_in_empty_cells = false;
     std::vector<std::string_view> d_cells;
 };
 

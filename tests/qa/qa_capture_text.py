@@ -52,7 +52,8 @@ class Text(FormatTest):
 
     def test_real_values(self):
         for text in (lines("{i}"), lines("{i}").replace(".", ","), str(VALUES.real.tolist()),
-                     lines("{i}").replace("\n", " "), "t,volts\n" + lines("{k},{i}")):
+                     lines("{i}").replace("\n", " "), "t,volts\n" + lines("{k},{i}"),
+                     "\n" + lines("{i}\n")):
             self.read(text, VALUES.real)
         self.read("[1 1i -1 -1i]", [1, 1j, -1, -1j])
         self.read("-3,0\n-1,0\n1,0\n3,0\n", [-3, -1, 1, 3])
@@ -61,6 +62,9 @@ class Text(FormatTest):
         self.read(lines("{k},{i},{q}"), warning="index")
         self.read("x,y\n" + CSV, warning="line 1.*names")
         self.read("I\n" + lines("{i}"), VALUES.real, warning="alone")
+        self.read(lines("{i},"), VALUES.real, warning="second column is empty")
+        self.read("about 1\n" + lines("{i}"), VALUES.real, warning="line 1.*title")
+        self.read("1\n\n" + lines("{i}"), np.r_[1, VALUES.real], warning="line 2 is blank")
         long = np.tile(VALUES, 2)
         self.read("\n".join(",".join(map(str, part)) for part in (long.real, long.imag)), long,
                   warning="two rows")
@@ -76,6 +80,8 @@ class Text(FormatTest):
                 ("I,Q\n" + CSV + "1,\n", "line 8"), (CSV + "1,2,3\n", "line 7"),
                 (CSV + ",1\n", "line 7 has an empty cell"), (CSV + "#DIV/0!,1\n", "line 7"),
                 (CSV + "(0.5),1\n", r"line 7 holds '\(0.5\)'"), ("n/a,n/a\n" + CSV, "line 1"),
+                (lines("{i}") + '""\n1\n', "line 7 has an empty cell"),
+                ('x\n""\n' + lines("{i}"), "line 2"),
                 ("0.5x,1\n" + CSV, "line 1"), ("1,707\n-1,707\n", "decimal comma"),
                 ("1,707;999\n2,000;-1,500\n", "thousands"), ("mag,phase\n" + CSV, "magnitude"),
                 ("0,1\n" + CSV, "columns' numbers"), (str(np.ones(2000, complex)), r"'\.\.\.'"),
