@@ -47,6 +47,11 @@ class Impairments(unittest.TestCase):
                     link = multipath(seed, name).phase_noise(step).noise(snr_db)
                     self.assertLess(link.array_ser(5), 1e-3)
 
+    def test_many_points_blind_under_phase_noise(self):
+        for seed in (3, 20, 23, 28):
+            link = multipath(seed, "16qam", 8, known=0).phase_noise(0.03).noise(24)
+            self.assertLess(link.array_ser(7), 0.01)
+
     def test_an_iq_image(self):
         for seed in range(3):
             with self.subTest(seed=seed):

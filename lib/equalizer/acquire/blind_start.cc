@@ -250,6 +250,7 @@ void blind_start::find_carrier(link_model& model, double& rate, double& phase, i
     for (int k = 0; k < rows; ++k)
         d_lines.values()[k] = raised(d_equalizer.output()[k], d_power);
     const double widest = std::min(pi, layout::widest_rate * d_power);
+    const int all = rows;
     line_finder::line line = d_lines.find(rows, -widest, widest);
     // A steady carrier's line grows in proportion to the rows. If it wanders, take fewer.
     for (int fewer = rows / 2; fewer >= fewest_line_rows && line.strength < steady_share * rows;
@@ -260,6 +261,15 @@ void blind_start::find_carrier(link_model& model, double& rate, double& phase, i
                 better_line * line.strength / rows) {
             line = shorter;
             rows = fewer;
+        }
+    }
+    // Among many points so few rows may show no line, but many such pieces together do.
+    if (d_sizes.many_points() && line.strength < 2 * least_line) {
+        constexpr int piece = 128;
+        const line_finder::line spread = d_lines.find_wandering(all, piece, -widest, widest);
+        if (spread.strength > line.strength) {
+            line = spread;
+            rows = piece;
         }
     }
     rows = line.strength < least_line ? 0 : rows;

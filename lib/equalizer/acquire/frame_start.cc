@@ -6,6 +6,9 @@ namespace {
 
 // Rows in which EM can climb from a rough channel, among the most points.
 constexpr int long_trial = 2048;
+// It is run again so often at most, while its score rises by this many nats a symbol.
+constexpr int most_climbs = 8;
+constexpr double least_rise = 0.005;
 
 } // namespace
 
@@ -47,6 +50,22 @@ bool frame_start::try_aliases(const sample_view& view, link_model model, std::op
     return false;
 }
 
+//! Among many points EM creeps at first, and would pass for converged.
+std::optional<trial> frame_start::climb(const sample_view& view, link_model model)
+{
+    std::optional<trial> reached;
+    for (int round = 0; round < most_climbs; ++round) {
+        model.history = 0;
+        std::optional<trial> next = try_model(view, model, long_trial, true, d_work);
+        const bool rises = next && (!reached || next->score > reached->score + least_rise);
+        if (keep_better(reached, std::move(next)) || !rises)
+            break;
+        model = reached->model;
+        model.response.spread.level += model.noise_var / link_model::rough_rows;
+    }
+    return reached;
+}
+
 //! Among echoes, scattered pilots give only a rough channel. A blind start gives a better one, and
 //! the pilots then its delay and rotation.
 std::optional<trial> frame_start::improve_scattered(const sample_view& view,
@@ -76,11 +95,19 @@ std::optional<trial> frame_start::improve_scattered(const sample_view& view,
         known.impose_on(model);
         if (try_aliases(view, model, best))
             return best;
+        // While all fit poorly, the best alias is so by chance, and the smallest rate is likeliest.
+        if (const double step = d_trained.ambiguity();
+            step > 0 && !(best && best->is_plausible())) {
+            model.add_rate(
+                d_sizes,
+                -step * std::round((model.carrier.slope[0] - d_sizes.shape.rotation) / step));
+            keep_better(best, climb(view, std::move(model)));
+        }
     }
     if (!(best && best->is_plausible()))
         try_aliases(view, rough, best);
     if (best && !best->is_clean())
-        keep_better(best, try_model(view, best->model, long_trial, true, d_work));
+        keep_better(best, climb(view, best->model));
     return best;
 }
 

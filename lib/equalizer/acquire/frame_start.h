@@ -24,6 +24,7 @@ public:
                                  const medium& known);
 
 private:
+    std::optional<trial> climb(const sample_view& view, link_model model);
     bool try_aliases(const sample_view& view, link_model model, std::optional<trial>& best);
     std::optional<trial> improve_scattered(const sample_view& view,
                                            int64_t sample,

@@ -28,4 +28,32 @@ line_finder::line line_finder::find(int count, double low, double high)
             top * top / (squared_norm(d_values.data(), count) + 1e-30)};
 }
 
+line_finder::line line_finder::find_wandering(int count, int piece, double low, double high)
+{
+    const int bins = d_short.size(), pieces = count / piece;
+    std::vector<float> powers(bins);
+    std::fill_n(d_in.begin(), bins, 0);
+    for (int first = 0; first + piece <= count; first += piece) {
+        std::copy_n(&d_values[first], piece, d_in.begin());
+        d_short.run(d_in.data(), d_out.data());
+        const float scale = 1 / (squared_norm(&d_values[first], piece) + 1e-30F);
+        for (int bin = 0; bin < bins; ++bin)
+            powers[bin] += std::norm(d_out[bin]) * scale;
+    }
+    const auto at = [&](long bin) { return powers[bin & (bins - 1)]; };
+    const double step = 2 * pi / bins;
+    long peak = std::lround(low / step);
+    for (long bin = peak, last = std::lround(high / step); bin <= last; ++bin)
+        peak = at(bin) > at(peak) ? bin : peak;
+    const double rate = static_cast<double>(peak) * step, total = at(peak);
+    if (!(total > pieces))
+        return {low, 0, 0};
+    cfloat sum;
+    for (int k = 0; k < piece; ++k)
+        sum += d_values[k] * phasor(-rate * k);
+    // Chernoff's bound on the sum; and there are fewer rates to tell apart than in all the values.
+    return {rate, std::arg(sum),
+            total - pieces * (1 + std::log(total / pieces)) + std::log(pieces)};
+}
+
 } // namespace gr::emmp::equalizer

@@ -22,6 +22,9 @@ public:
     cfloat* values() { return d_values.data(); }
     //! Among the rates from `low` to `high`, in the first `count` values.
     line find(int count, double low, double high);
+    //! The same for a line whose phase holds only for a `piece` of values (Bartlett). Its phase is
+    //! from the first piece, and its strength is as unlikely by chance as that strength of find().
+    line find_wandering(int count, int piece, double low, double high);
 
 private:
     std::vector<cfloat> d_values = std::vector<cfloat>(longest);

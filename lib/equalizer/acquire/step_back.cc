@@ -45,6 +45,7 @@ int step_back(const sample_view& view, link_model& model, int wanted, int certai
         fit_plan plan;
         plan.rows = step + 2 * sizes.margin;
         plan.young = true;
+        plan.learn_wander = model.slipperiness() < 1; // steps are then too short to show it
         load_segment(view, earlier, plan, work);
 
         const bool in_question = stepped + step > certain;
