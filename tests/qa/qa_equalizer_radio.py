@@ -161,6 +161,22 @@ class Honesty(unittest.TestCase):
                     self.assertGreater(max(ser for _, ser in found), 0.02)
                     self.assertEqual([hop for hop in found if wrong_in_silence(*hop)], [])
 
+    def test_blind_it_does_not_stay_locked_in_the_noise_after_a_burst(self):
+        for seed in range(8):
+            link = Link(seed, "bpsk", 4, known=0).shaped()
+            link.received = np.pad(link.received, (0, 24000))
+            said = [each["em_status"] for each in link.noise(5 + seed).on_arrays(7).estimates
+                    if not 0 < each["offset"] < 8000]
+            self.assertEqual(said[0], "converged")
+            self.assertNotIn("converged", said[1:])
+
+    def test_blind_apsk_does_not_lock_on_its_outer_ring_alone(self):
+        for seed in range(12):
+            link = Link(seed, "32apsk", 8, known=0).shaped().offset(0, seed)
+            link.received = np.pad(link.received, (5500 + 100 * seed, 0))
+            last = link.noise(27).on_arrays(7).estimates[-1]
+            self.assertAlmostEqual(last["freq_offset"], 0, delta=1e-3)
+
     def test_output_2_shows_the_noise_that_output_0_hides(self):
         link = Link(3, frames=8).through([0.6 + 0.8j])
         noise = white(link.rng, len(link.sent)) * 10 ** (-16 / 20)

@@ -53,8 +53,26 @@ bool blind_search::attempt(const sample_view& view,
     // Whitening antennas together nulls a jammer, but leaves each of them little of the signal.
     if (d_sizes.antennas == 1 || !try_assuming({skew, false, false, true}))
         try_assuming({skew});
+    if (own)
+        try_aliases(view, own);
     keep_better(best, std::move(own));
     return loaded;
+}
+
+//! APSK's outer ring fits at several carriers and phases, and a blind equalizer's output may be too
+//! rough for the inner ones to choose among them.
+void blind_search::try_aliases(const sample_view& view, std::optional<trial>& best)
+{
+    const int order = starts().line_order(), turns = order / d_sizes.symmetry;
+    const link_model found = best->model;
+    for (int i = 1; i < turns * turns && !best->is_clean(); ++i) {
+        link_model model = found;
+        model.add_rate(d_sizes, 2 * pi * alternating(i / turns) / order);
+        model.carrier.level[0] += 2 * pi * (i % turns) / order;
+        model.history = 0;
+        if (std::abs(model.carrier.slope[0]) < layout::widest_rate)
+            keep_better(best, try_model(view, std::move(model), best->rows, false, d_work));
+    }
 }
 
 std::optional<trial>

@@ -23,6 +23,7 @@ public:
 
 private:
     blind_start& starts();
+    void try_aliases(const sample_view& view, std::optional<trial>& best);
     //! Returns false if the samples can hold no signal.
     bool attempt(const sample_view& view,
                  int64_t first,

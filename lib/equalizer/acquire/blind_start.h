@@ -30,6 +30,10 @@ public:
     //! sample.
     std::optional<link_model> find(int start);
 
+    //! The carrier is read from a line that repeats so many times in a turn. If that is more than
+    //! the constellation's symmetry, as for APSK, only some of its points bear it out.
+    int line_order() const { return d_power; }
+
 private:
     bool is_staggered() const { return d_sizes.shape.rotation == pi / 2; }
     line_finder::line

@@ -61,7 +61,7 @@ fit_trial(const sample_view& view, link_model model, const fit_plan& plan, works
 
 bool trial::is_plausible() const
 {
-    return evidence > chance_evidence && evidence * rows > chance_total;
+    return evidence > chance_evidence && evidence * rows > chance_total && score > 0;
 }
 
 bool trial::is_clean() const

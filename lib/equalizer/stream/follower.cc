@@ -17,6 +17,11 @@ constexpr int most_stalls = 4;
 // for a constellation.
 constexpr int least_progress = 16, least_data = 16;
 
+// A marginal link whose first fit holds for fewer rows than these was noise.
+constexpr int fleeting_rows = 128;
+// No blind link is of use with this share of wrong symbols.
+constexpr float hopeless_error = 0.2F;
+
 // A misfit may show up to this many rows before the frame that causes it.
 constexpr int early_misfit = 8;
 
@@ -81,10 +86,18 @@ void follower::commit(link& signal, int count, const fitted& result, bool supers
         forecast_slips(signal, count, superseded);
     // Known symbols alone say nothing of the constellation, or of what follows them.
     const packed_symbol* known = d_work.rows.known.data();
-    const bool holds = result.evidence > standing::adverse &&
+    const bool fleeting = signal.marginal && signal.is_young() && count < fleeting_rows;
+    const bool holds = result.evidence > standing::adverse && !fleeting &&
                        (signal.confirmed > 0 || signal.end ||
                         std::count(known, known + count, unknown_symbol) >= least_data);
-    if (holds && (result.evidence > 0 || (d_framer && d_framer->confirmed)))
+    // With no frames to check it, EM finds a faint signal of its own making in any noise; and one
+    // that is mostly wrong is worth a fresh start.
+    const bool borne_out =
+        d_framer
+            ? result.evidence > 0 || d_framer->confirmed
+            : result.evidence > signal.model.price_of_wander() - standing::adverse &&
+                  sum(d_work.rows.error.data(), count) < hopeless_error * static_cast<float>(count);
+    if (holds && borne_out)
         signal.confirmed = signal.row + count;
     if (d_framer)
         signal.foreign =

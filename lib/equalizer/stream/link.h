@@ -79,6 +79,7 @@ struct link {
     int stalls = 0;            //!< fits in a row that have decided nothing
     bool interpolated = false; //!< its last fit started from frames alone
     bool foreign = false;      //!< the data after its last frame are not of the constellation
+    bool marginal = false;     //!< noise now and then does as well as the trial that began it
     bool ambiguous = false;    //!< training has yet to tell its rotation
 };
 

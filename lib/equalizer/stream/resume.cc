@@ -100,6 +100,7 @@ std::optional<resumed_link> resume(const sample_view& view,
     link started(std::move(found->model));
     const link_model& now = started.model;
     started.lag = last.lag;
+    started.marginal = found->score < trial::clear_evidence;
     const double moved = wrapped(now.carrier.level[0] - coasted.carrier.level[0]);
     const double likeness = inner_product(now.taps(), model->taps(), sizes.response_size()).real() /
                             std::sqrt(now.energy() * model->energy());
