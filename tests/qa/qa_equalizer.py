@@ -47,6 +47,13 @@ class NearTheLimit(unittest.TestCase):
             self.assertAlmostEqual(abs(gain), 1, delta=0.01)
             self.assertAlmostEqual(ours["noise_var"] / noise_var, 1, delta=0.025)
 
+    def test_the_noise_is_measured_where_many_points_are_in_doubt(self):
+        for name, taps, snr_db in [("16qam", channel(1), 15), ("8psk", PROAKIS_B, 12)]:
+            link = Link(0, name).through(taps).noise(snr_db)
+            found = link.on_arrays(len(taps))
+            self.assertGreater(link.array_wrong(found).mean(), 0.1)
+            self.assertAlmostEqual(found.estimates[2]["noise_var"] / link.noise_var, 1, delta=0.1)
+
     def test_a_long_channel_beats_the_stock_blocks(self):
         link = Link(2, frames=8, known=128).through(channel(2, 20)).noise(11)
         self.assertLess(link.ser(link.equalize(20)), best_stock_ser(link, ["dfe"]) / 4)

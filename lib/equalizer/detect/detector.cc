@@ -22,17 +22,13 @@ constexpr double wrong_residual = 11.5;
 // could turn any.
 constexpr float slight_change = 0.01F, large_change = 0.5F;
 
-// In deep noise the channel is uncertain too, which the kernels do not know. The factor is
-// measured.
-constexpr double deep_noise_temper = 0.018;
-
 // The load is the nats that the channel carries over those in a symbol. Decisions are of use from
 // about 1. Under these, in turn: no trellis is worth planning; nearly all symbols are in doubt;
 // many are; and the second-best paths matter to the LLRs.
 constexpr double hopeless_load = 0.5, doubtful_load = 0.85, deep_noise_load = 1.08,
                  summed_load = 1.5;
-// Over the load of 1 by this, the channel is known well enough to need no tempering.
-constexpr double tempered_excess = 0.15;
+// Under this error exponent, about one symbol in 40 is wrong, whatever the load.
+constexpr double deep_noise_exponent = 3;
 
 // Rows to either side of a patch whose close decisions bear on it.
 constexpr int patch_reach = 4;
@@ -109,7 +105,8 @@ bool detector::choose_method(const cfloat* response, const segment& rows, effort
     const bool priors = rows.has_priors;
     const double load =
         chooser.study(response, to.job.noise_var) / std::log(d_sizes.symbols.size());
-    const bool deep_noise = load < deep_noise_load;
+    const bool deep_noise =
+        load < deep_noise_load || chooser.error_exponent() < deep_noise_exponent;
     const method_chooser::choice plans = load > hopeless_load || priors
                                              ? chooser.choose(rows.impulsive, deep_noise)
                                              : method_chooser::choice{};
@@ -120,14 +117,13 @@ bool detector::choose_method(const cfloat* response, const segment& rows, effort
     // of the likeliest paths. Where nearly all are, propagation gives them best, unless the channel
     // has a null.
     constexpr double null_free_loss = 1.6;
-    if (load < doubtful_load && how != effort::llrs && chooser.linear_loss() < null_free_loss)
+    // Among many points a trellis has too few states for that long before.
+    const bool in_doubt = (load < doubtful_load && chooser.linear_loss() < null_free_loss) ||
+                          (load < 1 && d_sizes.many_points() && !priors);
+    if (in_doubt && how != effort::llrs)
         plan = nullptr;
     to.job.summed = how == effort::llrs ? load < summed_load || plan != plans.quick : deep_noise;
     to.job.llrs_only = how == effort::llrs;
-    to.job.llr_temper =
-        priors ? 0
-               : static_cast<float>(deep_noise_temper *
-                                    std::clamp(1 - (load - 1) / tempered_excess, 0., 1.));
     to.job.plan = plan ? &(to.plan = *plan) : nullptr;
     return plan && plan != plans.thorough;
 }

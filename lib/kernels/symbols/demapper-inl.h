@@ -55,7 +55,7 @@ public:
     demapper(const symbol_job& job, const symbol_lane* lanes, int count, arena& space)
         : costs(space.take<vec>(job.symbols->size())), d_symbols(*job.symbols),
           d_points(d_symbols.points.data()), d_count(d_symbols.size()),
-          d_size(job.rows + job.memory), d_temper(job.llr_temper), d_mean(space.take<cvec>(d_size)),
+          d_size(job.rows + job.memory), d_mean(space.take<cvec>(d_size)),
           d_variance(space.take<vec>(d_size)), d_error(space.take<vec>(d_size)),
           d_llrs(job.llrs_only ? space.take<vec>(d_size * d_symbols.bits) : nullptr),
           d_priors(lanes[0].symbols.priors ? space.take<vec>(d_size * d_symbols.bits) : nullptr)
@@ -193,8 +193,7 @@ private:
             }
             if (d_priors)
                 as_one += hn::IfThenZeroElse(certain, d_priors[at]);
-            const vec llr = hn::Max(all(-llr_limit), hn::Min(all(llr_limit), as_zero - as_one));
-            d_llrs[at] = llr / hn::MulAdd(hn::Abs(llr), all(d_temper), all(1.F));
+            d_llrs[at] = hn::Max(all(-llr_limit), hn::Min(all(llr_limit), as_zero - as_one));
         }
     }
 
@@ -202,7 +201,6 @@ private:
     const cfloat* const d_points;
     const int d_count;
     const int d_size;
-    const float d_temper;
     cvec* const d_mean;
     vec* const d_variance;
     vec* const d_error;

@@ -55,7 +55,6 @@ struct symbol_job {
     int max_sweeps;         //!< of expectation propagation
     bool summed = false;    //!< sum over the trellis's paths, rather than take the likeliest
     bool llrs_only = false; //!< write the LLRs; otherwise write all but them
-    float llr_temper = 0;   //!< an LLR L becomes L / (1 + llr_temper |L|)
 };
 
 //! One thread's working memory.
