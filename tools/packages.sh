@@ -8,7 +8,7 @@ declare -A debian_packages=(
              pybind11-dev python3-dev python3-numpy python3-scipy python3-matplotlib python3-tqdm"
     [companion]="gir1.2-gtk-3.0 librsvg2-common"
     [test]="libcppunit-dev python3-statsmodels python3-zmq python3-distributed gr-satellites xvfb
-            xauth"
+            xauth gir1.2-gtk-3.0"
     [bench]="python3-statsmodels libliquid-dev gr-satellites"
     [lint]="git clang clang-format clang-tidy flake8 mypy"
     [fuzz]="clang libclang-rt-dev"

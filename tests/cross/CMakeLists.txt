@@ -20,7 +20,7 @@ target_include_directories(emmp PUBLIC ${root}/include ${root}/lib)
 target_link_libraries(emmp PUBLIC fftw3_threads fftw3f_threads PkgConfig::NEEDED pthread)
 
 enable_testing()
-file(GLOB tests CONFIGURE_DEPENDS ../cpp/test_math.cc ../cpp/test_*_kernels.cc)
+file(GLOB tests CONFIGURE_DEPENDS ../cpp/test_math.cc ../cpp/test_planar.cc ../cpp/test_*_kernels.cc)
 foreach(source ${tests})
     get_filename_component(name ${source} NAME_WE)
     add_executable(${name} ${source})

@@ -15,8 +15,7 @@ constexpr double hopeless = 0.2; // a start that costs this much more for each s
 } // namespace
 
 ar_fitter::ar_fitter(int order, int max_window, bool real)
-    : d_order(order), d_real(real),
-      d_likelihood(spectral_kind::autoregression, order, max_window, real),
+    : d_order(order), d_likelihood(spectral_kind::autoregression, order, max_window, real),
       d_climber(d_likelihood, order), d_starts(order, real), d_factor(order), d_best(order),
       d_candidate(order), d_held(order), d_polynomial(order + 1)
 {

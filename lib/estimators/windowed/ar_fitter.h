@@ -44,7 +44,6 @@ private:
     void look_elsewhere(double misfit, double share);
 
     int d_order;
-    bool d_real;
     spectral_likelihood d_likelihood;
     newton_climber d_climber;
     ar_starts d_starts;

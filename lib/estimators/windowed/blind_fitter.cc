@@ -18,7 +18,7 @@ void match_power(spectral_point& point, double floor)
 } // namespace
 
 blind_fitter::blind_fitter(int num_taps, int max_window, bool real)
-    : d_real(real), d_likelihood(spectral_kind::blind_channel, num_taps - 1, max_window, real),
+    : d_likelihood(spectral_kind::blind_channel, num_taps - 1, max_window, real),
       d_climber(d_likelihood, num_taps - 1), d_factor(num_taps - 1), d_best(num_taps - 1),
       d_candidate(num_taps - 1), d_predictor(2 * num_taps + 8)
 {

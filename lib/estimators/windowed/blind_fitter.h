@@ -21,7 +21,6 @@ public:
 private:
     void propose(spectral_point& point);
 
-    bool d_real;
     spectral_likelihood d_likelihood;
     newton_climber d_climber;
     spectral_factor<complex_d> d_factor;
