@@ -108,6 +108,16 @@ class Lines(unittest.TestCase):
             y = cleaned(wanted + 5 * jammer * turns(0.04 * TIME)).samples
             self.assertLess(error_db(y, wanted), -14)
 
+    def test_narrow_noise_that_comes_on_as_a_tone_goes_off(self):
+        time = np.arange(1 << 18)
+        for seed, switch in enumerate(range(40000, 57000, 1000)):
+            rng = np.random.default_rng(seed)
+            sent = symbols(rng, len(time), "qpsk")
+            narrow = signal.fftconvolve(noise(rng, len(time)), np.hanning(512), "same")
+            jammer = np.where(time < switch, np.exp(1j * time), unit(narrow) * np.exp(-1j * time))
+            out = run(emmp.cleaner_cc(), sent + 10 * jammer + 0.1 * noise(rng, len(time))).samples
+            self.assertLess(decibels(power((out - sent)[-30000:])), -12, switch)
+
     def test_a_tone_that_comes_and_goes(self):
         rng, window = np.random.default_rng(5), 8192
         time = np.arange(14 * window)

@@ -146,7 +146,10 @@ bool dependence::is_found(
         // Page's cumulative test: weak evidence adds up, and is soon sought again.
         record.dependence = std::clamp(record.dependence - chance, 0.F, most_evidence) + nats +
                             std::max(in_quadrature - chance, 0.F);
-        const bool is_open = record.dependence > chance && record.dependence <= enough;
+        // A sudden onset spills over the peak's surroundings, whatever comes on.
+        record.by_onset = record.onset_in_view > 0 || (record.by_onset && nats <= enough);
+        const bool is_open =
+            record.dependence > chance && (record.dependence <= enough || record.by_onset);
         record.next_test = is_open ? steps_to_new_samples : steps_between_tests;
     }
     return record.dependence > enough;

@@ -13,6 +13,7 @@ constexpr int longest_wait = 64;
 constexpr int longest_absence = 3; // of a peak that a passing signal hid, and that never left
 constexpr int memory = 512;
 constexpr int price_of_a_lapse = 2;
+constexpr int steps_a_stretch = 2;
 
 } // namespace
 
@@ -27,6 +28,7 @@ void probation::begin_step()
     for (record& r : d_records) {
         r.was_removed = std::exchange(r.removed, false);
         ++r.unseen_for;
+        r.onset_in_view = std::max(r.onset_in_view - 1, 0);
         r.next_test = std::max(r.next_test - 1, 0);
     }
     std::sort(d_records.begin(), d_records.end(), [](const record& a, const record& b) {
@@ -65,6 +67,8 @@ probation::record& probation::note(float frequency, float width, conduct seen, b
     if (index < 0)
         d_records.push_back({frequency, width, first ? 0 : wait_after_onset});
     record& r = index < 0 ? d_records.back() : d_records[index];
+    if (!first && (index < 0 || r.unseen_for > longest_absence))
+        r.onset_in_view = steps_a_stretch + 1;
     r.frequency = frequency;
     r.width = width;
     if (r.unseen_for > longest_absence && !first) {

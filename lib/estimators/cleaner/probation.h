@@ -27,9 +27,11 @@ public:
         int wait;           //!< steady steps still to serve
         int steady_for = 0; //!< steps since it came on
         int unseen_for = 0;
-        int trust = 0;        //!< earned by being steady, and spent on passing for it
-        int next_test = 0;    //!< steps until `dependence` is measured again
-        float dependence = 0; //!< nats for its being a part of the signal around it
+        int onset_in_view = 0; //!< steps whose stretches may still hold the time before it came on
+        int trust = 0;         //!< earned by being steady, and spent on passing for it
+        int next_test = 0;     //!< steps until `dependence` is measured again
+        float dependence = 0;  //!< nats for its being a part of the signal around it
+        bool by_onset = false; //!< they are from its onset alone
         conduct verdict = conduct::unclear;
         bool removed = false;
         bool was_removed = false;
