@@ -52,6 +52,18 @@ bool is_like_a_value(std::string_view cell)
            is_one_of(lower_case(cell), {"n/a", "na", "null", "none", "-", "?"});
 }
 
+//! The blank lines between rows, and the empty cells at their ends.
+struct gap_count {
+    void add(const table& at_row)
+    {
+        open_ended += at_row.ends_in_empty_cells();
+        if (rows++ > 0 && at_row.follows_blank_line() && after_blanks++ == 0)
+            first_blank = at_row.line_number() - 1;
+    }
+
+    size_t rows = 0, open_ended = 0, after_blanks = 0, first_blank = 0;
+};
+
 class text_reader
 {
 public:
@@ -79,9 +91,13 @@ public:
             return is_two_rows && !d_table.is_flat_list() ? pair_halves(samples) : d_is_complex;
         }
         const std::vector<int> columns = choose_columns(channel);
-        for_each_row([&](const cells& row) { samples.push_back(sample_in(row, columns)); });
+        gap_count gaps;
+        for_each_row([&](const cells& row) {
+            samples.push_back(sample_in(row, columns));
+            gaps.add(d_table);
+        });
         if (d_rows[0].size() == 1)
-            doubt_lone_column();
+            doubt_lone_column(gaps);
         return d_is_complex || columns.size() == 2;
     }
 
@@ -162,18 +178,12 @@ private:
     }
 
     //! With one value on a line, no count of cells shows that another is missing.
-    void doubt_lone_column()
+    void doubt_lone_column(const gap_count& gaps)
     {
-        size_t rows = 0, open_ended = 0, after_blanks = 0, first_blank = 0;
-        for_each_row([&](const cells&) {
-            open_ended += d_table.ends_in_empty_cells();
-            if (rows++ > 0 && d_table.follows_blank_line() && after_blanks++ == 0)
-                first_blank = d_table.line_number() - 1;
-        });
-        if (after_blanks > 0 && after_blanks + 1 < rows) // and not after every line
-            d_warnings.add("line " + std::to_string(first_blank) +
+        if (gaps.after_blanks > 0 && gaps.after_blanks + 1 < gaps.rows) // and not after every line
+            d_warnings.add("line " + std::to_string(gaps.first_blank) +
                            " is blank, and is skipped; if it stands for a value, write that");
-        if (open_ended == rows && !d_is_complex)
+        if (gaps.open_ended == gaps.rows && !d_is_complex)
             d_warnings.add("the second column is empty, so the samples are read as real");
     }
 

@@ -115,7 +115,7 @@ class Lines(unittest.TestCase):
             sent = symbols(rng, len(time), "qpsk")
             narrow = signal.fftconvolve(noise(rng, len(time)), np.hanning(512), "same")
             jammer = np.where(time < switch, np.exp(1j * time), unit(narrow) * np.exp(-1j * time))
-            out = run(emmp.cleaner_cc(), sent + 10 * jammer + 0.1 * noise(rng, len(time))).samples
+            out = cleaned(sent + 10 * jammer + 0.1 * noise(rng, len(time))).samples
             self.assertLess(decibels(power((out - sent)[-30000:])), -12, switch)
 
     def test_a_tone_that_comes_and_goes(self):

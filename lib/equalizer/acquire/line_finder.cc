@@ -4,6 +4,19 @@
 #include <algorithm>
 
 namespace gr::emmp::equalizer {
+namespace {
+
+//! Among the bins, `step` apart, of the rates from `low` to `high`.
+template <class Power>
+long strongest_bin(double low, double high, double step, const Power& power)
+{
+    long peak = std::lround(low / step);
+    for (long bin = peak, last = std::lround(high / step); bin <= last; ++bin)
+        peak = power(bin) > power(peak) ? bin : peak;
+    return peak;
+}
+
+} // namespace
 
 line_finder::line line_finder::find(int count, double low, double high)
 {
@@ -15,9 +28,7 @@ line_finder::line line_finder::find(int count, double low, double high)
     transform.run(d_in.data(), d_out.data());
     const auto at = [&](long bin) { return d_out[bin & (bins - 1)]; };
     const double step = 2 * pi / bins;
-    long peak = std::lround(low / step);
-    for (long bin = peak, last = std::lround(high / step); bin <= last; ++bin)
-        peak = std::norm(at(bin)) > std::norm(at(peak)) ? bin : peak;
+    const long peak = strongest_bin(low, high, step, [&](long bin) { return std::norm(at(bin)); });
     const double left = std::abs(at(peak - 1)), top = std::abs(at(peak)),
                  right = std::abs(at(peak + 1));
     const double between = (right - left) / (2 * std::max(2 * top - left - right, 1e-30));
@@ -42,9 +53,7 @@ line_finder::line line_finder::find_wandering(int count, int piece, double low, 
     }
     const auto at = [&](long bin) { return powers[bin & (bins - 1)]; };
     const double step = 2 * pi / bins;
-    long peak = std::lround(low / step);
-    for (long bin = peak, last = std::lround(high / step); bin <= last; ++bin)
-        peak = at(bin) > at(peak) ? bin : peak;
+    const long peak = strongest_bin(low, high, step, at);
     const double rate = static_cast<double>(peak) * step, total = at(peak);
     if (!(total > pieces))
         return {low, 0, 0};

@@ -20,6 +20,8 @@ struct trial {
     bool is_plausible() const;
     //! Its decisions are so reliable that no other start is worth trying.
     bool is_clean() const;
+    //! Noise now and then does as well.
+    bool is_marginal() const { return score < clear_evidence; }
 
     link_model model; //!< with all that the rows have taught about row 0
     double evidence;  //!< nats a symbol; see symbol_evidence()

@@ -46,8 +46,8 @@ private:
     void cut_evenly(const segment& rows, int first, int end);
     template <class Wanted>
     bool cut_patches(segment& rows, const Wanted& wanted);
-    //! Returns whether more effort would give better posteriors anywhere.
     const cfloat* hardest(const symbol_lane* begin, const symbol_lane* end, double noise_var);
+    //! Returns whether more effort would give better posteriors anywhere.
     bool run(segment& rows, double noise_var, effort how, bool decided = true);
     bool choose_method(const cfloat* response, const segment& rows, effort how, batch& to);
 

@@ -130,11 +130,16 @@ void method_chooser::plan_for(double gain, trellis_plan& plan) const
         plan = trellis_plan(levels);
 }
 
+//! The gain beyond which more states bring nothing of note.
+double method_chooser::enough_gain() const
+{
+    return std::min(attainable * d_energy.back(), safe_exponent / error_exponent());
+}
+
 int method_chooser::states_wanted() const
 {
-    const double enough = std::min(attainable * d_energy.back(), safe_exponent / error_exponent());
     trellis_plan::level_list levels;
-    fit_levels(affordable_gain(enough, d_max_states), d_max_states, levels);
+    fit_levels(affordable_gain(enough_gain(), d_max_states), d_max_states, levels);
     return 1 << std::accumulate(levels.begin(), levels.end(), 0);
 }
 
@@ -145,8 +150,7 @@ method_chooser::choice method_chooser::choose(bool erasures, bool deep_noise)
     const double loss = linear_loss(),
                  caution = std::min(most_caution, 1 + caution_per_loss * (loss - 1));
     const double exponent = error_exponent();
-    const double whole = attainable * d_energy.back(),
-                 enough = std::min(whole, safe_exponent / exponent);
+    const double whole = attainable * d_energy.back(), enough = enough_gain();
     double gain = affordable_gain(enough * caution, d_max_states);
     // On a channel too long for the trellis, and free of nulls, propagation does better.
     if (gain < (d_sizes.many_points() ? nearly : 1) * enough && loss < propagation_loss)

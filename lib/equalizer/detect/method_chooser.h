@@ -41,6 +41,7 @@ public:
 
 private:
     bool fit_levels(double gain, int most_states, trellis_plan::level_list& levels) const;
+    double enough_gain() const;
     double affordable_gain(double gain, int most_states) const;
     void plan_for(double gain, trellis_plan& plan) const;
 

@@ -62,7 +62,7 @@ void guess_impulses(segment& rows, const link_model& model)
     if (!expected)
         return;
     const mixture noise(model);
-    rows.discount(0, 1);
+    rows.allow_weights();
     rows.impulsive = true;
     for (int b = 0; b < sizes.branches; ++b) {
         const planar samples = (*rows.white)[b];

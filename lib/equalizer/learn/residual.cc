@@ -109,7 +109,7 @@ void find_impulses(segment& rows, const link_model& model)
     for (int j = 0; j < rows.num_knots; ++j) {
         knot& at = rows.knots[j];
         if (!rows.impulsive && is_impulse(at.peak, model)) {
-            rows.discount(0, 1);
+            rows.allow_weights();
             rows.impulsive = true;
         }
         const auto all = static_cast<float>(at.size());

@@ -266,10 +266,10 @@ void trend_smoother::smooth(const trend& prior)
         smooth_sized<false>(prior);
 }
 
-bool trend_smoother::drop_empty(trend& prior)
+void trend_smoother::drop_empty(trend& prior)
 {
     if (count() < 2)
-        return false;
+        return;
     double information = 0;
     for (const point& each : d_points)
         information += each.information;
@@ -294,7 +294,6 @@ bool trend_smoother::drop_empty(trend& prior)
         std::fill_n(&prior.slope[c], 2, 0);
     }
     d_noisy *= 1 - static_cast<double>(dropped) / d_size;
-    return dropped > 0;
 }
 
 void trend_smoother::between(double at, double* levels, double* slopes) const

@@ -35,9 +35,8 @@ public:
 
     void smooth(const trend& prior);
     //! After smooth(), for complex components whose slope wanders: takes those whose path is no
-    //! more than the messages' noise for 0, in the messages and in `prior`. Returns whether there
-    //! are any.
-    bool drop_empty(trend& prior);
+    //! more than the messages' noise for 0, in the messages and in `prior`.
+    void drop_empty(trend& prior);
     const double* level(int i) const { return &d_levels[size_t(i) * d_size]; }
     const double* slope(int i) const { return &d_slopes[size_t(i) * d_size]; }
     //! At any row, for a slope that wanders: the cubic through the two messages around it.

@@ -106,27 +106,30 @@ bool segment::has_weights(int first, int count)
     return false;
 }
 
+void segment::allow_weights()
+{
+    if (std::exchange(weighted, true))
+        return;
+    for (int b = 0; b < sizes.branches; ++b)
+        for (float* values : {usable.data(b), weights.data(b)})
+            std::fill_n(values - lead, rows + 2 * lead, 1.F);
+    d_plain_begin = -lead;
+    d_plain_end = rows + lead;
+}
+
 void segment::discount(int row, float factor)
 {
-    for (int b = 0; b < sizes.branches; ++b) {
-        for (float* values : {usable.data(b), weights.data(b)}) {
-            if (!weighted)
-                std::fill_n(values - lead, rows + 2 * lead, 1.F);
+    allow_weights();
+    for (int b = 0; b < sizes.branches; ++b)
+        for (float* values : {usable.data(b), weights.data(b)})
             values[row] *= factor;
-        }
-    }
-    if (!std::exchange(weighted, true)) {
-        d_plain_begin = -lead;
-        d_plain_end = rows + lead;
-    }
     if (factor != 1)
         mark_weighted(row);
 }
 
 void segment::lose(int branch, int row)
 {
-    if (!weighted)
-        discount(row, 1);
+    allow_weights();
     usable.data(branch)[row] = weights.data(branch)[row] = 0;
     mark_weighted(row);
 }

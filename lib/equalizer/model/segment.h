@@ -75,6 +75,8 @@ struct segment {
     symbol_arrays symbols(int first);
     //! Marks the symbols [first, end) as known to be 0.
     void silence(int first, int end);
+    //! Gives every row a weight of 1, unless the rows have weights already.
+    void allow_weights();
     //! Scales the weight of one row, for good.
     void discount(int row, float factor);
     //! Marks one sample as missing.

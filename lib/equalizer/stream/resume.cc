@@ -93,14 +93,14 @@ std::optional<resumed_link> resume(const sample_view& view,
 
     std::optional<trial> found = try_model(view, *model, count, false, work);
     if (!found || !found->is_plausible() ||
-        (found->score < trial::clear_evidence && found->model.snr() < same_snr * last.model.snr()))
+        (found->is_marginal() && found->model.snr() < same_snr * last.model.snr()))
         return std::nullopt;
     const double to_beat = found->is_clean() ? HUGE_VAL : found->score + trial::clear_evidence;
 
     link started(std::move(found->model));
     const link_model& now = started.model;
     started.lag = last.lag;
-    started.marginal = found->score < trial::clear_evidence;
+    started.marginal = found->is_marginal();
     const double moved = wrapped(now.carrier.level[0] - coasted.carrier.level[0]);
     const double likeness = inner_product(now.taps(), model->taps(), sizes.response_size()).real() /
                             std::sqrt(now.energy() * model->energy());

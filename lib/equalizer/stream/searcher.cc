@@ -167,7 +167,7 @@ std::optional<link> searcher::acquire_run(const sample_view& view, const steady_
             started.lag = started.model.strongest_tap(d_sizes) +
                           (d_last ? d_last->lag - d_last->model.strongest_tap(d_sizes) : 0);
             started.ambiguous = true;
-            started.marginal = found->score < trial::clear_evidence;
+            started.marginal = found->is_marginal();
             return started;
         }
     }
