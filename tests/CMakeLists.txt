@@ -43,5 +43,8 @@ foreach(source ${qa_tests})
 endforeach()
 
 # The longest start first, so that none is left to run alone at the end.
-set_tests_properties(test_equalizer_random qa_examples qa_command_analyze qa_command_equalize
-                     qa_docs qa_estimator_streams qa_filter_streams PROPERTIES COST 100)
+set_tests_properties(qa_command_equalize qa_equalizer_radio PROPERTIES COST 200)
+set_tests_properties(test_equalizer_random qa_cleaner qa_command_analyze qa_command_signals qa_docs
+                     qa_engine_fit qa_engine_state_space qa_equalizer qa_equalizer_fsk
+                     qa_estimator_streams qa_estimators qa_examples qa_filter_streams
+                     PROPERTIES COST 100)
