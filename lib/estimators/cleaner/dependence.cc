@@ -12,7 +12,6 @@ constexpr int parts = 54;
 constexpr int all_parts = 64, first_part = (all_parts - parts) / 2;
 
 constexpr int steps_between_tests = 16; // a test costs as much as four steps do
-constexpr int steps_to_new_samples = 2;
 constexpr float most_evidence = 2 * decisive;
 constexpr float chance = 4.5F; // nats that the best octave seldom passes by luck
 
@@ -150,7 +149,7 @@ bool dependence::is_found(
         record.by_onset = record.onset_in_view > 0 || (record.by_onset && nats <= enough);
         const bool is_open =
             record.dependence > chance && (record.dependence <= enough || record.by_onset);
-        record.next_test = is_open ? steps_to_new_samples : steps_between_tests;
+        record.next_test = is_open ? probation::steps_to_new_samples : steps_between_tests;
     }
     return record.dependence > enough;
 }

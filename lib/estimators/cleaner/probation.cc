@@ -13,7 +13,6 @@ constexpr int longest_wait = 64;
 constexpr int longest_absence = 3; // of a peak that a passing signal hid, and that never left
 constexpr int memory = 512;
 constexpr int price_of_a_lapse = 2;
-constexpr int steps_a_stretch = 2;
 
 } // namespace
 
@@ -65,15 +64,15 @@ probation::record& probation::note(float frequency, float width, conduct seen, b
 {
     const int index = find(frequency, width);
     if (index < 0)
-        d_records.push_back({frequency, width, first ? 0 : wait_after_onset});
+        d_records.push_back({frequency, width});
     record& r = index < 0 ? d_records.back() : d_records[index];
-    if (!first && (index < 0 || r.unseen_for > longest_absence))
-        r.onset_in_view = steps_a_stretch + 1;
     r.frequency = frequency;
     r.width = width;
-    if (r.unseen_for > longest_absence && !first) {
+    const bool came_on = !first && (index < 0 || r.unseen_for > longest_absence);
+    if (came_on) {
         r.wait = std::max(r.wait, wait_after_onset);
         r.steady_for = 0;
+        r.onset_in_view = steps_to_new_samples + 1;
     }
     r.unseen_for = 0;
     // A test that is right nine times in ten must not let a known jammer back in.

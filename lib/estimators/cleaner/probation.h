@@ -24,7 +24,7 @@ public:
     struct record {
         float frequency;
         float width;
-        int wait;           //!< steady steps still to serve
+        int wait = 0;       //!< steady steps still to serve
         int steady_for = 0; //!< steps since it came on
         int unseen_for = 0;
         int onset_in_view = 0; //!< steps whose stretches may still hold the time before it came on
@@ -50,6 +50,7 @@ public:
     record& note(float frequency, float width, conduct seen, bool first);
 
     static constexpr int most_a_step = 32;
+    static constexpr int steps_to_new_samples = 2; //!< a step is half a window
 
 private:
     static constexpr size_t capacity = 256;
