@@ -12,6 +12,8 @@
 
 #include <hwy/highway.h>
 
+#include <type_traits>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::emmp::HWY_NAMESPACE::lanes {
 namespace hn = hwy::HWY_NAMESPACE;
@@ -86,6 +88,35 @@ HWY_INLINE cvec sub_mul_conj(cvec sum, cvec a, cvec b)
 {
     return {hn::NegMulAdd(a.im, b.im, hn::NegMulAdd(a.re, b.re, sum.re)),
             hn::NegMulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
+}
+
+// The same for code that takes `vec` or `cvec` as its `Value`. A real sum keeps the real part.
+
+template <class Value>
+HWY_INLINE Value narrow(cvec a)
+{
+    if constexpr (std::is_same_v<Value, vec>)
+        return a.re;
+    else
+        return a;
+}
+
+HWY_INLINE cvec widen(cvec a) { return a; }
+HWY_INLINE cvec widen(vec a) { return {a, zero()}; }
+HWY_INLINE vec add(vec a, vec b) { return a + b; }
+HWY_INLINE vec sub(vec a, vec b) { return a - b; }
+HWY_INLINE vec scale(vec a, vec b) { return a * b; }
+HWY_INLINE vec conj(vec a) { return a; }
+HWY_INLINE vec norm(vec a) { return a * a; }
+HWY_INLINE vec choose(mask which, vec yes, vec no) { return hn::IfThenElse(which, yes, no); }
+HWY_INLINE vec add_scaled(vec sum, vec a, vec b) { return hn::MulAdd(a, b, sum); }
+HWY_INLINE vec sub_mul(vec sum, vec a, vec b) { return hn::NegMulAdd(a, b, sum); }
+HWY_INLINE vec sub_mul_conj(vec sum, vec a, vec b) { return hn::NegMulAdd(a, b, sum); }
+HWY_INLINE vec add_mul_conj(vec sum, vec a, vec b) { return hn::MulAdd(a, b, sum); }
+
+HWY_INLINE vec add_mul_conj(vec sum, cvec a, cvec b)
+{
+    return hn::MulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum));
 }
 
 } // namespace gr::emmp::HWY_NAMESPACE::lanes

@@ -11,7 +11,7 @@
 #define HWY_TARGET_INCLUDE "kernels/planar.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernels/complex_lanes-inl.h"
+#include "kernels/transpose-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::emmp::HWY_NAMESPACE {
@@ -37,6 +37,19 @@ HWY_INLINE cvec load_first(planar from, int available)
                               : choose(hn::FirstN(floats, available), load(from), czero());
 }
 
+//! The sum of the lanes of each of four vectors.
+HWY_INLINE std::array<float, 4> totals(vec a, vec b, vec c, vec d)
+{
+#if HWY_TARGET == HWY_SCALAR
+    return {total(a), total(b), total(c), total(d)};
+#else
+    transpose(a, b, c, d);
+    std::array<float, 4> sums;
+    hn::StoreU(add_blocks(floats, (a + b) + (c + d)), hn::Full128<float>(), sums.data());
+    return sums;
+#endif
+}
+
 template <int Lags>
 HWY_INLINE void correlate_lags(planar a, planar b, int count, cfloat* out)
 {
@@ -45,13 +58,16 @@ HWY_INLINE void correlate_lags(planar a, planar b, int count, cfloat* out)
         sum = czero();
     for (int n = 0; n < count; n += width) {
         const cvec value = load_first(a + n, count - n);
-#pragma GCC unroll 4
+#pragma GCC unroll 5
         for (int lag = 0; lag < Lags; ++lag)
             sums[lag] = add_mul_conj(sums[lag], value, load(b + (n - lag)));
     }
 #pragma GCC unroll 4
-    for (int lag = 0; lag < Lags; ++lag)
-        out[lag] = {total(sums[lag].re), total(sums[lag].im)};
+    for (int lag = 0; lag < Lags; lag += 2) {
+        const cvec next = sums[std::min(lag + 1, Lags - 1)];
+        const std::array<float, 4> parts = totals(sums[lag].re, sums[lag].im, next.re, next.im);
+        std::copy_n(parts.begin(), lag + 1 < Lags ? 4 : 2, reinterpret_cast<float*>(out + lag));
+    }
 }
 
 } // namespace lanes
@@ -97,15 +113,30 @@ void interpolate_samples(
     const polyphase_bank& bank, planar in, const float* times, int count, planar out)
 {
     using namespace lanes;
-    const auto phases = static_cast<float>(bank.phases);
-    for (int n = 0; n < count; ++n) {
-        const int whole = static_cast<int>(times[n]);
-        const float fraction = times[n] - static_cast<float>(whole);
-        const float* taps = bank.taps + int64_t{bank.length} * std::lrint(fraction * phases);
-        cvec sum = czero();
-        for (int i = 0; i < bank.length; i += width)
-            sum = add_scaled(sum, load(in + (whole + i)), hn::LoadU(floats, taps + i));
-        out.set(n, {total(sum.re), total(sum.im)});
+    for (int first = 0; first < count; first += width) {
+        const int some = std::min(width, count - first);
+        // Lanes past the end read the first sample.
+        const vec time =
+            hn::IfThenElseZero(hn::FirstN(floats, some), hn::LoadU(floats, times + first));
+        const ivec whole = hn::ConvertTo(ints, time);
+        const vec phase =
+            (time - hn::ConvertTo(floats, whole)) * all(static_cast<float>(bank.phases));
+        std::array<int32_t, width + 3> starts{}, filters{};
+        hn::StoreU(whole, ints, starts.data());
+        hn::StoreU(hn::NearestInt(phase), ints, filters.data());
+        for (int n = 0; n < some; n += 4) {
+            cvec sums[4] = {czero(), czero(), czero(), czero()};
+            for (int i = 0; i < bank.length; i += width)
+#pragma GCC unroll 4
+                for (int j = 0; j < 4; ++j)
+                    sums[j] = add_scaled(
+                        sums[j], load(in + (starts[n + j] + i)),
+                        hn::LoadU(floats, bank.taps + (bank.length * filters[n + j] + i)));
+            const auto re = totals(sums[0].re, sums[1].re, sums[2].re, sums[3].re);
+            const auto im = totals(sums[0].im, sums[1].im, sums[2].im, sums[3].im);
+            std::copy(re.begin(), re.end(), out.re + first + n);
+            std::copy(im.begin(), im.end(), out.im + first + n);
+        }
     }
 }
 
@@ -171,9 +202,11 @@ void convolve_samples(planar from,
 void correlate_samples(planar a, planar b, int count, int lags, cfloat* out)
 {
     int lag = 0;
-    for (; lag + 4 <= lags; lag += 4)
+    for (; lag + 4 <= lags && lag + 5 != lags; lag += 4)
         lanes::correlate_lags<4>(a, b - lag, count, out + lag);
-    if (lags - lag == 3)
+    if (lags - lag == 5)
+        lanes::correlate_lags<5>(a, b - lag, count, out + lag);
+    else if (lags - lag == 3)
         lanes::correlate_lags<3>(a, b - lag, count, out + lag);
     else if (lags - lag == 2)
         lanes::correlate_lags<2>(a, b - lag, count, out + lag);
@@ -258,9 +291,8 @@ residual_sums weigh_samples(planar samples,
         energy = hn::MulAdd(weight, misfit, energy);
         peak = hn::Max(peak, misfit);
     }
-    return {{total(offset.re), total(offset.im)},
-            total(energy),
-            hn::GetLane(hn::MaxOfLanes(floats, peak))};
+    const std::array<float, 4> sums = totals(offset.re, offset.im, energy, energy);
+    return {{sums[0], sums[1]}, sums[2], hn::GetLane(hn::MaxOfLanes(floats, peak))};
 }
 
 } // namespace gr::emmp::HWY_NAMESPACE

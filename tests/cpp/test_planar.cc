@@ -50,12 +50,15 @@ class planar_kernels : public CppUnit::TestFixture
                                 taps[2] * x[n + 4 - lags]),
                   powers[n]);
 
-        const std::array times{0.1F, 3.4F, 7.9F};
-        interpolate({x.re, 16, 2}, x, times.data(), 3, y);
-        for (int n = 0; n < 3; ++n) {
+        constexpr int outputs = 19;
+        std::vector<float> times(outputs + planar_buffer::padding, -1e9);
+        for (int n = 0; n < outputs; ++n)
+            times[n] = static_cast<float>(n) + std::array{0.1F, 0.4F, 0.9F}[n % 3];
+        interpolate({x.re, 16, 2}, x, times.data(), outputs, y);
+        for (int n = 0; n < outputs; ++n) {
             cfloat sum;
             for (int i = 0; i < 16; ++i)
-                sum += x.re[16 * n + i] * x[static_cast<int>(times[n]) + i];
+                sum += x.re[16 * (n % 3) + i] * x[n + i];
             check(sum, y[n]);
         }
     }

@@ -35,7 +35,8 @@ constexpr double clock_room = 1.25;
 } // namespace
 
 front_end::front_end(const layout& sizes)
-    : d_sizes(sizes), d_times(piece_rows), d_powers(256), d_scaled(0), d_taps(sizes.order + 32)
+    : d_sizes(sizes), d_times(piece_rows + planar_buffer::padding), d_powers(256), d_scaled(0),
+      d_taps(sizes.order + 32)
 {
     if (sizes.has_clock) {
         const double rows = filter_rows * sizes.shape.rows_per_symbol;

@@ -81,6 +81,9 @@ alphabet::alphabet(const std::vector<cfloat>& constellation, const std::vector<i
         class_spacing[levels + 1] = least / min_distance;
     }
 
+    is_even_ring = 1 << levels == count && std::all_of(unit.begin(), unit.end(), [](cfloat point) {
+                       return std::abs(std::norm(point) - 1) < 1e-6F;
+                   });
     for (const int i : order) {
         points.push_back(unit[i]);
         labels.push_back(bit_labels.empty() ? i : bit_labels[i]);

@@ -48,9 +48,11 @@ struct alphabet {
     std::vector<cfloat> points; //!< reordered, so that each class is a run
     std::vector<int> labels;
     std::vector<packed_symbol> packed;
-    float scale;        //!< the given constellation's root mean square
-    int bits;           //!< in a label
-    bool is_real;       //!< every point lies on the real axis
+    float scale;  //!< the given constellation's root mean square
+    int bits;     //!< in a label
+    bool is_real; //!< every point lies on the real axis
+    //! The points have one power, and the classes of each level one size.
+    bool is_even_ring;
     float min_distance; //!< squared
 
     //! Level n has 2^n classes; class c spans class_begin[n][c] up to class_begin[n][c + 1], and

@@ -19,8 +19,9 @@ constexpr float negligible = 14; // a cost, over the least
 HWY_INLINE vec decay(vec x)
 {
     const vec power = hn::Min(x, all(negligible)) * all(-1.44269504F);
-    const ivec whole = hn::NearestInt(power);
-    const vec f = power - hn::ConvertTo(floats, whole);
+    const vec rounder = all(0x1.8p23F); // leaves a whole number, in the low bits of the sum
+    const ivec whole = hn::BitCast(ints, power + rounder);
+    const vec f = power - (power + rounder - rounder);
     const vec fraction =
         hn::MulAdd(hn::MulAdd(hn::MulAdd(all(0.0558755F), f, all(0.2422945F)), f, all(0.6931273F)),
                    f, all(0.9999482F));
@@ -87,22 +88,25 @@ public:
         add_priors(k, costs);
     }
 
-    HWY_INLINE moments weigh() const
+    //! `Points` is the alphabet's size, or 0 to read it at run time.
+    template <int Points = 0>
+    HWY_INLINE moments weigh(const vec* given) const
     {
-        vec least = costs[0], second = all(1e30F);
+        const int count = Points ? Points : d_count;
+        vec least = given[0], second = all(1e30F);
         cvec best = all(d_points[0]);
-        for (int q = 1; q < d_count; ++q) {
-            best = choose(costs[q] < least, all(d_points[q]), best);
-            second = hn::Min(second, hn::Max(least, costs[q]));
-            least = hn::Min(least, costs[q]);
+        for (int q = 1; q < count; ++q) {
+            best = choose(given[q] < least, all(d_points[q]), best);
+            second = hn::Min(second, hn::Max(least, given[q]));
+            least = hn::Min(least, given[q]);
         }
         if (hn::AllTrue(floats, second - least >= all(negligible)))
             return {best, zero(), best, zero()};
         // Sums are taken about the likeliest point, so that a small variance is not rounded away.
         vec sum = zero(), square = zero();
         cvec first = czero();
-        for (int q = 0; q < d_count; ++q) {
-            const vec weight = decay(costs[q] - least);
+        for (int q = 0; q < count; ++q) {
+            const vec weight = decay(given[q] - least);
             const cvec away = sub(all(d_points[q]), best);
             sum += weight;
             first = {hn::MulAdd(weight, away.re, first.re), hn::MulAdd(weight, away.im, first.im)};
@@ -114,27 +118,27 @@ public:
                 hn::Max(zero(), (sum - all(0.9999482F)) * share)};
     }
 
-    //! Takes the current costs as final for symbol k, save in the lanes where it is known.
-    template <bool Summed, class Model>
-    HWY_INLINE moments settle(const Model& model, int k)
+    //! Takes these costs as final for symbol k, save in the lanes where it is known.
+    template <bool Summed, int Points = 0, class Model>
+    HWY_INLINE moments settle(const Model& model, int k, const vec* given)
     {
-        moments result = weigh();
         const mask certain = model.is_known(k);
+        if (d_llrs) {
+            for (int q = 0; q < Points; ++q)
+                costs[q] = given[q];
+            set_llrs<Summed>(k, certain, unpack(model.known[k]));
+            return {czero(), zero(), czero(), zero()};
+        }
+        moments result = weigh<Points>(given);
         if (!hn::AllFalse(floats, certain)) {
             const cvec value = unpack(model.known[k]);
             result = {
                 choose(certain, value, result.mean), hn::IfThenZeroElse(certain, result.variance),
                 choose(certain, value, result.best), hn::IfThenZeroElse(certain, result.error)};
-            const vec sure = all(llr_limit / d_symbols.min_distance);
-            for (int q = 0; d_llrs && q < d_count; ++q)
-                costs[q] =
-                    hn::IfThenElse(certain, sure * norm(sub(all(d_points[q]), value)), costs[q]);
         }
         d_mean[k] = result.mean;
         d_variance[k] = result.variance;
         d_error[k] = result.error;
-        if (d_llrs)
-            set_llrs<Summed>(k, certain);
         return result;
     }
 
@@ -154,6 +158,8 @@ public:
         vec* mean = reinterpret_cast<vec*>(d_mean + d_size - 1);
         write(mean, -2, [](const symbol_arrays& out) { return out.mean.re; });
         write(mean + 1, -2, [](const symbol_arrays& out) { return out.mean.im; });
+        if (!lanes[0].symbols.variance)
+            return;
         write(d_variance + d_size - 1, -1, [](const symbol_arrays& out) { return out.variance; });
         write(d_error + d_size - 1, -1, [](const symbol_arrays& out) { return out.error; });
     }
@@ -180,8 +186,11 @@ private:
     }
 
     template <bool Summed>
-    HWY_INLINE void set_llrs(int k, mask certain) const
+    HWY_NOINLINE void set_llrs(int k, mask certain, cvec known) const
     {
+        const vec sure = all(llr_limit / d_symbols.min_distance);
+        for (int q = 0; q < d_count && !hn::AllFalse(floats, certain); ++q)
+            costs[q] = hn::IfThenElse(certain, sure * norm(sub(all(d_points[q]), known)), costs[q]);
         int at = k * d_symbols.bits;
         for (int bit = d_symbols.bits - 1; bit >= 0; --bit, ++at) {
             vec as_zero = all(1e30F), as_one = all(1e30F);

@@ -17,26 +17,29 @@ namespace gr::emmp::HWY_NAMESPACE::lanes {
  * Each sweep smooths with a Gaussian site on every symbol. A symbol's marginal less its site (the
  * cavity) is then weighed by the alphabet, and the site moves to match the moments that result.
  */
-template <int Memory>
+template <class Model>
 class propagation
 {
+    using value = typename Model::value;
+
 public:
-    propagation(const symbol_job& job, banded_model<Memory>& model, demapper& out, arena& space)
+    propagation(const symbol_job& job, Model& model, demapper& out, arena& space)
         : d_job(job), d_model(model), d_out(out), d_sites(space.take<site>(model.size)),
-          d_mean(space.take<cvec>(model.size + job.memory)),
-          d_band(space.take<cvec>((model.size + job.memory) * (job.memory + 1)))
+          d_mean(space.take<value>(model.size + job.memory)),
+          d_band(space.take<value>((model.size + job.memory) * (job.memory + 1)))
     {
-        const site prior{czero(), all(job.symbols->variance_factor()), czero(), czero(), zero()};
+        const value none = narrow<value>(czero());
+        const site prior{none, all(job.symbols->variance_factor()), none, none, zero()};
         std::fill_n(d_sites, model.size, prior);
-        std::fill_n(d_mean + model.size, job.memory, czero());
-        std::fill_n(band(model.size), job.memory * (job.memory + 1), czero());
+        std::fill_n(d_mean + model.size, job.memory, none);
+        std::fill_n(band(model.size), job.memory * (job.memory + 1), none);
     }
 
     //! covariance[0 .. memory] starts at zero.
-    void run(cvec* covariance)
+    HWY_NOINLINE void run(value* covariance)
     {
         for (int sweep = 1;; ++sweep) {
-            d_model.factor([&](int k, vec& precision, cvec& weighted_mean) HWY_ATTR {
+            d_model.factor([&](int k, vec& precision, value& weighted_mean) HWY_ATTR {
                 precision = all(1.F) / d_sites[k].variance;
                 weighted_mean = scale(d_sites[k].mean, precision);
             });
@@ -45,8 +48,8 @@ public:
                 break;
         }
         for (int k = 0; k < d_model.size; ++k) {
-            d_out.set_costs(k, d_sites[k].cavity_precision, d_sites[k].cavity_weighted_mean);
-            d_out.settle<true>(d_model, k);
+            d_out.set_costs(k, d_sites[k].cavity_precision, widen(d_sites[k].cavity_weighted_mean));
+            d_out.settle<true>(d_model, k, d_out.costs);
             for (int l = 0; inner(k) && l <= d_job.memory; ++l)
                 covariance[l] = add(covariance[l], band(k)[l]);
         }
@@ -54,15 +57,15 @@ public:
 
 private:
     struct site {
-        cvec mean;
+        value mean;
         vec variance;
-        cvec posterior_mean; // of the sweep before
-        cvec cavity_weighted_mean;
+        value posterior_mean; // of the sweep before
+        value cavity_weighted_mean;
         vec cavity_precision;
     };
 
     //! The covariance of symbols k and k + l, for l = 0 .. memory.
-    HWY_INLINE cvec* band(int k) const { return d_band + k * (d_model.memory() + 1); }
+    HWY_INLINE value* band(int k) const { return d_band + k * (d_model.memory() + 1); }
     HWY_INLINE bool inner(int k) const
     {
         return k >= d_job.margin && k < d_model.size - d_job.margin;
@@ -73,22 +76,22 @@ private:
     {
         const int m = d_model.memory();
         for (int k = d_model.size - 1; k >= 0; --k) {
-            cvec mean = d_model.centre(k);
+            value mean = d_model.centre(k);
             vec variance = d_model.variance(k);
 #pragma GCC unroll 4
             for (int j = 0; j < m; ++j) {
-                cvec earlier = czero(), later = czero();
+                value earlier = narrow<value>(czero()), later = earlier;
                 for (int l = 0; l <= j; ++l)
                     earlier = sub_mul_conj(earlier, band(k + 1 + l)[j - l], d_model.feedback(k, l));
                 for (int l = j + 1; l < m; ++l)
                     later = sub_mul(later, band(k + 1 + j)[l - j], d_model.feedback(k, l));
-                const cvec entry = add(earlier, conj(later));
+                const value entry = add(earlier, conj(later));
                 band(k)[j + 1] = entry;
-                variance -= mul(entry, d_model.feedback(k, j)).re;
+                variance -= add_mul_conj(zero(), entry, conj(d_model.feedback(k, j)));
                 mean = sub_mul_conj(mean, d_mean[k + 1 + j], d_model.feedback(k, j));
             }
             variance = hn::Max(variance, d_model.variance(k));
-            band(k)[0] = {variance, zero()};
+            band(k)[0] = narrow<value>(widen(variance));
             d_mean[k] = mean;
 
             site& s = d_sites[k];
@@ -108,21 +111,22 @@ private:
         vec change = zero();
         for (int k = 0; k < d_model.size; ++k) {
             site& s = d_sites[k];
-            d_out.set_costs(k, s.cavity_precision, s.cavity_weighted_mean);
-            const moments posterior = d_out.weigh();
+            d_out.set_costs(k, s.cavity_precision, widen(s.cavity_weighted_mean));
+            const moments posterior = d_out.weigh(d_out.costs);
+            const value found = narrow<value>(posterior.mean);
             if (inner(k))
-                change += hn::IfThenZeroElse(d_model.is_known(k),
-                                             norm(sub(posterior.mean, s.posterior_mean)));
-            s.posterior_mean = posterior.mean;
+                change +=
+                    hn::IfThenZeroElse(d_model.is_known(k), norm(sub(found, s.posterior_mean)));
+            s.posterior_mean = found;
 
             // The posterior is held narrower than the cavity, so that the site stays proper.
             const vec wanted = all(1.F) / hn::MulAdd(posterior.variance, factor, all(1e-12F));
             const vec least = hn::Max(s.cavity_precision * all(1.F / 9), all(0.25F));
             const vec precision = hn::Min(hn::Max(wanted - s.cavity_precision, least), most);
             const vec variance = all(1.F) / precision;
-            const cvec mean = scale(
-                sub(scale(posterior.mean, precision + s.cavity_precision), s.cavity_weighted_mean),
-                variance);
+            const value mean =
+                scale(sub(scale(found, precision + s.cavity_precision), s.cavity_weighted_mean),
+                      variance);
             s.mean = add(s.mean, scale(sub(mean, s.mean), damping));
             s.variance = hn::MulAdd(variance - s.variance, damping, s.variance);
         }
@@ -131,11 +135,11 @@ private:
     }
 
     const symbol_job& d_job;
-    banded_model<Memory>& d_model;
+    Model& d_model;
     demapper& d_out;
     site* const d_sites;
-    cvec* const d_mean;
-    cvec* const d_band;
+    value* const d_mean;
+    value* const d_band;
 };
 
 } // namespace gr::emmp::HWY_NAMESPACE::lanes

@@ -19,9 +19,9 @@ struct symbol_arrays {
     packed_symbol* known; //!< an input: a known symbol, or unknown_symbol
     const float* priors;  //!< an input: LLRs, or null
     planar mean;
-    float* variance;
-    float* error; //!< the chance that the likeliest point is wrong
-    float* llrs;  //!< less the priors
+    float* variance; //!< or null, with `error`, where only the means are wanted
+    float* error;    //!< the chance that the likeliest point is wrong
+    float* llrs;     //!< less the priors
 
     symbol_arrays advanced(int64_t n, int bits) const
     {
@@ -70,6 +70,7 @@ private:
 };
 
 constexpr int max_symbol_lanes = 16;
+constexpr int max_span = 192; //!< taps of a branch
 
 //! How many lanes the current instruction set has.
 int symbol_lane_count();

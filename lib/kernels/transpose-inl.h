@@ -45,6 +45,18 @@ HWY_INLINE void store_blocks(hn::Vec<Tag> value, Tag tag, float* to, int stride)
     }
 }
 
+//! The sum of a vector's blocks of four lanes.
+template <class Tag>
+HWY_INLINE hn::Vec<hn::Full128<float>> add_blocks(Tag, hn::Vec<Tag> value)
+{
+    if constexpr (hn::MaxLanes(Tag{}) == 4) {
+        return value;
+    } else {
+        constexpr hn::Half<Tag> half;
+        return add_blocks(half, hn::LowerHalf(half, value) + hn::UpperHalf(half, value));
+    }
+}
+
 //! Within each block of four lanes.
 HWY_INLINE void transpose(vec& a, vec& b, vec& c, vec& d)
 {
