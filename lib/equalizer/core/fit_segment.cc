@@ -358,11 +358,10 @@ double symbol_evidence(const link_model& model, int count, bool wary, workspace&
     segment& rows = work.rows;
     const alphabet& symbols = rows.sizes.symbols;
     const int picks = rows.moving ? fewest_knots : 1;
-    double evidence = 0, weight = 0;
+    std::vector<const cfloat*> responses(picks);
     for (int i = 0; i < picks; ++i)
-        evidence += work.detector.chooser.study(
-                        rows.knot_at((2 * i + 1) * count / (2 * picks)).taps, model.noise_var) /
-                    picks;
+        responses[i] = rows.knot_at((2 * i + 1) * count / (2 * picks)).taps;
+    double evidence = work.detector.chooser.study_all(responses, model.noise_var), weight = 0;
     if (wary) { // the later half, as a change may lie in the first
         double innovation = 1e-30;
         constexpr int too_few_to_halve = 128;

@@ -54,12 +54,16 @@ detector::detector(const layout& sizes)
                                   chooser.max_states() * (rows + sizes.memory));
 }
 
+//! A lane's taps lie on one straight line, which holds for about two knots.
+int detector::longest_kept(const segment& rows) const
+{
+    return rows.moving ? std::min(d_longest, 2 * rows.knot_rows) : d_longest;
+}
+
 void detector::cut_evenly(const segment& rows, int first, int end)
 {
-    // A lane's taps lie on one straight line, which holds for about two knots.
-    const int longest = rows.moving ? std::min(d_longest, 2 * rows.knot_rows) : d_longest;
     const int batch_lanes = std::max(least_lanes, symbol_lane_count());
-    const int lanes = batch_lanes * divide_up(end - first, batch_lanes * longest);
+    const int lanes = batch_lanes * divide_up(end - first, batch_lanes * longest_kept(rows));
     d_length = divide_up(end - first, std::max(1, lanes));
     d_end = end;
     d_patchy = false;
@@ -100,11 +104,15 @@ bool detector::cut_patches(segment& rows, const Wanted& wanted)
     return true;
 }
 
-bool detector::choose_method(const cfloat* response, const segment& rows, effort how, batch& to)
+bool detector::choose_method(const segment& rows, effort how, batch& to)
 {
+    d_responses.clear();
+    for (int i = 0; i < (rows.moving ? to.count : 1); ++i)
+        if (i == 0 || d_lanes[to.first + i].taps != d_responses.back())
+            d_responses.push_back(d_lanes[to.first + i].taps);
     const bool priors = rows.has_priors;
     const double load =
-        chooser.study(response, to.job.noise_var) / std::log(d_sizes.symbols.size());
+        chooser.study_hardest(d_responses, to.job.noise_var) / std::log(d_sizes.symbols.size());
     const bool deep_noise =
         load < deep_noise_load || chooser.error_exponent() < deep_noise_exponent;
     const method_chooser::choice plans = load > hopeless_load || priors
@@ -122,38 +130,31 @@ bool detector::choose_method(const cfloat* response, const segment& rows, effort
                           (load < 1 && d_sizes.many_points() && !priors);
     if (in_doubt && how != effort::llrs)
         plan = nullptr;
-    to.job.summed = how == effort::llrs ? load < summed_load || plan != plans.quick : deep_noise;
+    to.job.summed = how == effort::llrs ? load < summed_load || plan != plans.quick
+                                        : deep_noise && how != effort::decisions;
     to.job.llrs_only = how == effort::llrs;
     to.job.plan = plan ? &(to.plan = *plan) : nullptr;
     return plan && plan != plans.thorough;
 }
 
-//! The taps that need the most states; of those that need as many, the weakest.
-const cfloat* detector::hardest(const symbol_lane* begin, const symbol_lane* end, double noise_var)
-{
-    const cfloat* found = begin->taps;
-    std::pair<int, double> most{0, 0};
-    for (const symbol_lane* lane = begin; lane != end && end - begin > 1; ++lane) {
-        if (lane != begin && lane->taps == (lane - 1)->taps)
-            continue;
-        const double capacity = chooser.study(lane->taps, noise_var);
-        if (const std::pair need{chooser.states_wanted(), -capacity}; need > most) {
-            most = need;
-            found = lane->taps;
-        }
-    }
-    return found;
-}
-
-bool detector::run(segment& rows, double noise_var, effort how, bool decided)
+int detector::lane_margin(const segment& rows) const
 {
     // Among many points, an error may come back with each late echo, for this many lengths of a
     // channel.
     constexpr int recurrences = 4;
-    const int memory = d_sizes.memory,
-              room = d_sizes.many_points() && rows.moving ? (d_longest - d_length) / 2 : 0;
-    const int margin = d_sizes.margin + std::clamp(room, 0, recurrences * memory);
-    const int total = std::max(rows.rows, memory), length = std::min(total, d_length + 2 * margin);
+    const int room = d_sizes.many_points() && rows.moving ? (d_longest - d_length) / 2 : 0;
+    return d_sizes.margin + std::clamp(room, 0, recurrences * d_sizes.memory);
+}
+
+int detector::lane_rows(const segment& rows) const
+{
+    return std::min(std::max(rows.rows, d_sizes.memory), d_length + 2 * lane_margin(rows));
+}
+
+void detector::lay_out(segment& rows, bool decided)
+{
+    const int memory = d_sizes.memory, margin = lane_margin(rows);
+    const int total = std::max(rows.rows, memory), length = lane_rows(rows);
     d_lanes.clear();
     for (const int first : d_firsts) {
         const int end = std::min(d_end, first + d_length);
@@ -174,7 +175,11 @@ bool detector::run(segment& rows, double noise_var, effort how, bool decided)
         for (int k = 0; k < memory; ++k)
             d_entries[i * memory + k] = pack(lane.symbols.mean[k]);
     }
+}
 
+bool detector::run_lanes(segment& rows, double noise_var, effort how)
+{
+    const int length = lane_rows(rows);
     const int lanes = static_cast<int>(d_lanes.size()), width = symbol_lane_count();
     const int batches = divide_up(lanes, width);
     d_batches.resize(std::max<size_t>(d_batches.size(), batches));
@@ -185,7 +190,7 @@ bool detector::run(segment& rows, double noise_var, effort how, bool decided)
         each.count = std::min(width, lanes - each.first);
         each.covariance.resize(d_sizes.span());
         symbol_lane *begin = &d_lanes[each.first], *end = begin + each.count;
-        if (std::none_of(begin, end, [&](const symbol_lane& lane) {
+        if (how != effort::decisions && std::none_of(begin, end, [&](const symbol_lane& lane) {
                 return rows.has_weights(static_cast<int>(lane.weights - rows.weights.data()),
                                         length);
             }))
@@ -196,22 +201,29 @@ bool detector::run(segment& rows, double noise_var, effort how, bool decided)
         }
         each.job = {&d_sizes.symbols,
                     nullptr,
-                    memory,
+                    d_sizes.memory,
                     d_sizes.branches,
                     rows.samples.stride(),
                     length,
-                    std::min(margin, length / 4),
+                    std::min(lane_margin(rows), length / 4),
                     static_cast<float>(noise_var),
                     max_sweeps};
-        improvable |= choose_method(hardest(begin, rows.moving ? end : begin + 1, noise_var), rows,
-                                    how, each);
+        improvable |= choose_method(rows, how, each);
     }
     d_pool.run(batches, [this](int number, int thread) {
         batch& each = d_batches[number];
         detect_symbols(each.job, &d_lanes[each.first], each.count, d_workspaces[thread],
                        each.covariance.data());
     });
+    return improvable;
+}
 
+bool detector::run(segment& rows, double noise_var, effort how, bool decided)
+{
+    lay_out(rows, decided);
+    const bool improvable = run_lanes(rows, noise_var, how);
+    const int memory = d_sizes.memory;
+    const int batches = divide_up(static_cast<int>(d_lanes.size()), symbol_lane_count());
     for (int lag = 0; lag <= memory; ++lag)
         for (int i = 1; i < batches; ++i)
             d_batches[0].covariance[lag] += d_batches[i].covariance[lag];
@@ -281,6 +293,41 @@ void detector::detect_where(segment& rows, double noise_var, const std::function
 {
     if (cut_patches(rows, [&](int row, bool) { return wanted(row); }))
         run(rows, noise_var, effort::thorough);
+}
+
+void detector::try_weights(segment& rows,
+                           double noise_var,
+                           const std::vector<stretch>& where,
+                           const std::vector<trial>& trials)
+{
+    const int count = static_cast<int>(trials.size());
+    const auto cost = [&](int length) {
+        int lanes = 0;
+        for (const auto [first, end] : where)
+            lanes += count * divide_up(end - first, length);
+        return divide_up(lanes, symbol_lane_count()) * (length + 2 * d_sizes.margin);
+    };
+    d_length = patch_length;
+    for (int length = 2 * patch_length; length <= longest_kept(rows); length += patch_length)
+        d_length = cost(length) < cost(d_length) ? length : d_length;
+    d_end = rows.rows;
+    d_firsts.clear();
+    for (const auto [first, end] : where) // a lane may reach into the next stretch
+        for (int k = d_firsts.empty() ? first : std::max(first, d_firsts.back() + d_length);
+             k < end; k += d_length)
+            d_firsts.push_back(k);
+    lay_out(rows, true);
+
+    d_lanes.resize(d_firsts.size() * count);
+    for (size_t i = d_lanes.size(); i-- > 0;) {
+        symbol_lane lane = d_lanes[i / count];
+        const int64_t row = lane.weights - rows.weights.data();
+        lane.weights = trials[i % count].weights + row;
+        lane.symbols.mean = trials[i % count].means + (row - d_sizes.memory);
+        lane.symbols.variance = lane.symbols.error = nullptr;
+        d_lanes[i] = lane;
+    }
+    run_lanes(rows, noise_var, effort::decisions);
 }
 
 void detector::find_llrs(segment& rows, double noise_var, int end)

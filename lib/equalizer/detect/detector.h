@@ -13,6 +13,16 @@ class detector
 public:
     static constexpr int patch_length = 32; //!< rows that are detected again together
 
+    struct stretch {
+        int first, end;
+    };
+    //! Other weights for the samples, and where the symbols' means under them go. Both are laid out
+    //! as a segment's.
+    struct trial {
+        const float* weights;
+        planar means;
+    };
+
     explicit detector(const layout& sizes);
 
     //! Finds nearly every symbol's posterior, and leaves the knots measured. `decided` says that
@@ -27,13 +37,18 @@ public:
     void detect_from(segment& rows, double noise_var, int first);
     //! Does so in the patches whose first row is wanted.
     void detect_where(segment& rows, double noise_var, const std::function<bool(int)>& wanted);
+    //! Detects some stretches once for each trial, side by side. The segment stays as it is.
+    void try_weights(segment& rows,
+                     double noise_var,
+                     const std::vector<stretch>& where,
+                     const std::vector<trial>& trials);
     //! Finds the LLRs of the symbols [0, end).
     void find_llrs(segment& rows, double noise_var, int end);
 
     method_chooser chooser;
 
 private:
-    enum class effort { quick, thorough, llrs };
+    enum class effort { quick, thorough, decisions, llrs };
 
     //! What one call of the kernels does.
     struct batch {
@@ -43,13 +58,17 @@ private:
         std::vector<cfloat> covariance;
     };
 
+    int longest_kept(const segment& rows) const;
     void cut_evenly(const segment& rows, int first, int end);
     template <class Wanted>
     bool cut_patches(segment& rows, const Wanted& wanted);
-    const cfloat* hardest(const symbol_lane* begin, const symbol_lane* end, double noise_var);
-    //! Returns whether more effort would give better posteriors anywhere.
+    int lane_margin(const segment& rows) const;
+    int lane_rows(const segment& rows) const;
+    void lay_out(segment& rows, bool decided);
+    //! These return whether more effort would give better posteriors anywhere.
+    bool run_lanes(segment& rows, double noise_var, effort how);
     bool run(segment& rows, double noise_var, effort how, bool decided = true);
-    bool choose_method(const cfloat* response, const segment& rows, effort how, batch& to);
+    bool choose_method(const segment& rows, effort how, batch& to);
 
     const layout& d_sizes;
     const int d_longest; // symbols that a lane may keep
@@ -57,6 +76,7 @@ private:
     int d_length = 0, d_end = 0;
     bool d_patchy = false; // the lanes do not cover the segment
     std::vector<symbol_lane> d_lanes;
+    std::vector<const cfloat*> d_responses;
     std::vector<packed_symbol> d_entries;
     std::vector<batch> d_batches;
     std::vector<symbol_workspace> d_workspaces;

@@ -33,8 +33,7 @@ constexpr float erased_weight = 1e-3F;
 
 impulse_search::impulse_search(const segment& rows)
     : d_sizes(rows.sizes), d_period(std::min(d_sizes.span() + spare_rows, most_trials)),
-      d_slicer(d_sizes.symbols), d_best(rows.capacity + rows.lead, 1, rows.lead), d_tried(d_best),
-      d_weights(rows.weights)
+      d_slicer(d_sizes.symbols), d_best(rows.capacity + rows.lead, 1, rows.lead), d_tried(d_best)
 {
 }
 
@@ -81,20 +80,30 @@ bool impulse_search::find_suspects(segment& rows, const link_model& model)
     return !d_stretches.empty();
 }
 
-void impulse_search::erase(segment& rows,
-                           const link_model& model,
-                           int offset,
-                           bool keep_weak_impulses)
+//! Sets every trial's weights.
+void impulse_search::erase(segment& rows, const link_model& model, bool keep_weak_impulses)
 {
+    if (d_trials.empty()) {
+        d_weights.assign(d_period, rows.weights);
+        d_means.assign(d_period, d_best);
+        for (int offset = 0; offset < d_period; ++offset)
+            d_trials.push_back({d_weights[offset].data(), d_means[offset].data()});
+    }
     const auto sure = static_cast<float>(sure_impulse * model.energy() / d_sizes.branches);
+    const int count = std::max(rows.rows, d_sizes.memory);
     for (int b = 0; b < d_sizes.branches; ++b) {
-        const float *before = d_weights.data(b), *usable = rows.usable.data(b);
-        float* weights = rows.weights.data(b);
-        for (const auto [first, end] : d_stretches) {
-            for (int k = first; k < end; ++k)
-                weights[k] = keep_weak_impulses || rows.misfit[k] > sure ? before[k] : usable[k];
-            for (int k = first + offset; k < end; k += d_period)
-                weights[k] *= erased_weight;
+        float* plain = d_weights[0].data(b);
+        std::copy_n(rows.weights.data(b), count, plain);
+        for (const auto [first, end] : d_stretches)
+            for (int k = first; k < end && !keep_weak_impulses; ++k)
+                plain[k] = rows.misfit[k] > sure ? plain[k] : rows.usable.data(b)[k];
+        for (int offset = d_period - 1; offset >= 0; --offset) {
+            float* weights = d_weights[offset].data(b);
+            if (offset > 0)
+                std::copy_n(plain, count, weights);
+            for (const auto [first, end] : d_stretches)
+                for (int k = first + offset; k < end; k += d_period)
+                    weights[k] *= erased_weight;
         }
     }
 }
@@ -111,10 +120,13 @@ impulse_search::cost(segment& rows, const mixture& noise, planar symbols, int fi
     return total;
 }
 
-void impulse_search::keep_likelier(segment& rows, const mixture& noise, stretch within)
+void impulse_search::keep_likelier(segment& rows,
+                                   const mixture& noise,
+                                   planar means,
+                                   stretch within)
 {
     const int memory = d_sizes.memory;
-    const planar best = d_best.data(), tried = d_tried.data(), means = rows.mean.data();
+    const planar best = d_best.data(), tried = d_tried.data();
     const int before = within.first - memory;
     (best + before).copy_to(tried + before, within.end + memory - before);
     for (int k = within.first; k < within.end; ++k)
@@ -166,14 +178,11 @@ void impulse_search::run(segment& rows, const link_model& model, detector& symbo
 
     // A weak impulse may be wrong symbols' residual, or one of two that lie close together.
     for (const bool keep_weak_impulses : {false, true}) {
-        for (int b = 0; b < d_sizes.branches; ++b)
-            std::copy_n(rows.weights.data(b), rows.rows, d_weights.data(b));
-        for (int offset = 0; offset < d_period; ++offset) {
-            erase(rows, model, offset, keep_weak_impulses);
-            symbols.detect_where(rows, model.noise_var, suspect);
+        erase(rows, model, keep_weak_impulses);
+        symbols.try_weights(rows, model.noise_var, d_stretches, d_trials);
+        for (const detector::trial& tried : d_trials)
             for (const stretch each : d_stretches)
-                keep_likelier(rows, noise, each);
-        }
+                keep_likelier(rows, noise, tried.means, each);
         // The weights that these decisions call for, and then their posterior.
         for (const auto [first, end] : d_stretches) {
             (best + first).copy_to(means + first, end - first);

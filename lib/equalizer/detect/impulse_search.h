@@ -21,16 +21,14 @@ public:
     void run(segment& rows, const link_model& model, detector& symbols);
 
 private:
-    struct stretch {
-        int first, end;
-    };
+    using stretch = detector::stretch;
 
     void measure_suspects(segment& rows, const link_model& model, bool reweigh);
     //! Marks the patches in which an impulse may be misplaced. Returns whether there are any.
     bool find_suspects(segment& rows, const link_model& model);
-    void erase(segment& rows, const link_model& model, int offset, bool keep_weak_impulses);
+    void erase(segment& rows, const link_model& model, bool keep_weak_impulses);
     double cost(segment& rows, const mixture& noise, planar symbols, int first, int end) const;
-    void keep_likelier(segment& rows, const mixture& noise, stretch within);
+    void keep_likelier(segment& rows, const mixture& noise, planar means, stretch within);
 
     const layout& d_sizes;
     const int d_period; // of the erasures, in rows
@@ -38,7 +36,10 @@ private:
     std::vector<bool> d_suspect, d_searched; // for each patch: now, and in any round
     std::vector<stretch> d_stretches;        // of suspects
     planar_buffer d_best, d_tried;
-    row_array<float> d_weights; // as they were before any erasure
+    // For each offset of the erasures; set aside at the first search.
+    std::vector<row_array<float>> d_weights;
+    std::vector<planar_buffer> d_means;
+    std::vector<detector::trial> d_trials;
 };
 
 } // namespace gr::emmp::equalizer

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/detect/method_chooser.h"
 
+#include "kernels/symbols/response_factors.h"
+#include "math/polynomials.h"
+
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -35,9 +38,8 @@ constexpr double caution_per_loss = 0.35, most_caution = 2;
 // A quick pass pays only if the whole channel's exponent is this many times sparse_exponent.
 constexpr double quick_headroom = 1.2;
 
-// Rows that a lane must have room for, and the factorisation's tolerance.
+// Rows that a lane must have room for.
 constexpr int shortest_lane = 128;
-constexpr double rough_factor = 1e-2;
 
 int affordable_states(const layout& sizes)
 {
@@ -51,27 +53,60 @@ int affordable_states(const layout& sizes)
 } // namespace
 
 method_chooser::method_chooser(const layout& sizes)
-    : d_sizes(sizes), d_max_states(affordable_states(sizes)), d_factorizer(sizes.memory),
-      d_factor(sizes.memory + 1), d_work(8 * sizes.memory + 32), d_energy(sizes.memory + 1)
+    : d_sizes(sizes), d_max_states(affordable_states(sizes)), d_work(sizes.memory),
+      d_energy(sizes.span())
 {
+}
+
+void method_chooser::factor(const cfloat* const* responses, int count, double noise_var)
+{
+    d_factors.resize(size_t(count) * d_sizes.span());
+    factor_responses({d_sizes.branches, d_sizes.span(), d_sizes.symbols.is_real,
+                      static_cast<float>(noise_var), 1 / d_sizes.symbols.variance_factor()},
+                     responses, count, d_factors.data());
+}
+
+double method_chooser::take(int which)
+{
+    d_factor = &d_factors[size_t(which) * d_sizes.span()];
+    d_precision = d_factor[0].real();
+    const double scale = 1 / squared(d_precision), prior = 1 / d_sizes.symbols.variance_factor();
+    double sum = 0;
+    for (int lag = 0; lag < d_sizes.span(); ++lag)
+        d_energy[lag] = sum += std::norm(complex_d(d_factor[lag])) * scale;
+    return prior * std::log(d_precision / prior);
 }
 
 double method_chooser::study(const cfloat* response, double noise_var)
 {
-    const int span = d_sizes.span();
-    const double prior = 1 / d_sizes.symbols.variance_factor();
-    for (int lag = 0; lag < span; ++lag) {
-        complex_d sum;
-        for (const cfloat* taps = response; taps < response + d_sizes.response_size(); taps += span)
-            sum += inner_product(taps + lag, taps, span - lag);
-        d_work[lag] = (d_sizes.symbols.is_real ? sum.real() : sum) / noise_var;
+    factor(&response, 1, noise_var);
+    return take(0);
+}
+
+double method_chooser::study_hardest(const std::vector<const cfloat*>& responses, double noise_var)
+{
+    const int count = static_cast<int>(responses.size());
+    factor(responses.data(), count, noise_var);
+    int hardest = 0;
+    std::pair<int, double> most{0, 0};
+    for (int i = 0; i < count && count > 1; ++i) {
+        const double capacity = take(i);
+        if (const std::pair need{states_wanted(), -capacity}; need > most) {
+            most = need;
+            hardest = i;
+        }
     }
-    d_work[0] += prior;
-    d_precision = d_factorizer.factor(d_work.data(), d_sizes.memory, d_factor.data(), rough_factor);
-    double sum = 0;
-    for (int lag = 0; lag < span; ++lag)
-        d_energy[lag] = sum += std::norm(d_factor[lag]);
-    return prior * std::log(d_precision / prior);
+    return take(hardest);
+}
+
+double method_chooser::study_all(const std::vector<const cfloat*>& responses, double noise_var)
+{
+    const int count = static_cast<int>(responses.size());
+    factor(responses.data(), count, noise_var);
+    double total = 0;
+    for (int i = 0; i < count; ++i)
+        total += take(i);
+    return total / count;
 }
 
 double method_chooser::error_exponent() const
@@ -108,18 +143,18 @@ double method_chooser::affordable_gain(double gain, int most_states) const
     return gain;
 }
 
+//! The energy of the factor's inverse, from its reflection coefficients.
 double method_chooser::linear_loss()
 {
-    double energy = 1;
-    d_work[0] = 1;
-    for (int k = 1; k < static_cast<int>(d_work.size()); ++k) {
-        complex_d sum;
-        for (int i = 1; i <= std::min(k, d_sizes.memory); ++i)
-            sum -= d_factor[i] * d_work[k - i];
-        d_work[k] = sum;
-        energy += std::norm(d_work[k]);
-    }
-    return energy;
+    const double most = 8. * d_sizes.span(); // about what a null costs within a lane
+    for (int i = 0; i < d_sizes.memory; ++i)
+        d_work[i] = complex_d(d_factor[i + 1]) / -d_precision;
+    if (!to_reflection(d_work.data(), d_sizes.memory))
+        return most;
+    double left = 1;
+    for (const complex_d reflection : d_work)
+        left *= 1 - std::norm(reflection);
+    return std::min(most, 1 / left);
 }
 
 void method_chooser::plan_for(double gain, trellis_plan& plan) const

@@ -3,7 +3,7 @@
 
 #include "equalizer/model/layout.h"
 #include "kernels/symbols/trellis_plan.h"
-#include "math/spectral_factor.h"
+#include "math/vectors.h"
 
 namespace gr::emmp::equalizer {
 
@@ -15,6 +15,11 @@ public:
 
     //! Returns the nats a symbol that the channel could carry with Gaussian symbols.
     double study(const cfloat* response, double noise_var);
+    //! Studies several, and keeps the one that needs the most states; of those that need as many,
+    //! the weakest.
+    double study_hardest(const std::vector<const cfloat*>& responses, double noise_var);
+    //! Returns their mean, and keeps the last.
+    double study_all(const std::vector<const cfloat*>& responses, double noise_var);
 
     // The rest is for the channel last studied.
 
@@ -31,15 +36,16 @@ public:
         const trellis_plan* soft = nullptr;     //!< for LLRs; may be the same again
     };
 
-    //! Roughly what choose() would take; quicker.
-    int states_wanted() const;
-
     //! With `erasures`, single samples may be missing.
     choice choose(bool erasures, bool deep_noise);
 
     int max_states() const { return d_max_states; }
 
 private:
+    void factor(const cfloat* const* responses, int count, double noise_var);
+    double take(int which);
+    //! Roughly what choose() would take; quicker.
+    int states_wanted() const;
     bool fit_levels(double gain, int most_states, trellis_plan::level_list& levels) const;
     double enough_gain() const;
     double affordable_gain(double gain, int most_states) const;
@@ -47,9 +53,10 @@ private:
 
     const layout& d_sizes;
     const int d_max_states;
-    spectral_factor<complex_d> d_factorizer;
-    std::vector<complex_d> d_factor; // of the spectrum: the MMSE decision-feedback channel, monic
-    double d_precision = 1;          // of its decisions
+    // The MMSE decision-feedback channel of each response, times the precision of its decisions.
+    std::vector<cfloat> d_factors;
+    const cfloat* d_factor = nullptr; // the one kept
+    double d_precision = 1;
     std::vector<complex_d> d_work;
     std::vector<double> d_energy; // in the factor's first taps, over that in the very first
     trellis_plan d_quick, d_thorough, d_soft;

@@ -15,6 +15,9 @@ constexpr double most_share = 0.15, least_ratio = 20;
 // Under this many times the ordinary power, a sample's weight is 1 to a few percent.
 constexpr float plainly_ordinary = 2.5F;
 
+// From this on a weight is taken for 1, which costs the detector nothing.
+constexpr float nearly_whole = 0.98F;
+
 // A sample with less weight is more likely an impulse than not.
 constexpr float even_odds = 0.5F;
 // Before the symbols are known, trusting an impulse costs more than doubting a sample does, so
@@ -91,7 +94,9 @@ void weigh_impulses(segment& rows, knot& at, int branch, const link_model& model
                 ordinary +=
                     (1 - weights[k]) * std::norm(at.taps[branch * span + t]) * rows.variance[k - t];
             const float found = noise.weight(power, ordinary);
-            weight *= found < even_odds ? found * noise_var / ordinary : found;
+            weight *= found < even_odds      ? found * noise_var / ordinary
+                      : found < nearly_whole ? found
+                                             : 1;
         }
         constexpr float notable_step = 0.2F;
         if (std::abs(weight - weights[k]) > notable_step)

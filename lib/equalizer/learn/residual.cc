@@ -4,11 +4,6 @@
 #include "equalizer/learn/impulses.h"
 
 namespace gr::emmp::equalizer {
-namespace {
-
-constexpr int longest_span = 2 * 64 + settings::max_ar_order;
-
-} // namespace
 
 /*!
  * The EM message of an inner-product node y = h^T u + z (the paper's Table III) has the weight
@@ -22,7 +17,7 @@ void measure(segment& rows, knot& at, const link_model& model, bool reweigh)
     const int span = sizes.span(), count = at.size(), first = at.begin;
     const planar means = rows.mean.data() + first;
     // Each tap meets its own stretch of symbols. At a segment's end, the last are wholly uncertain.
-    std::array<float, longest_span> deviations;
+    std::array<float, max_span> deviations;
     float variance = sum(rows.variance.data() + first, count), largest = 0;
     for (int t = 0; t < span; ++t) {
         largest = std::max(largest, deviations[t] = std::sqrt(std::max(variance, 0.F)));
@@ -122,7 +117,7 @@ void estimate_undecided(segment& rows, int count, planar out)
 {
     const layout& sizes = rows.sizes;
     const int span = sizes.span();
-    std::array<cfloat, longest_span> matched;
+    std::array<cfloat, max_span> matched;
     for (int b = 0; b < sizes.branches; ++b)
         (rows.residual[b] + rows.rows).clear(span);
     for (int j = 0; j < rows.num_knots && rows.knots[j].begin < count; ++j) {

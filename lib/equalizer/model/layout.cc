@@ -1,10 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/model/layout.h"
 
+#include "kernels/symbols/symbol_lanes.h"
+
 #include <algorithm>
 
 namespace gr::emmp::equalizer {
 namespace {
+
+static_assert(2 * settings::max_taps + settings::max_ar_order <= max_span);
 
 // Oversampled noise has nearly always passed a receive filter, and is far from white.
 constexpr int oversampled_order = 4;

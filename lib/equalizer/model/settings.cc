@@ -64,7 +64,7 @@ void check_training(const std::vector<cfloat>& training, int num_taps, double sc
 void settings::check() const
 {
     const double scale = check_points(points, labels);
-    in_range("num_taps", num_taps, 1, 64);
+    in_range("num_taps", num_taps, 1, max_taps);
     in_range("ar_order", ar_order, 0, max_ar_order);
     in_range("sps", sps, 1, 64);
     in_range("window", window, 256, 1 << 18);

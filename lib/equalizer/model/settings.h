@@ -9,6 +9,7 @@ namespace gr::emmp::equalizer {
 
 //! The equalizer's options, and how the samples come.
 struct settings : equalizer_options {
+    static constexpr int max_taps = 64;
     static constexpr int max_ar_order = 64;
     static constexpr int max_antennas = 4;
 
