@@ -15,7 +15,7 @@ class cholesky
 {
 public:
     explicit cholesky(int max_size)
-        : d_stride(max_size + row_padding<T>), d_columns(d_stride * max_size),
+        : d_band(max_size), d_stride(max_size + row_padding<T>), d_columns(d_stride * max_size),
           d_reciprocals(max_size)
     {
     }
@@ -39,12 +39,15 @@ public:
     //! An element of C, for column <= row.
     T root(int i, int j) const { return i == j ? 1 / d_reciprocals[i] : column(j)[i]; }
 
+    //! Says that the matrices have only zeros further than this from the diagonal.
+    void set_band(int band) { d_band = band; }
+
     //! x <- C^-1 x.
     void forward(T* x) const
     {
         for (int j = 0; j < d_size; ++j) {
             const T value = x[j] *= d_reciprocals[j];
-            for (int i = j + 1; i < d_size; ++i)
+            for (int i = j + 1, end = i + below(j); i < end; ++i)
                 x[i] -= column(j)[i] * value;
         }
     }
@@ -64,9 +67,15 @@ public:
     //! x <- C^-H x.
     void backward(T* x) const
     {
-        for (int j = d_size - 1; j >= 0; --j)
-            x[j] = (x[j] - inner_product(x + j + 1, column(j) + j + 1, d_size - j - 1)) *
-                   d_reciprocals[j];
+        for (int j = d_size - 1; j >= 0; --j) {
+            // The newest value comes last, so that the others' sum need not wait for it.
+            const T* own = column(j) + j;
+            const int count = below(j);
+            T rest = x[j] - inner_product(x + j + 2, own + 2, count - 1);
+            if (count > 0)
+                rest -= x[j + 1] * conjugate(own[1]);
+            x[j] = rest * d_reciprocals[j];
+        }
     }
 
     //! x <- (C C^H)^-1 x.
@@ -121,7 +130,9 @@ public:
 private:
     const T* column(int j) const { return &d_columns[d_stride * j]; }
 
-    int d_size = 0;
+    int below(int j) const { return std::min(d_band, d_size - 1 - j); }
+
+    int d_size = 0, d_band;
     size_t d_stride;
     std::vector<T> d_columns;
     std::vector<real_of<T>> d_reciprocals; // of the diagonal

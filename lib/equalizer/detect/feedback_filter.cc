@@ -17,60 +17,78 @@ constexpr int quadrature_echoes = 4;
 feedback_filter::feedback_filter(const layout& sizes)
     : length(sizes.span() + std::min(sizes.memory + spare_rows, most_beyond)),
       forward(size_t(length) * sizes.branches), feedback(sizes.memory), d_sizes(sizes),
-      d_solver(length), d_sums(size_t(sizes.span()) * sizes.span()), d_solution(length),
-      d_filter(length)
+      d_solver(length), d_sums(size_t(sizes.span()) * sizes.span()),
+      d_solution(length + sizes.memory + row_padding<cfloat>),
+      d_filter(length + row_padding<cfloat>),
+      d_taps(2 * size_t(sizes.span()) + row_padding<cfloat>),
+      d_echoes(sizes.memory + row_padding<cfloat>)
 {
+    d_solver.set_band(sizes.memory);
 }
 
-void feedback_filter::design(const cfloat* response, double noise_var)
+//! Leaves in d_solution the covariance of the first symbol's error with each symbol's, from the
+//! last symbol back. Returns the precision of their prior.
+float feedback_filter::solve(const cfloat* response, float precision)
 {
     const int span = d_sizes.span();
-    const bool real = d_sizes.symbols.is_real;
-    const auto precision = static_cast<float>(1 / noise_var);
-    const float prior = 1 / d_sizes.symbols.variance_factor();
-    // Entry [lag][t] sums conj(tap[i]) tap[i + lag] up to i = t: the rows end before some symbols
+    // Entry [t][lag] sums conj(tap[i]) tap[i + lag] up to i = t: the rows end before some symbols
     // do.
     for (int lag = 0; lag < span; ++lag) {
         cfloat sum;
         for (int t = 0; t < span; ++t) {
             for (int b = 0; b < d_sizes.branches && t + lag < span; ++b)
-                sum += std::conj(response[b * span + t]) * response[b * span + t + lag];
-            d_sums[lag * span + t] = (real ? sum.real() : sum) * precision;
+                sum += response[b * span + t] * std::conj(response[b * span + t + lag]);
+            d_sums[t * span + lag] = (d_sizes.symbols.is_real ? sum.real() : sum) * precision;
         }
     }
-    const float floor = prior + least_noise * d_sums[span - 1].real();
-    std::fill(d_solution.begin(), d_solution.end(), 0);
-    d_solution[0] = 1;
-    if (d_solver.factor(length, [&](int i, int j) {
-            return i - j >= span ? 0
-                                 : d_sums[(i - j) * span + std::min(span, length - i) - 1] +
-                                       (i == j ? floor : 0);
-        }))
-        d_solver.solve(d_solution.data());
+    const float prior =
+        1 / d_sizes.symbols.variance_factor() + least_noise * d_sums[(span - 1) * span].real();
+    for (int t = 0; t < span; ++t)
+        d_sums[t * span] += prior;
+    const bool solvable = d_solver.factor(length, [&](int i, int j) {
+        return i - j < span ? d_sums[std::min(j, span - 1) * span + i - j] : 0;
+    });
+    std::fill_n(d_solution.begin(), length, 0);
+    d_solution[length - 1] = solvable ? 1 / d_solver.root(length - 1, length - 1).real() : 1;
+    if (solvable)
+        d_solver.backward(d_solution.data());
+    return prior;
+}
 
-    const float error_var = d_solution[0].real(), gain = std::max(1e-3F, 1 - floor * error_var);
-    std::fill(feedback.begin(), feedback.end(), 0);
+void feedback_filter::design(const cfloat* response, double noise_var)
+{
+    const int span = d_sizes.span(), memory = d_sizes.memory;
+    const bool real = d_sizes.symbols.is_real;
+    const auto precision = static_cast<float>(1 / noise_var);
+    const float prior = solve(response, precision);
+    const float error_var = d_solution[length - 1].real(),
+                gain = std::max(1e-3F, 1 - prior * error_var);
+    for (int i = 0; i < length; ++i)
+        d_solution[i] = std::conj(d_solution[i]) * (precision / gain);
+
+    std::fill(d_echoes.begin(), d_echoes.end(), 0);
     std::array<cfloat, quadrature_echoes> precursors{};
-    float noise = 0;
     for (int b = 0; b < d_sizes.branches; ++b) {
         const cfloat* taps = response + b * span;
-        for (int r = 0; r < length; ++r) {
-            cfloat sum;
-            for (int t = 0; t <= std::min(r, span - 1); ++t)
-                sum += taps[t] * d_solution[r - t];
-            d_filter[r] = std::conj(sum) * (precision / gain);
-            forward[(b + 1) * length - 1 - r] = -d_filter[r];
-            noise += std::norm(d_filter[r]);
+        std::fill(d_filter.begin(), d_filter.end(), 0);
+        subtract_rows(d_filter.data(), length, d_solution.data(), 1, taps, 1, span);
+        std::copy_n(d_filter.begin(), length, &forward[size_t(b) * length]);
+        // Tap t of the response meets the filter's tap t - l in the echo of l symbols before.
+        for (int t = 0; t < span; ++t) {
+            d_taps[t] = taps[t];
+            d_filter[t] = std::conj(forward[(b + 1) * length - 1 - t]);
         }
-        for (int l = 1; l < span; ++l)
-            for (int t = l; t < span; ++t)
-                feedback[l - 1] += d_filter[t - l] * taps[t];
+        subtract_rows(d_echoes.data(), memory, d_taps.data() + 1, 1, d_filter.data(), 1, memory);
         for (int ahead = 0; real && ahead < quadrature_echoes; ++ahead)
             for (int t = 0; t < span && t + ahead + 1 < length; ++t)
-                precursors[ahead] += d_filter[t + ahead + 1] * taps[t];
+                precursors[ahead] += forward[(b + 1) * length - 2 - t - ahead] * taps[t];
     }
+    std::copy_n(d_echoes.begin(), memory, feedback.begin());
     // For real symbols the filter leaves the imaginary part to the symbols that follow.
-    quadrature_var = real ? noise / (2 * precision) : error_var / (2 * gain);
+    in_phase_var = error_var / (2 * gain);
+    quadrature_var = real
+                         ? squared_norm(forward.data(), length * d_sizes.branches) / (2 * precision)
+                         : in_phase_var;
     for (const cfloat precursor : precursors)
         quadrature_var += precursor.imag() * precursor.imag();
 }

@@ -21,11 +21,14 @@ public:
     std::vector<cfloat> feedback;
     //! The variance of the output's error across the signal, which is what a phase detector sees.
     float quadrature_var = 1;
+    float in_phase_var = 1; //!< the same along it, which differs for real symbols
 
 private:
+    float solve(const cfloat* response, float precision);
+
     const layout& d_sizes;
     cholesky<cfloat> d_solver;
-    std::vector<cfloat> d_sums, d_solution, d_filter;
+    std::vector<cfloat> d_sums, d_solution, d_filter, d_taps, d_echoes;
 };
 
 } // namespace gr::emmp::equalizer

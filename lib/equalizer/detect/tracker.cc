@@ -119,7 +119,7 @@ void tracker::decide(segment& rows, planar outputs, int first, int end)
 void tracker::decide_carefully(segment& rows, planar outputs, int first, int end, int horizon)
 {
     const planar means = rows.mean.data() + first;
-    const float precision = 1 / (2 * d_filter.quadrature_var);
+    const float along = 1 / (2 * d_filter.in_phase_var), across = 1 / (2 * d_filter.quadrature_var);
     d_paths.assign(1, {0, -1, 0, d_loop});
     size_t begin = 0;
     for (int k = 0; k < horizon - first; ++k) {
@@ -134,7 +134,9 @@ void tracker::decide_carefully(segment& rows, planar outputs, int first, int end
             }
             const cfloat output = outputs[k] * from.carrier.turn, value = output - echoes;
             const auto extend = [&](cfloat symbol) {
-                const float cost = from.cost + std::norm(value - symbol) * precision;
+                const cfloat miss = value - symbol;
+                const float cost = from.cost + miss.real() * miss.real() * along +
+                                   miss.imag() * miss.imag() * across;
                 if (d_paths.size() > next && cost > d_paths[next].cost + widest_gap)
                     return;
                 const float error = (output * std::conj(symbol + echoes)).imag();

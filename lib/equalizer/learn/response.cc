@@ -4,9 +4,26 @@
 namespace gr::emmp::equalizer {
 
 response_learner::response_learner(const layout& sizes)
-    : d_sizes(sizes), d_solver(sizes.span()), d_lags(sizes.span()),
-      d_inverse(size_t(sizes.span()) * sizes.span())
+    : d_sizes(sizes), d_solver(sizes.span()), d_stride(sizes.span() + row_padding<cfloat>),
+      d_lags(d_stride), d_root(d_stride * sizes.span()), d_inverse(d_root)
 {
+}
+
+//! Sets d_inverse to minus the inverse of the Toeplitz matrix that d_lags and `scale` make; or, if
+//! there is none, to minus the identity.
+void response_learner::invert(float scale)
+{
+    const int span = d_sizes.span();
+    std::fill(d_root.begin(), d_root.end(), 0);
+    for (int t = 0; t < span; ++t)
+        d_root[t * d_stride + t] = 1;
+    if (d_solver.factor(span, [&](int i, int j) { return std::conj(d_lags[i - j]) * scale; }))
+        d_solver.forward_conjugate(d_root.data(), span, d_stride);
+    std::fill(d_inverse.begin(), d_inverse.end(), 0);
+    for (int t = 0; t < span; ++t) {
+        const cfloat* rest = &d_root[t * d_stride];
+        subtract_rows(&d_inverse[t * d_stride], span, rest, d_stride, rest + t, d_stride, span - t);
+    }
 }
 
 void response_learner::find_steps(segment& rows, const link_model& model)
@@ -21,23 +38,17 @@ void response_learner::find_steps(segment& rows, const link_model& model)
     for (int lag = 0; lag < span; ++lag)
         d_lags[lag] += variance * rows.covariance[lag] + (lag == 0 ? white : 0);
     const float scale = 1 / d_lags[0].real();
-    const bool solvable =
-        d_solver.factor(span, [&](int i, int j) { return d_lags[i - j] * scale; });
-    if (solvable)
-        d_solver.invert(d_inverse.data());
+    invert(scale);
 
     for (int j = 0; j < rows.num_knots; ++j) {
         const knot& at = rows.knots[j];
         const float share = 1 / (at.symbol_energy * at.observed_for_taps() + 1e-3F);
         for (int b = 0; b < d_sizes.branches; ++b) {
             cfloat* gradient = at.gradient + b * span;
-            std::copy_n(gradient, span, d_lags.begin());
-            for (int t = 0; t < span; ++t) {
-                cfloat step = solvable ? cfloat{} : d_lags[t];
-                for (int other = 0; solvable && other < span; ++other)
-                    step += d_inverse[t * span + other] * d_lags[other];
-                gradient[t] = step * share;
-            }
+            std::fill_n(d_lags.begin(), d_stride, 0);
+            subtract_rows(d_lags.data(), span, d_inverse.data(), d_stride, gradient, 1, span);
+            for (int t = 0; t < span; ++t)
+                gradient[t] = std::conj(d_lags[t]) * share;
         }
     }
 }

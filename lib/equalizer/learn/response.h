@@ -24,9 +24,12 @@ public:
     trend_smoother smoother;
 
 private:
+    void invert(float scale);
+
     const layout& d_sizes;
     cholesky<cfloat> d_solver;
-    std::vector<cfloat> d_lags, d_inverse;
+    const size_t d_stride; // of the matrices' rows
+    std::vector<cfloat> d_lags, d_root, d_inverse;
 };
 
 } // namespace gr::emmp::equalizer

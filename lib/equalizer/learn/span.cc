@@ -9,8 +9,10 @@ span_learner::span_learner(const layout& sizes)
 {
 }
 
-//! Energy counts half if only the whitener's extra taps hold it.
-double span_learner::explained(const cfloat* taps, int length, int first, double edge_price)
+//! Energy counts half if only the whitener's extra taps hold it. What cannot beat `to_beat` is
+//! not worked out.
+double span_learner::explained(
+    const cfloat* taps, int length, int first, double edge_price, double to_beat)
 {
     const int span = d_sizes.span(), size = d_sizes.response_size();
     // Ties go to the span that has the taps a little before its middle, as echoes trail.
@@ -22,11 +24,13 @@ double span_learner::explained(const cfloat* taps, int length, int first, double
             edges += std::norm(d_response[b * span + t]) *
                      squared((t - (d_sizes.num_taps - 1) / early_middle) / span);
     }
+    const double all = squared_norm(d_response.data(), size) - edge_price * edges;
+    if (all <= to_beat)
+        return all;
     d_map.find_channel(d_response.data(), d_channel.data());
     d_rest = d_response;
     d_map.add_response(d_channel.data(), -1, d_rest.data());
-    return squared_norm(d_response.data(), size) - squared_norm(d_rest.data(), size) / 2 -
-           edge_price * edges;
+    return all - squared_norm(d_rest.data(), size) / 2;
 }
 
 int span_learner::best(const link_model& model, const cfloat* taps, int length)
@@ -36,7 +40,7 @@ int span_learner::best(const link_model& model, const cfloat* taps, int length)
     int best = 0;
     double most = -HUGE_VAL;
     for (int first = 0; first + d_sizes.span() <= length; ++first) {
-        if (const double found = explained(taps, length, first, edge_price); found > most) {
+        if (const double found = explained(taps, length, first, edge_price, most); found > most) {
             most = found;
             best = first;
         }
@@ -76,10 +80,12 @@ int span_learner::best_shift(segment& rows, const link_model& model, int reach)
 
     d_map.set(model.whitener, model.carrier.slope[0]);
     int best = 0;
-    double most = explained(d_taps.data(), length, reach, 0) + worth_moving * model.noise_var;
+    double most =
+        explained(d_taps.data(), length, reach, 0, -HUGE_VAL) + worth_moving * model.noise_var;
     for (int i = 1; i <= 2 * reach; ++i) { // the nearest first
         const int shift = alternating(i);
-        if (const double found = explained(d_taps.data(), length, reach + shift, 0);
+        if (const double found =
+                explained(d_taps.data(), length, reach + shift, 0, most + chance * noise);
             found > most + chance * noise) {
             most = found;
             best = shift;

@@ -20,7 +20,7 @@ public:
     int best_shift(segment& rows, const link_model& model, int reach);
 
 private:
-    double explained(const cfloat* taps, int length, int first, double edge_price);
+    double explained(const cfloat* taps, int length, int first, double edge_price, double to_beat);
 
     const layout& d_sizes;
     whitening_map d_map;

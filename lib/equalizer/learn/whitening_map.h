@@ -31,15 +31,15 @@ public:
     }
 
 private:
-    complex_d tap(int to, int from, int lag) const
-    {
-        return d_taps[(to * d_sizes.antennas + from) * (d_sizes.order + 1) + lag];
-    }
+    void factor();
+    //! What a tap of this antenna's channel gives the response, in the order of `d_index`.
+    const complex_d* echoes(int from) const { return &d_taps[size_t(from) * d_reach]; }
 
     const layout& d_sizes;
     const int d_length; // of one antenna's channel
+    const int d_reach;  // of one tap's echoes
     std::vector<complex_d> d_taps, d_products, d_work, d_channel;
-    std::vector<int> d_index;
+    std::vector<int> d_index; // of a response's taps, by time and then by antenna
     cholesky<complex_d> d_solver;
     bool d_factored = false;
 };
