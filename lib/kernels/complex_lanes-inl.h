@@ -114,6 +114,13 @@ HWY_INLINE vec sub_mul(vec sum, vec a, vec b) { return hn::NegMulAdd(a, b, sum);
 HWY_INLINE vec sub_mul_conj(vec sum, vec a, vec b) { return hn::NegMulAdd(a, b, sum); }
 HWY_INLINE vec add_mul_conj(vec sum, vec a, vec b) { return hn::MulAdd(a, b, sum); }
 
+HWY_INLINE cvec add_mul_conj(cvec sum, cvec a, vec b) { return add_scaled(sum, a, b); }
+
+HWY_INLINE cvec sub_mul(cvec sum, cvec a, vec b)
+{
+    return {hn::NegMulAdd(a.re, b, sum.re), hn::NegMulAdd(a.im, b, sum.im)};
+}
+
 HWY_INLINE vec add_mul_conj(vec sum, cvec a, cvec b)
 {
     return hn::MulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum));

@@ -50,8 +50,17 @@ HWY_INLINE std::array<float, 4> totals(vec a, vec b, vec c, vec d)
 #endif
 }
 
-template <int Lags>
-HWY_INLINE void correlate_lags(planar a, planar b, int count, cfloat* out)
+template <class Value>
+HWY_INLINE Value load_as(planar from, int index)
+{
+    if constexpr (std::is_same_v<Value, vec>)
+        return hn::LoadU(floats, from.re + index);
+    else
+        return load(from + index);
+}
+
+template <class Value, int Lags>
+HWY_INLINE void correlate_lags(planar a, planar b, int first_lag, int count, cfloat* out)
 {
     cvec sums[Lags];
     for (cvec& sum : sums)
@@ -60,13 +69,63 @@ HWY_INLINE void correlate_lags(planar a, planar b, int count, cfloat* out)
         const cvec value = load_first(a + n, count - n);
 #pragma GCC unroll 5
         for (int lag = 0; lag < Lags; ++lag)
-            sums[lag] = add_mul_conj(sums[lag], value, load(b + (n - lag)));
+            sums[lag] = add_mul_conj(sums[lag], value, load_as<Value>(b, n - first_lag - lag));
     }
 #pragma GCC unroll 4
     for (int lag = 0; lag < Lags; lag += 2) {
         const cvec next = sums[std::min(lag + 1, Lags - 1)];
         const std::array<float, 4> parts = totals(sums[lag].re, sums[lag].im, next.re, next.im);
-        std::copy_n(parts.begin(), lag + 1 < Lags ? 4 : 2, reinterpret_cast<float*>(out + lag));
+        std::copy_n(parts.begin(), lag + 1 < Lags ? 4 : 2,
+                    reinterpret_cast<float*>(out + first_lag + lag));
+    }
+}
+
+template <class Value>
+void correlate_all(planar a, planar b, int count, int lags, cfloat* out)
+{
+    int lag = 0;
+    for (; lag + 4 <= lags && lag + 5 != lags; lag += 4)
+        correlate_lags<Value, 4>(a, b, lag, count, out);
+    if (lags - lag == 5)
+        correlate_lags<Value, 5>(a, b, lag, count, out);
+    else if (lags - lag == 3)
+        correlate_lags<Value, 3>(a, b, lag, count, out);
+    else if (lags - lag == 2)
+        correlate_lags<Value, 2>(a, b, lag, count, out);
+    else if (lags - lag == 1)
+        correlate_lags<Value, 1>(a, b, lag, count, out);
+}
+
+template <class Value, bool Sloped>
+void convolve_all(planar from,
+                  planar in,
+                  const cfloat* taps,
+                  int num_taps,
+                  int count,
+                  planar out,
+                  const cfloat* slopes,
+                  float centre)
+{
+    for (int n = 0; n < count; n += 2 * width) {
+        cvec low = czero(), high = czero(), low_drift = czero(), high_drift = czero();
+        for (int i = 0; i < num_taps; ++i) {
+            const Value early = load_as<Value>(in, n - i), late = load_as<Value>(in, n + width - i);
+            low = sub_mul(low, all(taps[i]), early);
+            high = sub_mul(high, all(taps[i]), late);
+            if constexpr (Sloped) {
+                low_drift = sub_mul(low_drift, all(slopes[i]), early);
+                high_drift = sub_mul(high_drift, all(slopes[i]), late);
+            }
+        }
+        if constexpr (Sloped) {
+            const vec time = hn::Iota(floats, 0) + all(static_cast<float>(n) - centre);
+            low = add_scaled(low, low_drift, time);
+            high = add_scaled(high, high_drift, time + all(static_cast<float>(width)));
+        }
+        low = from.re ? add(load(from + n), low) : sub(czero(), low);
+        high = from.re ? add(load(from + (n + width)), high) : sub(czero(), high);
+        store(low, out + n);
+        store(high, out + (n + width));
     }
 }
 
@@ -176,42 +235,16 @@ void convolve_samples(planar from,
                       float centre)
 {
     using namespace lanes;
-    for (int n = 0; n < count; n += 2 * width) {
-        cvec low = czero(), high = czero();
-        const auto subtract = [&](const cfloat* weights) HWY_ATTR {
-            for (int i = 0; i < num_taps; ++i) {
-                const cvec tap = all(weights[i]);
-                low = sub_mul(low, tap, load(in + (n - i)));
-                high = sub_mul(high, tap, load(in + (n + width - i)));
-            }
-        };
-        if (slopes) {
-            subtract(slopes);
-            const vec time = hn::Iota(floats, static_cast<float>(n) - centre);
-            low = scale(low, time);
-            high = scale(high, time + all(static_cast<float>(width)));
-        }
-        subtract(taps);
-        low = from.re ? add(load(from + n), low) : sub(czero(), low);
-        high = from.re ? add(load(from + (n + width)), high) : sub(czero(), high);
-        store(low, out + n);
-        store(high, out + (n + width));
-    }
+    const auto run = in.im    ? (slopes ? convolve_all<cvec, true> : convolve_all<cvec, false>)
+                     : slopes ? convolve_all<vec, true>
+                              : convolve_all<vec, false>;
+    run(from, in, taps, num_taps, count, out, slopes, centre);
 }
 
 void correlate_samples(planar a, planar b, int count, int lags, cfloat* out)
 {
-    int lag = 0;
-    for (; lag + 4 <= lags && lag + 5 != lags; lag += 4)
-        lanes::correlate_lags<4>(a, b - lag, count, out + lag);
-    if (lags - lag == 5)
-        lanes::correlate_lags<5>(a, b - lag, count, out + lag);
-    else if (lags - lag == 3)
-        lanes::correlate_lags<3>(a, b - lag, count, out + lag);
-    else if (lags - lag == 2)
-        lanes::correlate_lags<2>(a, b - lag, count, out + lag);
-    else if (lags - lag == 1)
-        lanes::correlate_lags<1>(a, b - lag, count, out + lag);
+    using namespace lanes;
+    (b.im ? correlate_all<cvec> : correlate_all<vec>)(a, b, count, lags, out);
 }
 
 void combine_samples(

@@ -16,6 +16,7 @@ struct planar {
     float* re = nullptr;
     float* im = nullptr;
 
+    planar real() const { return {re, nullptr}; } //!< for the functions that take it
     planar operator+(int64_t n) const { return {re + n, im + n}; }
     planar operator-(int64_t n) const { return {re - n, im - n}; }
     cfloat operator[](int64_t n) const { return {re[n], im[n]}; }
@@ -79,6 +80,8 @@ void phasors(const float* phase, float fraction, int count, planar out);
 
 //! out[n] = (in[n] - offset) conj(carrier[n])
 void derotate(planar in, cfloat offset, planar carrier, int count, planar out);
+
+// In these three, `in` and `b` may be real, with a null imaginary part.
 
 //! out[n] = sum_i taps[i] in[n-i]
 void convolve(planar in, const cfloat* taps, int num_taps, int count, planar out);

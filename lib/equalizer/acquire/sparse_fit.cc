@@ -38,8 +38,8 @@ sparse_fit::sparse_fit(const layout& sizes)
       d_unknown(d_pattern), d_samples(d_rows, sizes.branches), d_residual(d_samples),
       d_work(d_rows), d_interference(d_rows), d_weights(d_rows + planar_buffer::padding),
       d_phases(d_rows + 2 * size_t{planar_buffer::padding}), d_misfit(d_rows), d_lags(length),
-      d_gram(size_t(length) * length), d_inverse(d_gram), d_column(length), d_solver(length),
-      d_prior(length)
+      d_gram(size_t(length) * length), d_column(length + row_padding<complex_d>),
+      d_variances(length), d_solver(length), d_prior(length)
 {
     for (int k = -length; k < d_rows; ++k) {
         const cfloat symbol = sizes.frame.at(sizes.frame.learning.begin + k);
@@ -84,7 +84,7 @@ bool sparse_fit::solve()
             return d_gram[i * length + j] + (i == j ? 1 / d_prior[i] : 0);
         }))
         return false;
-    d_solver.invert(d_inverse.data());
+    d_solver.inverse_diagonal(d_variances.data(), d_column.data());
     std::fill(profile.begin(), profile.end(), 0);
     for (int b = 0; b < d_sizes.branches; ++b) {
         weigh(d_samples[b], d_weights.data(), d_rows, weighted);
@@ -150,7 +150,7 @@ double sparse_fit::run(segment& rows,
         double used = 0, occam = 0;
         for (int i = 0; i < length; ++i) {
             // What the samples say of this tap, without its own prior.
-            const double variance = d_inverse[i * length + i].real();
+            const double variance = d_variances[i];
             const double share = std::max(1e-12, 1 - variance / d_prior[i]);
             const double found = profile[i] / branches / squared(share), chance = variance / share;
             used += share;

@@ -41,7 +41,8 @@ private:
     planar_buffer d_pattern, d_unknown, d_samples, d_residual, d_work, d_interference;
     std::vector<float> d_weights, d_phases, d_misfit;
     std::vector<cfloat> d_lags;
-    std::vector<complex_d> d_gram, d_inverse, d_column;
+    std::vector<complex_d> d_gram, d_column;
+    std::vector<double> d_variances; // of the taps
     cholesky<complex_d> d_solver;
     std::vector<double> d_prior;
 };

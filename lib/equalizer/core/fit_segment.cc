@@ -10,8 +10,9 @@
 namespace gr::emmp::equalizer {
 namespace {
 
-// EM has converged when a step moves the modelled signal by less than this share of the noise.
-constexpr double tolerance = 0.005;
+// EM has converged when its next step would move the modelled signal by less than this share of
+// the noise. Steps are taken to go on falling as they have, but by no more than the second factor.
+constexpr double tolerance = 0.005, fastest_fall = 0.2;
 
 // A prediction may miss by these shares of the noise and of the signal, and still start EM well.
 constexpr double tolerable_error = 0.25, tolerable_distortion = 0.006;
@@ -240,8 +241,11 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
     if (plan.interpolate && !work.pilots.run(rows, model, *plan.frames))
         rows.resize(std::min(rows.rows, plan.tracked_rows));
     const bool tracked = plan.track && !rows.interpolated;
-    if (tracked)
-        work.tracker.run(rows, model, plan.manner, plan.frames);
+    if (tracked) {
+        tracker::manner how = plan.manner;
+        how.may_give_up = !plan.young && plan.check_from < plan.check_to;
+        work.tracker.run(rows, model, how, plan.frames);
+    }
     for (int j = 0; !plan.track && !rows.interpolated && plan.frames && j < rows.num_knots; ++j) {
         const knot& at = rows.knots[j];
         plan.frames->approach({at, model.carrier.at(at.begin),
@@ -296,7 +300,11 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
         const bool stalled =
             summary.iterations > (change < 1 ? stalled_after : stalled_after_large) &&
             change > stalled_ratio * last_change;
-        summary.converged = change < (tracked && !plan.young ? coarse : 1) * tolerance || stalled;
+        const double next_change =
+            change *
+            (summary.iterations > 1 ? std::clamp(change / last_change, fastest_fall, 1.) : 1);
+        summary.converged =
+            next_change < (tracked && !plan.young ? coarse : 1) * tolerance || stalled;
         if (summary.converged)
             break;
         last_change = change;

@@ -254,14 +254,18 @@ void detector::improve(segment& rows, const link_model& model, bool improvable)
     };
     for (int round = 0; round < 2 && cut_patches(rows, wanted); ++round) {
         run(rows, model.noise_var, effort::thorough);
+        float moved = 0;
         for (size_t j = 0, lane = 0; static_cast<int>(j) < rows.num_knots; ++j) {
             knot& at = rows.knots[j];
             while (lane < d_firsts.size() && d_firsts[lane] + d_length + d_sizes.memory <= at.begin)
                 ++lane;
-            if (lane < d_firsts.size() && d_firsts[lane] < at.end)
-                measure(rows, at, model);
+            if (lane == d_firsts.size() || d_firsts[lane] >= at.end)
+                continue;
+            const float before = at.noise_energy;
+            measure(rows, at, model);
+            moved = std::max(moved, std::abs(at.noise_energy - before));
         }
-        if (!d_patchy)
+        if (!d_patchy || moved < model.noise_var) // no decision has changed
             break;
         improvable = false;
     }

@@ -13,6 +13,7 @@ namespace {
 
 constexpr int max_branches = 4096;
 constexpr int modest_branches = 256, few_branches = 64;
+constexpr int modest_depth = 5;    // symbols that a modest trellis tells apart
 constexpr int max_cells = 1 << 16; // states times symbols in a lane
 
 // Errors fall as exp(-exponent). At the first they are too rare to be worth another state; at the
@@ -192,7 +193,9 @@ method_chooser::choice method_chooser::choose(bool erasures, bool deep_noise)
         return {};
     plan_for(gain, d_soft);
     // Short of a true null, caution is worth a large trellis to LLRs alone.
-    const int modest_states = std::min(d_max_states, modest_branches / symbols.size());
+    const int modest_states =
+        std::min({d_max_states, modest_branches / symbols.size(),
+                  1 << std::min(modest_depth * symbols.bits, trellis_plan::max_depth)});
     const double modest = affordable_gain(gain, modest_states);
     if (modest > nearly * enough && loss < null_loss)
         gain = modest;

@@ -28,6 +28,10 @@ constexpr double agile_gain = 0.2, calm_gain = 0.02;
 // the constellation's symmetries.
 constexpr double slipping_var = 0.004;
 
+// The taps have been lost when most rows leave this many times the noise, for so many rows on end.
+constexpr double lost_misfit = 3;
+constexpr int lost_rows = 256;
+
 // The loop's natural frequency is its gain over this, so that it is well damped.
 constexpr double damping = 5;
 // The gains have settled when the phase's variance changes by less than this share.
@@ -215,8 +219,12 @@ void tracker::run(segment& rows, const link_model& model, manner how, guide* fra
     d_spread = model.carrier.spread;
     if (rows.moving)
         d_response = model.response;
-    for (int j = 0; j < rows.num_knots; ++j) {
+    const auto large =
+        static_cast<float>(lost_misfit * model.noise_var * model.noise_share * d_sizes.branches);
+    for (int j = 0, held = 0; j < rows.num_knots; ++j) {
         knot& at = rows.knots[j];
+        if (rows.moving && how.may_give_up && at.begin - held >= lost_rows)
+            rows.resize(at.end);
         if (rows.moving) {
             d_response.advance(at.centre() - std::exchange(now, at.centre()));
             rows.set_taps(at, d_response.level.data(), d_response.slope.data());
@@ -252,6 +260,10 @@ void tracker::run(segment& rows, const link_model& model, manner how, guide* fra
 
         front_end::derotate(rows, at.begin, at.end);
         measure(rows, at, model);
+        if (2 * std::count_if(&rows.misfit[at.begin], &rows.misfit[at.end],
+                              [=](float misfit) { return misfit > large; }) <
+            count)
+            held = at.end;
         for (int i = 0; i < size; ++i)
             reinterpret_cast<complex_d*>(d_message.data())[i] =
                 at.taps[i] +

@@ -234,7 +234,6 @@ void front_end::add_filtered(planar_buffer& from,
     const int phases = d_sizes.phases, antennas = d_sizes.antennas;
     const int ahead = divide_up(-first_lag, phases), behind = divide_up(last_lag, phases);
     const int first = behind - rows.lead, count = rows.rows + 2 * rows.lead - ahead - behind;
-    d_zeros.resize(from.stride() + planar_buffer::padding);
     for (int out_phase = 0; out_phase < phases; ++out_phase) {
         const planar out = to[out_phase * antennas + to_antenna] + first;
         for (int in_phase = 0; in_phase < phases; ++in_phase) {
@@ -242,11 +241,9 @@ void front_end::add_filtered(planar_buffer& from,
                 const int lag = i * phases + out_phase - in_phase;
                 d_taps[i + ahead] = lag >= first_lag && lag <= last_lag ? -cfloat(tap(lag)) : 0;
             }
-            planar in = from[in_phase * antennas + antenna];
-            if (q_only)
-                in = {in.im, d_zeros.data() + rows.lead};
-            subtract_convolved(out, in + (first + ahead), d_taps.data(), ahead + behind + 1, count,
-                               out);
+            const planar in = from[in_phase * antennas + antenna] + (first + ahead);
+            subtract_convolved(out, q_only ? planar{in.im} : in, d_taps.data(), ahead + behind + 1,
+                               count, out);
         }
     }
 }

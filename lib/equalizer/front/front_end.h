@@ -50,7 +50,7 @@ private:
 
     const layout& d_sizes;
     int d_length = 1, d_phases = 1; // of the resampling filter
-    std::vector<float> d_bank, d_times, d_powers, d_zeros;
+    std::vector<float> d_bank, d_times, d_powers;
     planar_buffer d_scaled;
     std::vector<cfloat> d_taps;
 };

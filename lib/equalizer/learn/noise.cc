@@ -85,7 +85,7 @@ void noise_learner::separate(segment& rows, const link_model& model, int count)
         for (int b = 0; b < d_sizes.branches; ++b) {
             const planar zeros = d_branch.data();
             zeros.clear(at.size());
-            subtract_convolved(zeros, rows.mean.data() + at.begin, &d_taps[b * span],
+            subtract_convolved(zeros, rows.filter_input(at.begin), &d_taps[b * span],
                                d_sizes.num_taps, at.size(), zeros,
                                rows.moving ? &d_taps[size + b * span] : nullptr,
                                static_cast<float>(at.size() - 1) / 2);

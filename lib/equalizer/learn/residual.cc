@@ -33,7 +33,7 @@ void measure(segment& rows, knot& at, const link_model& model, bool reweigh)
         const planar samples = rows.samples[b] + first, residual = rows.residual[b] + first;
         const cfloat* taps = at.taps + b * span;
         cfloat* gradient = at.gradient + b * span;
-        subtract_convolved(samples, means, taps, span, count, residual,
+        subtract_convolved(samples, rows.filter_input(first), taps, span, count, residual,
                            rows.moving ? at.slopes + b * span : nullptr,
                            static_cast<float>(count - 1) / 2);
         if (rows.impulsive && reweigh)
@@ -45,19 +45,24 @@ void measure(segment& rows, knot& at, const link_model& model, bool reweigh)
                            count, terms, b > 0);
         const float weight = weights ? sum(weights, count) : static_cast<float>(count);
         discounted = discounted || weight < static_cast<float>(count);
-        correlate(residual, means, count, span, gradient);
+        correlate(residual, rows.filter_input(first), count, span, gradient);
         at.offset_gradient[b % sizes.antennas] += sums.offset;
         at.noise_energy += sums.energy;
         at.weight += weight / static_cast<float>(sizes.branches);
         at.peak = std::max(at.peak, sums.peak_energy);
 
-        constexpr float negligible = 1e-3F;
+        // Doubt about the symbols, as a share of the knot's noise, that is left out.
+        constexpr double negligible = 1e-4;
         const float uncertain = weight / static_cast<float>(count);
         float spread = 0;
-        for (int t = 0; t < span && largest > negligible; ++t) {
-            cfloat pull;
-            for (int other = 0; other < span; ++other)
-                pull += taps[other] * hermitian_at(rows.covariance, t - other) * deviations[other];
+        const bool doubtful =
+            squared(largest) * squared_norm(taps, span) > negligible * count * model.noise_var;
+        for (int t = 0; t < span && doubtful; ++t) {
+            cfloat pull = taps[t] * rows.covariance[0] * deviations[t];
+            for (int other = 0; other < t; ++other)
+                pull += taps[other] * rows.covariance[t - other] * deviations[other];
+            for (int other = t + 1; other < span; ++other)
+                pull += taps[other] * std::conj(rows.covariance[other - t]) * deviations[other];
             pull *= deviations[t];
             gradient[t] -= uncertain * pull;
             spread += (pull * std::conj(taps[t])).real();

@@ -29,7 +29,7 @@ void response_learner::invert(float scale)
 void response_learner::find_steps(segment& rows, const link_model& model)
 {
     const int span = d_sizes.span();
-    correlate(rows.mean.data(), rows.mean.data(), rows.rows, span, d_lags.data());
+    correlate(rows.mean.data(), rows.filter_input(0), rows.rows, span, d_lags.data());
     const float variance = sum(rows.variance.data(), rows.rows);
     // The prior counts as white symbols. A few more keep the matrix positive definite, which the
     // segment's ends could spoil.
@@ -75,6 +75,8 @@ void response_learner::learn(segment& rows, link_model& model, bool relearn_wand
     }
     if (relearn_wander)
         smoother.learn_wander(model.response, {{0, fastest}, true}, d_sizes.given.window);
+    if (model.least_fading > 0 && model.response.noise.slope < model.least_fading * model.energy())
+        model.allow_fading(model.least_fading);
     smoother.smooth(model.response);
     rows.moving = model.is_fading();
     for (int j = 0; j < rows.num_knots; ++j) {

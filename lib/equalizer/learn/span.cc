@@ -58,10 +58,10 @@ int span_learner::best_shift(segment& rows, const link_model& model, int reach)
     const knot& middle = rows.knot_at(first + count / 2);
     const double noise = model.noise_var / count;
     for (int b = 0; b < d_sizes.branches; ++b) {
-        const planar residual = rows.residual[b] + first, means = rows.mean.data() + first;
+        const planar residual = rows.residual[b] + first;
         cfloat* taps = &d_taps[size_t(b) * length];
-        correlate(residual, means + reach, count, reach, taps);
-        correlate(residual, means - span, count, reach, taps + reach + span);
+        correlate(residual, rows.filter_input(first + reach), count, reach, taps);
+        correlate(residual, rows.filter_input(first - span), count, reach, taps + reach + span);
         std::for_each(taps, taps + length, [&](cfloat& tap) { tap /= static_cast<float>(count); });
         std::copy_n(middle.taps + b * span, span, taps + reach);
     }

@@ -50,73 +50,33 @@ void set_wander(trend::covariance& spread, const trend::wander& noise, bool rest
 
 void trend_smoother::clear(int size, double noisy)
 {
-    d_size = size;
+    d_messages.size = size;
+    d_messages.points.clear();
     d_noisy = noisy;
-    d_points.clear();
 }
 
-double* trend_smoother::add(double row, double information)
+double trend_smoother::information() const
 {
-    d_points.push_back({row, information, {}, 0});
-    if (d_means.size() < d_points.size() * d_size)
-        for (std::vector<double>* values : {&d_means, &d_levels, &d_slopes})
-            values->resize(2 * d_points.size() * d_size);
-    return &d_means[(d_points.size() - 1) * d_size];
+    double total = 0;
+    for (const trend_messages::point& each : d_messages.points)
+        total += each.information;
+    return total;
 }
 
-//! The filters are independent, so that together they take hardly longer than one.
-template <size_t Count>
-void trend_smoother::weigh(const trend& prior,
-                           bool rests,
-                           std::array<candidate, Count>& tried) const
+void trend_smoother::weigh(const trend& prior, bool rests, candidate* tried, int count) const
 {
-    using each_one = std::array<double, Count>;
-    std::array<trend::covariance, Count> spreads;
-    d_state.resize(2 * Count * d_size);
-    double *levels = d_state.data(), *slopes = levels + Count * d_size;
-    for (size_t i = 0; i < Count; ++i) {
-        set_wander(spreads[i] = prior.spread, tried[i].noise, rests);
-        for (int c = 0; c < d_size; ++c) {
-            levels[c * Count + i] = prior.level[c];
-            slopes[c * Count + i] = rests && tried[i].noise.slope == 0 ? 0 : prior.slope[c];
-        }
+    std::array<wander_trial, wander_trial::together> trials;
+    for (int i = 0; i < count; ++i) {
+        trials[i] = {tried[i].noise, prior.spread, !rests || tried[i].noise.slope != 0};
+        set_wander(trials[i].spread, tried[i].noise, rests);
     }
-    each_one costs{}, logs{}, products, precisions, level_gains, slope_gains;
-    products.fill(1);
-    double now = 0;
-    const double* mean = d_means.data();
-    for (const point& each : d_points) {
-        const double rows = each.row - std::exchange(now, each.row), bend = rows * prior.drift;
-        for (size_t i = 0; i < Count; ++i) {
-            spreads[i].advance(rows, tried[i].noise);
-            const trend::covariance before = spreads[i];
-            precisions[i] = spreads[i].observe(each.information);
-            level_gains[i] = before.level * precisions[i];
-            slope_gains[i] = before.cross * precisions[i];
-            products[i] *= 1 + each.information * before.level;
-            if (products[i] > 1e100)
-                logs[i] += std::log(std::exchange(products[i], 1));
-        }
-        for (int c = 0; c < d_size; ++c) {
-            const double value = *mean++;
-            each_one level, slope;
-            std::copy_n(levels + c * Count, Count, level.begin());
-            std::copy_n(slopes + c * Count, Count, slope.begin());
-            for (size_t i = 0; i < Count; ++i) {
-                const double predicted = level[i] + rows * (slope[i] + bend / 2),
-                             miss = value - predicted;
-                levels[c * Count + i] = predicted + level_gains[i] * miss;
-                slopes[c * Count + i] = slope[i] + bend + slope_gains[i] * miss;
-                costs[i] += precisions[i] * miss * miss;
-            }
-        }
-    }
+    try_wanders(prior, d_messages, trials.data(), count, d_work);
     // Messages may be noisier than they claim, which must not pass for wander.
-    const double expected = d_noisy * count();
-    for (size_t i = 0; i < Count; ++i) {
-        const double misfit = tried[i].misfit = costs[i] / expected;
+    const double expected = d_noisy * this->count();
+    for (int i = 0; i < count; ++i) {
+        const double misfit = tried[i].misfit = trials[i].misses / expected;
         const double misses = expected * (misfit < 1 ? misfit : 1 + std::log(misfit));
-        tried[i].likelihood = -(misses + d_noisy * (logs[i] + std::log(products[i]))) / 2;
+        tried[i].likelihood = -(misses + d_noisy * trials[i].widening) / 2;
     }
 }
 
@@ -145,28 +105,37 @@ void trend_smoother::leap_wander(const trend& prior,
                                  candidate& best) const
 {
     const int kind = move / 2;
-    std::array<candidate, 1> tried{best};
-    double& value = part(tried[0].noise, kind);
-    do {
-        value = is_more(move) ? value * wander_leap[kind] : value / wander_leap[kind];
-        if (value > part(from.allowed.most, kind) ||
-            value < followed_in(from.noise, from.window, kind))
+    const double least = followed_in(from.noise, from.window, kind);
+    const double factor = is_more(move) ? wander_leap[kind] : 1 / wander_leap[kind];
+    std::array<candidate, wander_trial::together / 2> tried;
+    for (trend::wander noise = best.noise;;) {
+        size_t count = 0;
+        for (double& value = part(noise, kind); count < tried.size(); ++count) {
+            value *= factor;
+            if (value > part(from.allowed.most, kind) || value < least)
+                break;
+            tried[count].noise = noise;
+        }
+        if (count > 0)
+            weigh(prior, from.allowed.rests, tried.data(), static_cast<int>(count));
+        for (size_t i = 0; i < count; ++i) {
+            best = tried[i].likelihood > best.likelihood ? tried[i] : best;
+            if (!(tried[i].likelihood >= best.likelihood - (is_more(move) ? price_of_more : 0)))
+                return;
+        }
+        if (count < tried.size())
             return;
-        weigh(prior, from.allowed.rests, tried);
-        best = tried[0].likelihood > best.likelihood ? tried[0] : best;
-    } while (tried[0].likelihood >= best.likelihood - (is_more(move) ? price_of_more : 0));
+    }
 }
 
 void trend_smoother::learn_wander(trend& prior, const limits& allowed, int window) const
 {
     constexpr int most_rounds = 16, moves = 4;
-    double information = 0;
-    for (const point& each : d_points)
-        information += each.information;
-    if (count() < 2 || !(information > 0))
+    const double total = information();
+    if (count() < 2 || !(total > 0))
         return;
-    const double span = d_points.back().row + d_points.front().row + 1;
-    const search from{span, span / information, window, allowed};
+    const double span = row(count() - 1) + row(0) + 1;
+    const search from{span, span / total, window, allowed};
     for (int round = 0; round < most_rounds; ++round) {
         // The wander as it is, and each move that it can make.
         std::array<candidate, 1 + moves> tried{{{prior.noise}}};
@@ -181,13 +150,7 @@ void trend_smoother::learn_wander(trend& prior, const limits& allowed, int windo
         }
         if (possible == 0)
             break;
-        if (possible > 2) {
-            weigh(prior, allowed.rests, tried);
-        } else {
-            std::array<candidate, 3> few{tried[0], tried[1], tried[2]};
-            weigh(prior, allowed.rests, few);
-            std::copy(few.begin(), few.end(), tried.begin());
-        }
+        weigh(prior, allowed.rests, tried.data(), 1 + possible);
 
         const bool far = (round == 0 && tried[0].misfit > far_misfit) || count() <= few_messages;
         int winner = 0;
@@ -215,85 +178,35 @@ void trend_smoother::learn_wander(trend& prior, const limits& allowed, int windo
         std::fill(prior.slope.begin(), prior.slope.end(), 0);
 }
 
-//! The filter forwards, then Bryson and Frazier's adjoint recursion backwards.
-template <bool Scalar>
-void trend_smoother::smooth_sized(const trend& prior)
-{
-    const int size = Scalar ? 1 : d_size;
-    std::array<double, 2> in_registers;
-    d_state.resize(2 * size_t(size));
-    double *level = Scalar ? in_registers.data() : d_state.data(), *slope = level + size;
-    std::copy_n(prior.level.begin(), size, level);
-    std::copy_n(prior.slope.begin(), size, slope);
-    trend::covariance now_spread = prior.spread;
-    const trend::wander noise = prior.noise;
-    double now = 0;
-    size_t at = 0;
-    for (point& each : d_points) {
-        const double rows = each.row - std::exchange(now, each.row), bend = rows * prior.drift;
-        now_spread.advance(rows, noise);
-        const trend::covariance before = each.predicted = now_spread;
-        const double precision = each.precision = now_spread.observe(each.information);
-        for (int c = 0; c < size; ++c, ++at) {
-            const double predicted = d_levels[at] = level[c] + rows * (slope[c] + bend / 2);
-            const double step = (d_means[at] - predicted) * precision;
-            level[c] = predicted + before.level * step;
-            slope[c] = (d_slopes[at] = slope[c] + bend) + before.cross * step;
-        }
-    }
-    d_final = now_spread;
-    std::fill_n(level, 2 * size, 0);
-    for (auto each = d_points.rbegin(); each != d_points.rend(); ++each) {
-        const double rows = std::exchange(now, each->row) - each->row, precision = each->precision;
-        const trend::covariance spread = each->predicted;
-        for (int c = size - 1; c >= 0; --c) {
-            --at;
-            const double on_slope = slope[c] += rows * level[c];
-            const double on_level = level[c] +=
-                precision *
-                (d_means[at] - d_levels[at] - spread.level * level[c] - spread.cross * on_slope);
-            d_levels[at] += spread.level * on_level + spread.cross * on_slope;
-            d_slopes[at] += spread.cross * on_level + spread.slope * on_slope;
-        }
-    }
-}
-
-void trend_smoother::smooth(const trend& prior)
-{
-    if (d_size == 1)
-        smooth_sized<true>(prior);
-    else
-        smooth_sized<false>(prior);
-}
+void trend_smoother::smooth(const trend& prior) { smooth_trend(prior, d_messages, d_path, d_work); }
 
 void trend_smoother::drop_empty(trend& prior)
 {
     if (count() < 2)
         return;
-    double information = 0;
-    for (const point& each : d_points)
-        information += each.information;
+    const int size = d_messages.size;
+    const double total = information();
     // The smoother's variance in the steady state, or where messages are far apart, their own.
-    const double noise = (row(count() - 1) - row(0)) / information;
+    const double noise = (row(count() - 1) - row(0)) / total;
     const double variance = std::min(
-        std::pow(prior.noise.slope / noise, 0.25) * noise / std::sqrt(8.), count() / information);
+        std::pow(prior.noise.slope / noise, 0.25) * noise / std::sqrt(8.), count() / total);
     // A path with less power than this many variances would be better known as 0.
     constexpr double worth_following = 2;
-    const double least = worth_following * variance * 2 * d_noisy / d_size * count();
+    const double least = worth_following * variance * 2 * d_noisy / size * count();
     int dropped = 0;
-    for (int c = 0; c < d_size; c += 2) {
+    for (int c = 0; c < size; c += 2) {
         double energy = 0;
         for (int i = 0; i < count(); ++i)
             energy += squared_norm(level(i) + c, 2);
-        if (!(energy < least) || dropped + 2 == d_size)
+        if (!(energy < least) || dropped + 2 == size)
             continue;
         dropped += 2;
         for (int i = 0; i < count(); ++i)
-            std::fill_n(&d_means[size_t(i) * d_size + c], 2, 0);
+            std::fill_n(&d_messages.means[size_t(i) * size + c], 2, 0);
         std::fill_n(&prior.level[c], 2, 0);
         std::fill_n(&prior.slope[c], 2, 0);
     }
-    d_noisy *= 1 - static_cast<double>(dropped) / d_size;
+    d_noisy *= 1 - static_cast<double>(dropped) / size;
 }
 
 void trend_smoother::between(double at, double* levels, double* slopes) const
@@ -302,7 +215,7 @@ void trend_smoother::between(double at, double* levels, double* slopes) const
     while (i + 2 < count() && row(i + 1) < at)
         ++i;
     const double gap = row(i + 1) - row(i), x = std::clamp((at - row(i)) / gap, 0., 1.);
-    for (int c = 0; c < d_size; ++c) {
+    for (int c = 0; c < d_messages.size; ++c) {
         const double first = slope(i)[c], second = slope(i + 1)[c],
                      mean = (level(i + 1)[c] - level(i)[c]) / gap;
         const double square = 3 * mean - 2 * first - second, cube = first + second - 2 * mean;
@@ -327,23 +240,30 @@ void trend_smoother::trace(int first, int end, float* out) const
     }
 }
 
-void trend_smoother::absorb(trend& prior, double row) const
+void trend_smoother::absorb(trend& prior, double until) const
 {
-    double now = 0;
-    for (int i = 0; i < count() && d_points[i].row < row; ++i) {
-        prior.advance(d_points[i].row - std::exchange(now, d_points[i].row));
-        prior.observe(&d_means[size_t(i) * d_size], d_points[i].information);
+    int last = count() - 1;
+    while (last >= 0 && row(last) >= until)
+        --last;
+    if (last >= 0) {
+        const size_t at = size_t(last) * d_messages.size;
+        std::copy_n(&d_path.predicted_levels[at], d_messages.size, prior.level.begin());
+        std::copy_n(&d_path.predicted_slopes[at], d_messages.size, prior.slope.begin());
+        prior.spread = d_path.points[last].predicted;
+        prior.observe(&d_messages.means[at], d_messages.points[last].information);
     }
-    prior.advance(row - now);
+    prior.advance(until - (last >= 0 ? row(last) : 0));
 }
 
 void trend_smoother::look_back(trend& prior) const
 {
     if (count() == 0)
         return;
-    std::copy_n(level(0), d_size, prior.level.begin());
-    std::copy_n(slope(0), d_size, prior.slope.begin());
-    prior.spread = {d_final.level, -d_final.cross, d_final.slope};
+    std::copy_n(level(0), d_messages.size, prior.level.begin());
+    std::copy_n(slope(0), d_messages.size, prior.slope.begin());
+    prior.spread = d_path.points[count() - 1].predicted;
+    prior.spread.observe(d_messages.points.back().information);
+    prior.spread.cross *= -1;
     prior.advance(-row(0));
 }
 

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "equalizer/model/trend.h"
-
-#include <optional>
+#include "equalizer/learn/trend_filter.h"
 
 namespace gr::emmp::equalizer {
 
@@ -24,10 +22,17 @@ public:
     //! Messages will have `size` components, of which `noisy` carry noise.
     void clear(int size, double noisy);
     //! Adds a message, later than the others. Returns where its mean goes.
-    double* add(double row, double information);
+    double* add(double row, double information)
+    {
+        d_messages.points.push_back({row, information});
+        const size_t end = d_messages.points.size() * d_messages.size;
+        if (d_messages.means.size() < end)
+            d_messages.means.resize(2 * end);
+        return &d_messages.means[end - d_messages.size];
+    }
 
-    int count() const { return static_cast<int>(d_points.size()); }
-    double row(int i) const { return d_points[i].row; }
+    int count() const { return static_cast<int>(d_messages.points.size()); }
+    double row(int i) const { return d_messages.points[i].row; }
 
     //! Moves the wander of `prior` to what makes the messages likeliest. None is slower than to
     //! matter within `window` rows.
@@ -37,25 +42,19 @@ public:
     //! After smooth(), for complex components whose slope wanders: takes those whose path is no
     //! more than the messages' noise for 0, in the messages and in `prior`.
     void drop_empty(trend& prior);
-    const double* level(int i) const { return &d_levels[size_t(i) * d_size]; }
-    const double* slope(int i) const { return &d_slopes[size_t(i) * d_size]; }
+    const double* level(int i) const { return &d_path.levels[size_t(i) * d_messages.size]; }
+    const double* slope(int i) const { return &d_path.slopes[size_t(i) * d_messages.size]; }
     //! At any row, for a slope that wanders: the cubic through the two messages around it.
     void between(double at, double* levels, double* slopes) const;
     //! Writes the first component for the rows [first, end), straight between the messages.
     void trace(int first, int end, float* out) const;
 
-    //! Takes in the messages before `row`, and advances to it.
-    void absorb(trend& prior, double row) const;
+    //! After smooth() from `prior`: takes in the messages before row `until`, and advances to it.
+    void absorb(trend& prior, double until) const;
     //! Sets the belief at row 0 to that of the last smoothing.
     void look_back(trend& prior) const;
 
 private:
-    struct point {
-        double row, information;
-        trend::covariance predicted;
-        double precision;
-    };
-
     //! Where a search for the wander stands.
     struct search {
         double span, noise; // the messages' rows, and the variance that one row would have
@@ -68,19 +67,15 @@ private:
         double misfit = 0; // the messages' misses over what they should be
     };
 
-    template <size_t Count>
-    void weigh(const trend& prior, bool rests, std::array<candidate, Count>& tried) const;
+    double information() const;
+    void weigh(const trend& prior, bool rests, candidate* tried, int count) const;
     static trend::wander step_wander(trend::wander noise, const search& from, int move);
     void leap_wander(const trend& prior, const search& from, int move, candidate& best) const;
-    template <bool Scalar>
-    void smooth_sized(const trend& prior);
 
-    int d_size = 1;
     double d_noisy = 1;
-    std::vector<point> d_points;
-    std::vector<double> d_means, d_levels, d_slopes;
-    mutable std::vector<double> d_state;
-    trend::covariance d_final;
+    trend_messages d_messages;
+    trend_path d_path;
+    mutable std::vector<double> d_work;
 };
 
 } // namespace gr::emmp::equalizer

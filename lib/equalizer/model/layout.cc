@@ -78,6 +78,9 @@ layout::layout(const settings& chosen)
 {
     for (int turns = 2; turns <= symbols.size(); ++turns)
         symmetry = is_symmetric(symbols, turns) ? turns : symmetry;
+    real_symbols = symbols.is_real && given.header_length == 0 &&
+                   std::all_of(frame.rows.begin(), frame.rows.end(),
+                               [](cfloat symbol) { return unpack(pack(symbol)).imag() == 0; });
     if (given.header_length == 0)
         return;
     header.emplace(given.header_points, given.header_labels);

@@ -47,10 +47,11 @@ struct layout {
     const pattern frame;
     //! The known symbols lie so far apart that they alone give no good channel.
     const bool scattered;
-    const int hop;        //!< positions
-    const int blind_rows; //!< that blind acquisition takes, if it can have them
-    const int lookahead;  //!< rows past a hop that are waited for
-    int symmetry = 1;     //!< how many rotations map the constellation onto itself
+    const int hop;             //!< positions
+    const int blind_rows;      //!< that blind acquisition takes, if it can have them
+    const int lookahead;       //!< rows past a hop that are waited for
+    bool real_symbols = false; //!< the known ones too
+    int symmetry = 1;          //!< how many rotations map the constellation onto itself
 };
 
 } // namespace gr::emmp::equalizer

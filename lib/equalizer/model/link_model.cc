@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/model/link_model.h"
 
+#include "kernels/symbols/symbol_lanes.h"
+
 #include <algorithm>
 
 namespace gr::emmp::equalizer {
@@ -123,11 +125,17 @@ void differentiate(const layout& sizes, const cfloat* response, cfloat* out)
             const int odd = sizes.phases - 1; // there are one or two
             return ((x & odd) * sizes.antennas + antenna) * sizes.span() + (x >> odd);
         };
+        std::array<float, 2 * (2 * max_span + 6)> parts; // in the order of time, between zeros
+        cfloat* taps = reinterpret_cast<cfloat*>(parts.data()) + 3;
+        for (int x = -3; x < length + 3; ++x)
+            taps[x] = x >= 0 && x < length ? response[index(x)] : 0;
         for (int x = 0; x < length; ++x) {
             cfloat sum;
-            for (int k = 1; k <= 3; ++k)
-                sum += (x + k < length ? weights[k - 1] * response[index(x + k)] : cfloat{}) -
-                       (x >= k ? std::conj(weights[k - 1]) * response[index(x - k)] : cfloat{});
+            for (int k = 1; k <= 3; ++k) {
+                const cfloat both = taps[x + k] + taps[x - k];
+                sum += weights[k - 1].real() * (taps[x + k] - taps[x - k]) +
+                       weights[k - 1].imag() * cfloat(-both.imag(), both.real());
+            }
             out[index(x)] = sum * static_cast<float>(sizes.phases);
         }
     }

@@ -80,6 +80,7 @@ struct link_model {
     trend response; //!< complex, memory + 1 taps for each branch
     trend offset;   //!< complex, for each antenna
 
+    double least_fading = 0; //!< that a fit may find; see allow_fading()
     double noise_var = 1;
     //! Of a branch's dimensions, the share that noise fills: less than 1 for real samples, a dead
     //! antenna or an empty band.

@@ -36,10 +36,10 @@ struct trend {
         //! Takes in an observation of the level. Returns the precision of the innovation.
         double observe(double information)
         {
-            const double precision = information / (1 + information * level);
-            slope -= cross * cross * precision;
-            cross -= cross * level * precision;
-            level -= level * level * precision;
+            const double kept = 1 / (1 + information * level), precision = information * kept;
+            slope -= cross * cross * information * kept;
+            cross *= kept;
+            level *= kept;
             return precision;
         }
 
