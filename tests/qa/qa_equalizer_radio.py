@@ -111,6 +111,12 @@ class Impairments(unittest.TestCase):
                 self.assertLess(sum(link.array_ser(7) for link in links),
                                 factor * sum(map(matched_filter_ser, links)))
 
+    def test_a_bad_start_between_frequent_frames_is_given_up(self):
+        for name, snr_db, seed in [("64qam", 32, 5), ("16qam", 23, 9)]:
+            with self.subTest(name):
+                link = on_hf(Link(seed, name, 40, 287, 31), snr_db)
+                self.assertLess(link.array_wrong(link.on_arrays(7, hop=1024))[4096:].mean(), 0.05)
+
     def test_it_locks_again_with_no_new_tag(self):
         """One frame's tag, then a break at symbol 6000."""
         def dropout(link):

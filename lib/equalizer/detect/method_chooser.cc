@@ -13,7 +13,6 @@ namespace {
 
 constexpr int max_branches = 4096;
 constexpr int modest_branches = 256, few_branches = 64;
-constexpr int modest_depth = 5;    // symbols that a modest trellis tells apart
 constexpr int max_cells = 1 << 16; // states times symbols in a lane
 
 // Errors fall as exp(-exponent). At the first they are too rare to be worth another state; at the
@@ -23,6 +22,7 @@ constexpr double sparse_exponent = 6.5;
 
 // A missing sample may take half of the distance between two paths, or more.
 constexpr double erasure_caution = 2.5;
+constexpr int erasure_states = 64; // the most that are spent on that
 // Taps beyond this share of the channel's energy get no states.
 constexpr double collected = 0.985;
 
@@ -193,14 +193,13 @@ method_chooser::choice method_chooser::choose(bool erasures, bool deep_noise)
         return {};
     plan_for(gain, d_soft);
     // Short of a true null, caution is worth a large trellis to LLRs alone.
-    const int modest_states =
-        std::min({d_max_states, modest_branches / symbols.size(),
-                  1 << std::min(modest_depth * symbols.bits, trellis_plan::max_depth)});
+    const int modest_states = std::min(d_max_states, modest_branches / symbols.size());
     const double modest = affordable_gain(gain, modest_states);
     if (modest > nearly * enough && loss < null_loss)
         gain = modest;
     if (erasures)
-        gain = std::max(gain, affordable_gain(erasure_caution * enough, modest_states));
+        gain = std::max(gain, affordable_gain(erasure_caution * enough,
+                                              std::min(modest_states, erasure_states)));
     // Symbols that have left the state have lost their covariance, and the noise then seems larger.
     if (deep_noise)
         gain = std::max(gain, affordable_gain(erasure_caution * enough,

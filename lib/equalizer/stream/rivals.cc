@@ -70,7 +70,8 @@ std::optional<acquisition> find_successor(const sample_view& view,
     const int margin = sizes.margin;
     for (const framer::finding& each : frames.findings) {
         const bool own = each.kind == verdict::frame;
-        if (own && rows.interpolated)
+        // A link that frames carry along never breaks down, even on a wrong clock or span.
+        if (own && rows.interpolated && now.evidence > standing::hopeless)
             continue;
         if (each.row > rows.rows + 3 * margin) { // the walk went on past where the model failed
             frames.retract(signal, marks, signal.row + each.row);
