@@ -16,6 +16,10 @@ constexpr long longest_packet = 1 << 22;
 
 constexpr int samples_a_step = 8192;
 
+// Symbols that an output's buffer holds. With the scheduler's usual 8192, a tenth of the time goes
+// to waking its threads.
+constexpr long buffered_symbols = 32768;
+
 void read_constellation(const digital::constellation_sptr& given,
                         std::vector<gr_complex>& points,
                         std::vector<int>& labels)
@@ -89,6 +93,8 @@ equalizer_stream::equalizer_stream(const equalizer_settings& settings)
     : stream_block(rates{settings.sps, {1, settings.bits(), 1}}), d_settings(settings),
       d_in_use(settings)
 {
+    for (int port = 0; port < max_outputs; ++port)
+        set_min_output_buffer(port, buffered_symbols * (port == 1 ? settings.bits() : 1));
     message_port_register_out(estimate_publisher::port());
     if (const std::string text = settings.training_warning(); !text.empty())
         warn_once("training level", text);
@@ -156,7 +162,7 @@ void equalizer_stream::store(const step& s)
     }
 }
 
-void equalizer_stream::run_to(int64_t end, bool ended)
+void equalizer_stream::run_to(int64_t end, bool ended, bool more_waiting)
 {
     if (end == d_run_begin)
         return;
@@ -166,7 +172,7 @@ void equalizer_stream::run_to(int64_t end, bool ended)
         view.first[antenna] =
             reinterpret_cast<const gr_complex*>(d_samples[antenna].at(view.begin));
     try {
-        d_receiver->run(view, *this);
+        d_receiver->run(view, *this, more_waiting);
     } catch (const std::exception& error) { // it would hang the flowgraph
         warn_once("exception", std::string("samples dropped after an error: ") + error.what());
         ended = true;
@@ -228,7 +234,7 @@ void equalizer_stream::process(const step& s)
     if (d_packet_end && *d_packet_end <= end)
         run_to(*d_packet_end, true);
     if (!d_packet_end)
-        run_to(end, false);
+        run_to(end, false, s.more_waiting);
     if (d_written > tag_patience + 2 * static_cast<int64_t>(d_in_use.training.size()))
         report_missing_tags();
 }

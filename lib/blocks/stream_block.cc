@@ -249,6 +249,8 @@ void stream_block::run_step()
            d_scratch_tags,
            {},
            {}};
+    s.more_waiting = std::all_of(d_inputs.begin(), d_inputs.end(),
+                                 [&](const item_queue& queue) { return queue.end() > end; });
     for (size_t port = 0; port < d_inputs.size(); ++port) {
         item_queue& queue = d_inputs[port];
         if (const int64_t missing = end - queue.end(); missing > 0)

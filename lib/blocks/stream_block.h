@@ -58,6 +58,7 @@ public:
         const std::vector<gr::tag_t>& tags;
         std::array<const void*, max_inputs> inputs;
         std::array<void*, max_outputs> outputs;
+        bool more_waiting = false; //!< every input has samples after these, for an eager step
 
         //! Points at the first new sample.
         template <class T>

@@ -167,10 +167,10 @@ bool cut_to_fit(const fit_plan& plan,
 
 } // namespace
 
-workspace::workspace(const layout& sizes)
-    : rows(sizes, layout::longest_segment), front(sizes), detector(sizes), tracker(rows),
-      impulses(rows), pilots(sizes), carrier(rows), response(sizes), clock(rows), noise(rows),
-      image(sizes), span(sizes), prior(sizes), turns(rows.knots.size())
+workspace::workspace(const layout& sizes, int threads)
+    : pool(threads), rows(sizes, layout::longest_segment), front(sizes), detector(sizes, pool),
+      tracker(rows), impulses(rows), pilots(sizes), carrier(rows), response(sizes), clock(rows),
+      noise(rows), image(sizes), span(sizes), prior(sizes), turns(rows.knots.size())
 {
 }
 
@@ -230,12 +230,10 @@ void load_segment(const sample_view& view,
     work.front.load(view, model, work.rows);
 }
 
-fit_summary
-fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, workspace& work)
+fit_start
+start_fit(const sample_view& view, const fit_plan& plan, link_model& model, workspace& work)
 {
     segment& rows = work.rows;
-    const layout& sizes = rows.sizes;
-    fit_summary summary;
     work.prior = model;
     guess_impulses(rows, model);
     if (plan.interpolate && !work.pilots.run(rows, model, *plan.frames))
@@ -263,6 +261,29 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
             maximize(view, wander_learned, model, work);
         }
     }
+    return {tracked, wander_learned};
+}
+
+void inherit(const link_model& finished, link_model& model, workspace& work)
+{
+    work.prior.noise_var = finished.noise_var;
+    work.prior.noise_covariance = model.noise_covariance = finished.noise_covariance;
+    if (model.is_fading() || finished.is_fading())
+        return;
+    model.response.level = finished.response.level;
+    model.response.spread = finished.response.spread;
+}
+
+fit_summary finish_fit(const sample_view& view,
+                       const fit_plan& plan,
+                       fit_start start,
+                       link_model& model,
+                       workspace& work)
+{
+    segment& rows = work.rows;
+    const layout& sizes = rows.sizes;
+    auto [tracked, wander_learned] = start;
+    fit_summary summary;
     const bool improvable = work.detector.detect_quickly(rows, model, tracked);
     if (!tracked)
         holds_roughly(plan, model, work);
@@ -277,8 +298,9 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
         find_impulses(rows, model);
         if (summary.iterations == 0 || (plan.young && summary.iterations == 2))
             work.impulses.run(rows, model, work.detector);
-        if ((summary.iterations == 0 || last_change > coarse * tolerance) &&
-            learn_front_end(model, work))
+        const bool corrected = (summary.iterations == 0 || last_change > coarse * tolerance) &&
+                               learn_front_end(model, work);
+        if (corrected)
             measure(rows, model);
         // The same rows must not be evidence twice, but a young model's first fits are poor.
         for (trend* each : {&model.clock, &model.carrier, &model.response, &model.offset})
@@ -305,11 +327,19 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
             (summary.iterations > 1 ? std::clamp(change / last_change, fastest_fall, 1.) : 1);
         summary.converged =
             next_change < (tracked && !plan.young ? coarse : 1) * tolerance || stalled;
+        summary.bears_out_start = start.learned && summary.iterations == 1 && change < tolerance &&
+                                  !summary.cut && !corrected && !rows.impulsive;
         if (summary.converged)
             break;
         last_change = change;
     }
     return summary;
+}
+
+fit_summary
+fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, workspace& work)
+{
+    return finish_fit(view, plan, start_fit(view, plan, model, work), model, work);
 }
 
 void absorb(link_model& model, int row, workspace& work)

@@ -17,8 +17,9 @@ namespace gr::emmp::equalizer {
 //! Working memory. It carries nothing from one fit to the next; what a fit leaves in it is read
 //! by absorb() and look_back().
 struct workspace {
-    explicit workspace(const layout& sizes);
+    workspace(const layout& sizes, int threads);
 
+    worker_pool pool;
     segment rows;
     front_end front;
     equalizer::detector detector;
@@ -60,7 +61,15 @@ struct fit_summary {
     bool learned = false; //!< false if it was cut to next to nothing
     bool sound = true;    //!< false if EM has gone astray, and has left nothing of use
     bool converged = false;
+    //! EM has found nothing of note to add to what start_fit() had learned.
+    bool bears_out_start = false;
     int iterations = 0;
+};
+
+struct fit_start {
+    bool tracked = false;
+    //! The tracker's decisions have taught the model all that EM can: absorb() may follow.
+    bool learned = false;
 };
 
 //! Whether the model can be carried to a row well enough for EM to start from it there.
@@ -83,6 +92,21 @@ void load_segment(const sample_view& view,
  */
 fit_summary
 fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, workspace& work);
+
+// Its two halves. The first needs no more of the workspace afterwards than `rows` and `prior`.
+
+//! Finds the paths that EM starts from, and the known symbols.
+fit_start
+start_fit(const sample_view& view, const fit_plan& plan, link_model& model, workspace& work);
+fit_summary finish_fit(const sample_view& view,
+                       const fit_plan& plan,
+                       fit_start start,
+                       link_model& model,
+                       workspace& work);
+
+//! Between the halves, when start_fit() began from what the last start had learned: puts in its
+//! place what the last finish had, wherever the rows' paths do not depend on that.
+void inherit(const link_model& finished, link_model& model, workspace& work);
 
 //! After a fit: makes `row` the model's row 0, with all that the rows before it have taught.
 void absorb(link_model& model, int row, workspace& work);

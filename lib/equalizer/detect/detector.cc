@@ -44,12 +44,12 @@ int longest_lane(const layout& sizes, int states)
 
 } // namespace
 
-detector::detector(const layout& sizes)
+detector::detector(const layout& sizes, worker_pool& pool)
     : chooser(sizes), d_sizes(sizes), d_longest(longest_lane(sizes, chooser.max_states())),
-      d_pool(sizes.given.threads)
+      d_pool(pool)
 {
     const int rows = d_longest + 2 * sizes.margin + sizes.memory;
-    for (int thread = 0; thread < sizes.given.threads; ++thread)
+    for (int thread = 0; thread < pool.threads(); ++thread)
         d_workspaces.emplace_back(sizes.symbols, sizes.memory, rows,
                                   chooser.max_states() * (rows + sizes.memory));
 }

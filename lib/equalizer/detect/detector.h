@@ -23,7 +23,7 @@ public:
         planar means;
     };
 
-    explicit detector(const layout& sizes);
+    detector(const layout& sizes, worker_pool& pool);
 
     //! Finds nearly every symbol's posterior, and leaves the knots measured. `decided` says that
     //! the means hold decisions already. Returns whether more effort would settle close calls
@@ -80,7 +80,7 @@ private:
     std::vector<packed_symbol> d_entries;
     std::vector<batch> d_batches;
     std::vector<symbol_workspace> d_workspaces;
-    worker_pool d_pool;
+    worker_pool& d_pool;
 };
 
 } // namespace gr::emmp::equalizer

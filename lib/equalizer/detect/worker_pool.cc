@@ -54,13 +54,42 @@ void worker_pool::run(int count, const task& work)
     await(lock, d_finished, [this] { return d_unfinished == 0; });
 }
 
+void worker_pool::post(std::function<void()> job)
+{
+    {
+        const std::lock_guard lock(d_mutex);
+        d_job = std::move(job);
+        d_job_waiting = d_job_unfinished = true;
+    }
+    d_posted.notify_one();
+}
+
+void worker_pool::collect()
+{
+    std::unique_lock lock(d_mutex);
+    do_job(lock);
+    await(lock, d_finished, [this] { return !d_job_unfinished; });
+}
+
+void worker_pool::do_job(std::unique_lock<std::mutex>& lock)
+{
+    if (!d_job_waiting.exchange(false))
+        return;
+    lock.unlock();
+    d_job();
+    lock.lock();
+    d_job_unfinished = false;
+    d_finished.notify_one();
+}
+
 void worker_pool::serve(int thread)
 {
     const flush_denormals guard;
     std::unique_lock lock(d_mutex);
     while (!d_closing) {
+        do_job(lock);
         work_off(lock, thread);
-        await(lock, d_posted, [this] { return d_closing || d_next < d_count; });
+        await(lock, d_posted, [this] { return d_closing || d_job_waiting || d_next < d_count; });
     }
 }
 

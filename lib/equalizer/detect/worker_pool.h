@@ -21,19 +21,29 @@ public:
     worker_pool(const worker_pool&) = delete;
     worker_pool& operator=(const worker_pool&) = delete;
 
+    int threads() const { return static_cast<int>(d_threads.size()) + 1; }
+
     //! Returns when all are done. `work` must not throw.
     void run(int count, const task& work);
+
+    //! Has another thread do a job, which must not throw; it shares in the tasks again afterwards.
+    //! The last job must have been collected.
+    void post(std::function<void()> job);
+    //! Returns when that job is done, if there is one.
+    void collect();
 
 private:
     void serve(int thread);
     void work_off(std::unique_lock<std::mutex>& lock, int thread);
+    void do_job(std::unique_lock<std::mutex>& lock);
 
     std::mutex d_mutex;
     std::condition_variable d_posted, d_finished;
     const task* d_work = nullptr;
+    std::function<void()> d_job;
     // Written under the mutex, and polled without it.
     std::atomic<int> d_count = 0, d_next = 0, d_unfinished = 0;
-    std::atomic<bool> d_closing = false;
+    std::atomic<bool> d_job_waiting = false, d_job_unfinished = false, d_closing = false;
     std::vector<std::thread> d_threads;
 };
 

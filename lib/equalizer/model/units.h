@@ -45,6 +45,15 @@ struct sample_view {
     {
         return first[antenna] + (sample - begin);
     }
+
+    //! More may follow it.
+    sample_view part(int64_t from, int64_t to) const
+    {
+        sample_view some{first, from, to};
+        for (const cfloat*& samples : some.first)
+            samples += samples ? from - begin : 0;
+        return some;
+    }
 };
 
 } // namespace gr::emmp::equalizer

@@ -178,14 +178,11 @@ void committer::commit(link& signal, int count, const fit_summary& summary, bool
         row = end;
     }
 
-    signal.tail.resize(d_sizes.memory);
-    for (int i = 0; i < d_sizes.memory; ++i)
-        signal.tail[i] = rows.mean.data()[count - d_sizes.memory + i];
     if (summary.learned)
         absorb(model, count, d_work);
     else
         model.advance(d_sizes, count);
-    signal.row += count;
+    signal.pass(rows, count);
     refresh(signal);
 }
 

@@ -29,11 +29,12 @@ constexpr int early_misfit = 8;
 // has been mended where it most likely was.
 constexpr float slip_error = 0.2F;
 
-// In margins: the overlap of a segment that fades, if it is at least the second number long; and
-// how near another frame must be to have caused a doubt.
-constexpr int fading_overlap = 3, long_segment = 8, near_frame = 4;
-// Interpolated taps are least sure towards the last frame; this part of the rows is fitted again.
-constexpr int interpolated_part = 4;
+// In margins: how near another frame must be to have caused a doubt.
+constexpr int near_frame = 4;
+
+// Of the squared distance between points: how far a symbol's mean may lie from the tracker's
+// decision, for that to stand for it.
+constexpr float same_symbol = 0.01F;
 
 } // namespace
 
@@ -42,6 +43,50 @@ follower::follower(workspace& work, output_queue& output, searcher& starts)
       d_committer(work, output),
       d_fitter(work, d_sizes.frame.empty() ? nullptr : &d_framer.emplace(d_sizes, work))
 {
+    if (work.pool.threads() > 1)
+        d_scout.emplace(work, d_framer ? &*d_framer : nullptr);
+}
+
+follower::fitted follower::fit(const sample_view& view,
+                               const std::optional<sample_view>& coming,
+                               link& signal,
+                               mark_list& marks,
+                               const extent& rows)
+{
+    d_foreseen.reset();
+    if (signal.is_young() || signal.stage == link::state::doubted)
+        return d_fitter.fit_warily(view, signal, marks, rows);
+
+    const std::optional<link_model> finished = std::exchange(signal.finished, std::nullopt);
+    std::optional<link_fitter::opening> begun;
+    if (d_scout && finished && !rows.last)
+        begun = d_scout->take(view, signal, marks);
+    if (!begun)
+        begun = d_fitter.open(view, signal, marks, rows);
+    d_foreseen = std::move(begun->foreseen);
+    if (d_scout && d_foreseen) {
+        const bool goes_on = find_extent(view, *d_foreseen, d_work).most >= worthwhile_rows;
+        if (goes_on || coming)
+            d_scout->send(goes_on ? view : *coming, *d_foreseen, marks, d_fitter.priors);
+    }
+    if (finished)
+        inherit(*finished, signal.model, d_work);
+    return d_fitter.conclude(view, signal, rows, *begun);
+}
+
+//! Where EM has only borne out the start of its fit, the next fit starts from what that had
+//! learned, and so need not have waited.
+void follower::go_on_as_foreseen(link& signal)
+{
+    const auto near = [&](cfloat a, cfloat b) {
+        return std::norm(a - b) < same_symbol * d_sizes.symbols.min_distance;
+    };
+    if (!d_foreseen || signal.stage != link::state::following || signal.row != d_foreseen->row ||
+        signal.frames.size() != d_foreseen->frames.size() ||
+        !std::equal(signal.tail.begin(), signal.tail.end(), d_foreseen->tail.begin(), near))
+        return;
+    signal.finished = std::exchange(signal.model, std::move(d_foreseen->model));
+    signal.tail = d_foreseen->tail;
 }
 
 //! Rows by which the span of taps should move.
@@ -135,15 +180,7 @@ bool follower::finish(link& signal,
 
 follower::outcome follower::go_on(link& signal, const fitted& result, int shift)
 {
-    // The last rows are fitted again with what follows them; where the taps move, that matters.
-    const int fitted_rows = d_work.rows.rows, margin = d_sizes.margin;
-    const bool fading = signal.model.is_fading() && fitted_rows > long_segment * margin;
-    const int overlap = d_work.rows.interpolated ? fitted_rows / interpolated_part
-                        : fading                 ? fading_overlap * margin
-                                                 : margin;
-    const int limit = d_framer && !signal.end ? d_framer->unchecked : INT_MAX;
-    const int per_symbol = d_sizes.shape.rows_per_symbol;
-    const int count = std::max(0, std::min(fitted_rows - overlap, limit)) / per_symbol * per_symbol;
+    const int fitted_rows = d_work.rows.rows, count = d_fitter.settled_rows(signal);
     if (count == 0 && !result.summary.cut)
         return outcome::starved;
     if (count > 0) {
@@ -165,6 +202,7 @@ follower::outcome follower::go_on(link& signal, const fitted& result, int shift)
 }
 
 follower::outcome follower::advance(const sample_view& view,
+                                    const std::optional<sample_view>& coming,
                                     link& signal,
                                     mark_list& marks,
                                     std::optional<acquisition>& successor,
@@ -185,7 +223,7 @@ follower::outcome follower::advance(const sample_view& view,
     if (!rows.last && rows.most < std::max(least, d_sizes.margin + least_progress))
         return outcome::starved;
 
-    const fitted result = d_fitter.fit(view, signal, marks, rows);
+    const fitted result = fit(view, coming, signal, marks, rows);
     if (!result.summary.sound) {
         if (d_framer)
             d_framer->retract(signal, marks, signal.row);
@@ -208,6 +246,8 @@ follower::outcome follower::advance(const sample_view& view,
 
     const outcome next =
         finish(signal, result, rows, successor) ? outcome::ended : go_on(signal, result, shift);
+    if (next == outcome::going && result.summary.bears_out_start && shift == 0 && !successor)
+        go_on_as_foreseen(signal);
     if (next == outcome::ended && d_framer)
         d_framer->retract(signal, marks, std::max<int64_t>(signal.row, 1));
     return next;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "equalizer/stream/committer.h"
-#include "equalizer/stream/link_fitter.h"
+#include "equalizer/stream/scout.h"
 
 namespace gr::emmp::equalizer {
 
@@ -12,11 +12,16 @@ class follower
 public:
     follower(workspace& work, output_queue& output, searcher& starts);
 
+    //! Rows that are worth fitting before they are due.
+    static constexpr int worthwhile_rows = 512;
+
     enum class outcome { going, starved, ended };
 
     //! Does nothing unless `least` rows can be had. A frame of another link may end this one; it is
-    //! then left in `successor`.
+    //! then left in `successor`. `coming` is the view that is expected next, if its samples are
+    //! there.
     outcome advance(const sample_view& view,
+                    const std::optional<sample_view>& coming,
                     link& signal,
                     mark_list& marks,
                     std::optional<acquisition>& successor,
@@ -27,6 +32,12 @@ public:
 private:
     using fitted = link_fitter::result;
 
+    fitted fit(const sample_view& view,
+               const std::optional<sample_view>& coming,
+               link& signal,
+               mark_list& marks,
+               const extent& rows);
+    void go_on_as_foreseen(link& signal);
     int find_shift(const link& signal, const fitted& result);
     void recentre(link& signal, int shift) const;
     outcome go_on(link& signal, const fitted& result, int shift);
@@ -44,6 +55,8 @@ private:
     committer d_committer;
     std::optional<framer> d_framer;
     link_fitter d_fitter;
+    std::optional<link> d_foreseen; // by the last fit, while that is being concluded
+    std::optional<scout> d_scout;   // if there are threads for it
 };
 
 } // namespace gr::emmp::equalizer

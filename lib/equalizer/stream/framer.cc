@@ -242,4 +242,12 @@ void framer::retract(link& signal, mark_list& marks, int64_t row) const
             each.status = mark::state::waiting;
 }
 
+void framer::hold_back(link& signal, mark_list& marks, const finding& frame, int held)
+{
+    if (frame.probe_end < held || frame.row <= 2 * d_sizes.margin)
+        return;
+    unchecked = std::min(unchecked, frame.row - d_sizes.reach);
+    retract(signal, marks, signal.row + frame.row);
+}
+
 } // namespace gr::emmp::equalizer

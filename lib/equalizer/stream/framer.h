@@ -6,12 +6,8 @@
 
 namespace gr::emmp::equalizer {
 
-//! Checks the marks along a link's segment, and fills in the known symbols of its frames.
-class framer final : public guide
-{
-public:
-    framer(const layout& sizes, workspace& work);
-
+//! What a walk along a segment has found.
+struct frame_report {
     //! A mark that the link has not borne out, or has only just. Rows count from the segment's
     //! start.
     struct finding {
@@ -20,6 +16,20 @@ public:
         verdict kind;
         int row, probe_end;
     };
+
+    std::vector<finding> findings;
+    //! A frame that could not be checked yet may begin at this row.
+    int unchecked = 0;
+    //! Set if the carrier slipped somewhere between these two rows.
+    std::optional<std::pair<int, int>> slip;
+    bool confirmed = false;
+};
+
+//! Checks the marks along a link's segment, and fills in the known symbols of its frames.
+class framer final : public guide, public frame_report
+{
+public:
+    framer(const layout& sizes, workspace& work);
 
     //! Before each fit of a segment of `signal`, whose rows have been laid out.
     void begin(const sample_view& view, link& signal, mark_list& marks);
@@ -31,12 +41,8 @@ public:
     //! Forgets the frames that begin at a row or later, and lets their marks wait again.
     void retract(link& signal, mark_list& marks, int64_t row) const;
 
-    std::vector<finding> findings;
-    //! A frame that could not be checked yet may begin at this row.
-    int unchecked = 0;
-    //! Set if the carrier slipped somewhere between these two rows.
-    std::optional<std::pair<int, int>> slip;
-    bool confirmed = false;
+    //! A frame is not kept until the link has held through its known symbols, up to row `held`.
+    void hold_back(link& signal, mark_list& marks, const finding& frame, int held);
 
 private:
     //! A frame whose symbols have been found, and whose phase is yet to be compared with the

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "equalizer/model/link_model.h"
+#include "equalizer/model/segment.h"
 
 #include <deque>
+#include <optional>
 
 namespace gr::emmp::equalizer {
 
@@ -60,7 +61,18 @@ struct link {
         return first + some_row / sizes.shape.rows_per_symbol;
     }
 
+    //! Takes a segment's first rows as decided; the model is left to the caller.
+    void pass(segment& rows, int count)
+    {
+        tail.resize(rows.sizes.memory);
+        for (int i = 0; i < rows.sizes.memory; ++i)
+            tail[i] = rows.mean.data()[count - rows.sizes.memory + i];
+        row += count;
+    }
+
     link_model model;
+    //! Set while `model` is what the last fit's start had learned: what its finish has.
+    std::optional<link_model> finished;
     int64_t row = 0; //!< the first that is not yet decided, and the model's row 0
     double lag = 0;  //!< rows from where a symbol's response begins to its time in the output
     position first{};

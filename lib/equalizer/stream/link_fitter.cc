@@ -4,6 +4,8 @@
 #include "equalizer/core/change_point.h"
 #include "equalizer/core/edges.h"
 
+#include <climits>
+
 namespace gr::emmp::equalizer {
 namespace {
 
@@ -23,6 +25,14 @@ constexpr double doubted_leniency = 3, most_noise_rise = 4;
 // What a model that has stopped holding may have missed: standard deviations of the carrier's phase
 // and rate in radians, and of the clock's in rows.
 constexpr double missed_phase = 0.1, missed_rate = 0.003, missed_time = 0.03, missed_clock = 1e-4;
+
+// In margins: the overlap of a segment that fades, if it is at least the second number long.
+constexpr int fading_overlap = 3, long_segment = 8;
+// Interpolated taps are least sure towards the last frame; this part of the rows is fitted again.
+constexpr int interpolated_part = 4;
+
+// Fewer rows than these are not worth handing to another thread.
+constexpr int least_foreseen = 768;
 
 //! Opens a model that has stopped holding to whatever may have changed.
 void loosen(const layout& sizes, link_model& model)
@@ -141,7 +151,7 @@ std::optional<int> link_fitter::find_stop(const link_model& model, const extent&
     return end;
 }
 
-link_fitter::result link_fitter::run(
+link_fitter::opening link_fitter::begin(
     const sample_view& view, link& signal, mark_list& marks, const extent& rows, manner how)
 {
     link_model& model = signal.model;
@@ -166,9 +176,20 @@ link_fitter::result link_fitter::run(
     set_prior(view, signal, marks);
     if (how != manner::loose)
         set_checks(signal, rows, found.whole && !found.end, plan);
-    found.summary = fit_segment(view, plan, model, d_work);
+    return {plan, start_fit(view, plan, model, d_work), found, seen, how == manner::loose, {}};
+}
 
-    const int held = d_work.rows.rows;
+link_fitter::result link_fitter::conclude(const sample_view& view,
+                                          link& signal,
+                                          const extent& rows,
+                                          const opening& begun)
+{
+    link_model& model = signal.model;
+    const fit_plan& plan = begun.plan;
+    result found = begun.found;
+    found.summary = finish_fit(view, plan, begun.start, model, d_work);
+
+    const int held = d_work.rows.rows, seen = begun.seen;
     if (found.summary.cut)
         found.end = signal.end
                         ? std::nullopt
@@ -176,8 +197,61 @@ link_fitter::result link_fitter::run(
     found.whole = found.whole && held == plan.rows && !found.end;
     const int count = std::max(1, std::min(held, seen) - d_sizes.memory);
     if (found.summary.learned)
-        found.evidence = symbol_evidence(model, count, how == manner::loose, d_work);
+        found.evidence = symbol_evidence(model, count, begun.loose, d_work);
     return found;
+}
+
+link_fitter::result link_fitter::run(
+    const sample_view& view, link& signal, mark_list& marks, const extent& rows, manner how)
+{
+    return conclude(view, signal, rows, begin(view, signal, marks, rows, how));
+}
+
+int link_fitter::settled_rows(const link& signal) const
+{
+    // Where the taps move, what follows the last rows matters more.
+    const int rows = d_work.rows.rows, margin = d_sizes.margin;
+    const bool fading = signal.model.is_fading() && rows > long_segment * margin;
+    const int overlap = d_work.rows.interpolated ? rows / interpolated_part
+                        : fading                 ? fading_overlap * margin
+                                                 : margin;
+    const int limit = d_framer && !signal.end ? d_framer->unchecked : INT_MAX;
+    const int per_symbol = d_sizes.shape.rows_per_symbol;
+    return std::max(0, std::min(rows - overlap, limit)) / per_symbol * per_symbol;
+}
+
+std::optional<link> link_fitter::foresee(link& signal, mark_list& marks)
+{
+    segment& rows = d_work.rows;
+    if (d_framer) {
+        const std::vector<framer::finding>& findings = d_framer->findings;
+        if (std::any_of(findings.begin(), findings.end(), [](const framer::finding& each) {
+                return each.kind != framer::finding::verdict::frame;
+            }))
+            return std::nullopt;
+        for (const framer::finding& each : findings)
+            d_framer->hold_back(signal, marks, each, rows.rows);
+    }
+    const int count = settled_rows(signal);
+    if (count < least_foreseen)
+        return std::nullopt;
+    link next = signal;
+    next.pass(rows, count);
+    absorb(next.model, count, d_work);
+    next.trusted = std::max(next.trusted, next.row);
+    next.stalls = 0;
+    next.interpolated = false;
+    return next;
+}
+
+link_fitter::opening
+link_fitter::open(const sample_view& view, link& signal, mark_list& marks, const extent& rows)
+{
+    opening begun = begin(within_reach(view, signal, d_work), signal, marks, rows, manner::checked);
+    if (begun.start.learned && !begun.found.end && !rows.last && !signal.end &&
+        !d_work.rows.impulsive)
+        begun.foreseen = foresee(signal, marks);
+    return begun;
 }
 
 void link_fitter::undo(link& signal, mark_list& marks, const link& before)
@@ -254,11 +328,10 @@ link_fitter::result link_fitter::run_doubted(const sample_view& view,
 }
 
 link_fitter::result
-link_fitter::fit(const sample_view& view, link& signal, mark_list& marks, const extent& rows)
+link_fitter::fit_warily(const sample_view& view, link& signal, mark_list& marks, const extent& rows)
 {
     return signal.stage == link::state::doubted ? run_doubted(view, signal, marks, rows)
-           : signal.is_young()                  ? run_young(view, signal, marks, rows)
-                                                : run(view, signal, marks, rows, manner::checked);
+                                                : run_young(view, signal, marks, rows);
 }
 
 } // namespace gr::emmp::equalizer

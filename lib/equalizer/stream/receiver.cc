@@ -6,10 +6,6 @@
 namespace gr::emmp::equalizer {
 namespace {
 
-// Rows by which a link is followed past a hop, when they are there, so that a slip which the next
-// frame shows is known before the hop leaves.
-constexpr int worthwhile_rows = 512;
-
 // A link this long knows its clock better than the nominal rate does.
 constexpr int64_t settled_rows = 1024;
 
@@ -19,7 +15,7 @@ constexpr int64_t unlocked_patience = 16384;
 } // namespace
 
 receiver::receiver(const settings& given, bool with_llrs, bool with_undecided)
-    : d_sizes(given), d_work(d_sizes), d_output(d_sizes, with_llrs, with_undecided),
+    : d_sizes(given), d_work(d_sizes, given.threads), d_output(d_sizes, with_llrs, with_undecided),
       d_searcher(d_sizes, d_work), d_follower(d_work, d_output, d_searcher)
 {
     if (given.find_frames)
@@ -71,9 +67,9 @@ void receiver::add_tag(int64_t sample, int64_t id, bool is_mark)
     }
 }
 
-int64_t receiver::hop_due() const
+int64_t receiver::hop_due(int hops) const
 {
-    const double end = d_output.time_of(d_output.hop_start + d_sizes.hop);
+    const double end = d_output.time_of(d_output.hop_start + int64_t{hops} * d_sizes.hop);
     return std::max(d_not_before,
                     static_cast<int64_t>(std::ceil(end + d_sizes.lookahead * d_sizes.sps)));
 }
@@ -158,7 +154,10 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
     return false;
 }
 
-void receiver::work(const sample_view& view, position until, bool whole_hop)
+void receiver::work(const sample_view& view,
+                    const std::optional<sample_view>& coming,
+                    position until,
+                    bool whole_hop)
 {
     // A link must not run ahead of the search for its frames.
     sample_view searched = view;
@@ -178,11 +177,14 @@ void receiver::work(const sample_view& view, position until, bool whole_hop)
                 return;
             continue;
         }
+        // A link is followed past a hop, so that a slip which the next frame shows is known before
+        // the hop leaves.
+        constexpr int worthwhile_rows = follower::worthwhile_rows;
         if (!wanted &&
             (d_sizes.lookahead < worthwhile_rows || d_output.end() - end > d_sizes.lookahead))
             return;
-        const auto outcome = d_follower.advance(d_link->end ? view : searched, *d_link, d_marks,
-                                                d_successor, wanted ? 0 : worthwhile_rows);
+        const auto outcome = d_follower.advance(d_link->end ? view : searched, coming, *d_link,
+                                                d_marks, d_successor, wanted ? 0 : worthwhile_rows);
         if (outcome == follower::outcome::ended ||
             (outcome == follower::outcome::starved && view.ended && wanted))
             end_link();
@@ -274,29 +276,34 @@ void receiver::deliver(const sample_view& view, position end, bool last, listene
     d_output.hop_start = end;
 }
 
-void receiver::run(const sample_view& view, listener& to)
+void receiver::run(const sample_view& view, listener& to, bool more_waiting)
 {
-    const double lead =
-        (d_work.rows.lead + d_work.front.guard_rows() + 4 * d_sizes.reach + 8) * d_sizes.sps;
     for (;;) {
         const bool burst =
             !d_burst_dues.empty() && d_burst_dues.front() <= std::min(hop_due(), view.end);
         const int64_t due = burst ? d_burst_dues.front() : hop_due();
         if (due > view.end && !view.ended)
             return;
-        sample_view seen = view;
-        seen.begin = std::clamp(d_oldest, view.begin, view.end);
-        seen.end = d_seen = std::clamp(due, std::max(d_seen, seen.begin), view.end);
+        // Another thread can begin on the next hop, if its samples are there. The search for frames
+        // would have to be ahead too.
+        const bool looks_ahead = d_work.pool.threads() > 1 && d_link && !burst && !d_frame_search;
+        const int64_t next_due = looks_ahead ? hop_due(2) : INT64_MAX;
+        if (looks_ahead && next_due > view.end && more_waiting && !view.ended)
+            return;
+        const int64_t begin = std::clamp(d_oldest, view.begin, view.end);
+        d_seen = std::clamp(due, std::max(d_seen, begin), view.end);
+        sample_view seen = view.part(begin, d_seen);
         seen.ended = due > view.end;
-        for (int antenna = 0; antenna < d_sizes.antennas; ++antenna)
-            seen.first[antenna] = view.at(antenna, seen.begin);
+        std::optional<sample_view> coming;
+        if (next_due > d_seen && next_due <= view.end)
+            coming = view.part(begin, next_due);
         if (burst)
             d_burst_dues.pop_front();
 
         const position hop_end = d_output.hop_start + d_sizes.hop;
         const bool empty = seen.ended && next_time() >= static_cast<double>(view.end) - 0.5;
         if (!empty)
-            work(seen, hop_end, !burst);
+            work(seen, coming, hop_end, !burst);
         const position total =
             !seen.ended ? position{INT64_MAX}
             : empty     ? d_output.begin()
@@ -317,7 +324,7 @@ void receiver::run(const sample_view& view, listener& to)
         }
         double oldest =
             d_link ? std::min(next_time(), d_link->model.time) : d_searcher.oldest(next_time());
-        d_oldest = std::max(d_oldest, static_cast<int64_t>(oldest - lead));
+        d_oldest = std::max(d_oldest, static_cast<int64_t>(oldest - samples_behind(d_work)));
     }
 }
 

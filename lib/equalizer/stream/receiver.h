@@ -61,8 +61,9 @@ public:
     //! LLRs in the order of the bits, from the first frame's start; they must outlive the run.
     void set_priors(const std::vector<float>& llrs) { d_follower.priors().llrs = &llrs; }
 
-    //! Does all that is due. If the view has ended, that is everything.
-    void run(const sample_view& view, listener& to);
+    //! Does all that is due. If the view has ended, that is everything. With `more_waiting`
+    //! another call follows at once, and the last hop may be left to it.
+    void run(const sample_view& view, listener& to, bool more_waiting = false);
 
     //! The next view must begin here or before.
     int64_t oldest() const { return d_oldest; }
@@ -71,8 +72,11 @@ public:
     double next_time() const { return d_output.time_of(d_output.begin()); }
 
 private:
-    int64_t hop_due() const;
-    void work(const sample_view& view, position until, bool whole_hop);
+    int64_t hop_due(int hops = 1) const;
+    void work(const sample_view& view,
+              const std::optional<sample_view>& coming,
+              position until,
+              bool whole_hop);
     bool search(const sample_view& view, position until, bool whole_hop);
     void follow(link started, const sample_view& view);
     void end_link();

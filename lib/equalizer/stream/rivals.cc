@@ -78,7 +78,8 @@ std::optional<acquisition> find_successor(const sample_view& view,
             break;
         }
         mark& candidate = *each.which;
-        const bool covered = each.probe_end + (now.failed ? margin : 0) < rows.rows;
+        const int held = rows.rows - (now.failed ? margin : 0);
+        const bool covered = each.probe_end < held;
         const bool wanted = is_worth_trying(each, covered, signal, now, rows);
 
         if (wanted && !candidate.tried) {
@@ -97,11 +98,8 @@ std::optional<acquisition> find_successor(const sample_view& view,
                         starts.try_mark(view, marks, candidate, holds ? signal.model.snr() : 0))
                     return found;
         }
-        // A frame is not kept until the link has held through its known symbols.
-        if (own && !covered && each.row > 2 * margin) {
-            frames.unchecked = std::min(frames.unchecked, each.row - sizes.reach);
-            frames.retract(signal, marks, signal.row + each.row);
-        }
+        if (own)
+            frames.hold_back(signal, marks, each, held);
         if (!own && (covered || wanted))
             candidate.status = mark::state::stray;
     }
