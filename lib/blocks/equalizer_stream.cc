@@ -144,8 +144,12 @@ void equalizer_stream::take_up(const equalizer_settings& settings)
 
 stream_block::geometry equalizer_stream::next_geometry()
 {
-    if (!d_receiver) // the flowgraph is about to start
-        return {samples_a_step, 0, 0, true, equalizer::layout(d_settings.get()).latency()};
+    if (!d_receiver) { // the flowgraph is about to start
+        const equalizer::layout sizes(d_settings.get());
+        // A second thread has work only while input waits, for which the buffer must have room.
+        const int waiting = sizes.given.threads > 1 ? 2 * samples_a_step : 0;
+        return {samples_a_step, 0, 0, true, sizes.latency() + waiting};
+    }
     if (d_settings.take_change())
         take_up(d_settings.get());
     return {samples_a_step, 0, 0, true, d_receiver->sizes().latency()};

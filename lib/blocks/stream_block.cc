@@ -159,6 +159,7 @@ void stream_block::update_geometry()
 void stream_block::take_input(int port, int available, const void* items)
 {
     const int count = static_cast<int>(std::min<int64_t>(available, room(port)));
+    d_left_waiting[port] = count < available;
     if (count == 0)
         return;
     if (port == 0)
@@ -249,8 +250,9 @@ void stream_block::run_step()
            d_scratch_tags,
            {},
            {}};
-    s.more_waiting = std::all_of(d_inputs.begin(), d_inputs.end(),
-                                 [&](const item_queue& queue) { return queue.end() > end; });
+    s.more_waiting = d_geometry.eager;
+    for (size_t port = 0; port < d_inputs.size() && s.more_waiting; ++port)
+        s.more_waiting = d_inputs[port].end() > end || d_left_waiting[port];
     for (size_t port = 0; port < d_inputs.size(); ++port) {
         item_queue& queue = d_inputs[port];
         if (const int64_t missing = end - queue.end(); missing > 0)

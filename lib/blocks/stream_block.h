@@ -132,7 +132,8 @@ private:
 
     std::vector<item_queue> d_inputs;
     std::array<bool, max_inputs> d_ended{};
-    std::array<int64_t, max_inputs> d_received{}; // where each input's real samples stop
+    std::array<bool, max_inputs> d_left_waiting{}; // in the scheduler's buffer
+    std::array<int64_t, max_inputs> d_received{};  // where each input's real samples stop
     std::deque<gr::tag_t> d_input_tags;
     break_detector d_break_detector;
     std::deque<stream_break> d_breaks;

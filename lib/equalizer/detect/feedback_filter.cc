@@ -11,6 +11,8 @@ constexpr int spare_rows = 3, most_beyond = 12;
 constexpr float least_noise = 1e-5F;
 // Later symbols whose echoes a filter for real symbols leaves in quadrature.
 constexpr int quadrature_echoes = 4;
+// Errors fall as exp(-exponent), and are too rare to matter at this one.
+constexpr double ample_exponent = 12;
 
 } // namespace
 
@@ -21,7 +23,7 @@ feedback_filter::feedback_filter(const layout& sizes)
       d_solution(length + sizes.memory + row_padding<cfloat>),
       d_filter(length + row_padding<cfloat>),
       d_taps(2 * size_t(sizes.span()) + row_padding<cfloat>),
-      d_echoes(sizes.memory + row_padding<cfloat>)
+      d_echoes(sizes.span() + row_padding<cfloat>), d_designed(sizes.response_size())
 {
     d_solver.set_band(sizes.memory);
 }
@@ -55,6 +57,20 @@ float feedback_filter::solve(const cfloat* response, float precision)
     return prior;
 }
 
+//! What the forward filters make of a symbol, in its own output and those after it.
+void feedback_filter::find_echoes(const cfloat* response)
+{
+    const int span = d_sizes.span();
+    std::fill(d_echoes.begin(), d_echoes.end(), 0);
+    for (int b = 0; b < d_sizes.branches; ++b) {
+        for (int t = 0; t < span; ++t) {
+            d_taps[t] = response[b * span + t];
+            d_filter[t] = std::conj(forward[(b + 1) * length - 1 - t]);
+        }
+        subtract_rows(d_echoes.data(), span, d_taps.data(), 1, d_filter.data(), 1, span);
+    }
+}
+
 void feedback_filter::design(const cfloat* response, double noise_var)
 {
     const int span = d_sizes.span(), memory = d_sizes.memory;
@@ -66,24 +82,20 @@ void feedback_filter::design(const cfloat* response, double noise_var)
     for (int i = 0; i < length; ++i)
         d_solution[i] = std::conj(d_solution[i]) * (precision / gain);
 
-    std::fill(d_echoes.begin(), d_echoes.end(), 0);
     std::array<cfloat, quadrature_echoes> precursors{};
     for (int b = 0; b < d_sizes.branches; ++b) {
         const cfloat* taps = response + b * span;
         std::fill(d_filter.begin(), d_filter.end(), 0);
         subtract_rows(d_filter.data(), length, d_solution.data(), 1, taps, 1, span);
         std::copy_n(d_filter.begin(), length, &forward[size_t(b) * length]);
-        // Tap t of the response meets the filter's tap t - l in the echo of l symbols before.
-        for (int t = 0; t < span; ++t) {
-            d_taps[t] = taps[t];
-            d_filter[t] = std::conj(forward[(b + 1) * length - 1 - t]);
-        }
-        subtract_rows(d_echoes.data(), memory, d_taps.data() + 1, 1, d_filter.data(), 1, memory);
         for (int ahead = 0; real && ahead < quadrature_echoes; ++ahead)
             for (int t = 0; t < span && t + ahead + 1 < length; ++t)
                 precursors[ahead] += forward[(b + 1) * length - 2 - t - ahead] * taps[t];
     }
-    std::copy_n(d_echoes.begin(), memory, feedback.begin());
+    find_echoes(response);
+    d_gain = d_echoes[0];
+    std::copy_n(d_echoes.begin() + 1, memory, feedback.begin());
+    std::copy_n(response, d_designed.size(), d_designed.begin());
     // For real symbols the filter leaves the imaginary part to the symbols that follow.
     in_phase_var = error_var / (2 * gain);
     quadrature_var = real
@@ -91,6 +103,25 @@ void feedback_filter::design(const cfloat* response, double noise_var)
                          : in_phase_var;
     for (const cfloat precursor : precursors)
         quadrature_var += precursor.imag() * precursor.imag();
+}
+
+void feedback_filter::follow(const cfloat* response, double noise_var)
+{
+    // What the taps have moved by reaches the decisions at most as so much more noise would.
+    float moved = 0;
+    for (size_t i = 0; i < d_designed.size(); ++i)
+        moved += std::norm(response[i] - d_designed[i]);
+    const double exponent = d_sizes.symbols.min_distance / (8 * in_phase_var);
+    if (!(moved < noise_var * (exponent / ample_exponent - 1))) {
+        design(response, noise_var);
+        return;
+    }
+    find_echoes(response);
+    const cfloat scale = d_gain * std::conj(d_echoes[0]) / (std::norm(d_echoes[0]) + 1e-12F);
+    for (cfloat& tap : forward)
+        tap *= scale;
+    for (int l = 0; l < d_sizes.memory; ++l)
+        feedback[l] = d_echoes[l + 1] * scale;
 }
 
 } // namespace gr::emmp::equalizer

@@ -14,6 +14,9 @@ public:
     explicit feedback_filter(const layout& sizes);
 
     void design(const cfloat* response, double noise_var);
+    //! For a response that has moved since design(). While the decisions can spare what that costs,
+    //! the forward filters keep their shape.
+    void follow(const cfloat* response, double noise_var);
 
     const int length; //!< rows, from the symbol's own on, that the forward filters read
     //! For each branch, in the order that convolves, and negated.
@@ -25,10 +28,13 @@ public:
 
 private:
     float solve(const cfloat* response, float precision);
+    void find_echoes(const cfloat* response);
 
     const layout& d_sizes;
     cholesky<cfloat> d_solver;
     std::vector<cfloat> d_sums, d_solution, d_filter, d_taps, d_echoes;
+    std::vector<cfloat> d_designed; // the response
+    cfloat d_gain;                  // of the symbol itself
 };
 
 } // namespace gr::emmp::equalizer

@@ -11,12 +11,20 @@ class slicer
 public:
     explicit slicer(const alphabet& symbols);
 
+    //! If the points differ only in the signs of their parts: one of them.
+    std::optional<cfloat> corner() const
+    {
+        return d_by_sign ? std::optional(*d_points) : std::nullopt;
+    }
+    static cfloat nearest_corner(cfloat corner, cfloat value)
+    {
+        return {std::copysign(corner.real(), value.real()),
+                std::copysign(corner.imag(), value.imag())};
+    }
+
     cfloat nearest(cfloat value) const
     {
-        if (d_by_sign)
-            return {std::copysign(d_points->real(), value.real()),
-                    std::copysign(d_points->imag(), value.imag())};
-        return d_points[d_grid[cell(value)][0]];
+        return d_by_sign ? nearest_corner(*d_points, value) : d_points[d_grid[cell(value)][0]];
     }
     cfloat second(cfloat value) const { return d_points[d_grid[cell(value)][1]]; }
 

@@ -35,13 +35,13 @@ constexpr int lost_rows = 256;
 // The loop's natural frequency is its gain over this, so that it is well damped.
 constexpr double damping = 5;
 // The gains have settled when the phase's variance changes by less than this share.
-constexpr double settled = 1e-4;
+constexpr double settled = 3e-3;
 
 } // namespace
 
 tracker::tracker(const segment& rows)
     : d_sizes(rows.sizes), d_filter(d_sizes), d_slicer(d_sizes.symbols), d_output(rows.capacity),
-      d_decided(rows.capacity + d_sizes.memory), d_message(2 * size_t(d_sizes.response_size()))
+      d_message(2 * size_t(d_sizes.response_size()))
 {
 }
 
@@ -80,43 +80,68 @@ cfloat tracker::forced(packed_symbol& known, cfloat value) const
     return unpack(known);
 }
 
-void tracker::decide(segment& rows, planar outputs, int first, int end)
+//! `Memory` is the response's, or 0 to read it at run time.
+template <int Memory, class Slice>
+void tracker::decide_with(segment& rows, planar outputs, int first, int end, Slice nearest)
 {
-    const int memory = d_sizes.memory;
-    const cfloat* feedback = d_filter.feedback.data();
-    cfloat* decided = d_decided.data() + memory;
+    const int memory = Memory ? Memory : d_sizes.memory;
+    const cfloat* __restrict feedback = d_filter.feedback.data();
     const planar means = rows.mean.data() + first;
-    for (int k = -memory; k < 0; ++k)
-        decided[k] = means[k];
     packed_symbol* known = rows.known.data() + first;
     float* phases = rows.phase.data() + first;
-    const float largest = d_largest_error;
+    const float largest = d_largest_error, power = d_power;
     loop carrier = d_loop;
-    cfloat last = decided[-1];
+    cfloat last = means[-1];
     for (int k = 0; k < end - first;) {
         // A narrow loop moves every few rows only, so that decisions need not wait for it.
         const std::pair<float, float> gains = d_gains[k / gain_rows];
-        const int held = gains.first * d_power * longest_hold < largest_held_gain ? longest_hold
-                         : gains.first * d_power * gain_rows < largest_held_gain  ? gain_rows
-                                                                                  : 1;
+        const int held = gains.first * power * longest_hold < largest_held_gain ? longest_hold
+                         : gains.first * power * gain_rows < largest_held_gain  ? gain_rows
+                                                                                : 1;
         const int stop = std::min(end - first, k + held), count = stop - k;
+        const float turn_re = carrier.turn.real(), turn_im = carrier.turn.imag();
         float errors = 0;
         for (; k < stop; ++k) {
-            cfloat older;
-            for (int l = memory - 1; l > 0; --l)
-                older += feedback[l] * decided[k - 1 - l];
-            const cfloat output = outputs[k] * carrier.turn, newest = feedback[0] * last;
-            const cfloat value = output - older - newest;
-            decided[k] = last =
-                known[k] == unknown_symbol ? d_slicer.nearest(value) : forced(known[k], value);
+            float echo_re = 0, echo_im = 0;
+            for (int l = memory - 1; l > 0; --l) {
+                const float re = means.re[k - 1 - l], im = means.im[k - 1 - l];
+                echo_re += feedback[l].real() * re - feedback[l].imag() * im;
+                echo_im += feedback[l].real() * im + feedback[l].imag() * re;
+            }
+            const float out_re = outputs.re[k] * turn_re - outputs.im[k] * turn_im;
+            const float out_im = outputs.re[k] * turn_im + outputs.im[k] * turn_re;
+            const cfloat value(
+                out_re - echo_re -
+                    (feedback[0].real() * last.real() - feedback[0].imag() * last.imag()),
+                out_im - echo_im -
+                    (feedback[0].real() * last.imag() + feedback[0].imag() * last.real()));
+            last = known[k] == unknown_symbol ? nearest(value) : forced(known[k], value);
             means.set(k, last);
             phases[k] += carrier.phase;
-            const float error = (output * std::conj(last + older + newest)).imag();
+            // Im(output conj(symbol + echoes)), where the echoes are the output less the value.
+            const float error =
+                out_im * (last.real() - value.real()) - out_re * (last.imag() - value.imag());
             errors += std::min(std::max(-largest, error), largest);
         }
         carrier.advance(errors, gains, static_cast<float>(count));
     }
     d_loop = carrier;
+}
+
+void tracker::decide(segment& rows, planar outputs, int first, int end)
+{
+    constexpr int usual_memory = 4;
+    const std::optional<cfloat> corner = d_slicer.corner();
+    const auto by_sign = [point = corner.value_or(0)](cfloat value) {
+        return slicer::nearest_corner(point, value);
+    };
+    if (corner && d_sizes.memory == usual_memory)
+        decide_with<usual_memory>(rows, outputs, first, end, by_sign);
+    else if (corner)
+        decide_with<0>(rows, outputs, first, end, by_sign);
+    else
+        decide_with<0>(rows, outputs, first, end,
+                       [this](cfloat value) { return d_slicer.nearest(value); });
 }
 
 //! Per-survivor processing (Raheli, Polydoros and Tzou), over the best few paths.
@@ -230,7 +255,10 @@ void tracker::run(segment& rows, const link_model& model, manner how, guide* fra
             rows.set_taps(at, d_response.level.data(), d_response.slope.data());
         }
         if (rows.moving || j == 0) {
-            d_filter.design(at.taps, model.noise_var);
+            if (j == 0)
+                d_filter.design(at.taps, model.noise_var);
+            else
+                d_filter.follow(at.taps, model.noise_var);
             d_power = 1 + squared_norm(d_filter.feedback.data(), d_sizes.memory);
         }
         if (j == 0 && !d_sizes.given.real) {

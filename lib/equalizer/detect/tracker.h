@@ -74,6 +74,8 @@ private:
 
     void find_gains(int count);
     cfloat forced(packed_symbol& known, cfloat value) const;
+    template <int Memory, class Slice>
+    void decide_with(segment& rows, planar outputs, int first, int end, Slice nearest);
     void decide(segment& rows, planar outputs, int first, int end);
     void decide_carefully(segment& rows, planar outputs, int first, int end, int horizon);
     void walk_knot(segment& rows, const knot& at, bool careful, guide* frames);
@@ -89,7 +91,6 @@ private:
     std::vector<std::pair<float, float>> d_gains; // of phase and rate, for every few rows
     std::vector<path> d_paths;
     planar_buffer d_output;
-    std::vector<cfloat> d_decided;
     trend d_response;
     std::vector<double> d_message;
 };
