@@ -5,6 +5,7 @@
 #include <condition_variable>
 #include <functional>
 #include <mutex>
+#include <queue>
 #include <thread>
 #include <vector>
 
@@ -26,11 +27,11 @@ public:
     //! Returns when all are done. `work` must not throw.
     void run(int count, const task& work);
 
-    //! Has another thread do a job, which must not throw; it shares in the tasks again afterwards.
-    //! The last job must have been collected.
-    void post(std::function<void()> job);
-    //! Returns when that job is done, if there is one.
-    void collect();
+    //! Has the first of the other threads do a job, which must not throw, after those posted
+    //! before. Between jobs it shares in the tasks. Returns a ticket, from 1 on.
+    int64_t post(std::function<void()> job);
+    //! Returns when that job is done.
+    void collect(int64_t ticket);
 
 private:
     void serve(int thread);
@@ -40,10 +41,11 @@ private:
     std::mutex d_mutex;
     std::condition_variable d_posted, d_finished;
     const task* d_work = nullptr;
-    std::function<void()> d_job;
+    std::queue<std::function<void()>> d_jobs;
     // Written under the mutex, and polled without it.
     std::atomic<int> d_count = 0, d_next = 0, d_unfinished = 0;
-    std::atomic<bool> d_job_waiting = false, d_job_unfinished = false, d_closing = false;
+    std::atomic<int64_t> d_jobs_posted = 0, d_jobs_done = 0;
+    std::atomic<bool> d_closing = false;
     std::vector<std::thread> d_threads;
 };
 

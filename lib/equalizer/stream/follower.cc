@@ -48,7 +48,7 @@ follower::follower(workspace& work, output_queue& output, searcher& starts)
 }
 
 follower::fitted follower::fit(const sample_view& view,
-                               const std::optional<sample_view>& coming,
+                               const outlook& ahead,
                                link& signal,
                                mark_list& marks,
                                const extent& rows)
@@ -61,14 +61,13 @@ follower::fitted follower::fit(const sample_view& view,
     std::optional<link_fitter::opening> begun;
     if (d_scout && finished && !rows.last)
         begun = d_scout->take(view, signal, marks);
+    if (d_scout && !begun)
+        d_scout->recall();
     if (!begun)
         begun = d_fitter.open(view, signal, marks, rows);
     d_foreseen = std::move(begun->foreseen);
-    if (d_scout && d_foreseen) {
-        const bool goes_on = find_extent(view, *d_foreseen, d_work).most >= worthwhile_rows;
-        if (goes_on || coming)
-            d_scout->send(goes_on ? view : *coming, *d_foreseen, marks, d_fitter.priors);
-    }
+    if (d_scout && d_foreseen)
+        d_scout->send(*d_foreseen, ahead, marks, d_fitter.priors);
     if (finished)
         inherit(*finished, signal.model, d_work);
     return d_fitter.conclude(view, signal, rows, *begun);
@@ -202,7 +201,7 @@ follower::outcome follower::go_on(link& signal, const fitted& result, int shift)
 }
 
 follower::outcome follower::advance(const sample_view& view,
-                                    const std::optional<sample_view>& coming,
+                                    const outlook& ahead,
                                     link& signal,
                                     mark_list& marks,
                                     std::optional<acquisition>& successor,
@@ -223,7 +222,7 @@ follower::outcome follower::advance(const sample_view& view,
     if (!rows.last && rows.most < std::max(least, d_sizes.margin + least_progress))
         return outcome::starved;
 
-    const fitted result = fit(view, coming, signal, marks, rows);
+    const fitted result = fit(view, ahead, signal, marks, rows);
     if (!result.summary.sound) {
         if (d_framer)
             d_framer->retract(signal, marks, signal.row);

@@ -12,16 +12,12 @@ class follower
 public:
     follower(workspace& work, output_queue& output, searcher& starts);
 
-    //! Rows that are worth fitting before they are due.
-    static constexpr int worthwhile_rows = 512;
-
     enum class outcome { going, starved, ended };
 
     //! Does nothing unless `least` rows can be had. A frame of another link may end this one; it is
-    //! then left in `successor`. `coming` is the view that is expected next, if its samples are
-    //! there.
+    //! then left in `successor`.
     outcome advance(const sample_view& view,
-                    const std::optional<sample_view>& coming,
+                    const outlook& ahead,
                     link& signal,
                     mark_list& marks,
                     std::optional<acquisition>& successor,
@@ -33,7 +29,7 @@ private:
     using fitted = link_fitter::result;
 
     fitted fit(const sample_view& view,
-               const std::optional<sample_view>& coming,
+               const outlook& ahead,
                link& signal,
                mark_list& marks,
                const extent& rows);

@@ -19,6 +19,8 @@ class link_fitter
 public:
     //! Frames are interpolated between if at least three come within this many rows.
     static constexpr int interpolated_rows = 1400;
+    //! Rows that are worth fitting before they are due.
+    static constexpr int worthwhile_rows = 512;
 
     //! `frames` is null for a blind link.
     link_fitter(workspace& work, framer* frames)

@@ -154,10 +154,7 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
     return false;
 }
 
-void receiver::work(const sample_view& view,
-                    const std::optional<sample_view>& coming,
-                    position until,
-                    bool whole_hop)
+void receiver::work(const sample_view& view, position until, bool whole_hop)
 {
     // A link must not run ahead of the search for its frames.
     sample_view searched = view;
@@ -167,6 +164,7 @@ void receiver::work(const sample_view& view,
             searched.end =
                 std::clamp<int64_t>(std::llround(d_frame_search->searched()), view.begin, view.end);
     }
+    d_outlook.ends.front() = searched.end;
     const auto last = static_cast<double>(view.end - 1);
     for (;;) {
         const position end =
@@ -179,11 +177,11 @@ void receiver::work(const sample_view& view,
         }
         // A link is followed past a hop, so that a slip which the next frame shows is known before
         // the hop leaves.
-        constexpr int worthwhile_rows = follower::worthwhile_rows;
+        constexpr int worthwhile_rows = link_fitter::worthwhile_rows;
         if (!wanted &&
             (d_sizes.lookahead < worthwhile_rows || d_output.end() - end > d_sizes.lookahead))
             return;
-        const auto outcome = d_follower.advance(d_link->end ? view : searched, coming, *d_link,
+        const auto outcome = d_follower.advance(d_link->end ? view : searched, d_outlook, *d_link,
                                                 d_marks, d_successor, wanted ? 0 : worthwhile_rows);
         if (outcome == follower::outcome::ended ||
             (outcome == follower::outcome::starved && view.ended && wanted))
@@ -276,6 +274,22 @@ void receiver::deliver(const sample_view& view, position end, bool last, listene
     d_output.hop_start = end;
 }
 
+//! Lets another thread begin on the next hops. Returns false if it could, had more samples come.
+bool receiver::look_ahead(const sample_view& view, bool whole_hop)
+{
+    d_outlook.samples = view;
+    d_outlook.ends.resize(1);
+    if (d_work.pool.threads() == 1 || !d_link || !whole_hop || d_frame_search) // which lags
+        return true;
+    for (int hop = 1; hop <= outlook::hops; ++hop) {
+        const int64_t end = hop_due(1 + hop);
+        if (end > view.end)
+            return false;
+        d_outlook.ends.push_back(end);
+    }
+    return true;
+}
+
 void receiver::run(const sample_view& view, listener& to, bool more_waiting)
 {
     for (;;) {
@@ -284,26 +298,19 @@ void receiver::run(const sample_view& view, listener& to, bool more_waiting)
         const int64_t due = burst ? d_burst_dues.front() : hop_due();
         if (due > view.end && !view.ended)
             return;
-        // Another thread can begin on the next hop, if its samples are there. The search for frames
-        // would have to be ahead too.
-        const bool looks_ahead = d_work.pool.threads() > 1 && d_link && !burst && !d_frame_search;
-        const int64_t next_due = looks_ahead ? hop_due(2) : INT64_MAX;
-        if (looks_ahead && next_due > view.end && more_waiting && !view.ended)
+        if (!look_ahead(view, !burst) && more_waiting && !view.ended)
             return;
         const int64_t begin = std::clamp(d_oldest, view.begin, view.end);
         d_seen = std::clamp(due, std::max(d_seen, begin), view.end);
         sample_view seen = view.part(begin, d_seen);
         seen.ended = due > view.end;
-        std::optional<sample_view> coming;
-        if (next_due > d_seen && next_due <= view.end)
-            coming = view.part(begin, next_due);
         if (burst)
             d_burst_dues.pop_front();
 
         const position hop_end = d_output.hop_start + d_sizes.hop;
         const bool empty = seen.ended && next_time() >= static_cast<double>(view.end) - 0.5;
         if (!empty)
-            work(seen, coming, hop_end, !burst);
+            work(seen, hop_end, !burst);
         const position total =
             !seen.ended ? position{INT64_MAX}
             : empty     ? d_output.begin()

@@ -62,7 +62,7 @@ public:
     void set_priors(const std::vector<float>& llrs) { d_follower.priors().llrs = &llrs; }
 
     //! Does all that is due. If the view has ended, that is everything. With `more_waiting`
-    //! another call follows at once, and the last hop may be left to it.
+    //! another call follows at once, and the last hops may be left to it.
     void run(const sample_view& view, listener& to, bool more_waiting = false);
 
     //! The next view must begin here or before.
@@ -73,10 +73,8 @@ public:
 
 private:
     int64_t hop_due(int hops = 1) const;
-    void work(const sample_view& view,
-              const std::optional<sample_view>& coming,
-              position until,
-              bool whole_hop);
+    bool look_ahead(const sample_view& view, bool whole_hop);
+    void work(const sample_view& view, position until, bool whole_hop);
     bool search(const sample_view& view, position until, bool whole_hop);
     void follow(link started, const sample_view& view);
     void end_link();
@@ -101,6 +99,7 @@ private:
     std::deque<delivery::burst> d_bursts;
     int64_t d_seen = 0, d_oldest = 0;
     int64_t d_not_before = 0; // a hop that could not be finished is due again here
+    outlook d_outlook;
     delivery d_delivery;
     std::vector<int64_t> d_found;
 
