@@ -88,7 +88,8 @@ bool learn_front_end(link_model& model, workspace& work)
 }
 
 //! One M-step, a parameter at a time. Each takes its share of the knots' steps before the next.
-void maximize(const sample_view& view, bool relearn_wander, link_model& model, workspace& work)
+//! Returns whether the samples should be derotated again.
+bool maximize(const sample_view& view, bool relearn_wander, link_model& model, workspace& work)
 {
     segment& rows = work.rows;
     const layout& sizes = rows.sizes;
@@ -112,8 +113,7 @@ void maximize(const sample_view& view, bool relearn_wander, link_model& model, w
         work.clock.apply(rows);
         work.front.load(view, model, rows);
     }
-    if (retimed || turned || total_change(rows) - before > tolerance)
-        front_end::derotate(rows, 0, rows.rows);
+    return retimed || turned || total_change(rows) - before > tolerance;
 }
 
 //! The row up to which the model holds. With `eager`, see find_misfit().
@@ -196,13 +196,17 @@ fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work
                                        tolerable_timing_var * sizes.symbols.min_distance)
         timed = timed * 3 / 4;
 
-    plan.track = young || model.is_fading() || predictable < std::min(most, worth_predicting);
+    plan.track = young || model.is_fading() || predictable < most;
     if (plan.track && !model.is_fading()) {
         knot& scratch = work.rows.knots[0];
         work.rows.set_taps(scratch, model.response.level.data(), model.response.slope.data());
         work.detector.chooser.study(scratch.taps, model.noise_var);
-        plan.track = work.detector.chooser.error_exponent() > least_error_exponent;
-        plan.reliable = work.detector.chooser.error_exponent() > agile_error_exponent;
+        const double exponent = work.detector.chooser.error_exponent();
+        plan.reliable = exponent > agile_error_exponent;
+        // Plain and reliable decisions cost less than the second iteration that a prediction takes.
+        const bool quicker = plan.reliable && !sizes.many_points();
+        plan.track =
+            exponent > least_error_exponent && (young || quicker || predictable < worth_predicting);
         plan.manner.agile = young && plan.reliable;
     }
     // Among many points, one wrong decision can cost the tracker its lock.
@@ -251,10 +255,10 @@ start_fit(const sample_view& view, const fit_plan& plan, link_model& model, work
         for (int row = 0; (row = plan.frames->next_anchor()) < at.end;)
             plan.frames->anchor(model.carrier.at(row), model.carrier.variance_at(row), false);
     }
-    front_end::derotate(rows, 0, rows.rows);
 
     bool wander_learned = false;
     if (tracked) { // smoothing the tracker's paths halves their error
+        front_end::derotate(rows, 0, rows.rows);
         measure(rows, model);
         if (holds_roughly(plan, model, work) && check(plan, model, true, work) == rows.rows) {
             wander_learned = plan.reliable && plan.learn_wander;
@@ -284,6 +288,7 @@ fit_summary finish_fit(const sample_view& view,
     const layout& sizes = rows.sizes;
     auto [tracked, wander_learned] = start;
     fit_summary summary;
+    front_end::derotate(rows, 0, rows.rows);
     const bool improvable = work.detector.detect_quickly(rows, model, tracked);
     if (!tracked)
         holds_roughly(plan, model, work);
@@ -306,8 +311,10 @@ fit_summary finish_fit(const sample_view& view,
         for (trend* each : {&model.clock, &model.carrier, &model.response, &model.offset})
             each->evidence = plan.young ? std::array<double, 4>{} : each->evidence;
         const double noise_var = model.noise_var;
-        maximize(view, plan.learn_wander && (plan.young || !std::exchange(wander_learned, true)),
-                 model, work);
+        const bool relearn_wander =
+            plan.learn_wander && (plan.young || !std::exchange(wander_learned, true));
+        if (maximize(view, relearn_wander, model, work))
+            front_end::derotate(rows, 0, rows.rows);
         const double change =
             total_change(rows) - before + squared(std::log(model.noise_var / noise_var));
         const double slip = sizes.has_clock ? rows.delay[rows.rows] - rows.delay[0] : 0;

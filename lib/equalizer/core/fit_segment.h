@@ -93,7 +93,8 @@ void load_segment(const sample_view& view,
 fit_summary
 fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, workspace& work);
 
-// Its two halves. The first needs no more of the workspace afterwards than `rows` and `prior`.
+// Its two halves. The second needs no more of the first's workspace than `prior`, and what
+// segment::swap_start() trades.
 
 //! Finds the paths that EM starts from, and the known symbols.
 fit_start

@@ -3,8 +3,7 @@
 
 namespace gr::emmp::equalizer {
 
-slicer::slicer(const alphabet& symbols)
-    : d_points(symbols.points.data()), d_grid(size_t{side} * side)
+slicer::slicer(const alphabet& symbols) : d_points(symbols.points.data())
 {
     const auto mirrors = [&](cfloat point) {
         return std::abs(point.real()) == std::abs(d_points->real()) &&
@@ -12,6 +11,9 @@ slicer::slicer(const alphabet& symbols)
     };
     d_by_sign = symbols.size() == (d_points->real() == 0 || d_points->imag() == 0 ? 2 : 4) &&
                 std::all_of(symbols.points.begin(), symbols.points.end(), mirrors);
+    if (d_by_sign)
+        return;
+    d_grid.resize(size_t{side} * side);
     float largest = 0;
     for (const cfloat point : symbols.points)
         largest = std::max({largest, std::abs(point.real()), std::abs(point.imag())});

@@ -5,7 +5,7 @@
 
 namespace gr::emmp::equalizer {
 
-//! The two points nearest to a value, from a grid.
+//! The two points nearest to a value, by its signs or from a grid.
 class slicer
 {
 public:
@@ -26,7 +26,16 @@ public:
     {
         return d_by_sign ? nearest_corner(*d_points, value) : d_points[d_grid[cell(value)][0]];
     }
-    cfloat second(cfloat value) const { return d_points[d_grid[cell(value)][1]]; }
+    cfloat second(cfloat value) const
+    {
+        if (!d_by_sign)
+            return d_points[d_grid[cell(value)][1]];
+        const cfloat first = nearest_corner(*d_points, value);
+        const bool by_real =
+            first.imag() == 0 ||
+            (first.real() != 0 && first.real() * value.real() < first.imag() * value.imag());
+        return by_real ? -std::conj(first) : std::conj(first);
+    }
 
 private:
     static constexpr int side = 128;
@@ -42,7 +51,7 @@ private:
 
     const cfloat* d_points;
     bool d_by_sign; // the points differ only in the signs of their parts
-    float d_cells_per_unit;
+    float d_cells_per_unit = 0;
     std::vector<std::array<uint8_t, 2>> d_grid;
 };
 

@@ -32,6 +32,15 @@ constexpr double least_variation = 1e-5;
 // Samples for a piece, over those at the nominal clock.
 constexpr double clock_room = 1.25;
 
+//! By its series; the standard library's takes milliseconds for a bank of filters.
+double bessel_i0(double x)
+{
+    double sum = 1;
+    for (double k = 1, term = 1; term > 1e-9; ++k)
+        sum += term *= squared(x / (2 * k));
+    return sum;
+}
+
 } // namespace
 
 front_end::front_end(const layout& sizes)
@@ -43,13 +52,12 @@ front_end::front_end(const layout& sizes)
         const double band = std::min(1., sizes.phases / sizes.sps);
         d_length = 16 * static_cast<int>(std::ceil(rows * sizes.sps / 16));
         d_phases = static_cast<int>(std::ceil(delays_per_row / sizes.sps));
-        const double half = d_length / 2.;
+        const double half = d_length / 2., peak = bessel_i0(kaiser_beta);
         for (int phase = 0; phase <= d_phases; ++phase) {
             for (int i = 0; i < d_length; ++i) {
                 const double time = i + 1 - half - static_cast<double>(phase) / d_phases;
                 const double angle = pi * band * time, radius = 1 - squared(time / half);
-                const double window = std::cyl_bessel_i(0, kaiser_beta * std::sqrt(radius)) /
-                                      std::cyl_bessel_i(0, kaiser_beta);
+                const double window = bessel_i0(kaiser_beta * std::sqrt(radius)) / peak;
                 d_bank.push_back(
                     static_cast<float>(band * window * (angle == 0 ? 1 : std::sin(angle) / angle)));
             }

@@ -35,15 +35,13 @@ segment::segment(const layout& given, int most_rows)
             *array = std::exchange(next, next + sizes.response_size());
 }
 
-void segment::swap(segment& other)
+void segment::swap_start(segment& other)
 {
     const auto values = [](segment& s) {
         return std::tie(s.rows, s.knot_rows, s.num_knots, s.interpolated, s.moving, s.delay,
-                        s.phase, s.input, s.corrected, s.filtered, s.raw, s.white, s.carrier,
-                        s.samples, s.residual, s.usable, s.weights, s.weighted, s.impulsive,
-                        s.misfit, s.phase_gradient, s.signal_power, s.known, s.mean, s.variance,
-                        s.error, s.llrs, s.priors, s.has_priors, s.covariance, s.knots,
-                        s.d_knot_values, s.d_plain_begin, s.d_plain_end);
+                        s.phase, s.input, s.corrected, s.filtered, s.raw, s.white, s.usable,
+                        s.weights, s.weighted, s.impulsive, s.known, s.mean, s.priors, s.has_priors,
+                        s.covariance, s.knots, s.d_knot_values, s.d_plain_begin, s.d_plain_end);
     };
     auto ours = values(*this), theirs = values(other);
     ours.swap(theirs);

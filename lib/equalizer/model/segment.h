@@ -65,8 +65,9 @@ struct segment {
     static constexpr int shortest_knot = 32;
 
     segment(const layout& given, int most_rows);
-    //! With one of the same layout and capacity.
-    void swap(segment& other);
+    //! Trades with one of the same layout and capacity what a fit starts from: all but the arrays
+    //! that derotating, detecting and measuring fill. Those stay in their processor's cache.
+    void swap_start(segment& other);
 
     //! Lays out `count` rows with the paths that `model` predicts, and no symbol known.
     void begin(const link_model& model, int count, int knot_size = 128);
@@ -100,8 +101,6 @@ struct segment {
     const layout& sizes;
     const int lead; //!< rows that the arrays hold before row 0, and after the last
     const int capacity;
-
-    // swap() lists what follows.
     int rows = 0, knot_rows = 0, num_knots = 0;
     bool interpolated = false; //!< the taps have started from known symbols alone
     bool moving = false;       //!< the knots' taps differ, and have slopes

@@ -144,7 +144,7 @@ void scout::run(errand& job)
     d_trail.signal = begun.foreseen;
     d_trail.marks.assign(job.marks.begin(), job.marks.end());
     d_trail.view_end = job.from.view_end;
-    job.rows.swap(d_work.rows);
+    job.rows.swap_start(d_work.rows);
     std::swap(job.prior, d_work.prior);
     if (d_framer)
         job.frames = *d_framer;
@@ -172,7 +172,7 @@ scout::take(const sample_view& view, link& signal, mark_list& marks)
     signal.frames = std::move(opened.frames);
     signal.timing = opened.timing;
     signal.ambiguous = opened.ambiguous;
-    d_main.rows.swap(job.rows);
+    d_main.rows.swap_start(job.rows);
     std::swap(d_main.prior, job.prior);
     for (size_t i = 0; i < own.size(); ++i) {
         *own[i] = job.marks[i];
