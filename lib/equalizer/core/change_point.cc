@@ -7,6 +7,8 @@ namespace {
 // Chance reaches this many nats once in 1e10 rows.
 constexpr float alarm = 25;
 constexpr float eager_alarm = 5;
+// And this many once in 1000 looks at the few hundred rows where a model has just failed.
+constexpr float expected_alarm = 12;
 
 // The rival model has this many times the noise. A row counts as no more than `outlier` times the
 // noise, so that it takes several: one may be an impulse or a wrong decision.
@@ -81,7 +83,7 @@ int find_misfit(
     return eager && total > eager_alarm ? change : last;
 }
 
-int find_silence(segment& rows, const link_model& model, int first, int last)
+int find_silence(segment& rows, const link_model& model, int first, int last, bool expected)
 {
     // Symbols can cancel in a channel with a null, at a price of log 2 nats each or more.
     constexpr float most = 0.6F, least = -3;
@@ -94,7 +96,7 @@ int find_silence(segment& rows, const link_model& model, int first, int last)
             total = 0;
             change = row + 1;
         }
-        if (total > alarm)
+        if (total > (expected ? expected_alarm : alarm))
             return change;
     }
     return last;

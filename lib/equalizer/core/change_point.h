@@ -20,7 +20,9 @@ int find_misfit(segment& rows,
                 bool eager = false);
 
 //! The first row from `first` on at which the samples fall to the noise alone; or `last`.
-int find_silence(segment& rows, const link_model& model, int first, int last);
+//! Less evidence will do if a change is `expected`.
+int find_silence(
+    segment& rows, const link_model& model, int first, int last, bool expected = false);
 
 //! Whether the rows [first, end) are likelier to hold noise alone than the signal too.
 bool is_silent(segment& rows, const link_model& model, int first, int end);

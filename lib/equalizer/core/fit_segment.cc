@@ -43,8 +43,8 @@ constexpr double young_leniency = 1.5;
 constexpr double stalled_ratio = 0.9;
 constexpr int stalled_after = 3, stalled_after_large = 8;
 
-// Steps over this many times the tolerance may reveal more of the front end. Under it, a tracked
-// model has converged, since its paths are learned again in the next segment.
+// Steps over this many times the tolerance may reveal more of a front end that is in use. Under it,
+// a tracked model has converged, since its paths are learned again in the next segment.
 constexpr double coarse = 4;
 
 // EM has gone astray if the clock runs off by this many times what is allowed.
@@ -66,14 +66,18 @@ double total_change(const segment& rows)
     return total / rows.rows;
 }
 
+bool needs_front_end(const layout& sizes, const link_model& model)
+{
+    return sizes.given.ar_order > 0 || sizes.antennas > 1 || !model.image.empty();
+}
+
 //! The terms that act on the samples before the carrier does. Returns whether they changed.
 bool learn_front_end(link_model& model, workspace& work)
 {
     segment& rows = work.rows;
     const layout& sizes = rows.sizes;
-    const bool wanted = sizes.given.ar_order > 0 || sizes.antennas > 1 || !model.image.empty();
-    const int count =
-        std::min(rows.rows, (wanted ? 4 : 1) * std::max(glance_rows, 16 * sizes.order));
+    const int count = std::min(rows.rows, (needs_front_end(sizes, model) ? 4 : 1) *
+                                              std::max(glance_rows, 16 * sizes.order));
     work.noise.separate(rows, model, count);
     double change = work.image.learn(rows, work.noise, work.prior, model);
     if (sizes.has_noise_model() && change < tolerable_error)
@@ -303,7 +307,9 @@ fit_summary finish_fit(const sample_view& view,
         find_impulses(rows, model);
         if (summary.iterations == 0 || (plan.young && summary.iterations == 2))
             work.impulses.run(rows, model, work.detector);
-        const bool corrected = (summary.iterations == 0 || last_change > coarse * tolerance) &&
+        const bool corrected = (summary.iterations == 0 ||
+                                last_change > (needs_front_end(sizes, model) ? coarse * tolerance
+                                                                             : tolerable_error)) &&
                                learn_front_end(model, work);
         if (corrected)
             measure(rows, model);

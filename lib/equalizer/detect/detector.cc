@@ -35,6 +35,16 @@ constexpr int patch_reach = 4;
 // A total variance, in symbols, under which the posterior's covariance is only rounding.
 constexpr float least_variance = 1e-3F;
 
+//! Among few points, runs of errors are short, and a lane needs less than a segment's overlap.
+//! Errors on [.227 .46 .688 .46 .227] begin to rise with 4 rows fewer still.
+int plain_margin(const layout& sizes)
+{
+    constexpr int spare_rows = 6;
+    const int weak_taps = sizes.given.ar_order == 0 ? std::max(0, sizes.span() - sizes.num_taps)
+                                                    : 0; // the whitener's
+    return sizes.margin - (sizes.many_points() ? 0 : spare_rows + weak_taps);
+}
+
 int longest_lane(const layout& sizes, int states)
 {
     constexpr int cached_cells = 1 << 16, shortest = 128; // with fewer rows, the margins prevail
@@ -45,8 +55,8 @@ int longest_lane(const layout& sizes, int states)
 } // namespace
 
 detector::detector(const layout& sizes, worker_pool& pool)
-    : chooser(sizes), d_sizes(sizes), d_longest(longest_lane(sizes, chooser.max_states())),
-      d_pool(pool)
+    : chooser(sizes), d_sizes(sizes), d_margin(plain_margin(sizes)),
+      d_longest(longest_lane(sizes, chooser.max_states())), d_pool(pool)
 {
     const int rows = d_longest + 2 * sizes.margin + sizes.memory;
     for (int thread = 0; thread < pool.threads(); ++thread)
@@ -89,7 +99,7 @@ bool detector::cut_patches(segment& rows, const Wanted& wanted)
     }
     if (d_firsts.empty())
         return false;
-    if (static_cast<int>(d_firsts.size()) * (patch_length + 2 * d_sizes.margin) >= rows.rows) {
+    if (static_cast<int>(d_firsts.size()) * (patch_length + 2 * d_margin) >= rows.rows) {
         cut_evenly(rows, -d_sizes.memory, rows.rows);
         return true;
     }
@@ -143,7 +153,7 @@ int detector::lane_margin(const segment& rows) const
     // channel.
     constexpr int recurrences = 4;
     const int room = d_sizes.many_points() && rows.moving ? (d_longest - d_length) / 2 : 0;
-    return d_sizes.margin + std::clamp(room, 0, recurrences * d_sizes.memory);
+    return d_margin + std::clamp(room, 0, recurrences * d_sizes.memory);
 }
 
 int detector::lane_rows(const segment& rows) const
@@ -309,7 +319,7 @@ void detector::try_weights(segment& rows,
         int lanes = 0;
         for (const auto [first, end] : where)
             lanes += count * divide_up(end - first, length);
-        return divide_up(lanes, symbol_lane_count()) * (length + 2 * d_sizes.margin);
+        return divide_up(lanes, symbol_lane_count()) * (length + 2 * d_margin);
     };
     d_length = patch_length;
     for (int length = 2 * patch_length; length <= longest_kept(rows); length += patch_length)

@@ -71,6 +71,7 @@ private:
     bool choose_method(const segment& rows, effort how, batch& to);
 
     const layout& d_sizes;
+    const int d_margin;  // rows to either side of those that a lane keeps
     const int d_longest; // symbols that a lane may keep
     std::vector<int> d_firsts;
     int d_length = 0, d_end = 0;

@@ -166,7 +166,8 @@ link_fitter::opening link_fitter::begin(
     const bool faint = model.snr() < low_snr && !model.is_fading();
     if (!signal.end && !plan.interpolate &&
         (plan.young || signal.stage == link::state::doubted || faint)) {
-        const int quiet = find_silence(d_work.rows, model, trusted_rows(signal, plan), seen);
+        const int quiet = find_silence(d_work.rows, model, trusted_rows(signal, plan), seen,
+                                       how == manner::loose);
         if (quiet < seen) {
             found.end = quiet;
             plan.rows = std::max(quiet - d_sizes.memory / 2, std::min(2 * edge_rows, plan.rows));
