@@ -65,14 +65,15 @@ std::optional<frame_check::result> frame_check::find(const sample_view& view,
         for (int b = 0; b < branches; ++b)
             d_lags[t] += std::norm(at.next.taps[b * span + t]) / static_cast<float>(branches);
     }
-    convolve(d_unknown.data(), d_lags.data(), span, d_length, d_interference.data());
+    convolve(d_unknown.data().real(), d_lags.data(), span, d_length, d_interference.data());
     float* precision = d_interference.data().re;
     for (int k = 0; k < d_length; ++k)
         precision[k] = 1 / (noise + precision[k]);
 
     std::fill(d_sums.begin(), d_sums.end(), 0);
     for (int b = 0; b < branches; ++b) {
-        convolve(d_pattern.data(), at.next.taps + b * span, span, d_length, d_signal[b]);
+        convolve(d_sizes.for_filters(d_pattern.data()), at.next.taps + b * span, span, d_length,
+                 d_signal[b]);
         const planar signal = d_signal[b], weighted = d_weighted.data();
         weigh(signal, precision, d_length, weighted);
         correlate(weighted, d_rows.samples[b] + (d_delays - 1), d_length, d_delays, d_lags.data());

@@ -60,7 +60,7 @@ void sparse_fit::weigh_rows(segment& rows, int first)
             derotate(rows.samples[b] + first, 0, d_work.data(), d_rows, d_samples[b]);
     }
     std::copy(d_prior.begin(), d_prior.end(), d_lags.begin());
-    convolve(d_unknown.data(), d_lags.data(), length, d_rows, d_interference.data());
+    convolve(d_unknown.data().real(), d_lags.data(), length, d_rows, d_interference.data());
     for (int k = 0; k < d_rows; ++k) {
         const float variance = static_cast<float>(noise_var) + d_interference.data().re[k];
         d_weights[k] = 1 / std::max(variance, d_misfit[k] / outlier);
@@ -75,7 +75,7 @@ bool sparse_fit::solve()
     const planar pattern = d_pattern.data(), weighted = d_work.data();
     for (int j = 0; j < length; ++j) {
         weigh(pattern - j, d_weights.data(), d_rows, weighted);
-        correlate(weighted, pattern - j, d_rows, length - j, d_lags.data());
+        correlate(weighted, d_sizes.for_filters(pattern - j), d_rows, length - j, d_lags.data());
         for (int i = j; i < length; ++i)
             d_gram[i * length + j] = d_lags[i - j];
         d_gram[j * length + j] *= 1 + 1e-5; // over the sums' rounding
@@ -88,7 +88,7 @@ bool sparse_fit::solve()
     std::fill(profile.begin(), profile.end(), 0);
     for (int b = 0; b < d_sizes.branches; ++b) {
         weigh(d_samples[b], d_weights.data(), d_rows, weighted);
-        correlate(weighted, pattern, d_rows, length, d_lags.data());
+        correlate(weighted, d_sizes.for_filters(pattern), d_rows, length, d_lags.data());
         std::copy(d_lags.begin(), d_lags.end(), d_column.begin());
         d_solver.solve(d_column.data());
         for (int i = 0; i < length; ++i) {
@@ -106,8 +106,8 @@ void sparse_fit::find_residual()
     std::fill(d_misfit.begin(), d_misfit.end(), 0);
     for (int b = 0; b < d_sizes.branches; ++b) {
         const planar samples = d_samples[b], residual = d_residual[b];
-        subtract_convolved(samples, d_pattern.data(), &taps[size_t(b) * length], length, d_rows,
-                           residual);
+        subtract_convolved(samples, d_sizes.for_filters(d_pattern.data()),
+                           &taps[size_t(b) * length], length, d_rows, residual);
         for (int k = 0; k < d_rows; ++k) {
             const cfloat signal = samples[k] - residual[k];
             const double time = k - centre;

@@ -30,6 +30,8 @@ struct layout {
     //! More than QPSK's: wrong decisions then lie near the right ones, and mislead what tracks
     //! them.
     bool many_points() const { return symbols.size() > 4; }
+    //! Symbols as convolve() and correlate() read them soonest.
+    planar for_filters(planar values) const { return real_symbols ? values.real() : values; }
     bool has_noise_model() const { return order > 0 || antennas > 1; }
 
     const settings given;

@@ -76,12 +76,8 @@ struct segment {
     knot& knot_at(int row) { return knots[std::clamp(row / knot_rows, 0, num_knots - 1)]; }
     void set_taps(knot& to, const double* level, const double* slope) const;
     symbol_arrays symbols(int first);
-    //! The means from this one on, as the filters read them soonest.
-    planar filter_input(int first)
-    {
-        const planar means = mean.data() + first;
-        return sizes.real_symbols ? means.real() : means;
-    }
+    //! The means from this one on; see layout::for_filters().
+    planar filter_input(int first) { return sizes.for_filters(mean.data() + first); }
     //! Marks the symbols [first, end) as known to be 0.
     void silence(int first, int end);
     //! Gives every row a weight of 1, unless the rows have weights already.
