@@ -111,8 +111,10 @@ void learn_impulses(segment& rows, const link_model& prior, link_model& model)
     const int branches = rows.sizes.branches;
     double count = prior.impulse_share * prior.history * branches;
     double size = count * prior.impulse_ratio;
+    // A transmitter's click as it comes on says nothing of the noise.
+    const int first = rows.known[-1] == pack(0) ? 2 * rows.sizes.span() : 0;
     for (int b = 0; rows.impulsive && b < branches; ++b) {
-        for (int k = 0; k < rows.rows; ++k) {
+        for (int k = first; k < rows.rows; ++k) {
             const float weight = rows.weights.data(b)[k];
             if (weight < even_odds && rows.usable.data(b)[k] == 1) {
                 count += 1;
