@@ -72,16 +72,13 @@ void tracker::find_gains(int count)
     d_gains.resize(d_gains.size() + decision_delay / gain_rows + 1, d_gains.back());
 }
 
-//! The decision on a symbol that is not data.
-cfloat tracker::forced(packed_symbol& known, cfloat value) const
+packed_symbol tracker::decide_header(cfloat value) const
 {
-    if (known == header_symbol)
-        known = pack(d_sizes.header->points[d_sizes.header->nearest(value)]);
-    return unpack(known);
+    return pack(d_sizes.header->points[d_sizes.header->nearest(value)]);
 }
 
-//! `Memory` is the response's, or 0 to read it at run time.
-template <int Memory, class Slice>
+//! `Memory` is the response's, or 0 to read it at run time. `Real` holds for all symbols.
+template <int Memory, bool Real, class Slice>
 void tracker::decide_with(segment& rows, planar outputs, int first, int end, Slice nearest)
 {
     const int memory = Memory ? Memory : d_sizes.memory;
@@ -105,8 +102,9 @@ void tracker::decide_with(segment& rows, planar outputs, int first, int end, Sli
             float echo_re = 0, echo_im = 0;
             for (int l = memory - 1; l > 0; --l) {
                 const float re = means.re[k - 1 - l], im = means.im[k - 1 - l];
-                echo_re += feedback[l].real() * re - feedback[l].imag() * im;
-                echo_im += feedback[l].real() * im + feedback[l].imag() * re;
+                echo_re += feedback[l].real() * re - (Real ? 0 : feedback[l].imag() * im);
+                echo_im += Real ? feedback[l].imag() * re
+                                : feedback[l].real() * im + feedback[l].imag() * re;
             }
             const float out_re = outputs.re[k] * turn_re - outputs.im[k] * turn_im;
             const float out_im = outputs.re[k] * turn_im + outputs.im[k] * turn_re;
@@ -135,13 +133,15 @@ void tracker::decide(segment& rows, planar outputs, int first, int end)
     const auto by_sign = [point = corner.value_or(0)](cfloat value) {
         return slicer::nearest_corner(point, value);
     };
-    if (corner && d_sizes.memory == usual_memory)
-        decide_with<usual_memory>(rows, outputs, first, end, by_sign);
+    if (corner && d_sizes.real_symbols)
+        decide_with<0, true>(rows, outputs, first, end, by_sign);
+    else if (corner && d_sizes.memory == usual_memory)
+        decide_with<usual_memory, false>(rows, outputs, first, end, by_sign);
     else if (corner)
-        decide_with<0>(rows, outputs, first, end, by_sign);
+        decide_with<0, false>(rows, outputs, first, end, by_sign);
     else
-        decide_with<0>(rows, outputs, first, end,
-                       [this](cfloat value) { return d_slicer.nearest(value); });
+        decide_with<0, false>(rows, outputs, first, end,
+                              [this](cfloat value) { return d_slicer.nearest(value); });
 }
 
 //! Per-survivor processing (Raheli, Polydoros and Tzou), over the best few paths.

@@ -73,8 +73,15 @@ private:
     };
 
     void find_gains(int count);
-    cfloat forced(packed_symbol& known, cfloat value) const;
-    template <int Memory, class Slice>
+    //! The decision on a symbol that is not data.
+    cfloat forced(packed_symbol& known, cfloat value) const
+    {
+        if (known == header_symbol)
+            known = decide_header(value);
+        return unpack(known);
+    }
+    packed_symbol decide_header(cfloat value) const;
+    template <int Memory, bool Real, class Slice>
     void decide_with(segment& rows, planar outputs, int first, int end, Slice nearest);
     void decide(segment& rows, planar outputs, int first, int end);
     void decide_carefully(segment& rows, planar outputs, int first, int end, int horizon);

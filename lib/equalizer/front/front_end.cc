@@ -185,10 +185,13 @@ void front_end::load_piece(const sample_view& view,
         const float within = static_cast<float>(phase) / static_cast<float>(d_sizes.phases);
         const float* delay = to.delay.data() + first;
         const auto last = static_cast<float>(length - d_length);
-        for (int k = 0; k < count && (d_sizes.has_clock || blanked > 0); ++k) {
-            const float row = static_cast<float>(k) + within + (delay[k] - delay[0]);
-            d_times[k] =
-                std::min(std::max(0.F, fraction + row * static_cast<float>(sps)), last); // not NaN
+        float* times = d_times.data();
+        const float origin = delay[0], period = static_cast<float>(sps);
+        for (int k = 0, timed = d_sizes.has_clock || blanked > 0 ? count : 0; k < timed; ++k) {
+            const float time =
+                fraction + (static_cast<float>(k) + within + (delay[k] - origin)) * period;
+            const float later = time > 0 ? time : 0; // not NaN
+            times[k] = later < last ? later : last;
         }
         if (d_sizes.has_clock)
             interpolate({d_bank.data(), d_length, d_phases}, scaled, d_times.data(), count,

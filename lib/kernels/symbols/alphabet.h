@@ -28,7 +28,7 @@ inline packed_symbol pack(cfloat symbol)
 inline cfloat unpack(packed_symbol symbol)
 {
     const auto imag = static_cast<int16_t>(symbol);
-    const packed_symbol real = (symbol - imag) / 65536;
+    const packed_symbol real = (symbol - imag) >> 16;
     return cfloat(static_cast<float>(real), imag) * packed_step;
 }
 

@@ -60,7 +60,7 @@ public:
     {
         const int m = memory();
         const bool all_listed = lanes[0].slopes && !d_curved;
-        d_output = space.take_zeros<Value>(size);
+        d_output = space.take_zeros<Value>(size + 1);
         d_ends = space.take_zeros<Value>((2 * m + 2) * (m + 1));
         d_curvature = space.take_zeros<Value>(m + 1);
         d_rise = space.take<Value>(m + 1);
@@ -71,7 +71,7 @@ public:
         arena scratch = space;
         scratch.take_zeros<cvec>(m);
         cvec* samples = scratch.take<cvec>(d_rows);
-        scratch.take_zeros<cvec>(m);
+        scratch.take_zeros<cvec>(m + 1);
         const branch one{samples, lanes[0].weights ? scratch.take<vec>(d_rows) : nullptr,
                          scratch.take<cvec>(m + 1), scratch.take_zeros<cvec>(m + 1),
                          scratch.take<cvec>(m + 1)};
@@ -170,14 +170,21 @@ private:
         cvec* HWY_RESTRICT taps = from.work; // as symbol 0 meets them
         for (int t = 0; t <= m; ++t)
             taps[t] = add_scaled(from.taps[t], from.slopes[t], all(static_cast<float>(-t)));
-        for (int k = 0; k < size; ++k) {
+        // Two symbols at a time, which share the taps and nearly all samples.
+        for (int k = 0; k < size; k += 2) {
             const vec time = all(static_cast<float>(k));
-            Value sum = d_output[k];
+            Value sum = d_output[k], next = d_output[k + 1];
+            cvec later = from.samples[k + 1];
 #pragma GCC unroll 5
-            for (int t = 0; t <= m; ++t)
-                sum = add_mul_conj(sum, from.samples[k - t],
-                                   Sloped ? add_scaled(taps[t], from.slopes[t], time) : taps[t]);
+            for (int t = 0; t <= m; ++t) {
+                const cvec sample = from.samples[k - t];
+                const cvec tap = Sloped ? add_scaled(taps[t], from.slopes[t], time) : taps[t];
+                sum = add_mul_conj(sum, sample, tap);
+                next = add_mul_conj(next, later, Sloped ? add(tap, from.slopes[t]) : tap);
+                later = sample;
+            }
             d_output[k] = sum;
+            d_output[k + 1] = next;
         }
     }
 
