@@ -4,6 +4,7 @@
 import resource
 import time
 import unittest
+from functools import partial
 
 import numpy as np
 from gnuradio import blocks, digital, emmp, gr
@@ -26,16 +27,16 @@ def qam(seed):
     return Link(seed, "16qam", frames=64).through(channel(seed)).noise(22)
 
 
-def drifting(seed, step, name="qpsk", snr_db=14):
-    return Link(seed, name, frames=64).through(channel(seed)).phase_noise(step).noise(snr_db)
+def drifting(seed, step, name="qpsk", snr_db=14, frames=64):
+    return Link(seed, name, frames).through(channel(seed)).phase_noise(step).noise(snr_db)
 
 
-def fading(seed):
-    return Link(seed, frames=64).gaussian_fading(np.exp(-np.arange(5) / 4), 3e-4).noise(20)
+def fading(seed, frames=64):
+    return Link(seed, frames=frames).gaussian_fading(np.exp(-np.arange(5) / 4), 3e-4).noise(20)
 
 
-MOVING_QPSK = [("Phase noise 0.003 radians a symbol", lambda seed: drifting(seed, 0.003)),
-               ("Phase noise 0.01", lambda seed: drifting(seed, 0.01)),
+MOVING_QPSK = [("Phase noise 0.003 radians a symbol", partial(drifting, step=0.003)),
+               ("Phase noise 0.01", partial(drifting, step=0.01)),
                ("QPSK, 20 dB, Gaussian Doppler, sigma 3e-4", fading)]
 
 
@@ -77,6 +78,16 @@ def speed():
         print(f"Pure noise, {mode}: {ratio:.2f} times the cost of the first case")
 
 
+def hfdl_ratio(name):
+    received, _, pattern = hfdl_burst(name)
+    bpsk = digital.constellation_bpsk().base()
+    rule = digital.adaptive_algorithm_lms(bpsk, 0.01).base()
+    peer = digital.decision_feedback_equalizer(22, 5, 2, rule, True, pattern[:531], "corr_est")
+    seconds = [cpu_seconds(block, received, total=800_000, tags=[(tag, "corr_est")])
+               for block, tag in [(peer, 74), (emmp.equalizer_cc(bpsk, 7, pattern, sps=2), 64)]]
+    return seconds[0] / seconds[1]
+
+
 def moving():
     def row(name, ratios, errors):
         print(f"{name:44}{np.median(ratios):6.2f} ({min(ratios):.2f})  {errors}", flush=True)
@@ -105,17 +116,8 @@ def moving():
         simulated(name, make, 5, stock, 500_000)
     simulated("sps=4, 100 ppm, beside sync, DFE and Costas", oversampled, 9, stock_chain, 2_000_000)
     try:
-        ratios, bpsk = [], digital.constellation_bpsk().base()
         for name in ("multipath", "notch"):
-            received, _, pattern = hfdl_burst(name)
-            rule = digital.adaptive_algorithm_lms(bpsk, 0.01).base()
-            peer = digital.decision_feedback_equalizer(22, 5, 2, rule, True, pattern[:531],
-                                                       "corr_est")
-            seconds = [cpu_seconds(block, received, total=800_000, tags=[(tag, "corr_est")])
-                       for block, tag in [(peer, 74),
-                                          (emmp.equalizer_cc(bpsk, 7, pattern, sps=2), 64)]]
-            ratios.append(seconds[0] / seconds[1])
-        row("The two HFDL bursts, repeated", ratios, "")
+            row(f"HFDL burst, {name}, repeated", [hfdl_ratio(name) for _ in range(5)], "")
     except unittest.SkipTest as reason:
         print("HFDL skipped:", reason)
 
@@ -143,11 +145,22 @@ def instruction_sets():
 
 
 def threads():
-    def seconds(link, num_taps, count):
+    def seconds(link, num_taps, total, count, blocks_at_once=1):
+        top = gr.top_block()
+        for _ in range(blocks_at_once):
+            top.connect(source(link.received, 8, link.tags(), repeat=True), blocks.head(8, total),
+                        link.equalizer(num_taps, threads=count), blocks.null_sink(8))
         before = time.perf_counter()
-        ours(link, num_taps, 500_000, threads=count)
-        return time.perf_counter() - before
+        top.run()
+        return (time.perf_counter() - before) / blocks_at_once
 
+    def row(name, links, num_taps, total):
+        runs = np.array([[seconds(link, num_taps, total, *how) for how in [(1,), (2,), (1, 2)]]
+                         for link in links])
+        print(f"{name:44}", *(f"{gain:6.2f}" for gain in np.median(runs[:, :1] / runs[:, 1:], 0)),
+              flush=True)
+
+    print("Throughput by the clock, over one thread's: of two threads; of two blocks side by side")
     for name, link, num_taps in [
             ("8PSK, [.227 .46 .688 .46 .227], 21 dB",
              Link(0, "8psk", 64).through(PROAKIS_C).noise(21), 5),
@@ -156,10 +169,10 @@ def threads():
              Link(0, "64qam", 64).through(PROAKIS_B).noise(29), 3),
             ("QPSK, [.227 .46 .688 .46 .227], 15 dB",
              Link(0, frames=64).through(PROAKIS_C).noise(15), 5),
-            ("QPSK, 5 taps, 14 dB", qpsk(), 5),
-            *((name, make(0), 5) for name, make in MOVING_QPSK)]:
-        gains = [seconds(link, num_taps, 1) / seconds(link, num_taps, 2) for _ in range(5)]
-        print(f"{name}: 2 threads have {np.median(gains):.2f} times the throughput of 1")
+            ("QPSK, 5 taps, 14 dB", qpsk(), 5)]:
+        row(name, [link] * 5, num_taps, 500_000)
+    for name, make in MOVING_QPSK:  # the link breaks wherever it is repeated
+        row(name, [make(seed, frames=256) for seed in range(5)] * 3, 5, 4_000_000)
 
 
 def scaling():

@@ -25,23 +25,31 @@ class planar_kernels : public CppUnit::TestFixture
         CPPUNIT_ASSERT_LESS(1e-4F * (1 + std::abs(exact)), std::abs(exact - found));
     }
 
-    static void check_filters(planar x, const cfloat* taps)
+    static void check_sums(planar x, const cfloat* taps, int used, bool real)
     {
         planar_buffer filtered(count);
-        const planar y = filtered.data();
+        const planar y = filtered.data(), input = real ? x.real() : x;
         std::array<cfloat, lags> sums, exact{};
-        subtract_convolved(x, x, taps, lags, count, y, taps + lags, 9);
-        correlate(y, x, count, lags, sums.data());
+        subtract_convolved(x, input, taps, used, count, y, taps + lags, 9);
+        correlate(y, input, count, used, sums.data());
         for (int n = 0; n < count; ++n) {
             cfloat left = x[n];
-            for (int lag = 0; lag < lags; ++lag) {
-                left -= (taps[lag] + static_cast<float>(n - 9) * taps[lags + lag]) * x[n - lag];
-                exact[lag] += y[n] * std::conj(x[n - lag]);
+            for (int lag = 0; lag < used; ++lag) {
+                const cfloat value = real ? x.re[n - lag] : x[n - lag];
+                left -= (taps[lag] + static_cast<float>(n - 9) * taps[lags + lag]) * value;
+                exact[lag] += y[n] * std::conj(value);
             }
             check(left, y[n]);
         }
-        for (int lag = 0; lag < lags; ++lag)
+        for (int lag = 0; lag < used; ++lag)
             check(exact[lag], sums[lag]);
+    }
+
+    static void check_filters(planar x, const cfloat* taps)
+    {
+        for (int used = 1; used <= lags; ++used)
+            for (const bool real : {false, true})
+                check_sums(x, taps, used, real);
 
         std::vector<float> powers(count + planar_buffer::padding, 1);
         add_combined_power(x - lags, 2, taps, 3, count, powers.data());
@@ -50,6 +58,8 @@ class planar_kernels : public CppUnit::TestFixture
                                 taps[2] * x[n + 4 - lags]),
                   powers[n]);
 
+        planar_buffer filtered(count);
+        const planar y = filtered.data();
         constexpr int outputs = 19;
         std::vector<float> times(outputs + planar_buffer::padding, -1e9);
         for (int n = 0; n < outputs; ++n)

@@ -33,11 +33,13 @@ make_job(const alphabet& symbols, const trellis_plan* plan, int memory, int bran
     return {&symbols, plan, memory, branches, rows + planar_buffer::padding, rows, 0, noise_var, 1};
 }
 
-//! One lane's worth of a random link, and room for the results. If it `varies`, its taps move, its
-//! samples have weights, and its bits priors.
+//! Each has what those before it have.
+enum class extras { none, slopes, weights, priors };
+
+//! One lane's worth of a random link, and room for the results.
 struct lane_case {
-    lane_case(const symbol_job& given, bool varying, std::mt19937& random)
-        : job(given), varies(varying), size(job.rows + job.memory),
+    lane_case(const symbol_job& given, extras wanted, std::mt19937& random)
+        : job(given), has(wanted), size(job.rows + job.memory),
           taps((job.memory + 1) * job.branches), slopes(taps), samples(job.rows, job.branches),
           mean(size), known(size, unknown_symbol), weights(job.stride * job.branches, 1),
           variance(size), error(size), llrs(size * job.symbols->bits), priors(llrs)
@@ -45,7 +47,7 @@ struct lane_case {
         std::normal_distribution<float> normal(0, 0.4F);
         for (size_t i = 0; i < taps.size(); ++i) {
             taps[i] = {normal(random), normal(random)};
-            slopes[i] = varies ? cfloat(normal(random), normal(random)) / 10.F : 0;
+            slopes[i] = has >= extras::slopes ? cfloat(normal(random), normal(random)) / 10.F : 0;
         }
         for (int k = 0; k < size; ++k)
             sent.push_back(static_cast<int>(random() % job.symbols->size()));
@@ -53,11 +55,11 @@ struct lane_case {
             for (int row = 0; row < job.rows; ++row)
                 samples[b].set(row, cfloat(signal(sent, b, row)) +
                                         cfloat(normal(random), normal(random)));
-        if (!varies)
-            return;
-        std::generate(weights.begin(), weights.end(),
-                      [&] { return static_cast<float>(random() % 3) / 2; });
-        std::generate(priors.begin(), priors.end(), [&] { return 3 * normal(random); });
+        if (has >= extras::weights)
+            std::generate(weights.begin(), weights.end(),
+                          [&] { return static_cast<float>(random() % 3) / 2; });
+        if (has >= extras::priors)
+            std::generate(priors.begin(), priors.end(), [&] { return 3 * normal(random); });
     }
 
     cdouble signal(const std::vector<int>& indices, int b, int row) const
@@ -72,12 +74,12 @@ struct lane_case {
     symbol_lane lane()
     {
         return {samples.data(),
-                varies ? weights.data() : nullptr,
+                has >= extras::weights ? weights.data() : nullptr,
                 taps.data(),
-                varies ? slopes.data() : nullptr,
+                has >= extras::slopes ? slopes.data() : nullptr,
                 2,
-                {known.data(), varies ? priors.data() : nullptr, mean.data(), variance.data(),
-                 error.data(), llrs.data()},
+                {known.data(), has >= extras::priors ? priors.data() : nullptr, mean.data(),
+                 variance.data(), error.data(), llrs.data()},
                 0,
                 size};
     }
@@ -168,7 +170,7 @@ struct lane_case {
     }
 
     symbol_job job;
-    bool varies;
+    extras has;
     int size;
     std::vector<cfloat> taps, slopes;
     std::vector<int> sent;
@@ -177,13 +179,13 @@ struct lane_case {
     std::vector<float> weights, variance, error, llrs, priors;
 };
 
-std::vector<lane_case> draw_cases(const symbol_job& job, int count, bool varying = false)
+std::vector<lane_case> draw_cases(const symbol_job& job, int count, extras has = extras::none)
 {
     std::mt19937 random(job.memory);
     std::vector<lane_case> cases;
     cases.reserve(count);
     while (static_cast<int>(cases.size()) < count)
-        cases.emplace_back(job, varying, random);
+        cases.emplace_back(job, has, random);
     return cases;
 }
 
@@ -225,6 +227,7 @@ class symbol_kernels : public CppUnit::TestFixture
     CPPUNIT_TEST(a_sweep_equals_the_engine);
     CPPUNIT_TEST(a_full_trellis_equals_enumeration);
     CPPUNIT_TEST(a_reduced_trellis_decides_as_the_full_one);
+    CPPUNIT_TEST(unrolled_trellises_equal_the_plain_one);
     CPPUNIT_TEST(more_sweeps_come_closer_to_enumeration);
     CPPUNIT_TEST_SUITE_END();
 
@@ -263,27 +266,43 @@ class symbol_kernels : public CppUnit::TestFixture
 
     void a_full_trellis_equals_enumeration()
     {
-        for (const auto& [points, memory, rows] : {std::tuple{2, 4, 6}, {4, 2, 4}, {8, 1, 3}}) {
-            const alphabet symbols = ring(points);
-            trellis_plan::level_list levels{};
-            std::fill_n(levels.begin(), memory, symbols.bits);
-            const trellis_plan plan(levels);
-            for (const int kind : {0, 1, 2, 3}) {
-                symbol_job job = make_job(symbols, &plan, memory, 1 + memory % 2, rows);
-                job.summed = kind % 2 == 1;
-                std::vector<lane_case> cases = draw_cases(job, 5, kind > 1);
-                cases[1].known[2] = symbols.packed[cases[1].sent[2]];
-                std::vector<lane_case::exact> exact;
-                exact.reserve(cases.size());
-                for (lane_case& each : cases)
-                    exact.push_back(each.enumerate(job.summed));
-                for (const std::string& name : instruction_sets()) {
-                    set_instruction_set(name);
-                    check_llrs(job, cases, exact);
-                    if (job.summed)
-                        check_moments(job, cases, exact);
-                }
-            }
+        const alphabet on_a_line({-3, -1, 3, 1}, {});
+        for (const auto& [symbols, memory, rows] : {std::tuple{ring(2), 4, 6},
+                                                    {ring(2), 3, 8},
+                                                    {ring(4), 2, 4},
+                                                    {ring(8), 1, 3},
+                                                    {on_a_line, 1, 4}}) {
+            for (const extras has : {extras::none, extras::slopes, extras::weights, extras::priors})
+                check_full_trellis(symbols, memory, rows, has, false);
+            for (const extras has : {extras::none, extras::priors})
+                check_full_trellis(symbols, memory, rows, has, true);
+        }
+        // Lanes whose two ends overlap.
+        for (const extras has : {extras::none, extras::slopes, extras::weights}) {
+            check_full_trellis(ring(2), 4, 4, has, false);
+            check_full_trellis(ring(4), 2, 3, has, false);
+        }
+    }
+
+    static void
+    check_full_trellis(const alphabet& symbols, int memory, int rows, extras has, bool summed)
+    {
+        trellis_plan::level_list levels{};
+        std::fill_n(levels.begin(), memory, symbols.bits);
+        const trellis_plan plan(levels);
+        symbol_job job = make_job(symbols, &plan, memory, 1 + memory % 2, rows);
+        job.summed = summed;
+        std::vector<lane_case> cases = draw_cases(job, 5, has);
+        cases[1].known[2] = symbols.packed[cases[1].sent[2]];
+        std::vector<lane_case::exact> exact;
+        exact.reserve(cases.size());
+        for (lane_case& each : cases)
+            exact.push_back(each.enumerate(summed));
+        for (const std::string& name : instruction_sets()) {
+            set_instruction_set(name);
+            check_llrs(job, cases, exact);
+            if (summed)
+                check_moments(job, cases, exact);
         }
     }
 
@@ -345,11 +364,52 @@ class symbol_kernels : public CppUnit::TestFixture
                                1. * count_errors(make_job(symbols, &none, 4, 1, 200), cases));
     }
 
+    //! The portable kernels have no loops unrolled for any shape.
+    void unrolled_trellises_equal_the_plain_one()
+    {
+        using levels = trellis_plan::level_list;
+        for (const auto& [points, memory, by_age] : {std::tuple{2, 8, levels{}},
+                                                     {2, 8, {1, 1, 1}},
+                                                     {4, 4, {}},
+                                                     {4, 4, {1, 1}},
+                                                     {4, 4, {2, 1}},
+                                                     {4, 6, {}},
+                                                     {4, 6, {1}},
+                                                     {4, 6, {2}},
+                                                     {8, 4, {}},
+                                                     {8, 4, {1, 1}},
+                                                     {8, 6, {2, 1}}}) {
+            const alphabet symbols = ring(points);
+            const trellis_plan plan(by_age);
+            const symbol_job job = make_job(symbols, &plan, memory, 2, 40);
+            std::vector<lane_case> plain = draw_cases(job, 3, extras::weights);
+            plain[1].known[20] = pack(0);
+            set_instruction_set("portable");
+            detect(job, plain);
+            for (const std::string& name : instruction_sets()) {
+                set_instruction_set(name);
+                std::vector<lane_case> cases = plain;
+                for (lane_case& each : cases)
+                    each.mean.data().clear(each.size);
+                detect(job, cases);
+                for (size_t c = 0; c < cases.size(); ++c)
+                    for (int k = 0; k < cases[c].size; ++k)
+                        CPPUNIT_ASSERT_LESS(
+                            2e-3F, std::abs(plain[c].mean.data()[k] - cases[c].mean.data()[k]));
+            }
+        }
+    }
+
     void more_sweeps_come_closer_to_enumeration()
     {
-        const alphabet symbols = ring(4);
-        symbol_job job = make_job(symbols, nullptr, 2, 2, 4);
-        std::vector<lane_case> cases = draw_cases(job, 40, true);
+        check_sweeps(ring(4), 4);
+        check_sweeps(ring(2), 8);
+    }
+
+    static void check_sweeps(const alphabet& symbols, int rows)
+    {
+        symbol_job job = make_job(symbols, nullptr, 2, 2, rows);
+        std::vector<lane_case> cases = draw_cases(job, 40, extras::priors);
         const auto distance = [&](int sweeps) {
             job.max_sweeps = sweeps;
             detect(job, cases);

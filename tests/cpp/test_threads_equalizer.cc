@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The equalizer's setters, called while samples flow and its own threads detect.
+// The equalizer's own threads, and its setters called while those run.
 #include <gnuradio/emmp/equalizer_cc.h>
 
+#include "equalizer/stream/receiver.h"
 #include "framed_link.h"
+#include "kernels/flush_denormals.h"
 
 #include <gnuradio/blocks/vector_sink.h>
 #include <gnuradio/blocks/vector_source.h>
@@ -16,17 +18,84 @@
 #include <thread>
 
 namespace gr::emmp {
+namespace {
+
+//! A link with phase noise, whose carrier jumps by so many radians now and then.
+framed_link wandering_link(int frames, double jump)
+{
+    constexpr size_t between_jumps = 40000;
+    framed_link link(frames);
+    std::mt19937 random(2);
+    std::normal_distribution<double> step(0, 0.005);
+    double phase = 0;
+    for (size_t k = 0; k < link.received.size(); ++k) {
+        phase += step(random) + (k % between_jumps == 0 ? jump : 0);
+        link.received[k] *= equalizer::phasor(phase);
+    }
+    return link;
+}
+
+struct collector : equalizer::receiver::listener {
+    void warn(const std::string&, const std::string&) override {}
+    void deliver(const equalizer::receiver::delivery& out) override
+    {
+        symbols.insert(symbols.end(), out.values.symbols, out.values.symbols + out.count);
+        llrs.insert(llrs.end(), out.values.llrs, out.values.llrs + int64_t{out.count} * 2);
+    }
+
+    std::vector<cfloat> symbols;
+    std::vector<float> llrs;
+};
+
+//! Returns how many fits another thread has opened. Each view is freed after its call.
+int64_t receive(const framed_link& link, int threads, collector& out)
+{
+    constexpr int64_t piece = 3 * int64_t{framed_link::frame};
+    const flush_denormals guard;
+    equalizer::settings given;
+    given.points = link.points;
+    given.training = link.training;
+    given.num_taps = 3;
+    given.threads = threads;
+    equalizer::receiver receiver(given, true, false);
+    const auto total = static_cast<int64_t>(link.received.size());
+    for (int64_t end = piece; end <= total; end += piece) {
+        for (int64_t start = end - piece; start < end; start += framed_link::frame)
+            receiver.add_tag(start, start, true);
+        const int64_t begin = std::max<int64_t>(0, receiver.oldest());
+        const std::vector<cfloat> copy(link.received.begin() + begin, link.received.begin() + end);
+        receiver.run({{copy.data()}, begin, end, end == total}, out, end < total);
+    }
+    return receiver.fits_opened_ahead();
+}
+
+} // namespace
 
 class equalizer_threads : public CppUnit::TestFixture
 {
     CPPUNIT_TEST_SUITE(equalizer_threads);
     CPPUNIT_TEST(setters_race_with_the_stream);
+    CPPUNIT_TEST(a_second_thread_works_ahead_and_changes_nothing);
     CPPUNIT_TEST_SUITE_END();
+
+    void a_second_thread_works_ahead_and_changes_nothing()
+    {
+        constexpr int hops = 30;
+        const framed_link link = wandering_link(4 * hops, 0.7);
+        collector alone;
+        CPPUNIT_ASSERT_EQUAL(int64_t{0}, receive(link, 1, alone));
+        CPPUNIT_ASSERT_EQUAL(link.sent.size(), alone.symbols.size());
+        for (const int threads : {2, 3}) {
+            collector shared;
+            CPPUNIT_ASSERT_GREATER(int64_t{hops / 2}, receive(link, threads, shared));
+            CPPUNIT_ASSERT(alone.symbols == shared.symbols && alone.llrs == shared.llrs);
+        }
+    }
 
     void setters_race_with_the_stream()
     {
         constexpr int frames = 120;
-        const framed_link link(frames);
+        const framed_link link = wandering_link(frames, 0);
         std::vector<tag_t> tags(2 * size_t{frames});
         for (int i = 0; i < 2 * frames; ++i) {
             tags[i].offset = i / 2 * framed_link::frame;

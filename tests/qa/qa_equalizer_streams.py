@@ -167,6 +167,23 @@ class Properties(unittest.TestCase):
         link = Link(11, frames=10).through(PROAKIS_C).noise(15)
         assert_same(link.equalize(5, outputs=2), link.equalize(5, outputs=2, threads=3))
 
+    def test_threads_change_nothing_on_moving_links(self):
+        def drifting(**options):
+            return Link(12, frames=24, **options).through(channel(12))
+
+        broken = drifting().phase_noise(0.01).noise(14)
+        broken.received[14000:14500] = 0
+        fading = Link(12, frames=24).gaussian_fading(np.exp(-np.arange(5) / 4), 3e-4).noise(20)
+        for name, link, options in [
+                ("a dropout", broken, {}), ("fading", fading, {}),
+                ("frames found", fading, {"find_frames": True}),
+                ("a long hop", fading, {"window": 20000}),
+                ("blind", drifting(known=0).phase_noise(0.003).noise(16), {"hop": 1024}),
+                ("sps 2", drifting().shaped(0.2, 100).phase_noise(0.01).noise(16), {})]:
+            with self.subTest(name):
+                assert_same(link.equalize(7, outputs=3, **options),
+                            link.equalize(7, outputs=3, threads=2, **options))
+
     def test_instruction_sets_reach_the_engines_fit(self):
         link = Link(12, "16qam", frames=4).through(channel(12)).noise(26)
         exact = emmp.engine.fit_fir(link.received, 5, reference=link.sent)

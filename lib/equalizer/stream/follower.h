@@ -23,6 +23,7 @@ public:
                     std::optional<acquisition>& successor,
                     int least);
 
+    int64_t fits_opened_ahead() const { return d_scout ? d_scout->taken : 0; }
     bit_priors& priors() { return d_fitter.priors; }
 
 private:

@@ -58,7 +58,7 @@ public:
     //! Tags come in the order of their samples, no later than those. One that is a mark moves to
     //! the start of its frame.
     void add_tag(int64_t sample, int64_t id, bool is_mark);
-    //! LLRs in the order of the bits, from the first frame's start; they must outlive the run.
+    //! LLRs in the order of the bits, from the first frame's start; they must outlive this.
     void set_priors(const std::vector<float>& llrs) { d_follower.priors().llrs = &llrs; }
 
     //! Does all that is due. If the view has ended, that is everything. With `more_waiting`
@@ -70,6 +70,8 @@ public:
     //! What has not yet left begins at this position and time.
     position next_position() const { return d_output.begin(); }
     double next_time() const { return d_output.time_of(d_output.begin()); }
+    //! By another thread.
+    int64_t fits_opened_ahead() const { return d_follower.fits_opened_ahead(); }
 
 private:
     int64_t hop_due(int hops = 1) const;

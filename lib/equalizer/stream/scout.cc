@@ -183,6 +183,7 @@ scout::take(const sample_view& view, link& signal, mark_list& marks)
         static_cast<frame_report&>(*d_main_framer) = job.frames;
     d_next = (d_next + 1) % outlook::hops;
     --d_sent;
+    ++taken;
     return std::exchange(job.opening, std::nullopt);
 }
 

@@ -45,6 +45,8 @@ public:
     //! Gives up what it has been sent for.
     void recall();
 
+    int64_t taken = 0; //!< openings that have been of use
+
 private:
     //! A link between two fits.
     struct trail {
