@@ -193,7 +193,7 @@ documentation: |-
   Window: past symbols that an estimate may draw on, 256 to 262144. The block uses fewer by itself when the channel moves.
   Hop: symbols from one estimate to the next, 16 to Window; 0 means a window.
   Max Iterations: bounds each run of EM iterations, 1 to 1000.
-  Threads: share the detection, 1 to 16. The output does not depend on their number.
+  Threads: share the work, 1 to 16. The output does not depend on their number.
   Tag Prefix: goes before the key of each estimate tag.
   Find Frames: looks for Training itself, and tags each frame with Training Tag.
   Frame Length: a burst's length with its training; 0 if it is not known.

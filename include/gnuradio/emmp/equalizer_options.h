@@ -29,7 +29,7 @@ struct equalizer_options {
     int hop = 0;
     //! Bounds each run of EM iterations: 1 to 1000.
     int max_iterations = 40;
-    //! That share the detection, 1 to 16; the output does not depend on it.
+    //! That share the work, 1 to 16; the output does not depend on it.
     int threads = 1;
     //! Looks for `training` in the samples, rather than waiting to be told where frames are.
     bool find_frames = false;
