@@ -117,6 +117,12 @@ class Impairments(unittest.TestCase):
                 link = on_hf(Link(seed, name, 40, 287, 31), snr_db)
                 self.assertLess(link.array_wrong(link.on_arrays(7, hop=1024))[4096:].mean(), 0.05)
 
+    def test_fast_fades_that_pass_for_silence(self):
+        """A fit may stop well short of a fade that was taken for the signal's end."""
+        for seed in (0, 455):
+            link = Link(seed, frames=24).gaussian_fading(np.array([1, 0.7]), 1e-3).noise(18)
+            self.assertLess(link.array_ser(3), 0.25)
+
     def test_it_locks_again_with_no_new_tag(self):
         """One frame's tag, then a break at symbol 6000."""
         def dropout(link):

@@ -195,6 +195,8 @@ link_fitter::result link_fitter::conclude(const sample_view& view,
         found.end = signal.end
                         ? std::nullopt
                         : find_stop(model, rows, found.whole && seen - held < 2 * d_sizes.margin);
+    else if (held < plan.rows) // the silence lies beyond the rows that were fitted after all
+        found.end.reset();
     found.whole = found.whole && held == plan.rows && !found.end;
     const int count = std::max(1, std::min(held, seen) - d_sizes.memory);
     if (found.summary.learned)
