@@ -3,10 +3,9 @@
 
 import os
 from argparse import ArgumentTypeError
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from gnuradio import digital
 
 from .. import constellations as named
 from .spectra import squared
@@ -37,7 +36,9 @@ class Constellation(NamedTuple):
     def turned(self, angle: float) -> "Constellation":
         return self._replace(points=self.points * np.exp(1j * angle))
 
-    def for_blocks(self) -> digital.constellation:
+    def for_blocks(self) -> Any:
+        from gnuradio import digital  # slow to import, and only equalize needs it
+
         return digital.constellation_calcdist(self.points.tolist(), [], self.symmetry, 1,
                                               digital.constellation.NO_NORMALIZATION).base()
 

@@ -2,12 +2,23 @@
 """Picks the subcommand and turns its outcome into an exit status."""
 
 import argparse
+import ctypes
 import importlib
+import sys
 from collections.abc import Sequence
 
 from . import console, interrupts, options
 
 COMMANDS = ("analyze", "clean", "equalize")
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+LARGEST_TEMPORARY = 1 << 24  # bytes: the spectrogram's cells, in double precision
+
+
+def reuse_freed_memory() -> None:
+    """glibc gives each large array back to the kernel, which then has to map and clear the next."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(M_MMAP_THRESHOLD, LARGEST_TEMPORARY)
+        mallopt(M_TRIM_THRESHOLD, 2 * LARGEST_TEMPORARY)
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
@@ -27,6 +38,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def main(words: Sequence[str]) -> int:
+    reuse_freed_memory()
     args = parse(words)
 
     def run() -> int:
