@@ -5,6 +5,7 @@ import unittest
 
 import numpy as np
 from gnuradio.emmp.cli.signals import Survey
+from gnuradio.emmp.cli.spectra import Welch, hann
 from scipy import signal
 
 import flowgraphs
@@ -34,6 +35,30 @@ def band_passed(samples, low, high):
 def occupied_bandwidth(samples):
     shares = np.cumsum(np.fft.fftshift(np.abs(np.fft.fft(samples)) ** 2))
     return np.ptp(np.searchsorted(shares / shares[-1], [0.005, 0.995])) / len(samples)
+
+
+class Spectra(unittest.TestCase):
+    def test_a_long_recording_in_ragged_pieces(self):
+        rng, bins, segments = np.random.default_rng(0), 4096, 600
+        samples = rng.standard_normal(2 * (bins * segments + 99), np.float32).view(np.complex64)
+        survey = Survey(False)
+        for piece in np.split(samples, np.cumsum(rng.choice([0, 1, 900, bins, 20000], 300))):
+            survey.add(piece)
+        expected = signal.spectrogram(samples, window=hann(bins), noverlap=0, detrend=False,
+                                      return_onesided=False)[2].T.reshape(-1, 2, bins).mean(axis=1)
+        np.testing.assert_allclose(survey.cells().power, np.fft.fftshift(expected, 1), 1e-3)
+
+    def test_stretches_apart_count_by_weight_and_length(self):
+        rng, bins = np.random.default_rng(0), 512
+        mean, expected, total = Welch(bins), 0, 0
+        for length, weight in [(512, 1), (1280, 2.5), (300, 4)]:
+            samples = rng.standard_normal(2 * length, np.float32).view(np.complex64)
+            mean.add_apart(samples, weight)
+            expected += length * weight * signal.welch(
+                samples, window=hann(min(bins, length)), nfft=bins, detrend=False,
+                return_onesided=False)[1]
+            total += length * weight
+        np.testing.assert_allclose(mean.spectrum(), expected / total, 1e-4)
 
 
 class Generated(unittest.TestCase):

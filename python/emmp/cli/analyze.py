@@ -6,7 +6,6 @@ import os
 import sys
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -102,18 +101,17 @@ def summarise_long(recording: Recording, args: argparse.Namespace) -> Interrupte
     summary = Summary(args.order or choose_order(recording, args.window), args.window)
     retunes, interruption = play_into(survey, recording)
     picks = sampling.picks_in(survey, args.window)
-    with Flows() as flows, ThreadPoolExecutor(1) as beside:
+    with Flows() as flows:
         feed = flows.feed(sampling.pieces_of(recording, picks, args.window),
                           np.float32 if recording.is_real else np.complex64)
         pieces = flows.run([feed, *models(recording, summary.order, args)], streams=2)
         findings = None
         for pick, window in zip(picks, windows_of(pieces)):
-            findings = findings or beside.submit(survey.findings)  # once the flowgraph has started
+            findings = findings or survey.findings()  # while the flowgraph fits ahead
             summary.add(window, pick.weight)
     summary.samples, summary.retunes, summary.is_sampled = survey.samples, retunes, True
     console.erase_bar()
-    report.show(recording.name, report.summary_rows(recording, summary, not args.order,
-                                                    findings.result() if findings else None))
+    report.show(recording.name, report.summary_rows(recording, summary, not args.order, findings))
     return interruption
 
 

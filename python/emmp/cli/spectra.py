@@ -78,7 +78,9 @@ class Welch:
     def add_apart(self, samples: np.ndarray, weight: float) -> None:
         """A stretch that does not follow on from the last."""
         segments = weight * len(samples) / self._bins
-        self._sum += segments * spectrum_of(samples, self._bins)
+        power, count = periodogram_sum(samples, self._bins, self._bins // 2)
+        self._sum += (segments / count * power if count
+                      else segments * spectrum_of(samples, self._bins))
         self.covered += segments
 
     def spectrum(self) -> np.ndarray:

@@ -69,7 +69,7 @@ class Summary:
         model = taps = None
         if window.usable:
             # A pole may be far narrower than a bin, but no bin can hold more than all the power.
-            power = float(spectra.squared(window.streams[0]).mean())
+            power = float(np.vdot(window.streams[0], window.streams[0]).real) / window.size
             model = spectra.modelled(window.values, self.bins)
             model = np.minimum(model, max(power * self.bins, model.min()))
             for mean, samples in zip((self.measured, self.residual), window.streams):

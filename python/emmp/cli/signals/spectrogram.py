@@ -43,10 +43,18 @@ class Spectrogram:
             self._held.append(samples[:HELD - self.samples])
         self.samples += len(samples)
         if len(self._waiting):
-            samples = np.concatenate([self._waiting, samples])
+            missing = MOST_BINS - len(self._waiting)
+            self._add_segments(np.concatenate([self._waiting, samples[:missing]]))
+            samples = samples[missing:]
+        if len(samples):
+            self._add_segments(samples)
+
+    def _add_segments(self, samples: np.ndarray) -> None:
+        """Leaves the rest waiting."""
         while len(samples) >= MOST_BINS:
             if self._segments == MOST_ROWS * self._per_row:
-                self._rows[:MOST_ROWS // 2] = self._rows[::2] + self._rows[1::2]
+                for row in range(MOST_ROWS // 2):  # in place
+                    np.add(self._rows[2 * row], self._rows[2 * row + 1], out=self._rows[row])
                 self._rows[MOST_ROWS // 2:] = 0
                 self._per_row *= 2
             row, filled = divmod(self._segments, self._per_row)
