@@ -78,9 +78,7 @@ class Welch:
     def add_apart(self, samples: np.ndarray, weight: float) -> None:
         """A stretch that does not follow on from the last."""
         segments = weight * len(samples) / self._bins
-        power, count = periodogram_sum(samples, self._bins, self._bins // 2)
-        self._sum += (segments / count * power if count
-                      else segments * spectrum_of(samples, self._bins))
+        self._sum += segments * spectrum_of(samples, self._bins)
         self.covered += segments
 
     def spectrum(self) -> np.ndarray:
@@ -105,6 +103,9 @@ def colour_db(spectrum: np.ndarray) -> float:
 
 
 def spectrum_of(samples: np.ndarray, bins: int) -> np.ndarray:
-    welch = Welch(bins)
+    power, count = periodogram_sum(samples, bins, bins // 2)
+    if count:
+        return power / count
+    welch = Welch(bins)  # for a scrap, or samples with no finite segment
     welch.add(samples)
     return welch.spectrum()
