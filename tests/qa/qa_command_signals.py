@@ -204,13 +204,13 @@ class RealRecordings(CommandTest):
                 self.assertAlmostEqual(found["frequency_hz"], satellite.carrier,
                                        delta=0.06 * satellite.baud)
                 start, end = max(found["on"], key=lambda span: span[1] - span[0])
-                samples = stock.baseband(satellite)
                 start += (end - start) // 4  # by when its loops have settled
-                # The stock loops may slip a symbol in one run and not in the next.
+                # The stock mixer's rounding varies by the run, and may make the loops slip.
+                runs = [stock.baseband(satellite) for _ in range(7 if satellite.baud < 9600 else 1)]
                 first, last = (
                     np.median([len(stock.synchronize(satellite,
                                                      samples[:at // satellite.decimation]))
-                               for _ in range(7 if satellite.baud < 9600 else 1)])
+                               for samples in runs])
                     for at in (start, end))
                 counted = (last - first) / (end - start)
                 self.assertAlmostEqual(found["symbol_rate"] / counted, 1, delta=5e-4)
