@@ -88,8 +88,8 @@ void scout::send(const link& foreseen,
         job.ticket = d_main.pool.post([this, &job] {
             try {
                 run(job);
-            } catch (
-                const std::exception&) { // the caller opens the fit itself, and meets the error
+            } catch (const std::exception&) {
+                // The caller opens the fit itself, and meets the error.
                 job.opening.reset();
                 d_trail.signal.reset();
             }
@@ -118,6 +118,7 @@ bool scout::find_start(errand& job)
             find_extent(view, *from.signal, d_work).most < link_fitter::worthwhile_rows)
             continue;
         from.view_end = end;
+        // First without pointers, which might lie beyond the copy.
         if (within_reach({{}, view.begin, end}, *from.signal, d_work).end > job.ahead.samples.end)
             return false;
         job.near = within_reach(view, *from.signal, d_work);

@@ -3,13 +3,16 @@
 
 import os
 from argparse import ArgumentTypeError
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .. import constellations as named
 from .spectra import squared
 from .symbol_files import read_values
+
+if TYPE_CHECKING:  # slow to import
+    from gnuradio import digital
 
 MAX_POINTS = 256
 WAVEFORMS = {"gmsk": "bpsk", "precoded_gmsk": "bpsk", "oqpsk": "qpsk", "pi4dqpsk": "qpsk"}
@@ -36,8 +39,8 @@ class Constellation(NamedTuple):
     def turned(self, angle: float) -> "Constellation":
         return self._replace(points=self.points * np.exp(1j * angle))
 
-    def for_blocks(self) -> Any:
-        from gnuradio import digital  # slow to import, and only equalize needs it
+    def for_blocks(self) -> "digital.constellation":
+        from gnuradio import digital
 
         return digital.constellation_calcdist(self.points.tolist(), [], self.symmetry, 1,
                                               digital.constellation.NO_NORMALIZATION).base()
