@@ -137,25 +137,35 @@ def llrs():
                     for part in [chance >= 0, *bins]))
 
 
-def recordings():
+def satellite_frames(satellite, seed):
+    """By impairment: the frames without the equalizer, and with it."""
+    samples = stock_receiver.baseband(satellite, seed)
+    sps = stock_receiver.RATE // satellite.decimation // satellite.baud
+    level = np.percentile(abs(samples), 75)
+    tone = level * np.exp(2j * np.pi * 0.21 / sps * np.arange(len(samples)))
+    counts = {}
+    for case, impaired in [("as recorded", samples),
+                           ("echo of 0.6 after 2 symbols",
+                            samples + 0.6 * np.roll(samples, 2 * sps)),
+                           ("tone 3 dB under the signal", samples + 0.7 * tone)]:
+        symbols = stock_receiver.synchronize(satellite, impaired)
+        equalizer = emmp.equalizer_cc(digital.constellation_bpsk(), 5, ar_order=4)
+        counts[case] = [stock_receiver.count_frames(symbols, stock_receiver.costas(satellite),
+                                                    *more) for more in ([], [equalizer])]
+    return counts
+
+
+def recordings(roundings=100):
     try:
         print("HFDL errors:", {name: hfdl_errors(name) for name in ("multipath", "notch")})
-        print("Frames with a valid CRC, without the equalizer and with it after the Costas loop")
+        print(f"Frames with a valid CRC under {roundings} roundings: the mean without the equalizer"
+              " and with it after the Costas loop; the runs in which it has more, and fewer")
         for name, satellite in stock_receiver.SATELLITES.items():
-            samples = stock_receiver.baseband(satellite)
-            sps = stock_receiver.RATE // satellite.decimation // satellite.baud
-            level = np.percentile(abs(samples), 75)
-            tone = level * np.exp(2j * np.pi * 0.21 / sps * np.arange(len(samples)))
-            echo = np.roll(samples, 2 * sps)
-            for case, impaired in [("as recorded", samples),
-                                   ("echo of 0.6 after 2 symbols", samples + 0.6 * echo),
-                                   ("tone 3 dB under the signal", samples + 0.7 * tone)]:
-                symbols = stock_receiver.synchronize(satellite, impaired)
-                equalizer = emmp.equalizer_cc(digital.constellation_bpsk(), 5, ar_order=4)
-                counts = [stock_receiver.count_frames(symbols, stock_receiver.costas(satellite),
-                                                      *more)
-                          for more in ([], [equalizer])]
-                print(f"{name:9}{case:30}{counts[0]:4}{counts[1]:4}")
+            runs = [satellite_frames(satellite, seed) for seed in range(roundings)]
+            for case in runs[0]:
+                plain, ours = np.transpose([counts[case] for counts in runs])
+                print(f"{name:9}{case:30}{plain.mean():6.1f}{ours.mean():6.1f}"
+                      f"{np.sum(ours > plain):5}{np.sum(ours < plain):5}")
     except unittest.SkipTest as reason:
         print("Recordings skipped:", reason)
 

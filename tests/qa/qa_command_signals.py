@@ -205,8 +205,9 @@ class RealRecordings(CommandTest):
                                        delta=0.06 * satellite.baud)
                 start, end = max(found["on"], key=lambda span: span[1] - span[0])
                 start += (end - start) // 4  # by when its loops have settled
-                # The stock mixer's rounding varies by the run, and may make the loops slip.
-                runs = [stock.baseband(satellite) for _ in range(7 if satellite.baud < 9600 else 1)]
+                # Rounding alone may make the stock loops slip.
+                runs = [stock.baseband(satellite, seed)
+                        for seed in range(7 if satellite.baud < 9600 else 1)]
                 first, last = (
                     np.median([len(stock.synchronize(satellite,
                                                      samples[:at // satellite.decimation]))

@@ -237,7 +237,7 @@ class Recordings(unittest.TestCase):
         plain, ours = (stock_receiver.count_frames(symbols, stock_receiver.costas(satellite), *more)
                        for more in ([], [emmp.equalizer_cc("bpsk", 5, ar_order=4)]))
         self.assertLess(plain, 10)
-        self.assertGreaterEqual(ours, 54)  # of 57; the stock loops vary by 3 from run to run
+        self.assertGreaterEqual(ours, 54)  # of 57
 
 
 if __name__ == "__main__":

@@ -5,10 +5,12 @@ from collections import namedtuple
 
 import numpy as np
 from gnuradio import blocks, digital, filter
+from scipy import signal
 from scipy.io import wavfile
 
 from ax25 import valid_frames
 from flowgraphs import capture, run
+from signals import white
 
 Satellite = namedtuple("Satellite", "recording baud carrier decimation")
 SATELLITES = {"PicSat": Satellite("picsat_9k6.wav", 9600, 12000, 1),
@@ -16,11 +18,14 @@ SATELLITES = {"PicSat": Satellite("picsat_9k6.wav", 9600, 12000, 1),
 RATE = 48000
 
 
-def baseband(satellite):
+def baseband(satellite, seed=0):
+    """The loops that follow are so touchy that rounding decides how they pull in, and the stock
+    mixer's varies by the run. So this one is exact, and seeded noise stands for the rounding."""
     audio = wavfile.read(capture(satellite.recording))[1] / 32768
+    mixed = audio * np.exp(-2j * np.pi * satellite.carrier / RATE * np.arange(len(audio)))
+    mixed *= 1 + 1e-6 * white(np.random.default_rng(seed), len(audio))
     taps = filter.firdes.low_pass(1, RATE, satellite.baud, 0.2 * satellite.baud)
-    mixer = filter.freq_xlating_fir_filter_fcf(satellite.decimation, taps, satellite.carrier, RATE)
-    return run(mixer, audio).samples
+    return signal.fftconvolve(mixed, taps)[:len(mixed):satellite.decimation].astype(np.complex64)
 
 
 def synchronize(satellite, samples):
