@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from flowgraphs import run
+from levelled_bursts import harm_to_bursts
 from links import (BARKER, Link, channel, hops, matched_filter_ser, multipath, on_hf,
                    spoilt_burst_lengths, wrong_in_silence)
 from map_detector import map_ser
@@ -140,6 +141,29 @@ def burst_lengths():
     for seed in range(4):
         print(f"Clean bursts of every length from 100 to 700, seed {seed}: errors in",
               spoilt_burst_lengths(seed) or "none", flush=True)
+
+
+def levelled_bursts():
+    harm = np.ravel([harm_to_bursts(seed) for seed in range(10000, 12000)])
+    print(f"{len(harm)} blind bursts behind a gain control: more wrong symbols than a slicer's in"
+          f" {np.sum(harm > 0)}, over 8 more in {np.sum(harm > 8)}")
+
+
+def blind_skew():
+    def mispaired(make):
+        return sum(make(seed, name).array_ser(5) > 0.2
+                   for seed in range(200, 300) for name in snr_db)
+
+    snr_db = {"qpsk": 16, "16qam": 24}
+    print("Blind with no carrier offset, QPSK at 16 dB and 16-QAM at 24: links lost of 200")
+    for level_db in (-15, -22, -30):
+        print(f"Real taps, image {level_db} dB:", mispaired(
+            lambda seed, name: Link(seed, name, frames=5, known=0).through([1, 0.3, -0.1])
+            .noise(snr_db[name]).image(level_db)))
+    for skew in (-1, 1, 2):
+        print(f"Random taps, skew {skew}:", mispaired(
+            lambda seed, name: multipath(seed, name, frames=5, known=0)
+            .noise(snr_db[name]).skew(skew)))
 
 
 def breaks():
@@ -363,6 +387,6 @@ def random(first=0):
 
 
 if __name__ == "__main__":
-    print_tables([clock, carrier, image, impulses, short_training, burst_lengths, breaks,
-                  short_hops, sparse_pilots, hf_fading, honesty, waveforms, antennas, turbo,
-                  turbo_hf, random])
+    print_tables([clock, carrier, image, blind_skew, impulses, short_training, burst_lengths,
+                  levelled_bursts, breaks, short_hops, sparse_pilots, hf_fading, honesty, waveforms,
+                  antennas, turbo, turbo_hf, random])

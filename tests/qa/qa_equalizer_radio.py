@@ -7,6 +7,7 @@ import unittest
 
 import numpy as np
 
+from levelled_bursts import harm_to_bursts
 from links import (BARKER, Link, channel, hops, matched_filter_ser, multipath, on_hf,
                    wrong_in_silence)
 from map_detector import map_ser
@@ -63,6 +64,17 @@ class Impairments(unittest.TestCase):
             with self.subTest(skew=skew, known=known):
                 link = multipath(seed, "16qam", known=known).noise(22).skew(skew)
                 self.assertLess(link.array_ser(5), 1e-3)
+
+    def test_blind_an_image_on_a_real_channel_is_no_skew(self):
+        for name, snr_db in [("qpsk", 16), ("16qam", 24)]:
+            for seed in range(8):
+                with self.subTest(name, seed=seed):
+                    link = Link(seed, name, frames=6, known=0).through([1, 0.3, -0.1])
+                    self.assertLess(link.noise(snr_db).image(-25).array_ser(5), 1e-3)
+
+    def test_blind_it_does_no_harm_to_bursts_behind_a_gain_control(self):
+        for seed in range(80):
+            self.assertLessEqual(max(harm_to_bursts(seed)), 3, f"seed {seed}")
 
     def test_impulses_cost_at_most_three_times_the_errors_of_map(self):
         for share, over_db in [(0.01, 30), (0.05, 20), (0.05, 40)]:

@@ -1,12 +1,17 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/acquire/blind_search.h"
 
+#include <utility>
+
 namespace gr::emmp::equalizer {
 namespace {
 
 // Few points can be acquired from few rows, over which the channel and the carrier move less; and a
 // burst may lie among noise of its own power. Many points need more rows.
 constexpr int short_piece = 512, long_piece = 1024;
+
+// Nats a symbol by which two trials of one signal may differ.
+constexpr double chance_gain = 0.1;
 
 } // namespace
 
@@ -22,10 +27,10 @@ bool blind_search::attempt(const sample_view& view,
                            const medium& known,
                            std::optional<trial>& best)
 {
+    const int most_rows = std::min(trial_rows, rows - 2 * d_sizes.margin);
     std::optional<trial> own;
     const auto is_clean = [&](link_model model) {
-        std::optional<trial> tried = try_model(
-            view, std::move(model), std::min(trial_rows, rows - 2 * d_sizes.margin), false, d_work);
+        std::optional<trial> tried = try_model(view, std::move(model), most_rows, false, d_work);
         return tried && tried->is_plausible() && keep_better(own, std::move(tried));
     };
     const auto try_starts = [&] {
@@ -55,6 +60,13 @@ bool blind_search::attempt(const sample_view& view,
         try_assuming({skew});
     if (own)
         try_aliases(view, own);
+    // A first trial learns only most of an image, and a skew would win by the rest.
+    if (own && (!own->is_clean() || (skew == 0 && !own->model.image.empty())))
+        keep_better(own, try_again(view, own->model, most_rows, d_work));
+    // Where the channel keeps I and Q apart, any skew fits as well as none, and pairs those of
+    // different symbols.
+    if (own && skew != 0)
+        own->score -= chance_gain;
     keep_better(best, std::move(own));
     return loaded;
 }
@@ -92,11 +104,18 @@ blind_search::find(const sample_view& view, int64_t first, int rows, const mediu
     if (is_long && !many)
         try_at(0, piece);
     const bool not_gaussian = found(HUGE_VAL) || try_at(0, rows);
-    const double enough = many ? trial::clear_evidence : 0;
+    // A piece that ends soon after a burst begins gives a marginal model, so the search goes on.
+    // Among few points, the last piece ends with the rows.
+    const int last = rows - piece, end = last + (many ? 1 : stride);
     for (int offset = many ? 0 : stride;
-         rows > 2 * piece && (not_gaussian || !many) && offset + piece <= rows && !found(enough);
-         offset += stride)
-        try_at(offset, piece);
+         last > piece && (not_gaussian || !many) && offset < end && !found(trial::clear_evidence);
+         offset += stride) {
+        std::optional<trial> earlier = std::exchange(best, std::nullopt);
+        try_at(std::min(offset, last), piece);
+        // The way back from a later piece may fail.
+        if (earlier && !(best && best->score > earlier->score + (offset > 0 ? chance_gain : 0)))
+            best = std::move(earlier);
+    }
     // Part of a skew may have passed for an image, with I and Q of different symbols put together.
     const bool imaged = best && !best->model.image.empty();
     if (is_long && not_gaussian && !d_sizes.symbols.is_real)

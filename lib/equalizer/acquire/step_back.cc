@@ -12,21 +12,25 @@ constexpr int shortest = 16, first_step = 128, longest = 1024;
 
 // A model that has seen few rows may have this many times the noise that it claims.
 constexpr double unsure_noise = 2;
+// The rows that a step starts from may raise that by this factor. More is a burst's onset in them.
+constexpr double most_measured = 4;
 
 // Constant symbols can explain a tone well enough. An AR model then does better by this many nats a
 // symbol, given this many rows.
 constexpr double tone_evidence = -0.3;
 constexpr int tone_rows = 48;
 
-//! How many of the last rows before row `step` the loaded segment's model explains.
-int count_good(const link_model& model, int step, workspace& work)
+//! How many of the last rows before row `step` the loaded segment's model explains. Its
+//! prediction of them may have `missed` by so many times the noise.
+int count_good(const link_model& model, int step, double missed, workspace& work)
 {
     segment& rows = work.rows;
     guess_impulses(rows, model);
     front_end::derotate(rows, 0, rows.rows);
     work.detector.improve(rows, model, work.detector.detect_quickly(rows, model, false));
-    const double noise_var =
-        std::max(model.noise_var, typical_misfit(rows, model, step, rows.rows));
+    const double expected = model.noise_var * (1 + missed);
+    const double noise_var = std::clamp(typical_misfit(rows, model, step, rows.rows),
+                                        model.noise_var, most_measured * expected);
     return step - 1 - find_misfit(rows, model, unsure_noise * noise_var, step - 1, -1, true);
 }
 
@@ -50,9 +54,10 @@ int step_back(const sample_view& view, link_model& model, int wanted, int certai
 
         const bool in_question = stepped + step > certain;
         const bool silent = in_question && is_silent(work.rows, earlier, step - shortest, step);
+        const double missed = model.prediction_error(sizes, -step);
         if (int good = !in_question ? step
                        : silent     ? 0
-                                    : count_good(earlier, step, work);
+                                    : count_good(earlier, step, missed, work);
             good < step) {
             // The misfit ends where the first symbols' echoes do.
             const bool at_frame = stepped + good <= certain + sizes.memory;

@@ -93,6 +93,27 @@ try_model(const sample_view& view, link_model model, int most_rows, bool framed,
     return fit_trial(view, std::move(model), plan, work);
 }
 
+std::optional<trial>
+try_again(const sample_view& view, link_model model, int most_rows, workspace& work)
+{
+    model.history = 0;
+    std::optional<trial> tried = try_model(view, model, most_rows, false, work);
+    segment& rows = work.rows;
+    const int end = rows.rows - rows.sizes.memory, late = end - unchecked_rows;
+    if (!tried || late <= 0)
+        return tried;
+    const double noise_var = typical_misfit(rows, tried->model, late, end);
+    if (find_misfit(rows, tried->model, noise_var, late, -1) < 0)
+        return tried;
+    link_model later = tried->model;
+    later.time = model.time; // that the fit's clock counts from
+    absorb(later, late, work);
+    later.noise_var = noise_var;
+    later.history = 0;
+    keep_better(tried, try_model(view, std::move(later), most_rows, false, work));
+    return tried;
+}
+
 std::optional<trial> grow_model(const sample_view& view, link_model model, workspace& work)
 {
     segment& rows = work.rows;

@@ -37,7 +37,12 @@ bool keep_better(std::optional<trial>& best, std::optional<trial> other);
 std::optional<trial>
 try_model(const sample_view& view, link_model model, int most_rows, bool framed, workspace& work);
 
-//! The same from a frame's known symbols on, in stretches that double, so that each is decided by
+//! A second blind trial, from a first one's model. If its early rows fit far worse than its last,
+//! as when a burst begins among them, the result may be of later rows.
+std::optional<trial>
+try_again(const sample_view& view, link_model model, int most_rows, workspace& work);
+
+//! A trial from a frame's known symbols on, in stretches that double, so that each is decided by
 //! a model that the one before has improved.
 std::optional<trial> grow_model(const sample_view& view, link_model model, workspace& work);
 

@@ -52,6 +52,15 @@ void link_model::shift_response(const layout& sizes, int rows)
     }
 }
 
+void link_model::turn_response(double angle)
+{
+    const complex_d turn = std::polar(1., angle);
+    for (std::vector<double>* values : {&response.level, &response.slope}) {
+        auto* first = reinterpret_cast<complex_d*>(values->data());
+        std::for_each(first, first + values->size() / 2, [&](complex_d& each) { each *= turn; });
+    }
+}
+
 void link_model::add_rate(const layout& sizes, double rate)
 {
     carrier.slope[0] += rate;

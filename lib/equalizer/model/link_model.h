@@ -56,6 +56,8 @@ struct link_model {
     void advance(const layout& sizes, int64_t rows);
     //! Lets each symbol's response begin `rows` later; taps that leave the span are lost.
     void shift_response(const layout& sizes, int rows);
+    //! The symbols then come out turned the other way.
+    void turn_response(double angle);
     //! Adds to the carrier's rate, in radians a row, and keeps each symbol's own samples as they
     //! were.
     void add_rate(const layout& sizes, double rate);

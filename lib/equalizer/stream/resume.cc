@@ -104,9 +104,12 @@ std::optional<resumed_link> resume(const sample_view& view,
     const double moved = wrapped(now.carrier.level[0] - coasted.carrier.level[0]);
     const double likeness = inner_product(now.taps(), model->taps(), sizes.response_size()).real() /
                             std::sqrt(now.energy() * model->energy());
-    started.ambiguous =
-        last.ambiguous || likeness < same_channel ||
-        std::abs(moved) + 3 * std::sqrt(coasted.carrier.spread.level) > pi / sizes.symmetry;
+    // Taps that fade may have turned too; and a link that ran on into noise has lost its phase.
+    const double phase_var =
+        coasted.carrier.spread.level + coasted.response.spread.level / coasted.energy();
+    started.ambiguous = last.ambiguous || likeness < same_channel ||
+                        last.model.snr() < same_snr * now.snr() ||
+                        std::abs(moved) + 3 * std::sqrt(phase_var) > pi / sizes.symmetry;
     for (const link::frame& each : last.frames)
         if (!started.ambiguous)
             started.frames.push_back({each.start - last.row - rows, each.turn});

@@ -21,6 +21,29 @@ constexpr double rival_evidence = 8, rival_share = 0.25, clear_snr = 10;
 constexpr int64_t continuous_rows = 2048;
 constexpr double farthest_back = 1e6; // rows; more than any view holds
 
+//! The output keeps to its path while that is nearly the strongest, or equal paths would swap.
+void time_by_strong_path(const layout& sizes, link& started)
+{
+    constexpr double nearly = 0.5; // of the energy
+    const link_model& model = started.model;
+    const int strongest = model.strongest_tap(sizes);
+    const auto own = static_cast<int>(std::lround(started.lag));
+    if (own < 0 || own >= sizes.span() ||
+        model.tap_energy(sizes, own) < nearly * model.tap_energy(sizes, strongest))
+        started.lag = strongest;
+}
+
+//! Of the rotations that fit alike, takes the one that turns the strongest path least at row 0.
+void turn_least(const layout& sizes, link_model& model)
+{
+    const auto weaker = [](complex_d a, complex_d b) { return std::norm(a) < std::norm(b); };
+    const complex_d* taps = model.taps();
+    const complex_d* strongest = std::max_element(taps, taps + sizes.response_size(), weaker);
+    const auto row = static_cast<double>((strongest - taps) % sizes.span());
+    const double step = 2 * pi / sizes.symmetry;
+    model.turn_response(-step * std::round((std::arg(*strongest) + model.carrier.at(row)) / step));
+}
+
 } // namespace
 
 searcher::searcher(const layout& sizes, workspace& work)
@@ -206,9 +229,16 @@ searcher::untagged(const sample_view& view, double earliest, double until, doubl
         if (samples.closed ? samples.rows >= least && samples.rows > d_tried_rows
                            : samples.rows >= 2 * least) {
             if (std::optional<link> started = acquire_run(view, samples)) {
+                // A decoder may already be reading the samples that have been passed on. So a blind
+                // link takes over their delay and rotation, unless it has good ones of its own.
+                const bool turnable = blind && started->ambiguous;
                 started->ambiguous = started->ambiguous && !blind && !d_sizes.shape.differential &&
                                      d_sizes.symmetry > 1;
+                if (blind)
+                    time_by_strong_path(d_sizes, *started);
                 extend_back(view, *started, earliest);
+                if (turnable)
+                    turn_least(d_sizes, started->model);
                 // Should it end at once, the search must still move on.
                 d_from += steady_run::block_rows * d_sizes.sps;
                 return started;
