@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/acquire/blind_search.h"
 
-#include <utility>
-
 namespace gr::emmp::equalizer {
 namespace {
 
@@ -24,6 +22,7 @@ bool blind_search::attempt(const sample_view& view,
                            int64_t first,
                            int rows,
                            int skew,
+                           double lead,
                            const medium& known,
                            std::optional<trial>& best)
 {
@@ -67,7 +66,8 @@ bool blind_search::attempt(const sample_view& view,
     // different symbols.
     if (own && skew != 0)
         own->score -= chance_gain;
-    keep_better(best, std::move(own));
+    if (own && (!best || own->score > best->score + lead))
+        best = std::move(own);
     return loaded;
 }
 
@@ -92,7 +92,8 @@ blind_search::find(const sample_view& view, int64_t first, int rows, const mediu
 {
     std::optional<trial> best;
     const auto try_at = [&](int offset, int length, int skew = 0) {
-        return attempt(view, first + static_cast<int64_t>(offset * d_sizes.sps), length, skew,
+        const double lead = offset > 0 ? chance_gain : 0; // the way back from there may fail
+        return attempt(view, first + static_cast<int64_t>(offset * d_sizes.sps), length, skew, lead,
                        known, best);
     };
     const auto found = [&](double score) {
@@ -109,13 +110,8 @@ blind_search::find(const sample_view& view, int64_t first, int rows, const mediu
     const int last = rows - piece, end = last + (many ? 1 : stride);
     for (int offset = many ? 0 : stride;
          last > piece && (not_gaussian || !many) && offset < end && !found(trial::clear_evidence);
-         offset += stride) {
-        std::optional<trial> earlier = std::exchange(best, std::nullopt);
+         offset += stride)
         try_at(std::min(offset, last), piece);
-        // The way back from a later piece may fail.
-        if (earlier && !(best && best->score > earlier->score + (offset > 0 ? chance_gain : 0)))
-            best = std::move(earlier);
-    }
     // Part of a skew may have passed for an image, with I and Q of different symbols put together.
     const bool imaged = best && !best->model.image.empty();
     if (is_long && not_gaussian && !d_sizes.symbols.is_real)

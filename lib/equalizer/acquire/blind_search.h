@@ -24,11 +24,13 @@ public:
 private:
     blind_start& starts();
     void try_aliases(const sample_view& view, std::optional<trial>& best);
-    //! Returns false if the samples can hold no signal.
+    //! Replaces `best` by a trial that scores over `lead` more. Returns false if the samples can
+    //! hold no signal.
     bool attempt(const sample_view& view,
                  int64_t first,
                  int rows,
                  int skew,
+                 double lead,
                  const medium& known,
                  std::optional<trial>& best);
 

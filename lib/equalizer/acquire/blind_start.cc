@@ -276,10 +276,7 @@ void blind_start::find_carrier(link_model& model, double& rate, double& phase, i
     rate = line.rate / d_power;
 
     // Of the phases that fit alike, the one that turns the strongest tap least.
-    const complex_d* taps = model.taps();
-    const auto weaker = [](complex_d a, complex_d b) { return std::norm(a) < std::norm(b); };
-    const double wanted =
-        -std::arg(*std::max_element(taps, taps + d_sizes.response_size(), weaker));
+    const double wanted = -std::arg(*model.largest_entry());
     // A power beyond the constellation's symmetry leaves the rate open too.
     constexpr double tie_breaker = 1e-3;
     double least = HUGE_VAL;

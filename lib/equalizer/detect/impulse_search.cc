@@ -44,9 +44,7 @@ bool impulse_search::find_suspects(segment& rows, const link_model& model)
     const auto large = static_cast<float>((bar * large_misfit + others) * model.noise_var);
     const auto raised = static_cast<float>((bar * bar * raised_misfit + others) * model.noise_var);
     const int memory = d_sizes.memory, judged = rows.rows - memory;
-    const auto weaker = [](complex_d a, complex_d b) { return std::norm(a) < std::norm(b); };
-    const double hidden =
-        std::norm(*std::max_element(model.taps(), model.taps() + d_sizes.response_size(), weaker));
+    const double hidden = std::norm(*model.largest_entry());
     const double event =
         bar * bar * least_event * d_sizes.symbols.min_distance * (model.energy() - hidden);
     const double usual = d_sizes.branches * model.noise_share * model.noise_var;

@@ -29,6 +29,12 @@ int link_model::strongest_tap(const layout& sizes) const
     return best;
 }
 
+const complex_d* link_model::largest_entry() const
+{
+    const auto weaker = [](complex_d a, complex_d b) { return std::norm(a) < std::norm(b); };
+    return std::max_element(taps(), taps() + response.size() / 2, weaker);
+}
+
 void link_model::advance(const layout& sizes, int64_t rows)
 {
     const auto span = static_cast<double>(rows);

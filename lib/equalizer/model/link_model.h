@@ -39,6 +39,8 @@ struct link_model {
     //! The energy of tap t in all branches.
     double tap_energy(const layout& sizes, int t) const;
     int strongest_tap(const layout& sizes) const;
+    //! The largest entry of taps(), in whichever branch.
+    const complex_d* largest_entry() const;
     bool is_fading() const { return response.noise.slope > 0; }
     //! From about 1 on, the carrier wanders enough to slip now and then.
     double slipperiness() const;

@@ -36,10 +36,8 @@ void time_by_strong_path(const layout& sizes, link& started)
 //! Of the rotations that fit alike, takes the one that turns the strongest path least at row 0.
 void turn_least(const layout& sizes, link_model& model)
 {
-    const auto weaker = [](complex_d a, complex_d b) { return std::norm(a) < std::norm(b); };
-    const complex_d* taps = model.taps();
-    const complex_d* strongest = std::max_element(taps, taps + sizes.response_size(), weaker);
-    const auto row = static_cast<double>((strongest - taps) % sizes.span());
+    const complex_d* strongest = model.largest_entry();
+    const auto row = static_cast<double>((strongest - model.taps()) % sizes.span());
     const double step = 2 * pi / sizes.symmetry;
     model.turn_response(-step * std::round((std::arg(*strongest) + model.carrier.at(row)) / step));
 }
