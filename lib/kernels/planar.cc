@@ -43,9 +43,11 @@ HWY_INLINE std::array<float, 4> totals(vec a, vec b, vec c, vec d)
 #if HWY_TARGET == HWY_SCALAR
     return {total(a), total(b), total(c), total(d)};
 #else
-    transpose(a, b, c, d);
+    const auto fold = [](vec x, vec y) HWY_ATTR {
+        return hn::InterleaveLower(floats, x, y) + hn::InterleaveUpper(floats, x, y);
+    };
     std::array<float, 4> sums;
-    hn::StoreU(add_blocks(floats, (a + b) + (c + d)), hn::Full128<float>(), sums.data());
+    hn::StoreU(add_blocks(floats, fold(fold(a, c), fold(b, d))), hn::Full128<float>(), sums.data());
     return sums;
 #endif
 }
@@ -106,16 +108,29 @@ void convolve_all(planar from,
                   const cfloat* slopes,
                   float centre)
 {
+    // With four sums the processor would wait for each; so the spare four take the imaginary parts.
+    constexpr bool split = !Sloped && std::is_same_v<Value, cvec>;
     for (int n = 0; n < count; n += 2 * width) {
         cvec low = czero(), high = czero(), low_drift = czero(), high_drift = czero();
         for (int i = 0; i < num_taps; ++i) {
             const Value early = load_as<Value>(in, n - i), late = load_as<Value>(in, n + width - i);
+            if constexpr (split) {
+                low = sub_mul(low, all(taps[i]), early.re);
+                high = sub_mul(high, all(taps[i]), late.re);
+                low_drift = sub_mul(low_drift, all(taps[i]), early.im);
+                high_drift = sub_mul(high_drift, all(taps[i]), late.im);
+                continue;
+            }
             low = sub_mul(low, all(taps[i]), early);
             high = sub_mul(high, all(taps[i]), late);
             if constexpr (Sloped) {
                 low_drift = sub_mul(low_drift, all(slopes[i]), early);
                 high_drift = sub_mul(high_drift, all(slopes[i]), late);
             }
+        }
+        if constexpr (split) {
+            low = {low.re - low_drift.im, low.im + low_drift.re};
+            high = {high.re - high_drift.im, high.im + high_drift.re};
         }
         if constexpr (Sloped) {
             const vec time = hn::Iota(floats, 0) + all(static_cast<float>(n) - centre);
@@ -172,25 +187,31 @@ void interpolate_samples(
     const polyphase_bank& bank, planar in, const float* times, int count, planar out)
 {
     using namespace lanes;
-    for (int first = 0; first < count; first += width) {
-        const int some = std::min(width, count - first);
-        // Lanes past the end read the first sample.
-        const vec time =
-            hn::IfThenElseZero(hn::FirstN(floats, some), hn::LoadU(floats, times + first));
-        const ivec whole = hn::ConvertTo(ints, time);
-        const vec phase =
-            (time - hn::ConvertTo(floats, whole)) * all(static_cast<float>(bank.phases));
-        std::array<int32_t, width + 3> starts{}, filters{};
-        hn::StoreU(whole, ints, starts.data());
-        hn::StoreU(hn::NearestInt(phase), ints, filters.data());
+    constexpr int run = 128; // whose places are found first, so that no filter waits for its own
+    const int length = bank.length;
+    std::array<int32_t, run> starts, filters;
+    for (int first = 0; first < count; first += run) {
+        const int some = std::min(run, count - first);
+        for (int n = 0; n < (some + 3) / 4 * 4; n += width) {
+            // Lanes past the end read the first sample.
+            const vec time = hn::IfThenElseZero(hn::FirstN(floats, std::max(0, some - n)),
+                                                hn::LoadU(floats, times + first + n));
+            const ivec whole = hn::ConvertTo(ints, time);
+            const vec phase =
+                (time - hn::ConvertTo(floats, whole)) * all(static_cast<float>(bank.phases));
+            hn::StoreU(whole, ints, &starts[n]);
+            hn::StoreU(hn::NearestInt(phase) * hn::Set(ints, length), ints, &filters[n]);
+        }
         for (int n = 0; n < some; n += 4) {
-            cvec sums[4] = {czero(), czero(), czero(), czero()};
-            for (int i = 0; i < bank.length; i += width)
+            cvec sums[4];
 #pragma GCC unroll 4
-                for (int j = 0; j < 4; ++j)
-                    sums[j] = add_scaled(
-                        sums[j], load(in + (starts[n + j] + i)),
-                        hn::LoadU(floats, bank.taps + (bank.length * filters[n + j] + i)));
+            for (int j = 0; j < 4; ++j) {
+                const planar from = in + starts[n + j];
+                const float* taps = bank.taps + filters[n + j];
+                sums[j] = scale(load(from), hn::LoadU(floats, taps));
+                for (int i = width; i < length; i += width)
+                    sums[j] = add_scaled(sums[j], load(from + i), hn::LoadU(floats, taps + i));
+            }
             const auto re = totals(sums[0].re, sums[1].re, sums[2].re, sums[3].re);
             const auto im = totals(sums[0].im, sums[1].im, sums[2].im, sums[3].im);
             std::copy(re.begin(), re.end(), out.re + first + n);
@@ -205,14 +226,13 @@ void phasor_samples(const float* phase, float fraction, int count, planar out)
     for (int n = 0; n < count; n += width) {
         const vec now = hn::LoadU(floats, phase + n), next = hn::LoadU(floats, phase + n + 1);
         const vec turns = hn::MulAdd(next - now, all(fraction), now) * all(0.15915494F);
-        // Taylor's series for half the angle, which is at most pi / 2; then the square.
-        const vec x = (turns - hn::Round(turns)) * all(3.14159265F), xx = x * x;
-        vec sine = all(1.F), cosine = sine;
-        for (int k = 10; k > 0; k -= 2) {
-            sine = hn::NegMulAdd(xx * all(1.F / static_cast<float>(k * (k + 1))), sine, all(1.F));
-            cosine =
-                hn::NegMulAdd(xx * all(1.F / static_cast<float>(k * (k - 1))), cosine, all(1.F));
-        }
+        // Polynomials for half the angle, good to 6e-7 up to pi / 2; then the square.
+        const vec x = turns - hn::Round(turns), xx = x * x;
+        vec sine = all(-0.55460885F), cosine = all(0.22003005F);
+        for (const float term : {2.5418871F, -5.1671413F, 3.1415820F})
+            sine = hn::MulAdd(sine, xx, all(term));
+        for (const float term : {-1.3320681F, 4.0584473F, -4.9347953F, 1.F})
+            cosine = hn::MulAdd(cosine, xx, all(term));
         const cvec half{cosine, sine * x};
         store(mul(half, half), out + n);
     }

@@ -29,17 +29,20 @@ public:
         d_size = size;
         for (int j = 0; j < size; ++j) {
             T* own = &d_columns[d_stride * j];
-            for (int i = j; i < size + extra; ++i)
+            const int end = std::min(size + extra, j + d_band + 1);
+            for (int i = j; i < end; ++i)
                 own[i] = T(element(i, j));
-            std::fill_n(own + size + extra, row_padding<T>, T{});
+            std::fill_n(own + end, row_padding<T>, T{});
         }
-        return factor_columns(d_columns.data(), d_stride, size, size + extra, d_reciprocals.data());
+        return factor_columns(d_columns.data(), d_stride, size, size + extra, d_band,
+                              d_reciprocals.data());
     }
 
     //! An element of C, for column <= row.
     T root(int i, int j) const { return i == j ? 1 / d_reciprocals[i] : column(j)[i]; }
 
-    //! Says that the matrices have only zeros further than this from the diagonal.
+    //! Says, before the first, that all matrices have only zeros further than this from the
+    //! diagonal. Those are not read.
     void set_band(int band) { d_band = band; }
 
     //! x <- C^-1 x.

@@ -70,20 +70,22 @@ HWY_INLINE void subtract_all(
 }
 
 template <class T>
-bool factor_all(T* columns, size_t stride, int size, int rows, real_of<T>* reciprocals)
+bool factor_all(T* columns, size_t stride, int size, int rows, int band, real_of<T>* reciprocals)
 {
     const hn::ScalableTag<real_of<T>> d;
     const int lanes = static_cast<int>(hn::Lanes(d));
     constexpr int parts = std::is_floating_point_v<T> ? 1 : 2;
     for (int j = 0; j < size; ++j) {
         T* own = columns + stride * j + j;
-        subtract_all(own, rows - j, columns + j, stride, columns + j, stride, j);
+        const int length = std::min(rows - j, band + 1), count = std::min(j, band);
+        const T* earlier = own - stride * count;
+        subtract_all(own, length, earlier, stride, earlier, stride, count);
         const real_of<T> pivot = std::real(*own);
         if (!(pivot > 0) || !std::isfinite(pivot))
             return false;
         reciprocals[j] = std::sqrt(pivot) * (1 / pivot); // the two run side by side
         auto* values = reinterpret_cast<real_of<T>*>(own);
-        for (int i = 0; i < parts * (rows - j); i += lanes)
+        for (int i = 0; i < parts * length; i += lanes)
             hn::StoreU(hn::LoadU(d, values + i) * hn::Set(d, reciprocals[j]), d, values + i);
     }
     return true;
@@ -96,9 +98,10 @@ bool factor_all(T* columns, size_t stride, int size, int rows, real_of<T>* recip
     {                                                                                              \
         subtract_all(y, n, rows, apart, weights, step, count);                                     \
     }                                                                                              \
-    bool name##_factor(T* columns, size_t stride, int size, int rows, real_of<T>* reciprocals)     \
+    bool name##_factor(T* columns, size_t stride, int size, int rows, int band,                    \
+                       real_of<T>* reciprocals)                                                    \
     {                                                                                              \
-        return factor_all(columns, stride, size, rows, reciprocals);                               \
+        return factor_all(columns, stride, size, rows, band, reciprocals);                         \
     }
 EMMP_NAME(float_rows, float)
 EMMP_NAME(double_rows, double)
@@ -122,9 +125,11 @@ namespace gr::emmp {
     }                                                                                              \
     HWY_EXPORT(name##_factor);                                                                     \
     template <>                                                                                    \
-    bool factor_columns(T* columns, size_t stride, int size, int rows, real_of<T>* reciprocals)    \
+    bool factor_columns(T* columns, size_t stride, int size, int rows, int band,                   \
+                        real_of<T>* reciprocals)                                                   \
     {                                                                                              \
-        return HWY_DYNAMIC_DISPATCH(name##_factor)(columns, stride, size, rows, reciprocals);      \
+        return HWY_DYNAMIC_DISPATCH(name##_factor)(columns, stride, size, rows, band,              \
+                                                   reciprocals);                                   \
     }
 EMMP_DISPATCH(float_rows, float)
 EMMP_DISPATCH(double_rows, double)

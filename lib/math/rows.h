@@ -21,8 +21,9 @@ void subtract_rows(T* y,
                    int count);
 
 //! The loop of cholesky::factor, on `size` columns of a lower triangle, each stored with its
-//! padding.
+//! padding. They are 0 further than `band` from the diagonal.
 template <class T>
-bool factor_columns(T* columns, size_t stride, int size, int rows, real_of<T>* reciprocals);
+bool factor_columns(
+    T* columns, size_t stride, int size, int rows, int band, real_of<T>* reciprocals);
 
 } // namespace gr::emmp

@@ -95,6 +95,36 @@ void check_cholesky(double tolerance)
     CPPUNIT_ASSERT(!solver.factor(1, [](int, int) { return T(NAN); }));
 }
 
+//! Sizes go down as well as up, and a failure comes first, so that nothing may be left over.
+template <class T>
+void check_banded_cholesky(double tolerance)
+{
+    estimator_cases cases(false);
+    for (const int band : {0, 1, 8, 19}) {
+        cholesky<T> solver(40);
+        solver.set_band(band);
+        CPPUNIT_ASSERT(!solver.factor(40, [](int i, int j) { return T(i == j ? 1 : NAN); }) ||
+                       band == 0);
+        for (const int size : {40, 3, 21}) {
+            const auto taps = drawn<T>(cases, band + 1), given = drawn<T>(cases, size);
+            const auto element = [&](int i, int j) {
+                CPPUNIT_ASSERT(i - j <= band);
+                return inner_product(&taps[i - j], taps.data(), band + 1 - (i - j)) +
+                       T(i == j ? 1 : 0);
+            };
+            CPPUNIT_ASSERT(solver.factor(size, element));
+            auto solution = given;
+            solver.solve(solution.data());
+            for (int i = 0; i < size; ++i) {
+                T product{};
+                for (int j = std::max(0, i - band); j < std::min(size, i + band + 1); ++j)
+                    product += (j <= i ? element(i, j) : conjugate(element(j, i))) * solution[j];
+                CPPUNIT_ASSERT(std::abs(product - given[i]) < tolerance);
+            }
+        }
+    }
+}
+
 template <class Real>
 void check_fft(double tolerance)
 {
@@ -126,6 +156,7 @@ class math : public CppUnit::TestFixture
     CPPUNIT_TEST_SUITE(math);
     CPPUNIT_TEST(inner_products_conjugate_the_second);
     CPPUNIT_TEST(cholesky_solves_and_inverts);
+    CPPUNIT_TEST(cholesky_solves_within_a_band);
     CPPUNIT_TEST(transforms_are_their_sums);
     CPPUNIT_TEST(a_minimum_phase_filter_is_found_from_its_autocorrelation);
     CPPUNIT_TEST(zeros_on_the_circle_and_silence_are_factored);
@@ -160,6 +191,13 @@ class math : public CppUnit::TestFixture
         check_cholesky<double>(1e-12);
         check_cholesky<std::complex<float>>(1e-4);
         check_cholesky<complex_d>(1e-12);
+    }
+
+    void cholesky_solves_within_a_band()
+    {
+        check_banded_cholesky<float>(1e-4);
+        check_banded_cholesky<std::complex<float>>(1e-4);
+        check_banded_cholesky<complex_d>(1e-12);
     }
 
     void transforms_are_their_sums()

@@ -24,16 +24,35 @@ float weight_beside(const layout& sizes, const link_model& model, int first_tap,
     return static_cast<float>(model.noise_var / (model.noise_var + power / sizes.antennas));
 }
 
+double row_misfit(segment& rows, int row, int first_tap)
+{
+    double total = 0;
+    for (int b = 0; b < rows.sizes.branches; ++b)
+        total += std::norm(residual_at(rows, rows.mean.data(), b, row, first_tap)) *
+                 (rows.weighted ? rows.usable.data(b)[row] : 1);
+    return total;
+}
+
 //! The squared residual of the rows from `first` on, if the symbols end at `end`.
 double misfit_with_end(segment& rows, int first, int end)
 {
     double total = 0;
     for (int k = first; k < rows.rows; ++k)
-        for (int b = 0; b < rows.sizes.branches; ++b)
-            total +=
-                std::norm(residual_at(rows, rows.mean.data(), b, k, std::max(0, k - end + 1))) *
-                (rows.weighted ? rows.usable.data(b)[k] : 1);
+        total += row_misfit(rows, k, std::max(0, k - end + 1));
     return total;
+}
+
+//! Of the ends in [first, last), the one with the least misfit_with_end(), and that misfit.
+std::pair<int, double> best_earlier_end(segment& rows, int first, int last)
+{
+    std::pair<int, double> best{last, HUGE_VAL};
+    double before = 0; // of the rows that no later end bears on
+    for (int end = first; end < last; ++end) {
+        if (const double found = before + misfit_with_end(rows, end, end); found < best.second)
+            best = {end, found};
+        before += row_misfit(rows, end, 0);
+    }
+    return best;
 }
 
 } // namespace
@@ -76,11 +95,10 @@ int close_link(int guess, bool exact, const link_model& model, workspace& work)
     } else {
         double least = try_end(high);
         end = high;
-        for (int tried = low; tried < high; ++tried)
-            if (const double found = misfit_with_end(rows, low, tried); found < least) {
-                least = found;
-                end = tried;
-            }
+        if (const auto [tried, found] = best_earlier_end(rows, low, high); found < least) {
+            least = found;
+            end = tried;
+        }
         // Symbols that were forced on the silence may have spoilt the last true ones.
         const int peeled = end;
         int last_tried = std::min(high, end + 1);

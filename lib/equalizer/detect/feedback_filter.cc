@@ -13,6 +13,8 @@ constexpr float least_noise = 1e-5F;
 constexpr int quadrature_echoes = 4;
 // Errors fall as exp(-exponent), and are too rare to matter at this one.
 constexpr double ample_exponent = 12;
+// Taps may always move by this share of the noise: the feedback follows, and little else gets by.
+constexpr double tolerable_move = 0.5;
 
 } // namespace
 
@@ -33,23 +35,30 @@ feedback_filter::feedback_filter(const layout& sizes)
 float feedback_filter::solve(const cfloat* response, float precision)
 {
     const int span = d_sizes.span();
+    const auto product = [&](int t, int later) {
+        cfloat sum = response[t] * std::conj(response[later]);
+        for (int b = 1; b < d_sizes.branches; ++b)
+            sum += response[b * span + t] * std::conj(response[b * span + later]);
+        return d_sizes.symbols.is_real ? sum.real() : sum;
+    };
     // Entry [t][lag] sums conj(tap[i]) tap[i + lag] up to i = t: the rows end before some symbols
     // do.
     for (int lag = 0; lag < span; ++lag) {
-        cfloat sum;
-        for (int t = 0; t < span; ++t) {
-            for (int b = 0; b < d_sizes.branches && t + lag < span; ++b)
-                sum += response[b * span + t] * std::conj(response[b * span + t + lag]);
-            d_sums[t * span + lag] = (d_sizes.symbols.is_real ? sum.real() : sum) * precision;
+        cfloat sum, entry;
+        int t = 0;
+        for (; t + lag < span; ++t) {
+            sum += product(t, t + lag);
+            d_sums[t * span + lag] = entry = sum * precision;
         }
+        for (; t < span; ++t)
+            d_sums[t * span + lag] = entry;
     }
     const float prior =
         1 / d_sizes.symbols.variance_factor() + least_noise * d_sums[(span - 1) * span].real();
     for (int t = 0; t < span; ++t)
         d_sums[t * span] += prior;
-    const bool solvable = d_solver.factor(length, [&](int i, int j) {
-        return i - j < span ? d_sums[std::min(j, span - 1) * span + i - j] : 0;
-    });
+    const bool solvable = d_solver.factor(
+        length, [&](int i, int j) { return d_sums[std::min(j, span - 1) * span + i - j]; });
     std::fill_n(d_solution.begin(), length, 0);
     d_solution[length - 1] = solvable ? 1 / d_solver.root(length - 1, length - 1).real() : 1;
     if (solvable)
@@ -112,7 +121,7 @@ void feedback_filter::follow(const cfloat* response, double noise_var)
     for (size_t i = 0; i < d_designed.size(); ++i)
         moved += std::norm(response[i] - d_designed[i]);
     const double exponent = d_sizes.symbols.min_distance / (8 * in_phase_var);
-    if (!(moved < noise_var * (exponent / ample_exponent - 1))) {
+    if (!(moved < noise_var * std::max(tolerable_move, exponent / ample_exponent - 1))) {
         design(response, noise_var);
         return;
     }

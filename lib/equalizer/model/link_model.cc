@@ -144,13 +144,17 @@ void differentiate(const layout& sizes, const cfloat* response, cfloat* out)
         cfloat* taps = reinterpret_cast<cfloat*>(parts.data()) + 3;
         for (int x = -3; x < length + 3; ++x)
             taps[x] = x >= 0 && x < length ? response[index(x)] : 0;
+        // By parts, which the compiler vectorises.
+        std::array<float, 2 * 2 * max_span> sums;
+        const float* middle = parts.data() + 6;
+        for (int i = 0; i < 2 * length; ++i)
+            sums[i] = weights[0].real() * (middle[i + 2] - middle[i - 2]) +
+                      weights[1].real() * (middle[i + 4] - middle[i - 4]) +
+                      weights[2].real() * (middle[i + 6] - middle[i - 6]);
         for (int x = 0; x < length; ++x) {
-            cfloat sum;
-            for (int k = 1; k <= 3; ++k) {
-                const cfloat both = taps[x + k] + taps[x - k];
-                sum += weights[k - 1].real() * (taps[x + k] - taps[x - k]) +
-                       weights[k - 1].imag() * cfloat(-both.imag(), both.real());
-            }
+            cfloat sum(sums[2 * x], sums[2 * x + 1]);
+            for (int k = 1; k <= 3 && sizes.shape.rotation != 0; ++k)
+                sum += cfloat(0, weights[k - 1].imag()) * (taps[x + k] + taps[x - k]);
             out[index(x)] = sum * static_cast<float>(sizes.phases);
         }
     }
