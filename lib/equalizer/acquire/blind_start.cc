@@ -198,7 +198,7 @@ bool blind_start::load(const sample_view& view,
     d_shares.clear();
     d_model = blank_model(d_sizes, static_cast<double>(first));
     image_learner::set_skew(d_sizes, assumed.skew, d_model);
-    if (!load_unknown(view, count, 0, count, d_model, d_rows, d_work, !assumed.white_noise))
+    if (!load_unknown(view, count, 0, count, d_model, d_rows, d_work, {!assumed.white_noise}))
         return false;
     if (assumed.skew == 0)
         remove_image(count);

@@ -19,16 +19,16 @@ bool load_unknown(const sample_view& view,
                   link_model& model,
                   segment& rows,
                   workspace& work,
-                  bool whiten)
+                  levelling how)
 {
     const layout& sizes = rows.sizes;
     if (!work.front.level(view, std::llround(model.time_of(sizes, first)),
-                          std::llround(model.time_of(sizes, end)), model))
+                          std::llround(model.time_of(sizes, end)), model, how.own_mean))
         return false;
     model.whitener.clear();
     rows.begin(model, count);
     work.front.load(view, model, rows);
-    if (whiten && (sizes.given.ar_order > 0 || sizes.antennas > 1)) {
+    if (how.whiten && (sizes.given.ar_order > 0 || sizes.antennas > 1)) {
         work.noise.whiten_all(rows, first, end, model);
         work.front.correct(model, rows);
     }

@@ -5,6 +5,12 @@
 
 namespace gr::emmp::equalizer {
 
+//! What is known of the rows that a fresh model is levelled on.
+struct levelling {
+    bool whiten = true;    //!< a jammer is to be allowed for, if the settings have one
+    bool own_mean = false; //!< the symbols have a mean, which is no DC
+};
+
 /*!
  * Loads `count` rows from the model's time on into `rows`, before any channel is known. Gain and DC
  * are set from the rows [first, end) of them; so is a whitener, if a jammer is allowed for. Returns
@@ -17,7 +23,7 @@ bool load_unknown(const sample_view& view,
                   link_model& model,
                   segment& rows,
                   workspace& work,
-                  bool whiten = true);
+                  levelling how = {});
 
 //! A model that knows the waveform's own rotation, and nothing else.
 link_model blank_model(const layout& sizes, double time);

@@ -22,6 +22,18 @@ constexpr double unseen_rate = 0.03;
 // With I and Q apart, up to half of the signal is an image that no channel explains.
 constexpr double image_free_snr = 8;
 
+//! Whether the probe, as it is sent, has more of a mean than random symbols: an unmodulated carrier
+//! in a preamble does.
+bool has_mean(const layout& sizes)
+{
+    constexpr float chance = 9; // three standard deviations, squared
+    const pattern::probe& probe = sizes.frame.learning;
+    cfloat total;
+    for (int k = probe.begin; k < probe.end; ++k)
+        total += sizes.frame.rows[k] * phasor(sizes.shape.rotation * k);
+    return std::norm(total) > chance * static_cast<float>(probe.known);
+}
+
 } // namespace
 
 trained_start::trained_start(const layout& sizes, workspace& work)
@@ -29,6 +41,7 @@ trained_start::trained_start(const layout& sizes, workspace& work)
       d_rows(sizes, d_delays + sizes.frame.learning.size()),
       d_correlator(sizes, sizes.frame.learning, d_delays), d_fit(sizes), d_guess(d_fit.length)
 {
+    d_levelling.own_mean = has_mean(sizes);
     for (int delay = 0; delay < d_delays; ++delay)
         d_nearness.push_back(static_cast<float>(
             1 / (1 + squared((delay - rows_before(sizes)) / (half_nearness * sizes.reach)))));
@@ -109,7 +122,7 @@ trained_start::find_with_skew(const sample_view& view, int64_t mark, int skew)
         std::max(probe.size(), rows_per_pole * d_sizes.given.ar_order * d_sizes.antennas);
     const int count = d_delays + probe.size();
     if (!load_unknown(view, count, before, std::min(before + steady, count + d_rows.lead / 2),
-                      model, d_rows, d_work))
+                      model, d_rows, d_work, d_levelling))
         return std::nullopt;
     d_correlator.run(d_rows, d_delays);
 

@@ -55,6 +55,7 @@ private:
     sparse_fit d_fit;
     std::vector<double> d_guess;
     std::vector<float> d_nearness; // each delay's prior
+    levelling d_levelling;
 };
 
 } // namespace gr::emmp::equalizer

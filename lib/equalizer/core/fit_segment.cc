@@ -99,8 +99,14 @@ bool maximize(const sample_view& view, bool relearn_wander, link_model& model, w
     const layout& sizes = rows.sizes;
     learn_impulses(rows, work.prior, model);
     learn_noise_var(rows, work.prior, model);
-    work.response.find_steps(rows, model);
     const double before = total_change(rows);
+    learn_offset(rows, model, relearn_wander, work.offset);
+    // Constant symbols look like DC, and the taps would take the same step again.
+    if (total_change(rows) - before > tolerance) {
+        front_end::derotate(rows, 0, rows.rows);
+        measure(rows, model);
+    }
+    work.response.find_steps(rows, model);
     if (!sizes.given.real) {
         work.carrier.learn(rows, model, relearn_wander, work.turns.data());
         work.carrier.apply(rows);
@@ -110,7 +116,6 @@ bool maximize(const sample_view& view, bool relearn_wander, link_model& model, w
     }
     const bool retimed =
         sizes.has_clock && work.clock.learn(rows, model, relearn_wander) > tolerance;
-    learn_offset(rows, model, relearn_wander, work.offset);
     const bool turned = total_change(rows) - before > tolerance / 2;
     work.response.learn(rows, model, relearn_wander);
     if (retimed) {

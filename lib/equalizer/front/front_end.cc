@@ -41,6 +41,16 @@ double bessel_i0(double x)
     return sum;
 }
 
+//! The mean of `count` samples, or 0 if their data could have it by chance.
+cfloat plain_mean(const sample_survey& sums, int count, double sps)
+{
+    if (count == 0)
+        return 0;
+    const complex_d mean = sums.sum / static_cast<double>(count);
+    const double power = sums.energy / count - std::norm(mean);
+    return std::norm(mean) * count > chance_mean * sps * power ? cfloat(mean) : 0;
+}
+
 } // namespace
 
 front_end::front_end(const layout& sizes)
@@ -95,7 +105,8 @@ double front_end::typical_power(const cfloat* samples, int count)
     return std::min(power, 2. * mean_over_median * median_power(samples, count, mean, rough_picks));
 }
 
-bool front_end::level(const sample_view& view, int64_t first, int64_t end, link_model& model)
+bool front_end::level(
+    const sample_view& view, int64_t first, int64_t end, link_model& model, bool own_mean)
 {
     constexpr int picks = 255;
     constexpr float faintest = 1e-30F, rounding = 1e-11F;
@@ -116,21 +127,23 @@ bool front_end::level(const sample_view& view, int64_t first, int64_t end, link_
         }
         // A mean that the data could have by chance is left for EM to judge.
         const complex_d mean = sum / kept;
-        const double power = total / kept - std::norm(mean);
+        double power = total / kept - std::norm(mean);
         model.dc[antenna] =
             std::norm(mean) * kept > 2 * chance_mean * d_sizes.sps * power ? cfloat(mean) : 0;
         // With those that follow, signal or silence, they tell the DC better, unless it changes.
         constexpr int dc_rows = 1024;
         const auto reach = static_cast<int64_t>(dc_rows * d_sizes.sps);
         const auto around = static_cast<int>(std::min(view.end - first, reach));
-        const sample_survey sums = count < reach ? survey(samples, around) : sample_survey{};
-        const complex_d wide = sums.sum / static_cast<double>(around);
-        if (count < reach && std::norm(wide - mean) * kept < chance_mean * d_sizes.sps * power)
-            model.dc[antenna] =
-                std::norm(wide) * around >
-                        chance_mean * d_sizes.sps * (sums.energy / around - std::norm(wide))
-                    ? cfloat(wide)
-                    : 0;
+        if (own_mean) {
+            const auto after = static_cast<int>(std::min(view.end - first - count, reach / 4));
+            model.dc[antenna] = plain_mean(survey(samples + count, after), after, d_sizes.sps);
+            power += std::norm(mean - complex_d(model.dc[antenna]));
+        } else if (count < reach) {
+            const sample_survey sums = survey(samples, around);
+            if (std::norm(sums.sum / static_cast<double>(around) - mean) * kept <
+                chance_mean * d_sizes.sps * power)
+                model.dc[antenna] = plain_mean(sums, around, d_sizes.sps);
+        }
         const bool alive = power > faintest && power > rounding * total / kept;
         model.gain[antenna] = alive ? static_cast<float>(1 / std::sqrt(power)) : HUGE_VALF;
         least_gain = std::min(least_gain, model.gain[antenna]);

@@ -12,7 +12,9 @@ public:
     explicit front_end(const layout& sizes);
 
     //! Sets the model's gain and DC from the samples [first, end). False if they do not vary.
-    bool level(const sample_view& view, int64_t first, int64_t end, link_model& model);
+    //! With `own_mean` their signal has a mean, and the DC is taken from those that follow.
+    bool
+    level(const sample_view& view, int64_t first, int64_t end, link_model& model, bool own_mean);
 
     //! The power of some samples about their mean, little moved by impulses; 0 if they are not
     //! usable.
