@@ -135,6 +135,13 @@ class Link:
         self.received = self.received * np.exp(1j * np.cumsum(steps - steps.mean()))
         return self
 
+    def swings(self, share, radians):
+        """The carrier swings away for about 3 symbols, at a `share` of them, by up to so much."""
+        length = len(self.received)
+        peaks = self.rng.uniform(-radians, radians, length) * (self.rng.random(length) < share)
+        self.received = self.received * np.exp(1j * np.convolve(peaks, [0.6, 1, 0.6], "same"))
+        return self
+
     def image(self, level_db):
         gain = 10 ** (level_db / 20) * np.exp(2j * np.pi * self.rng.random())
         self.received = self.received + gain * self.received.conj()
@@ -299,6 +306,11 @@ def on_hf(link, snr_db):
     return link.gaussian_fading([1, 0, 0, 0, 0, 1], 0.5 / 2400).noise(snr_db)
 
 
+def slicer_errors(link):
+    """Among the data of a link that has no echo and no carrier offset."""
+    return np.sum((link.decide(link.received * link.scale) != link.indices) & link.is_data)
+
+
 def matched_filter_ser(link):
     """Of square QAM through moving taps, if each symbol had all its echoes and no neighbours."""
     side = len(link.points) ** 0.5
@@ -317,6 +329,14 @@ def spoilt_burst_lengths(seed):
     found = link.noise(30).on_arrays(5)
     wrong = (link.decide(found.symbols[link.places(found)]) != link.indices).reshape(601, -1)
     return [int(length) for row, length in zip(wrong, lengths) if row[:length].any()]
+
+
+def with_bare_carrier(seed, name, length):
+    """A burst whose training is so many equal symbols, and then a sync word of 32."""
+    link = Link(seed, name, frames=1, frame=1000, known=length + 32)
+    link.with_preamble(np.full(length, link.points[0])).through(channel(seed, 3))
+    link.received, link.tag_samples = np.pad(link.received, 200), link.tag_samples + 200
+    return link
 
 
 def hops(link, found):

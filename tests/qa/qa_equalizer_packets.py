@@ -8,7 +8,7 @@ import pmt
 from gnuradio import blocks, emmp, gr, pdu
 
 from flowgraphs import run, sink, wait_until
-from links import Link, channel, multipath, spoilt_burst_lengths
+from links import Link, channel, multipath, spoilt_burst_lengths, with_bare_carrier
 from signals import white
 
 
@@ -33,6 +33,23 @@ class Bursts(unittest.TestCase):
                 self.assertEqual(link.ser(result), 0)
                 self.assertEqual(tagged(result, 0, "burst_end"),
                                  [(start + 299, 300) for start in result.offsets("corr_est")])
+
+    def test_a_short_silence_ends_a_weak_burst_that_fades(self):
+        length, gap, count, found = 1500, 40, 8, []
+        for seed in range(6):
+            link = Link(seed, "bpsk", frames=count, frame=length).fading(3, 2e-4)
+            parts = link.received.reshape(count, -1)
+            parts = parts / np.sqrt(np.mean(abs(parts[:, -200:]) ** 2, axis=1, keepdims=True))
+            link.received = np.pad(np.pad(parts, [(0, 0), (gap, 0)]).ravel(), (0, 200))
+            link.tag_samples = gap + np.arange(count) * (length + gap)
+            found += [value for _, value in tagged(link.noise(11).equalize(5), 0, "burst_end")]
+        self.assertGreaterEqual(np.sum(abs(np.array(found) - length) <= 4), 24)  # of 48
+
+    def test_a_bare_carrier_in_the_training_is_no_dc(self):
+        links = [with_bare_carrier(seed, "qpsk", 200).noise(18) for seed in range(20)]
+        for link in links[10:]:
+            link.received += 0.5
+        self.assertLessEqual(sum(link.array_ser(5) > 0.01 for link in links), 1)
 
     def test_slots_that_touch(self):
         link = bursts(3, 40, 150, 0, known=32).noise(20)

@@ -18,11 +18,11 @@ constexpr float rival_ratio = 3, outlier = 6;
 class silence_test
 {
 public:
-    silence_test(segment& rows, const link_model& model) : d_rows(rows)
+    silence_test(segment& rows, const link_model& model, double energy) : d_rows(rows)
     {
         const double dimensions = rows.sizes.branches * model.noise_share;
         // The samples of a row share one symbol.
-        const double snr = model.energy() / model.noise_var;
+        const double snr = energy / model.noise_var;
         const double filled = std::min<double>(dimensions, rows.sizes.phases), ratio = snr / filled;
         d_price = static_cast<float>(ratio / (1 + ratio) / model.noise_var);
         d_gain = static_cast<float>(filled * std::log1p(ratio) +
@@ -42,6 +42,24 @@ private:
     segment& d_rows;
     float d_gain, d_price;
 };
+
+int first_silent_row(const silence_test& test, int first, int last, float needed)
+{
+    // Symbols can cancel in a channel with a null, at a price of log 2 nats each or more.
+    constexpr float most = 0.6F, least = -3;
+    float total = 0;
+    int change = first;
+    for (int row = first; row < last; ++row) {
+        total += std::clamp(test(row), least, most);
+        if (total <= 0) {
+            total = 0;
+            change = row + 1;
+        }
+        if (total > needed)
+            return change;
+    }
+    return last;
+}
 
 } // namespace
 
@@ -85,26 +103,22 @@ int find_misfit(
 
 int find_silence(segment& rows, const link_model& model, int first, int last, bool expected)
 {
-    // Symbols can cancel in a channel with a null, at a price of log 2 nats each or more.
-    constexpr float most = 0.6F, least = -3;
-    const silence_test test(rows, model);
-    float total = 0;
-    int change = first;
-    for (int row = first; row < last; ++row) {
-        total += std::clamp(test(row), least, most);
-        if (total <= 0) {
-            total = 0;
-            change = row + 1;
-        }
-        if (total > (expected ? expected_alarm : alarm))
-            return change;
-    }
-    return last;
+    return first_silent_row({rows, model, model.energy()}, first, last,
+                            expected ? expected_alarm : alarm);
+}
+
+int find_abrupt_silence(segment& rows, const link_model& model, int first, int last)
+{
+    float weakest = HUGE_VALF;
+    for (int row = first; row < last; row = std::max(row + 1, rows.knot_at(row).end))
+        weakest =
+            std::min(weakest, squared_norm(rows.knot_at(row).taps, rows.sizes.response_size()));
+    return first_silent_row({rows, model, weakest}, first, last, expected_alarm);
 }
 
 bool is_silent(segment& rows, const link_model& model, int first, int end)
 {
-    const silence_test test(rows, model);
+    const silence_test test(rows, model, model.energy());
     float total = 0;
     for (int row = first; row < end; ++row)
         total += std::max(test(row), -outlier);

@@ -24,6 +24,10 @@ int find_misfit(segment& rows,
 int find_silence(
     segment& rows, const link_model& model, int first, int last, bool expected = false);
 
+//! The same where a change is expected, and the knots' taps have been tracked. They follow a fade,
+//! which so does not count.
+int find_abrupt_silence(segment& rows, const link_model& model, int first, int last);
+
 //! Whether the rows [first, end) are likelier to hold noise alone than the signal too.
 bool is_silent(segment& rows, const link_model& model, int first, int end);
 

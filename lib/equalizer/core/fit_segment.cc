@@ -143,6 +143,25 @@ int check(const fit_plan& plan, const link_model& model, bool eager, workspace& 
     return found < end ? found : work.rows.rows;
 }
 
+//! A weak signal's symbols can be forced on a short silence, so that only what follows it fails the
+//! model. If there is a silence near such a failure, ends the segment there.
+std::optional<int> cut_at_silence(const fit_plan& plan, const link_model& model, workspace& work)
+{
+    constexpr int near = 128; // rows
+    segment& rows = work.rows;
+    const int held = check(plan, model, false, work);
+    if (!plan.may_stop || held == rows.rows)
+        return std::nullopt;
+    const int last = std::min({held + near, plan.check_to, rows.rows});
+    const int quiet =
+        find_abrupt_silence(rows, model, std::max(plan.check_from, held - near), last);
+    if (quiet == last)
+        return std::nullopt;
+    rows.resize(rows_before_silence(rows.sizes, quiet, rows.rows));
+    measure(rows, rows.knots[rows.num_knots - 1], model);
+    return quiet;
+}
+
 //! After rough decisions: whether the model holds throughout. If not, EM need not go far past
 //! there.
 bool holds_roughly(const fit_plan& plan, const link_model& model, workspace& work)
@@ -234,6 +253,12 @@ fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work
     return plan;
 }
 
+int rows_before_silence(const layout& sizes, int row, int most)
+{
+    constexpr int fewest_rows = 8;
+    return std::max(row - sizes.memory / 2, std::min(fewest_rows, most));
+}
+
 void load_segment(const sample_view& view,
                   const link_model& model,
                   const fit_plan& plan,
@@ -265,16 +290,18 @@ start_fit(const sample_view& view, const fit_plan& plan, link_model& model, work
             plan.frames->anchor(model.carrier.at(row), model.carrier.variance_at(row), false);
     }
 
-    bool wander_learned = false;
+    fit_start start;
+    start.tracked = tracked;
     if (tracked) { // smoothing the tracker's paths halves their error
         front_end::derotate(rows, 0, rows.rows);
         measure(rows, model);
+        start.silence = cut_at_silence(plan, model, work);
         if (holds_roughly(plan, model, work) && check(plan, model, true, work) == rows.rows) {
-            wander_learned = plan.reliable && plan.learn_wander;
-            maximize(view, wander_learned, model, work);
+            start.learned = plan.reliable && plan.learn_wander;
+            maximize(view, start.learned, model, work);
         }
     }
-    return {tracked, wander_learned};
+    return start;
 }
 
 void inherit(const link_model& finished, link_model& model, workspace& work)
@@ -295,7 +322,8 @@ fit_summary finish_fit(const sample_view& view,
 {
     segment& rows = work.rows;
     const layout& sizes = rows.sizes;
-    auto [tracked, wander_learned] = start;
+    const bool tracked = start.tracked;
+    bool wander_learned = start.learned;
     fit_summary summary;
     front_end::derotate(rows, 0, rows.rows);
     const bool improvable = work.detector.detect_quickly(rows, model, tracked);

@@ -50,8 +50,9 @@ struct fit_plan {
     //! The rows [check_from, check_to) are checked before anything is learned from them, and the
     //! segment ends where the model stops holding.
     int check_from = 0, check_to = 0;
-    bool eager = true;   //!< its last rows are cut off on suspicion
-    double leniency = 1; //!< multiplies the noise variance that they are held to
+    bool eager = true;     //!< its last rows are cut off on suspicion
+    double leniency = 1;   //!< multiplies the noise variance that they are held to
+    bool may_stop = false; //!< a silence near such a place ends the signal
     guide* frames = nullptr;
 };
 
@@ -70,6 +71,7 @@ struct fit_start {
     bool tracked = false;
     //! The tracker's decisions have taught the model all that EM can: absorb() may follow.
     bool learned = false;
+    std::optional<int> silence; //!< the row at which one begins; the segment has been cut there
 };
 
 //! Whether the model can be carried to a row well enough for EM to start from it there.
@@ -77,6 +79,9 @@ bool can_predict(const layout& sizes, const link_model& model, int row);
 
 //! How far ahead, up to `most` rows, a model can be followed in one segment, and by what means.
 fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work);
+
+//! Of `most` rows, those to fit if a silence begins at this one.
+int rows_before_silence(const layout& sizes, int row, int most);
 
 //! Lays out and loads work.rows. The caller then fills in the symbols' prior.
 void load_segment(const sample_view& view,

@@ -170,14 +170,20 @@ link_fitter::opening link_fitter::begin(
                                        how == manner::loose);
         if (quiet < seen) {
             found.end = quiet;
-            plan.rows = std::max(quiet - d_sizes.memory / 2, std::min(2 * edge_rows, plan.rows));
+            plan.rows = rows_before_silence(d_sizes, quiet, plan.rows);
             d_work.rows.resize(plan.rows);
         }
     }
     set_prior(view, signal, marks);
     if (how != manner::loose)
         set_checks(signal, rows, found.whole && !found.end, plan);
-    return {plan, start_fit(view, plan, model, d_work), found, seen, how == manner::loose, {}};
+    plan.may_stop = !signal.end;
+    const fit_start start = start_fit(view, plan, model, d_work);
+    if (start.silence) {
+        found.end = start.silence;
+        plan.rows = rows_before_silence(d_sizes, *start.silence, plan.rows);
+    }
+    return {plan, start, found, seen, how == manner::loose, {}};
 }
 
 link_fitter::result link_fitter::conclude(const sample_view& view,
