@@ -66,6 +66,17 @@ double total_change(const segment& rows)
     return total / rows.rows;
 }
 
+//! EM's steps fall by the share of the information that doubt about the symbols takes (Dempster,
+//! Laird and Rubin). A weight that is in doubt may take all of a sample's.
+double first_fall(const segment& rows)
+{
+    constexpr float coupling = 0.1F; // what is left when the parameters step one at a time
+    float observed = rows.impulsive ? 0 : 1;
+    for (int j = 0; j < rows.num_knots; ++j)
+        observed = std::min(observed, rows.knots[j].observed);
+    return std::max(coupling, 1 - observed);
+}
+
 bool needs_front_end(const layout& sizes, const link_model& model)
 {
     return sizes.given.ar_order > 0 || sizes.antennas > 1 || !model.image.empty();
@@ -331,7 +342,8 @@ fit_summary finish_fit(const sample_view& view,
         holds_roughly(plan, model, work);
     work.detector.improve(rows, model, improvable);
 
-    for (double last_change = HUGE_VAL; summary.iterations < sizes.given.max_iterations;) {
+    double last_change = HUGE_VAL, unsettled = HUGE_VAL;
+    while (summary.iterations < sizes.given.max_iterations) {
         const double before = total_change(rows);
         if (summary.iterations > 0)
             measure(rows, model);
@@ -340,10 +352,9 @@ fit_summary finish_fit(const sample_view& view,
         find_impulses(rows, model);
         if (summary.iterations == 0 || (plan.young && summary.iterations == 2))
             work.impulses.run(rows, model, work.detector);
-        const bool corrected = (summary.iterations == 0 ||
-                                last_change > (needs_front_end(sizes, model) ? coarse * tolerance
-                                                                             : tolerable_error)) &&
-                               learn_front_end(model, work);
+        const bool corrected =
+            unsettled > (needs_front_end(sizes, model) ? coarse * tolerance : tolerable_error) &&
+            learn_front_end(model, work);
         if (corrected)
             measure(rows, model);
         // The same rows must not be evidence twice, but a young model's first fits are poor.
@@ -369,8 +380,9 @@ fit_summary finish_fit(const sample_view& view,
             summary.iterations > (change < 1 ? stalled_after : stalled_after_large) &&
             change > stalled_ratio * last_change;
         const double next_change =
-            change *
-            (summary.iterations > 1 ? std::clamp(change / last_change, fastest_fall, 1.) : 1);
+            change * (summary.iterations > 1 ? std::clamp(change / last_change, fastest_fall, 1.)
+                      : tracked              ? first_fall(rows)
+                                             : 1);
         summary.converged =
             next_change < (tracked && !plan.young ? coarse : 1) * tolerance || stalled;
         summary.bears_out_start = start.learned && summary.iterations == 1 && change < tolerance &&
@@ -378,6 +390,7 @@ fit_summary finish_fit(const sample_view& view,
         if (summary.converged)
             break;
         last_change = change;
+        unsettled = summary.iterations > 1 ? change : next_change;
     }
     return summary;
 }

@@ -28,8 +28,9 @@ constexpr double agile_gain = 0.2, calm_gain = 0.02;
 // the constellation's symmetries.
 constexpr double slipping_var = 0.004;
 
-// The taps have been lost when most rows leave this many times the noise, for so many rows on end.
-constexpr double lost_misfit = 3;
+// The model will fail its check where most rows leave this many times the noise, for so many rows
+// on end. A false alarm only shortens the segment.
+constexpr double lost_misfit = 1.5;
 constexpr int lost_rows = 256;
 
 // The loop's natural frequency is its gain over this, so that it is well damped.

@@ -43,7 +43,7 @@ public:
     struct manner {
         bool agile = false;   //!< allow for more phase noise than the model has learned
         bool careful = false; //!< keep rival decisions, each with its own carrier, until they lose
-        bool may_give_up = false; //!< end the segment once fading taps have plainly been lost
+        bool may_give_up = false; //!< end the segment once fading taps have stopped holding
     };
 
     void run(segment& rows, const link_model& model, manner how, guide* frames);

@@ -28,6 +28,8 @@ constexpr double missed_phase = 0.1, missed_rate = 0.003, missed_time = 0.03, mi
 
 // In margins: the overlap of a segment that fades, if it is at least the second number long.
 constexpr int fading_overlap = 3, long_segment = 8;
+// From this error exponent on, one decision in 1e5 is wrong, and better taps would mend few.
+constexpr double plain_exponent = 9;
 // Interpolated taps are least sure towards the last frame; this part of the rows is fitted again.
 constexpr int interpolated_part = 4;
 
@@ -218,9 +220,14 @@ link_fitter::result link_fitter::run(
 
 int link_fitter::settled_rows(const link& signal) const
 {
-    // Where the taps move, what follows the last rows matters more.
+    // Where the taps move, what follows the last rows matters more, unless those are plain anyway.
+    const auto ends_plainly = [&] {
+        method_chooser& chooser = d_work.detector.chooser;
+        chooser.study(d_work.rows.knot_at(d_work.rows.rows - 1).taps, signal.model.noise_var);
+        return chooser.error_exponent() > plain_exponent;
+    };
     const int rows = d_work.rows.rows, margin = d_sizes.margin;
-    const bool fading = signal.model.is_fading() && rows > long_segment * margin;
+    const bool fading = signal.model.is_fading() && rows > long_segment * margin && !ends_plainly();
     const int overlap = d_work.rows.interpolated ? rows / interpolated_part
                         : fading                 ? fading_overlap * margin
                                                  : margin;
