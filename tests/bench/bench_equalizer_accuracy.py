@@ -146,7 +146,7 @@ def satellite_frames(satellite, seed):
     counts = {}
     for case, impaired in [("as recorded", samples),
                            ("echo of 0.6 after 2 symbols",
-                            samples + 0.6 * np.roll(samples, 2 * sps)),
+                            stock_receiver.with_echo(satellite, samples)),
                            ("tone 3 dB under the signal", samples + 0.7 * tone)]:
         symbols = stock_receiver.synchronize(satellite, impaired)
         equalizer = emmp.equalizer_cc(digital.constellation_bpsk(), 5, ar_order=4)

@@ -14,7 +14,7 @@ import numpy as np
 from flowgraphs import run
 from levelled_bursts import harm_to_bursts
 from links import (BARKER, Link, channel, hops, matched_filter_ser, multipath, on_hf,
-                   spoilt_burst_lengths, wrong_in_silence)
+                   slicer_errors, spoilt_burst_lengths, with_bare_carrier, wrong_in_silence)
 from map_detector import map_ser
 from stock_equalizers import LOOP_WIDTHS, chain_wrong, costas, frame_by_frame, modulus_equalizer
 from timing import print_tables
@@ -120,6 +120,28 @@ def impulses():
             [(link.array_ser(5), map_ser(link)) for link in links], axis=0)
         print(f"{share:5.1%} of samples, {over_db} dB over the noise{ours:7.0f}{limit:7.0f}"
               f"{ours / max(limit, 1):7.2f}", flush=True)
+
+
+def swings():
+    print("Brief swings of the carrier at 2 % of the symbols, 25 dB, no echo: errors on 24 links,"
+          " ours and a slicer's that is given the mean phase")
+    for name, radians in [("bpsk", 1.4), ("qpsk", 0.7), ("16qam", 0.25)]:
+        links = [Link(seed, name, frames=6).swings(0.02, radians).noise(25) for seed in range(24)]
+        ours = sum(link.array_wrong(link.on_arrays(5)).sum() for link in links)
+        print(f"{name:6} to {radians} radians{ours:7}{sum(map(slicer_errors, links)):7}", flush=True)
+
+
+def bare_carrier():
+    print("Bursts at 18 dB whose training begins with equal symbols: lost (SER over 1 %) of 160,"
+          " with and without a carrier offset or DC")
+    for name, length in itertools.product(("bpsk", "qpsk"), (40, 100, 200, 400)):
+        lost = 0
+        for seed, (offset, dc) in itertools.product(range(40),
+                                                    [(0, 0), (0.003, 0), (0.02, 0), (0, 0.5)]):
+            link = with_bare_carrier(seed, name, length).offset(offset, seed).noise(18)
+            link.received += dc
+            lost += link.array_ser(5) > 0.01
+        print(f"{name}, {length:3} equal symbols{lost:5}", flush=True)
 
 
 def short_training():
@@ -387,6 +409,6 @@ def random(first=0):
 
 
 if __name__ == "__main__":
-    print_tables([clock, carrier, image, blind_skew, impulses, short_training, burst_lengths,
-                  levelled_bursts, breaks, short_hops, sparse_pilots, hf_fading, honesty, waveforms,
-                  antennas, turbo, turbo_hf, random])
+    print_tables([clock, carrier, image, blind_skew, impulses, swings, bare_carrier, short_training,
+                  burst_lengths, levelled_bursts, breaks, short_hops, sparse_pilots, hf_fading,
+                  honesty, waveforms, antennas, turbo, turbo_hf, random])

@@ -8,7 +8,7 @@ from gnuradio import digital, emmp
 
 import satellite_receiver as stock_receiver
 from flowgraphs import run
-from links import PROAKIS_B, PROAKIS_C, Link, channel, hfdl_errors, llr_calibration
+from links import PROAKIS_B, PROAKIS_C, Link, channel, hfdl_burst, hfdl_errors, llr_calibration
 from map_detector import em_fixed_point, map_ser
 from stock_equalizers import best_stock_ser
 
@@ -219,6 +219,14 @@ class Recordings(unittest.TestCase):
             self.assertLessEqual(sum(hfdl_errors(name, tag_sample)
                                      for name in ("multipath", "notch")), 10)
 
+    def test_hfdl_bursts_back_to_back_end_where_they_do(self):
+        received, sent, pattern = hfdl_burst("multipath")
+        result = run(emmp.equalizer_cc("bpsk", 7, pattern, sps=2), np.tile(received, 11),
+                     tags=[(64 + index * len(received), "corr_est") for index in range(11)])
+        ends = np.array(result.offsets("burst_end"))
+        misses = [min(abs(ends + 1 - start - len(sent))) for start in result.offsets("corr_est")]
+        self.assertLessEqual(np.median(misses), 2)
+
     def test_satellites_lose_no_frame(self):
         for name, satellite in stock_receiver.SATELLITES.items():
             symbols = stock_receiver.synchronize(satellite, stock_receiver.baseband(satellite))
@@ -229,15 +237,28 @@ class Recordings(unittest.TestCase):
                 stock_receiver.count_frames(symbols, stock_receiver.costas(satellite), equalizer),
                 plain, name)
 
+    def frames(self, name, seed=0, echo=True):
+        """Those of the stock receiver, and with the equalizer behind it."""
+        satellite = stock_receiver.SATELLITES[name]
+        samples = stock_receiver.baseband(satellite, seed)
+        if echo:
+            samples = stock_receiver.with_echo(satellite, samples)
+        symbols = stock_receiver.synchronize(satellite, samples)
+        return [stock_receiver.count_frames(symbols, stock_receiver.costas(satellite), *more)
+                for more in ([], [emmp.equalizer_cc("bpsk", 5, ar_order=4)])]
+
     def test_an_echo_that_defeats_the_stock_receiver_is_removed(self):
-        satellite = stock_receiver.SATELLITES["PicSat"]
-        samples = stock_receiver.baseband(satellite)
-        echo = 0.6 * np.roll(samples, 2 * stock_receiver.RATE // satellite.baud)
-        symbols = stock_receiver.synchronize(satellite, samples + echo)
-        plain, ours = (stock_receiver.count_frames(symbols, stock_receiver.costas(satellite), *more)
-                       for more in ([], [emmp.equalizer_cc("bpsk", 5, ar_order=4)]))
+        plain, ours = self.frames("PicSat")
         self.assertLess(plain, 10)
         self.assertGreaterEqual(ours, 54)  # of 57
+
+    def test_a_wrong_sign_at_a_links_start_does_not_pass_for_an_impulse(self):
+        plain, ours = self.frames("PW-Sat2", seed=92, echo=False)
+        self.assertGreaterEqual(ours, plain)
+
+    def test_a_stock_loops_swings_under_an_echo_cost_no_frame(self):
+        plain, ours = np.sum([self.frames("PW-Sat2", seed) for seed in (0, 7, 15)], 0)
+        self.assertGreaterEqual(ours, plain)
 
 
 if __name__ == "__main__":

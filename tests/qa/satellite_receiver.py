@@ -28,6 +28,11 @@ def baseband(satellite, seed=0):
     return signal.fftconvolve(mixed, taps)[:len(mixed):satellite.decimation].astype(np.complex64)
 
 
+def with_echo(satellite, samples):
+    """Of 0.6, after 2 symbols."""
+    return samples + 0.6 * np.roll(samples, 2 * RATE // satellite.decimation // satellite.baud)
+
+
 def synchronize(satellite, samples):
     """Gain control, coarse carrier and symbol timing: one sample a symbol, the phase still free."""
     rate = RATE / satellite.decimation

@@ -319,6 +319,7 @@ void inherit(const link_model& finished, link_model& model, workspace& work)
 {
     work.prior.noise_var = finished.noise_var;
     work.prior.noise_covariance = model.noise_covariance = finished.noise_covariance;
+    work.prior.swing_evidence = model.swing_evidence = finished.swing_evidence;
     if (model.is_fading() || finished.is_fading())
         return;
     model.response.level = finished.response.level;
@@ -349,6 +350,7 @@ fit_summary finish_fit(const sample_view& view,
             measure(rows, model);
         else if (!cut_to_fit(plan, model, summary, work))
             return summary;
+        learn_swings(rows, work.prior, model);
         find_impulses(rows, model);
         if (summary.iterations == 0 || (plan.young && summary.iterations == 2))
             work.impulses.run(rows, model, work.detector);

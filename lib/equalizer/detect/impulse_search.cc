@@ -20,8 +20,9 @@ constexpr int spare_rows = 3, most_trials = 12;
 
 // Where impulses are this common, less is needed to suspect one.
 constexpr double common_share = 0.002, lowest_bar = 0.63;
-// No wrong symbols leave a residual of this many times a sample's usual power.
-constexpr double sure_impulse = 3;
+// No wrong symbols leave a residual of this many times a sample's usual power; one of the wrong
+// sign leaves 4 on a flat channel.
+constexpr double sure_impulse = 5;
 
 // Wrong symbols leave at least about this share of what a lone one does, beside the impulse.
 constexpr double least_event = 0.4;
@@ -49,7 +50,7 @@ bool impulse_search::find_suspects(segment& rows, const link_model& model)
         bar * bar * least_event * d_sizes.symbols.min_distance * (model.energy() - hidden);
     const double usual = d_sizes.branches * model.noise_share * model.noise_var;
     d_suspect.assign(divide_up(rows.rows, detector::patch_length), false);
-    for (int k = 0; k < judged; ++k) {
+    for (int k = click_rows(rows); k < judged; ++k) {
         if (const knot& at = rows.knot_at(k);
             k == at.begin && at.peak * static_cast<float>(d_sizes.branches) < large) {
             k = at.end - 1;
@@ -162,7 +163,8 @@ void impulse_search::run(segment& rows, const link_model& model, detector& symbo
     double largest = model.impulse_ratio * model.noise_var;
     for (int j = 0; j < rows.num_knots; ++j)
         largest = std::max<double>(largest, rows.knots[j].peak);
-    if (!rows.impulsive || largest < least_impulse * model.noise_var || !find_suspects(rows, model))
+    if (!rows.impulsive || has_swings(model) || largest < least_impulse * model.noise_var ||
+        !find_suspects(rows, model))
         return;
     d_searched.clear();
     const mixture noise(model);

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/learn/impulses.h"
 
+#include "equalizer/learn/residual.h"
+
 #include <algorithm>
 
 namespace gr::emmp::equalizer {
@@ -25,6 +27,29 @@ constexpr float even_odds = 0.5F;
 constexpr float first_caution = 3;
 // Larger impulses are blanked, and must not sway the size of the rest.
 constexpr double most_ratio = 1e4;
+
+// An outlier has this many times the noise, as one Gaussian sample in 3000 does.
+constexpr float outlier = 8;
+// Even among swings, this share of the outliers is something else.
+constexpr float stray_share = 0.3F;
+// Nats that swings need, and the most that the past counts for either way.
+constexpr double swing_price = 3, most_evidence = 20;
+
+//! What no turn of the signal explains of a residual's power.
+float radial_power(cfloat sample, cfloat residual)
+{
+    const float miss = std::sqrt(std::norm(sample)) - std::sqrt(std::norm(sample - residual));
+    return miss * miss;
+}
+
+//! The likelihood ratio of a swing to an impulse of the same size, which may point anywhere.
+float swing_odds(cfloat sample, cfloat residual, float noise_var)
+{
+    const float range = 2 * std::sqrt(std::min(std::norm(residual), std::norm(sample - residual)));
+    const float density = std::exp(-radial_power(sample, residual) / noise_var) /
+                          std::sqrt(static_cast<float>(pi) * noise_var);
+    return stray_share + (1 - stray_share) * range * density;
+}
 
 } // namespace
 
@@ -83,9 +108,12 @@ void weigh_impulses(segment& rows, knot& at, int branch, const link_model& model
     const planar residual = rows.residual[branch];
     const float* usable = rows.usable.data(branch);
     float* weights = rows.weights.data(branch);
+    const bool swings = has_swings(model);
     bool changed = false;
     for (int k = at.begin; k < at.end; ++k) {
-        const float power = std::norm(residual[k]) * usable[k];
+        float power = std::norm(residual[k]) * usable[k];
+        if (swings && power > plainly_ordinary * noise_var)
+            power = radial_power(rows.samples[branch][k], residual[k]) * usable[k];
         float weight = usable[k];
         if (power > plainly_ordinary * noise_var) {
             // A sample that the symbols were detected without is judged by their prediction.
@@ -106,13 +134,29 @@ void weigh_impulses(segment& rows, knot& at, int branch, const link_model& model
     at.change += changed ? 1 : 0;
 }
 
+bool has_swings(const link_model& model) { return model.swing_evidence > swing_price; }
+
+void learn_swings(segment& rows, const link_model& prior, link_model& model)
+{
+    const auto noise_var = static_cast<float>(model.noise_var), large = outlier * noise_var;
+    double evidence = prior.swing_evidence;
+    for (int j = 0; j < rows.num_knots && !rows.sizes.given.real; ++j) {
+        const knot& at = rows.knots[j];
+        for (int k = at.begin; at.peak > large && k < at.end; ++k)
+            for (int b = 0; rows.misfit[k] > large && b < rows.sizes.branches; ++b)
+                if (const cfloat residual = residual_at(rows, rows.mean.data(), b, k);
+                    std::norm(residual) > large && (!rows.weighted || rows.usable.data(b)[k] == 1))
+                    evidence += std::log(swing_odds(rows.samples[b][k], residual, noise_var));
+    }
+    model.swing_evidence = std::clamp(evidence, -most_evidence, most_evidence);
+}
+
 void learn_impulses(segment& rows, const link_model& prior, link_model& model)
 {
     const int branches = rows.sizes.branches;
     double count = prior.impulse_share * prior.history * branches;
     double size = count * prior.impulse_ratio;
-    // A transmitter's click as it comes on says nothing of the noise.
-    const int first = rows.known[-1] == pack(0) ? 2 * rows.sizes.span() : 0;
+    const int first = click_rows(rows);
     for (int b = 0; rows.impulsive && b < branches; ++b) {
         for (int k = first; k < rows.rows; ++k) {
             const float weight = rows.weights.data(b)[k];

@@ -16,6 +16,12 @@ inline bool is_impulse(float power, const link_model& model)
     return power > log_million * model.noise_var;
 }
 
+//! The rows in which a transmitter may click as it comes on. That says nothing of the noise.
+inline int click_rows(segment& rows)
+{
+    return rows.known[-1] == pack(0) ? 2 * rows.sizes.span() : 0;
+}
+
 //! The noise of one sample under a model.
 class mixture
 {
@@ -36,6 +42,13 @@ void guess_impulses(segment& rows, const link_model& model);
 
 //! Sets the weights of one branch of a knot from its residual, which is not yet weighted.
 void weigh_impulses(segment& rows, knot& at, int branch, const link_model& model);
+
+//! Whether the outliers are swings of the carrier, too brief for its path. Those keep a sample's
+//! size, and are no reason to distrust it.
+bool has_swings(const link_model& model);
+
+//! After measure(): weighs the outliers' evidence for that. `prior` is as below.
+void learn_swings(segment& rows, const link_model& prior, link_model& model);
 
 //! The M-step for the impulses' share and size; `prior` is the model before this segment.
 void learn_impulses(segment& rows, const link_model& prior, link_model& model);

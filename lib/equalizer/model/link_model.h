@@ -89,9 +89,10 @@ struct link_model {
     //! Of a branch's dimensions, the share that noise fills: less than 1 for real samples, a dead
     //! antenna or an empty band.
     double noise_share = 1;
-    double impulse_share = 0;                //!< of the samples
-    double impulse_ratio = 0;                //!< their variance over the noise's
-    double history = 0;                      //!< rows that the noise's statistics stand on
+    double impulse_share = 0;  //!< of the samples
+    double impulse_ratio = 0;  //!< their variance over the noise's
+    double swing_evidence = 0; //!< nats for the outliers' being swings of the carrier instead
+    double history = 0;        //!< rows that the noise's statistics stand on
     std::vector<complex_d> noise_covariance; //!< of the raw noise, as learn_whitener lays it out
 };
 
