@@ -155,12 +155,11 @@ int check(const fit_plan& plan, const link_model& model, bool eager, workspace& 
 }
 
 //! A weak signal's symbols can be forced on a short silence, so that only what follows it fails the
-//! model. If there is a silence near such a failure, ends the segment there.
-std::optional<int> cut_at_silence(const fit_plan& plan, const link_model& model, workspace& work)
+//! model. If there is a silence near the row up to which that has `held`, ends the segment there.
+std::optional<int>
+cut_at_silence(const fit_plan& plan, const link_model& model, int held, segment& rows)
 {
     constexpr int near = 128; // rows
-    segment& rows = work.rows;
-    const int held = check(plan, model, false, work);
     if (!plan.may_stop || held == rows.rows)
         return std::nullopt;
     const int last = std::min({held + near, plan.check_to, rows.rows});
@@ -173,16 +172,12 @@ std::optional<int> cut_at_silence(const fit_plan& plan, const link_model& model,
     return quiet;
 }
 
-//! After rough decisions: whether the model holds throughout. If not, EM need not go far past
-//! there.
-bool holds_roughly(const fit_plan& plan, const link_model& model, workspace& work)
+//! EM need not go far past the row up to which the model has `held` under rough decisions.
+void shorten(const fit_plan& plan, int held, segment& rows)
 {
     constexpr int second_chance = 256; // rows
-    segment& rows = work.rows;
-    const int held = check(plan, model, false, work), all = rows.rows;
-    if (!plan.young && held + 2 * second_chance < all)
+    if (!plan.young && held + 2 * second_chance < rows.rows)
         rows.resize(divide_up(held + second_chance, rows.knot_rows) * rows.knot_rows);
-    return held == all;
 }
 
 //! Ends the segment where the model stops holding. Returns whether enough is left to learn from.
@@ -306,8 +301,13 @@ start_fit(const sample_view& view, const fit_plan& plan, link_model& model, work
     if (tracked) { // smoothing the tracker's paths halves their error
         front_end::derotate(rows, 0, rows.rows);
         measure(rows, model);
-        start.silence = cut_at_silence(plan, model, work);
-        if (holds_roughly(plan, model, work) && check(plan, model, true, work) == rows.rows) {
+        int held = check(plan, model, false, work);
+        start.silence = cut_at_silence(plan, model, held, rows);
+        if (start.silence)
+            held = check(plan, model, false, work);
+        if (held < rows.rows) {
+            shorten(plan, held, rows);
+        } else if (check(plan, model, true, work) == rows.rows) {
             start.learned = plan.reliable && plan.learn_wander;
             maximize(view, start.learned, model, work);
         }
@@ -340,7 +340,7 @@ fit_summary finish_fit(const sample_view& view,
     front_end::derotate(rows, 0, rows.rows);
     const bool improvable = work.detector.detect_quickly(rows, model, tracked);
     if (!tracked)
-        holds_roughly(plan, model, work);
+        shorten(plan, check(plan, model, false, work), rows);
     work.detector.improve(rows, model, improvable);
 
     double last_change = HUGE_VAL, unsettled = HUGE_VAL;

@@ -31,7 +31,9 @@ constexpr double slipping_var = 0.004;
 // The model will fail its check where most rows leave this many times the noise, for so many rows
 // on end. A false alarm only shortens the segment.
 constexpr double lost_misfit = 1.5;
-constexpr int lost_rows = 256;
+constexpr int lost_rows = 128;
+// Among many points a run of errors lasts this many times longer, and EM may yet mend it.
+constexpr int longer_runs = 2;
 
 // The loop's natural frequency is its gain over this, so that it is well damped.
 constexpr double damping = 5;
@@ -247,9 +249,10 @@ void tracker::run(segment& rows, const link_model& model, manner how, guide* fra
         d_response = model.response;
     const auto large =
         static_cast<float>(lost_misfit * model.noise_var * model.noise_share * d_sizes.branches);
+    const int patience = lost_rows * (d_sizes.many_points() ? longer_runs : 1);
     for (int j = 0, held = 0; j < rows.num_knots; ++j) {
         knot& at = rows.knots[j];
-        if (rows.moving && how.may_give_up && at.begin - held >= lost_rows)
+        if (rows.moving && how.may_give_up && at.begin - held >= patience)
             rows.resize(at.end);
         if (rows.moving) {
             d_response.advance(at.centre() - std::exchange(now, at.centre()));
