@@ -253,8 +253,9 @@ class Recordings(unittest.TestCase):
         self.assertGreaterEqual(ours, 54)  # of 57
 
     def test_a_wrong_sign_at_a_links_start_does_not_pass_for_an_impulse(self):
-        plain, ours = self.frames("PW-Sat2", seed=92, echo=False)
-        self.assertGreaterEqual(ours, plain)
+        for seed in (52, 92):
+            plain, ours = self.frames("PW-Sat2", seed, echo=False)
+            self.assertGreaterEqual(ours, plain, seed)
 
     def test_a_stock_loops_swings_under_an_echo_cost_no_frame(self):
         plain, ours = np.sum([self.frames("PW-Sat2", seed) for seed in (0, 7, 15)], 0)
