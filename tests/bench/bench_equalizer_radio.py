@@ -128,7 +128,8 @@ def swings():
     for name, radians in [("bpsk", 1.4), ("qpsk", 0.7), ("16qam", 0.25)]:
         links = [Link(seed, name, frames=6).swings(0.02, radians).noise(25) for seed in range(24)]
         ours = sum(link.array_wrong(link.on_arrays(5)).sum() for link in links)
-        print(f"{name:6} to {radians} radians{ours:7}{sum(map(slicer_errors, links)):7}", flush=True)
+        sliced = sum(map(slicer_errors, links))
+        print(f"{name:6} to {radians} radians{ours:7}{sliced:7}", flush=True)
 
 
 def bare_carrier():
