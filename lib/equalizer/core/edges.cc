@@ -61,8 +61,10 @@ void open_link(segment& rows, const link_model& model, bool begins_known)
 {
     const bool seen = !rows.weighted || rows.usable[-1] > 0;
     const bool silent = seen && is_silent(rows, model, -2 * quiet_rows, 0);
-    if (!silent && !begins_known)
+    if (!silent && !begins_known) {
+        rows.unanchored = rows.sizes.span();
         return;
+    }
     rows.silence(-rows.lead, 0);
     for (int k = 0; !silent && k < std::min(rows.rows, rows.sizes.memory); ++k)
         rows.discount(k, weight_beside(rows.sizes, model, k + 1, rows.sizes.span()));

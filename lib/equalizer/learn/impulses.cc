@@ -109,9 +109,6 @@ void weigh_impulses(segment& rows, knot& at, int branch, const link_model& model
     const float* usable = rows.usable.data(branch);
     float* weights = rows.weights.data(branch);
     const bool swings = has_swings(model);
-    // Where the symbols before them are free, nothing else holds the first ones in place. So those
-    // rows count as outliers at most, and are never erased.
-    const int unanchored = rows.known[-1] == unknown_symbol ? span : 0;
     bool changed = false;
     for (int k = at.begin; k < at.end; ++k) {
         float power = std::norm(residual[k]) * usable[k];
@@ -129,7 +126,7 @@ void weigh_impulses(segment& rows, knot& at, int branch, const link_model& model
                       : found < nearly_whole ? found
                                              : 1;
         }
-        if (k < unanchored)
+        if (k < rows.unanchored)
             weight =
                 std::max(weight, usable[k] * std::min(1.F, outlier * noise_var / (power + 1e-30F)));
         constexpr float notable_step = 0.2F;

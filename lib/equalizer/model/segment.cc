@@ -40,8 +40,9 @@ void segment::swap_start(segment& other)
     const auto values = [](segment& s) {
         return std::tie(s.rows, s.knot_rows, s.num_knots, s.interpolated, s.moving, s.delay,
                         s.phase, s.input, s.corrected, s.filtered, s.raw, s.white, s.usable,
-                        s.weights, s.weighted, s.impulsive, s.known, s.mean, s.priors, s.has_priors,
-                        s.covariance, s.knots, s.d_knot_values, s.d_plain_begin, s.d_plain_end);
+                        s.weights, s.weighted, s.impulsive, s.unanchored, s.known, s.mean, s.priors,
+                        s.has_priors, s.covariance, s.knots, s.d_knot_values, s.d_plain_begin,
+                        s.d_plain_end);
     };
     auto ours = values(*this), theirs = values(other);
     ours.swap(theirs);
@@ -58,6 +59,7 @@ void segment::begin(const link_model& model, int count, int knot_size)
     knot_rows = knot_size;
     num_knots = divide_up(rows, knot_rows);
     moving = model.is_fading();
+    unanchored = 0;
     weighted = impulsive = has_priors = interpolated = false;
     if (sizes.has_clock)
         fill_path(model.clock, -lead, rows + lead, delay.data());

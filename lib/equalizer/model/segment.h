@@ -112,6 +112,9 @@ struct segment {
     row_array<float> usable, weights;
     bool weighted = false; //!< otherwise both are all 1, and are not filled in
     bool impulsive = false;
+    //! The first rows of a link whose earlier symbols are free. Nothing else holds their own in
+    //! place, so they count as outliers at most, and are never erased.
+    int unanchored = 0;
     row_array<float> misfit, phase_gradient, signal_power;
 
     row_array<packed_symbol> known;
