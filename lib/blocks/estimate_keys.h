@@ -11,7 +11,10 @@ namespace gr::emmp {
 struct estimate_keys {
     explicit estimate_keys(const std::string& prefix = "")
         : chan_taps(pmt::intern(prefix + "chan_taps")),
+          chan_taps_std(pmt::intern(prefix + "chan_taps_std")),
           ar_coeffs(pmt::intern(prefix + "ar_coeffs")),
+          ar_coeffs_std(pmt::intern(prefix + "ar_coeffs_std")),
+          ar_poles(pmt::intern(prefix + "ar_poles")),
           ar_innovation_var(pmt::intern(prefix + "ar_innovation_var")),
           noise_var(pmt::intern(prefix + "noise_var")), snr_db(pmt::intern(prefix + "snr_db")),
           freq_offset(pmt::intern(prefix + "freq_offset")),
@@ -26,9 +29,9 @@ struct estimate_keys {
     {
     }
 
-    pmt::pmt_t chan_taps, ar_coeffs, ar_innovation_var, noise_var, snr_db, freq_offset,
-        freq_ambiguity, delay, dc_offset, clock_offset_ppm, cancellation_db, expected_ser,
-        log_likelihood, em_iterations, em_status;
+    pmt::pmt_t chan_taps, chan_taps_std, ar_coeffs, ar_coeffs_std, ar_poles, ar_innovation_var,
+        noise_var, snr_db, freq_offset, freq_ambiguity, delay, dc_offset, clock_offset_ppm,
+        cancellation_db, expected_ser, log_likelihood, em_iterations, em_status;
 };
 
 } // namespace gr::emmp

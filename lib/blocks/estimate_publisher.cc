@@ -6,6 +6,7 @@ namespace {
 
 pmt::pmt_t to_pmt(const std::vector<float>& v) { return pmt::init_f32vector(v.size(), v); }
 pmt::pmt_t to_pmt(const std::vector<gr_complex>& v) { return pmt::init_c32vector(v.size(), v); }
+pmt::pmt_t to_pmt(const std::vector<gr_complexd>& v) { return pmt::init_c64vector(v.size(), v); }
 
 } // namespace
 
@@ -31,11 +32,16 @@ void estimate_publisher::publish(int64_t position, const estimate<T>& result)
         if (value)
             put(name, pmt::from_double(*value));
     };
+    const auto put_vector = [&](key name, const auto& values) {
+        if (!values.empty())
+            put(name, to_pmt(values));
+    };
 
-    if (!result.chan_taps.empty())
-        put(&estimate_keys::chan_taps, to_pmt(result.chan_taps));
-    if (!result.ar_coeffs.empty())
-        put(&estimate_keys::ar_coeffs, to_pmt(result.ar_coeffs));
+    put_vector(&estimate_keys::chan_taps, result.chan_taps);
+    put_vector(&estimate_keys::chan_taps_std, result.chan_taps_std);
+    put_vector(&estimate_keys::ar_coeffs, result.ar_coeffs);
+    put_vector(&estimate_keys::ar_coeffs_std, result.ar_coeffs_std);
+    put_vector(&estimate_keys::ar_poles, result.ar_poles);
     put_number(&estimate_keys::ar_innovation_var, result.ar_innovation_var);
     put_number(&estimate_keys::noise_var, result.noise_var);
     put_number(&estimate_keys::snr_db, result.snr_db);

@@ -16,7 +16,10 @@ const char* to_string(em_status status);
 template <class T>
 struct estimate {
     std::vector<T> chan_taps;
+    std::vector<float> chan_taps_std; //!< the root mean square error expected of each tap
     std::vector<T> ar_coeffs;
+    std::vector<float> ar_coeffs_std;
+    std::vector<std::complex<double>> ar_poles;
     std::optional<double> ar_innovation_var;
     std::optional<double> noise_var;
     std::optional<double> snr_db;
