@@ -20,6 +20,8 @@ struct sample_window {
 
 struct window_fit {
     std::vector<complex_d> taps, ar_coeffs; //!< sized by the caller
+    //! The expected squared error of each, sized likewise. Whoever changes a value sets its error.
+    std::vector<double> tap_variances, ar_variances;
     double innovation_var = 0;
     double noise_var = 0;
     double log_likelihood = 0; //!< nats a sample

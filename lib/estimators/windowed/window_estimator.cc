@@ -79,7 +79,9 @@ void window_estimator<T>::configure(const estimator_settings& settings)
     else
         d_samples.resize(settings.window);
     d_fit.taps.resize(settings.num_taps);
+    d_fit.tap_variances.resize(settings.num_taps);
     d_fit.ar_coeffs.resize(settings.ar_order);
+    d_fit.ar_variances.resize(settings.ar_order);
     d_work.resize(settings.ar_order);
     clear_estimate();
 }
