@@ -2,7 +2,7 @@
 id: emmp_ar_estimator
 label: AR Estimator
 category: '[EM Estimation]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: type
@@ -104,6 +104,27 @@ templates:
   - set_schedule(${schedule})
   - set_drift(${drift})
   - set_tag_prefix(${tag_prefix})
+
+cpp_templates:
+  includes: ['#include <gnuradio/emmp/ar_estimator.h>']
+  declarations: gr::emmp::ar_estimator_${type.fcn}::sptr ${id};
+  make: |-
+    <%! from gnuradio.emmp._grc import cpp %>\
+    this->${id} = gr::emmp::ar_estimator_${type.fcn}::make(
+        ${cpp(order)}, ${cpp(window)}, ${cpp(hop)}, ${cpp(method)}, ${cpp(max_iterations)},
+        ${cpp(tolerance)}, ${cpp(schedule)}, ${cpp(drift)}, ${cpp(tag_prefix)});
+  callbacks:
+  - <%! from gnuradio.emmp._grc import cpp %>set_order(${cpp(order)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_window(${cpp(window)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_hop(${cpp(hop)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_method(${cpp(method)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_max_iterations(${cpp(max_iterations)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_tolerance(${cpp(tolerance)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_schedule(${cpp(schedule)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_drift(${cpp(drift)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_tag_prefix(${cpp(tag_prefix)})
+  packages: [gnuradio-emmp]
+  link: ['gnuradio::gnuradio-emmp']
 
 documentation: |-
   Models a stream as coloured noise or narrowband interference over a white floor. Put a Whitener or an AR Smoother after it, or Estimate to Vector to see the spectrum.

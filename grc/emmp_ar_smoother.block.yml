@@ -2,7 +2,7 @@
 id: emmp_ar_smoother
 label: AR Smoother
 category: '[EM Estimation]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: type
@@ -55,6 +55,20 @@ templates:
   - set_tag_prefix(${tag_prefix})
   - set_lookahead(${lookahead})
   - set_peaks_only(${peaks_only})
+
+cpp_templates:
+  includes: ['#include <gnuradio/emmp/ar_smoother.h>']
+  declarations: gr::emmp::ar_smoother_${type.fcn}::sptr ${id};
+  make: |-
+    <%! from gnuradio.emmp._grc import cpp %>\
+    this->${id} = gr::emmp::ar_smoother_${type.fcn}::make(
+        ${cpp(tag_prefix)}, ${cpp(lookahead)}, ${cpp(peaks_only)});
+  callbacks:
+  - <%! from gnuradio.emmp._grc import cpp %>set_tag_prefix(${cpp(tag_prefix)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_lookahead(${cpp(lookahead)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_peaks_only(${cpp(peaks_only)})
+  packages: [gnuradio-emmp]
+  link: ['gnuradio::gnuradio-emmp']
 
 documentation: |-
   Splits a stream into a white and a narrowband part. Put it after an AR Estimator, whose tags tell it what is narrowband.

@@ -2,7 +2,7 @@
 id: emmp_canceller
 label: Canceller
 category: '[EM Estimation]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: type
@@ -80,6 +80,23 @@ templates:
   - set_max_delay(${max_delay})
   - set_keep_dc(${keep_dc})
   - set_tag_prefix(${tag_prefix})
+
+cpp_templates:
+  includes: ['#include <gnuradio/emmp/canceller.h>']
+  declarations: gr::emmp::canceller_${type.fcn}::sptr ${id};
+  make: |-
+    <%! from gnuradio.emmp._grc import cpp %>\
+    this->${id} = gr::emmp::canceller_${type.fcn}::make(
+        ${cpp(num_taps)}, ${cpp(references)}, ${cpp(nonlinear)}, ${cpp(max_delay)},
+        ${cpp(keep_dc)}, ${cpp(tag_prefix)});
+  callbacks:
+  - <%! from gnuradio.emmp._grc import cpp %>set_num_taps(${cpp(num_taps)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_nonlinear(${cpp(nonlinear)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_max_delay(${cpp(max_delay)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_keep_dc(${cpp(keep_dc)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_tag_prefix(${cpp(tag_prefix)})
+  packages: [gnuradio-emmp]
+  link: ['gnuradio::gnuradio-emmp']
 
 documentation: |-
   Gives "in", less what the references explain: a noise antenna, a transmitter's own leakage, an echo. There is no step size, and a wanted signal may be there all the time. A reference must not hold the wanted signal, or that is cancelled too.

@@ -2,7 +2,7 @@
 id: emmp_capture_source
 label: Capture Source
 category: '[EM Estimation]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: path
@@ -53,6 +53,19 @@ templates:
     center_freq=${center_freq}, channel=${channel})
   callbacks:
   - set_repeat(${repeat})
+
+cpp_templates:
+  includes: ['#include <gnuradio/emmp/capture_source.h>']
+  declarations: gr::emmp::capture_source::sptr ${id};
+  make: |-
+    <%! from gnuradio.emmp._grc import cpp %>\
+    this->${id} = gr::emmp::capture_source::make(
+        ${cpp(path)}, ${cpp(format)}, ${cpp(samp_rate)}, ${cpp(repeat)}, ${cpp(center_freq)},
+        ${cpp(channel)});
+  callbacks:
+  - <%! from gnuradio.emmp._grc import cpp %>set_repeat(${cpp(repeat)})
+  packages: [gnuradio-emmp]
+  link: ['gnuradio::gnuradio-emmp']
 
 documentation: |-
   Plays a recording as complex samples at full scale 1.0: raw, WAV, FLAC, Ogg, SigMF, SDRangel, NumPy, MATLAB, text, or what the File Meta Sink writes; also compressed. It does not throttle. Real samples leave as the real part.

@@ -2,7 +2,7 @@
 id: emmp_channel_estimator
 label: Channel Estimator
 category: '[EM Estimation]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: type
@@ -139,6 +139,31 @@ templates:
   - set_schedule(${schedule})
   - set_drift(${drift})
   - set_tag_prefix(${tag_prefix})
+
+cpp_templates:
+  includes: ['#include <gnuradio/emmp/channel_estimator.h>']
+  declarations: gr::emmp::channel_estimator_${type.fcn}::sptr ${id};
+  make: |-
+    <%! from gnuradio.emmp._grc import cpp %>\
+    this->${id} = gr::emmp::channel_estimator_${type.fcn}::make(
+        ${cpp(num_taps)}, ${cpp(window)}, ${cpp(hop)}, ${cpp(reference)}, ${cpp(ar_order)},
+        ${cpp(noise_var)}, ${cpp(method)}, ${cpp(max_iterations)}, ${cpp(tolerance)},
+        ${cpp(schedule)}, ${cpp(drift)}, ${cpp(tag_prefix)}, ${cpp(max_delay)});
+  callbacks:
+  - <%! from gnuradio.emmp._grc import cpp %>set_num_taps(${cpp(num_taps)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_max_delay(${cpp(max_delay)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_ar_order(${cpp(ar_order)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_noise_var(${cpp(noise_var)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_window(${cpp(window)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_hop(${cpp(hop)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_method(${cpp(method)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_max_iterations(${cpp(max_iterations)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_tolerance(${cpp(tolerance)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_schedule(${cpp(schedule)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_drift(${cpp(drift)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_tag_prefix(${cpp(tag_prefix)})
+  packages: [gnuradio-emmp]
+  link: ['gnuradio::gnuradio-emmp']
 
 documentation: |-
   Estimates the taps of a channel. Given to a FIR filter, they reproduce it. Put Estimate to Vector after it to see them.

@@ -2,7 +2,7 @@
 id: emmp_cleaner
 label: Cleaner
 category: '[EM Estimation]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: type
@@ -65,6 +65,20 @@ templates:
   - set_lines(${lines})
   - set_sweeps(${sweeps})
   - set_impulses(${impulses})
+
+cpp_templates:
+  includes: ['#include <gnuradio/emmp/cleaner.h>']
+  declarations: gr::emmp::cleaner_${type.fcn}::sptr ${id};
+  make: |-
+    <%! from gnuradio.emmp._grc import cpp %>\
+    this->${id} = gr::emmp::cleaner_${type.fcn}::make(
+        ${cpp(lines)}, ${cpp(sweeps)}, ${cpp(impulses)}, ${cpp(window)}, ${cpp(tag_prefix)});
+  callbacks:
+  - <%! from gnuradio.emmp._grc import cpp %>set_lines(${cpp(lines)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_sweeps(${cpp(sweeps)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_impulses(${cpp(impulses)})
+  packages: [gnuradio-emmp]
+  link: ['gnuradio::gnuradio-emmp']
 
 documentation: |-
   An automatic notch, noise blanker and sweep canceller in one. Put it straight after the radio, before any narrow filter. It needs no estimator and no tuning.

@@ -2,7 +2,7 @@
 id: emmp_equalizer_ff
 label: EM Equalizer (real)
 category: '[EM Estimation]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: constellation
@@ -169,6 +169,45 @@ templates:
   - set_tag_prefix(${tag_prefix})
   - set_frame_length(${frame_length})
   - set_llr_scale(${llr_scale})
+
+cpp_templates:
+  includes: ['#include <gnuradio/emmp/equalizer_ff.h>']
+  declarations: gr::emmp::equalizer_ff::sptr ${id};
+  make: |-
+    <%! from gnuradio.emmp._grc import cpp, cpp_constellation, cpp_vector %>\
+    gr::emmp::equalizer_block_options ${id}_options;
+    ${id}_options.num_taps = ${cpp(num_taps)};
+    ${id}_options.training = ${cpp_vector(training)};
+    ${id}_options.training_tag = ${cpp(training_tag)};
+    ${id}_options.ar_order = ${cpp(ar_order)};
+    ${id}_options.sps = ${cpp(sps)};
+    ${id}_options.window = ${cpp(window)};
+    ${id}_options.hop = ${cpp(hop)};
+    ${id}_options.max_iterations = ${cpp(max_iterations)};
+    ${id}_options.threads = ${cpp(threads)};
+    ${id}_options.tag_prefix = ${cpp(tag_prefix)};
+    ${id}_options.find_frames = ${cpp(find_frames)};
+    ${id}_options.frame_length = ${cpp(frame_length)};
+    ${id}_options.length_tag = ${cpp(length_tag)};
+    ${id}_options.header_constellation = ${cpp_constellation(header_constellation)};
+    ${id}_options.header_length = ${cpp(header_length)};
+    ${id}_options.llr_scale = ${cpp(llr_scale)};
+    ${id}_options.waveform = ${cpp(waveform)};
+    ${id}_options.antennas = ${cpp(antennas)};
+    this->${id} = gr::emmp::equalizer_ff::make(${cpp_constellation(constellation)}, ${id}_options);
+  callbacks:
+  - <%! from gnuradio.emmp._grc import cpp %>set_num_taps(${cpp(num_taps)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_training_tag(${cpp(training_tag)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_ar_order(${cpp(ar_order)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_window(${cpp(window)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_hop(${cpp(hop)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_max_iterations(${cpp(max_iterations)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_threads(${cpp(threads)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_tag_prefix(${cpp(tag_prefix)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_frame_length(${cpp(frame_length)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_llr_scale(${cpp(llr_scale)})
+  packages: [gnuradio-emmp]
+  link: ['gnuradio::gnuradio-emmp']
 
 documentation: |-
   The EM Equalizer for real samples and real points: FSK audio from an FM receiver, or PAM. It learns the filtering, the noise, the symbol clock and a DC that wanders. Its symbols go straight into a Binary Slicer.

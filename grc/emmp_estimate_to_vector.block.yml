@@ -2,7 +2,7 @@
 id: emmp_estimate_to_vector
 label: Estimate to Vector
 category: '[EM Estimation]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: type
@@ -49,6 +49,19 @@ templates:
   callbacks:
   - set_quantity(${quantity})
   - set_tag_prefix(${tag_prefix})
+
+cpp_templates:
+  includes: ['#include <gnuradio/emmp/estimate_to_vector.h>']
+  declarations: gr::emmp::estimate_to_vector_${type.fcn}::sptr ${id};
+  make: |-
+    <%! from gnuradio.emmp._grc import cpp %>\
+    this->${id} = gr::emmp::estimate_to_vector_${type.fcn}::make(
+        ${cpp(quantity)}, ${cpp(vlen)}, ${cpp(tag_prefix)});
+  callbacks:
+  - <%! from gnuradio.emmp._grc import cpp %>set_quantity(${cpp(quantity)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_tag_prefix(${cpp(tag_prefix)})
+  packages: [gnuradio-emmp]
+  link: ['gnuradio::gnuradio-emmp']
 
 documentation: |-
   Turns each estimate in a stream's tags into one vector. Put it between an estimator or equalizer and a QT GUI Vector Sink of the same length.

@@ -2,7 +2,7 @@
 id: emmp_whitener
 label: Whitener
 category: '[EM Estimation]'
-flags: [python]
+flags: [python, cpp]
 
 parameters:
 - id: type
@@ -33,6 +33,18 @@ templates:
   make: emmp.whitener_${type.fcn}(tag_prefix=${tag_prefix})
   callbacks:
   - set_tag_prefix(${tag_prefix})
+
+cpp_templates:
+  includes: ['#include <gnuradio/emmp/whitener.h>']
+  declarations: gr::emmp::whitener_${type.fcn}::sptr ${id};
+  make: |-
+    <%! from gnuradio.emmp._grc import cpp %>\
+    this->${id} = gr::emmp::whitener_${type.fcn}::make(
+        ${cpp(tag_prefix)});
+  callbacks:
+  - <%! from gnuradio.emmp._grc import cpp %>set_tag_prefix(${cpp(tag_prefix)})
+  packages: [gnuradio-emmp]
+  link: ['gnuradio::gnuradio-emmp']
 
 documentation: |-
   Flattens the spectrum of a stream. Put it after an AR Estimator, whose tags tell it the noise's colour.

@@ -32,10 +32,14 @@ def setUpModule():
 class Placed:
     """A block on a canvas, with its defaults but for `values`."""
 
-    def __init__(self, description, **values):
+    def __init__(self, description, variables=None, **values):
         self.description, self.values = description, values
         canvas = platform.make_flow_graph()
         canvas.new_block("import").params["imports"].set_value("from gnuradio import digital")
+        for name, value in (variables or {}).items():
+            variable = canvas.new_block("variable")
+            variable.params["id"].set_value(name)
+            variable.params["value"].set_value(value)
         self.block = canvas.new_block(description["id"])
         for key, value in {**required_values, **values, "id": "block"}.items():
             if key in self.block.params:
