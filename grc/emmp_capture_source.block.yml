@@ -38,6 +38,14 @@ parameters:
   dtype: string
   default: ''
   hide: ${ 'none' if channel else 'part' }
+- id: play_tags
+  label: Recorded Tags
+  category: Advanced
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: [Play, Leave out]
+  hide: part
 
 outputs:
 - domain: stream
@@ -50,7 +58,7 @@ asserts:
 templates:
   imports: from gnuradio import emmp
   make: emmp.capture_source(${path}, format=${format}, samp_rate=${samp_rate}, repeat=${repeat},
-    center_freq=${center_freq}, channel=${channel})
+    center_freq=${center_freq}, channel=${channel}, play_tags=${play_tags})
   callbacks:
   - set_repeat(${repeat})
 
@@ -61,7 +69,7 @@ cpp_templates:
     <%! from gnuradio.emmp._grc import cpp %>\
     this->${id} = gr::emmp::capture_source::make(
         ${cpp(path)}, ${cpp(format)}, ${cpp(samp_rate)}, ${cpp(repeat)}, ${cpp(center_freq)},
-        ${cpp(channel)});
+        ${cpp(channel)}, ${cpp(play_tags)});
   callbacks:
   - <%! from gnuradio.emmp._grc import cpp %>set_repeat(${cpp(repeat)})
   packages: [gnuradio-emmp]
@@ -81,6 +89,8 @@ documentation: |-
   Channel: which of several, counted from 0; two for I and Q (2,3); or the name of a column, variable or archive member. Empty takes the first, or the first two real ones.
 
   Repeat: start again at the end. Not for standard input.
+
+  Recorded Tags: the tags that a File Meta Sink stored, such as estimates, come again on their samples. Leave them out if an estimator downstream sends the same keys.
 
   Tags: rx_rate and rx_freq, where known and where they change; rx_time, where the file states a time or a gap.
 

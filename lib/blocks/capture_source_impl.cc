@@ -20,11 +20,12 @@ constexpr int max_preview = 1 << 24;
 class capture_source_impl : public capture_source
 {
 public:
-    capture_source_impl(const capture::request& wanted, bool repeat)
+    capture_source_impl(const capture::request& wanted, bool repeat, bool play_tags)
         : gr::sync_block("capture_source",
                          gr::io_signature::make(0, 0, 0),
                          gr::io_signature::make(1, 1, sizeof(gr_complex))),
-          d_recording(wanted), d_wanted(wanted), d_datatype(d_recording.format().name())
+          d_recording(wanted), d_wanted(wanted), d_datatype(d_recording.format().name()),
+          d_play_tags(play_tags)
     {
         capture_source_impl::set_repeat(repeat);
         publish_status();
@@ -107,15 +108,21 @@ public:
         if (got.count == 0)
             return WORK_DONE;
         tag_changes(got.changes);
+        for (const auto& [key, value] : got.tags)
+            add_item_tag(0, nitems_written(0), key, value, alias_pmt());
         return static_cast<int>(got.count);
     }
 
 private:
-    using batch = capture::recording::batch;
+    struct batch {
+        size_t count = 0;
+        capture::tuning changes;
+        std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> tags;
+    };
 
     struct held_batch {
         std::vector<gr_complex> samples;
-        capture::tuning changes;
+        batch news; // on the first of them
     };
 
     capture::recording& second_reader()
@@ -125,17 +132,27 @@ private:
         return *d_second;
     }
 
+    batch decoded(const capture::recording::batch& stored) const
+    {
+        batch got{stored.count, stored.changes, {}};
+        if (d_play_tags)
+            for (const auto& [key, value] : stored.tags)
+                got.tags.emplace_back(pmt::intern(key), pmt::deserialize_str(value));
+        return got;
+    }
+
     //! False while a pipe is stalled. Damage ends the stream.
     bool read(gr_complex* samples, size_t most, batch& got)
     {
         if (!error().empty())
             return true;
         try {
-            got = d_recording.read(samples, most);
-            if (got.count == 0 && d_repeat) {
+            auto stored = d_recording.read(samples, most);
+            if (stored.count == 0 && d_repeat) {
                 d_recording.rewind();
-                got = d_recording.read(samples, most);
+                stored = d_recording.read(samples, most);
             }
+            got = decoded(stored);
             publish_status();
         } catch (const capture::stalled&) {
             return false;
@@ -162,7 +179,7 @@ private:
             if (got.count == 0)
                 break;
             const auto end = piece.begin() + got.count;
-            d_held.push_back({{piece.begin(), end}, got.changes});
+            d_held.push_back({{piece.begin(), end}, std::move(got)});
             samples.insert(samples.end(), piece.begin(), end);
         }
         samples.resize(std::min(count, samples.size()));
@@ -172,7 +189,8 @@ private:
     batch take_held(gr_complex* samples, size_t most)
     {
         held_batch& held = d_held.front();
-        const batch taken{std::min(most, held.samples.size()), std::exchange(held.changes, {})};
+        batch taken = std::exchange(held.news, {});
+        taken.count = std::min(most, held.samples.size());
         std::copy_n(held.samples.begin(), taken.count, samples);
         held.samples.erase(held.samples.begin(), held.samples.begin() + taken.count);
         if (held.samples.empty())
@@ -230,6 +248,7 @@ private:
     std::unique_ptr<capture::recording> d_second; // for looks at a file while it plays
 
     const std::string d_datatype;
+    const bool d_play_tags;
     std::atomic<bool> d_repeat = false;
     std::atomic<double> d_progress = 0;
     mutable std::mutex d_status_mutex;
@@ -252,10 +271,11 @@ capture_source::sptr capture_source::make(const std::string& path,
                                           double samp_rate,
                                           bool repeat,
                                           std::optional<double> center_freq,
-                                          const std::string& channel)
+                                          const std::string& channel,
+                                          bool play_tags)
 {
     return gnuradio::make_block_sptr<capture_source_impl>(
-        capture::request{path, format, samp_rate, center_freq, channel}, repeat);
+        capture::request{path, format, samp_rate, center_freq, channel}, repeat, play_tags);
 }
 
 } // namespace gr::emmp

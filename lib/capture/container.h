@@ -25,11 +25,18 @@ struct byte_range {
     uint64_t offset = 0, size = 0;
 };
 
+//! A stream tag that a recording holds.
+struct stored_tag {
+    std::string key;
+    std::string value; //!< a serialized PMT that is safe to decode
+};
+
 //! Samples that lie side by side in the input.
 struct run {
     uint64_t offset = 0;
     uint64_t bytes = unbounded;
     tuning tuned = {};
+    std::vector<stored_tag> tags = {}; //!< on the first sample
 };
 
 //! Things that a user should know, each once.

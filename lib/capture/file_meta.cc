@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "capture/file_meta.h"
 
+#include "capture/tag_history.h"
 #include "capture/text.h"
 
 #include <cmath>
-#include <cstring>
 #include <map>
 
 namespace gr::emmp::capture {
@@ -12,139 +12,39 @@ namespace {
 
 constexpr size_t fixed_header = 149;
 constexpr size_t max_header = 1 << 20;
-constexpr int max_depth = 64;
-
-//! The type codes of serialized PMTs.
-enum class code {
-    yes = 0,
-    no = 1,
-    symbol = 2,
-    int32 = 3,
-    real = 4,
-    complex = 5,
-    null = 6,
-    pair = 7,
-    vector = 8,
-    dict = 9,
-    uniform_vector = 10,
-    uint64 = 11,
-    tuple = 12,
-    int64 = 13,
-};
 
 using fields = std::map<std::string, long double>;
 
-//! Takes the numbers from a serialized dictionary, and steps over all else.
-class dictionary_reader
+bool is_header(std::string_view start)
 {
-public:
-    dictionary_reader(std::string_view bytes, const input& file) : d_rest(bytes), d_file(file) {}
+    return (starts_with(start, "\x09\x07\x02") || starts_with(start, "\x07\x07\x02")) &&
+           start.find("rx_rate") != std::string_view::npos;
+}
 
-    fields read()
-    {
-        fields found;
-        for (code link = next_code(); link != code::null; link = next_code()) {
-            // GNU Radio links entries by pairs up to 3.8, and by dicts since.
-            if ((link != code::pair && link != code::dict) || next_code() != code::pair ||
-                next_code() != code::symbol)
-                damaged();
-            const std::string key(take(integer(2)));
-            if (const auto number = value(0))
-                found[key] = *number;
-        }
-        return found;
-    }
+fields numbers_in(const std::vector<pmt_entry>& entries)
+{
+    fields found;
+    for (const pmt_entry& entry : entries)
+        if (entry.number)
+            found[entry.key] = *entry.number;
+    return found;
+}
 
-private:
-    [[noreturn]] void damaged() const { d_file.reject("a GNU Radio header in it is damaged"); }
-
-    std::string_view take(uint64_t count)
-    {
-        if (count > d_rest.size())
-            damaged();
-        const std::string_view taken = d_rest.substr(0, count);
-        d_rest.remove_prefix(count);
-        return taken;
-    }
-    uint64_t integer(size_t width) { return integer_at(take(width), 0, width, true); }
-    code next_code() { return static_cast<code>(integer(1)); }
-
-    std::optional<long double> value(int depth)
-    {
-        if (depth > max_depth)
-            d_file.reject("its metadata is nested deeper than " + std::to_string(max_depth));
-        code type = next_code();
-        const bool is_list = type == code::pair || type == code::dict;
-        for (; type == code::pair || type == code::dict; type = next_code())
-            value(depth + 1);
-        const auto number = value_of(type, depth);
-        return is_list ? std::nullopt : number;
-    }
-
-    std::optional<long double> value_of(code type, int depth)
-    {
-        switch (type) {
-        case code::yes:
-        case code::no:
-            return type == code::yes;
-        case code::int32:
-            return static_cast<int32_t>(integer(4));
-        case code::int64:
-            return static_cast<int64_t>(integer(8));
-        case code::uint64:
-            return integer(8);
-        case code::real:
-            return real();
-        case code::tuple:
-        case code::vector:
-            return sum(depth);
-        case code::symbol:
-            take(integer(2));
-            return std::nullopt;
-        case code::complex:
-            take(16);
-            return std::nullopt;
-        case code::uniform_vector:
-            skip_uniform_vector();
-            return std::nullopt;
-        case code::null:
-            return std::nullopt;
-        default:
-            damaged();
-        }
-    }
-
-    double real()
-    {
-        const uint64_t bits = integer(8);
-        double number = 0;
-        std::memcpy(&number, &bits, sizeof number);
-        return number;
-    }
-
-    //! A time is a tuple of whole and fractional seconds.
-    long double sum(int depth)
-    {
-        long double total = 0;
-        for (uint64_t left = integer(4); left > 0; --left)
-            total += value(depth + 1).value_or(0);
-        return total;
-    }
-
-    void skip_uniform_vector()
-    {
-        static constexpr uint64_t item_sizes[] = {1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16};
-        const uint64_t type = integer(1) & 0x7f;
-        if (type >= std::size(item_sizes))
-            damaged();
-        const uint64_t count = integer(4);
-        take(integer(1)); // padding
-        take(count * item_sizes[type]);
-    }
-
-    std::string_view d_rest;
-    const input& d_file;
+//! What one header says of the sink's clock.
+struct segment {
+    tuning tuned;
+    uint64_t items = 0;
 };
+
+/*!
+ * The sink leaves its clock alone where a tag ends a segment, and moves it on by that one segment
+ * where it is full. So after a tag the clock is behind, and only another step tells of an rx_time.
+ */
+bool is_own_clock(const segment& before, long double time)
+{
+    const long double step = time - before.tuned.time.value_or(0);
+    return step == 0 || std::abs(step * before.tuned.rate.value_or(1) - before.items) < 0.5;
+}
 
 class file_meta : public container
 {
@@ -157,14 +57,17 @@ public:
     std::optional<run> next_run() override
     {
         const std::string_view fixed = d_headers.view(d_next, fixed_header);
-        if (fixed.size() < fixed_header)
+        if (fixed.size() < fixed_header || is_leftover(fixed))
             return std::nullopt;
-        const fields header = dictionary_reader(fixed, d_headers).read();
+        const fields header = numbers_in(pmt_entries(fixed, d_headers));
         const uint64_t length = required(header, "strt", fixed_header, max_header);
         const std::string_view whole = d_headers.view(d_next, length);
         if (whole.size() < length)
             return std::nullopt;
-        const tuning tuned = tuning_of(header, whole.substr(fixed_header));
+        std::vector<pmt_entry> extras;
+        if (length > fixed_header)
+            extras = pmt_entries(whole.substr(fixed_header), d_headers);
+        const tuning tuned = tuning_of(header, extras);
         take_format(header);
 
         // The sink fills in a segment's length when it ends the segment.
@@ -179,13 +82,50 @@ public:
         }
         d_next += length + (is_inline ? bytes : 0);
         d_detached_offset = std::min(offset + bytes, unbounded);
-        return run{offset, bytes, tuned};
+        d_longest = std::max(d_longest, length);
+        if (bytes == 0)
+            return run{offset, 0};
+
+        run found{offset, bytes, tuned};
+        if (d_before && tuned.time && is_own_clock(*d_before, *tuned.time))
+            found.tuned.time.reset();
+        const bool is_tagged =
+            d_before && tuned.time == d_before->tuned.time && tuned.rate == d_before->tuned.rate;
+        found.tags = playable(d_history.take(std::move(extras), d_position, is_tagged));
+        d_before = segment{tuned, bytes / required(header, "size", 1, unbounded)};
+        d_position += d_before->items;
+        return found;
     }
 
-    void rewind() override { d_next = d_detached_offset = 0; }
+    void rewind() override
+    {
+        d_next = d_detached_offset = d_position = d_longest = 0;
+        d_before.reset();
+        d_history = {};
+    }
+
     sample_format format() const override { return d_format.value_or(sample_format()); }
 
 private:
+    //! The sink writes a header anew for each tag. If the last one shrinks, its old end remains.
+    bool is_leftover(std::string_view next) const
+    {
+        const uint64_t left = d_headers.size().value_or(unbounded) - d_next;
+        return left < d_longest && !is_header(next);
+    }
+
+    std::vector<stored_tag> playable(std::vector<pmt_entry> entries)
+    {
+        std::vector<stored_tag> tags;
+        for (pmt_entry& entry : entries)
+            if (!entry.is_decodable)
+                d_warnings.add("the tag " + quote(entry.key) +
+                               " is left out, since its value is too long for GNU Radio to decode");
+            else if (!is_one_of(entry.key, {"rx_rate", "rx_freq", "rx_time"})) // the tuning
+                tags.push_back({std::move(entry.key), std::move(entry.value)});
+        return tags;
+    }
+
     uint64_t required(const fields& header, const std::string& key, uint64_t low, uint64_t high)
     {
         const auto found = header.find(key);
@@ -195,10 +135,9 @@ private:
         return static_cast<uint64_t>(found->second);
     }
 
-    tuning tuning_of(fields header, std::string_view extras) const
+    static tuning tuning_of(fields header, const std::vector<pmt_entry>& extras)
     {
-        if (!extras.empty())
-            header.merge(dictionary_reader(extras, d_headers).read());
+        header.merge(numbers_in(extras));
         const auto within = [&](const char* key, double low, double high) {
             const auto found = header.find(key);
             const bool fits =
@@ -233,6 +172,10 @@ private:
     warning_list& d_warnings;
     uint64_t d_next = 0;
     uint64_t d_detached_offset = 0;
+    uint64_t d_position = 0; // in items
+    uint64_t d_longest = 0;  // of the headers so far
+    std::optional<segment> d_before;
+    tag_history d_history;
     std::optional<sample_format> d_format;
 };
 
@@ -240,9 +183,7 @@ private:
 
 bool is_file_meta(input& file, uint64_t offset)
 {
-    const std::string_view head = file.view(offset, fixed_header);
-    return (starts_with(head, "\x09\x07\x02") || starts_with(head, "\x07\x07\x02")) &&
-           head.find("rx_rate") != std::string_view::npos;
+    return is_header(file.view(offset, fixed_header));
 }
 
 std::unique_ptr<container> open_file_meta(input& headers, input& samples, warning_list& warnings)

@@ -8,9 +8,8 @@ namespace gr::emmp::capture {
 bool is_file_meta(input& file, uint64_t offset = 0);
 
 /*!
- * What GNU Radio's File Meta Sink writes. `headers` is the .hdr file, or `samples` again where
- * headers are inline. They are decoded here because PMT's own decoder recurses and allocates
- * as far as a file tells it to.
+ * What GNU Radio's File Meta Sink writes, with its tags. `headers` is the .hdr file, or `samples`
+ * again where headers are inline.
  */
 std::unique_ptr<container> open_file_meta(input& headers, input& samples, warning_list& warnings);
 

@@ -121,11 +121,11 @@ bool recording::advance()
 {
     while (!d_ended && d_run.bytes < d_format.size()) {
         warn_of_cut(d_run.bytes);
-        const auto next = d_files.layout->next_run();
+        auto next = d_files.layout->next_run();
         d_ended = !next;
         if (!next)
             break;
-        d_run = *next;
+        d_run = std::move(*next);
         d_format = d_files.layout->format();
         d_format.complex &= !d_is_mono;
         if (d_run.bytes >= d_format.size())
@@ -148,8 +148,7 @@ tuning recording::in_force(const tuning& stated) const
 
 void recording::retune(const tuning& stated)
 {
-    // A time is news unless it follows, within half a sample, from the one before, or repeats it
-    // (as the File Meta Sink does when a tag ends a segment).
+    // A time is news unless it follows, within half a sample, from the one before, or repeats it.
     d_elapsed += std::exchange(d_read_in_run, 0) / static_cast<long double>(d_run_rate);
     d_run_rate = stated.rate.value_or(1);
     if (stated.time) {
@@ -188,8 +187,9 @@ recording::batch recording::read(std::complex<float>* samples, size_t most)
     d_format.decode(bytes.data(), count, samples);
     if (d_format.kind == sample_format::number::floating && d_files.kind != "text")
         inspect_floats(samples, count);
+    batch got{count, std::exchange(d_changes, {}), std::exchange(d_run.tags, {})};
     pass(count);
-    return {count, std::exchange(d_changes, {})};
+    return got;
 }
 
 void recording::skip(uint64_t count)
@@ -205,6 +205,7 @@ void recording::pass(uint64_t count)
 {
     d_run.offset += count * d_format.size();
     d_run.bytes -= count * d_format.size();
+    d_run.tags.clear();
     d_read_in_run += count;
 }
 

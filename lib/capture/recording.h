@@ -10,8 +10,9 @@ class recording
 {
 public:
     struct batch {
-        size_t count = 0; //!< 0 at the end
-        tuning changes;   //!< what is new at its first sample; a time, only after a gap
+        size_t count = 0;             //!< 0 at the end
+        tuning changes;               //!< what is new at its first sample; a time, only after a gap
+        std::vector<stored_tag> tags; //!< on its first sample
     };
 
     //! Throws std::invalid_argument.

@@ -15,12 +15,13 @@ capture_source::sptr make(const py::object& path,
                           double samp_rate,
                           bool repeat,
                           std::optional<double> center_freq,
-                          const py::object& channel)
+                          const py::object& channel,
+                          bool play_tags)
 {
     const std::string choice = py::str(channel);
     const auto bytes = py::module::import("os").attr("fsencode")(path).cast<std::string>();
     const py::gil_scoped_release released;
-    return capture_source::make(bytes, format, samp_rate, repeat, center_freq, choice);
+    return capture_source::make(bytes, format, samp_rate, repeat, center_freq, choice, play_tags);
 }
 
 template <class Read>
@@ -62,12 +63,14 @@ void bind(py::module& m)
         .def(py::init(&make), py::arg("path"), py::arg("format") = "auto",
              py::arg("samp_rate") = 0.0, py::arg("repeat") = false,
              py::arg("center_freq") = py::none(), py::arg("channel") = "",
+             py::arg("play_tags") = true,
              "path: a file, the base name of a SigMF pair, or '-' for standard input.\n"
              "format: 'auto', 'wav', 'sigmf', 'npy', 'text', or a raw type such as 'cu8'.\n"
              "samp_rate: 0 takes it from the header or the file's name.\n"
              "repeat: start again at the end; not for a pipe.\n"
              "center_freq: in Hz; overrides the file's.\n"
-             "channel: one of several (1), two real ones as I and Q ('2,3'), or a name.")
+             "channel: one of several (1), two real ones as I and Q ('2,3'), or a name.\n"
+             "play_tags: whether the tags that a File Meta Sink recorded come again.")
         .def("samp_rate", &block::samp_rate, "The rate at the first sample; 0 if unknown.")
         .def("center_freq", &block::center_freq, "The frequency at the first sample, or None.")
         .def("container", &block::container, "Such as 'raw', 'wav', 'sigmf' or 'npy'.")

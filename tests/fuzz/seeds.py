@@ -41,7 +41,11 @@ def sigmf_archive(scratch):
 def file_meta(scratch):
     r.write_file_meta(scratch / "a", r.ramp(16), segment=6, tags=[(3, "list", (1, [2j, None]))])
     r.write_file_meta(scratch / "b", r.ramp(16).real, detached=True, segment=6)
-    return [(scratch / name).read_bytes() for name in ("a", "b.hdr")]
+    r.write_file_meta(scratch / "c", r.ramp(16), tags=[
+        (at, key, value) for at in (0, 4, 8) for key, value in (
+            ("frame", {"n": 1}), ("ar_coeffs", np.ones(2, "c8")), ("em_iterations", at // 8),
+            ("em_status", "bad_samples"))])
+    return [(scratch / name).read_bytes() for name in ("a", "b.hdr", "c")]
 
 
 def file_name(_):

@@ -327,14 +327,14 @@ class FileMeta(FormatTest):
             for samples in (SIGNAL, SIGNAL.real):
                 with self.subTest(detached=detached, type=samples.dtype):
                     path = write_file_meta(self.folder / f"{detached}.dat", samples, detached)
-                    self.assertEqual(self.check(path, samples).tags,
+                    self.assertEqual(self.check(path, samples, play_tags=False).tags,
                                      [(0, "rx_rate", 250e3), (0, "rx_freq", 433.92e6)])
 
     def test_retune_and_overflow(self):
         time = pmt.make_tuple(pmt.from_uint64(7), pmt.from_double(0.25))
         result = self.check(write_file_meta(self.folder / "a.dat", SIGNAL, tags=[
             (400, "rx_freq", 868e6), (650, "rx_time", time)]))
-        self.assertEqual(result.tags[2:], [(400, "rx_freq", 868e6), (650, "rx_time", (7, 0.25))])
+        self.assertEqual(result.tags[4:], [(400, "rx_freq", 868e6), (650, "rx_time", (7, 0.25))])
 
     def test_damage_ends_the_stream_with_an_error(self):
         content = bytearray(write_file_meta(self.folder / "a.dat", SIGNAL).read_bytes())

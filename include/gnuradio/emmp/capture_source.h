@@ -14,8 +14,8 @@ namespace gr::emmp {
  * \brief Plays a recording (raw, WAV, SigMF, NumPy, text and more) at full scale 1.0.
  *
  * Tags `rx_rate` and `rx_freq` where they are known and where they change, and `rx_time` where
- * the file states a time that does not follow from the samples before. Real samples leave as the
- * real part. See docs/recordings.md.
+ * the file states a time that does not follow from the samples before. The tags that a File Meta
+ * Sink recorded come again. Real samples leave as the real part. See docs/recordings.md.
  */
 class EMMP_API capture_source : virtual public gr::sync_block
 {
@@ -25,8 +25,9 @@ public:
     /*!
      * \param path a file, the base name of a SigMF pair, or "-" for standard input
      * \param format "auto", "wav", "sigmf", "gr-meta", "sdriq", "npy", "mat", "text", "flac",
-     * "ogg", or a raw type such as "cf32" or "cu8" \param samp_rate samples a second; 0 takes it
-     * from the header or the file's name \param repeat start again at the end; not for a pipe
+     *        "ogg", or a raw type such as "cf32" or "cu8"
+     * \param samp_rate samples a second; 0 takes it from the header or the file's name
+     * \param repeat start again at the end; not for a pipe
      * \throws std::invalid_argument if the file cannot be played, with the reason; also if a pipe
      *         must bring a header and stays idle for 5 s
      */
@@ -40,13 +41,16 @@ public:
      * \param center_freq in Hz; overrides the file's
      * \param channel which of several: "1", two real ones as I and Q ("2,3"), or the name of a
      *        column, a variable or a member of an archive; empty for the first, or the first two
+     * \param play_tags false leaves out a File Meta Sink's tags, other than rate, frequency and
+     * time
      */
     static sptr make(const std::string& path,
                      const std::string& format,
                      double samp_rate,
                      bool repeat,
                      std::optional<double> center_freq,
-                     const std::string& channel = "");
+                     const std::string& channel = "",
+                     bool play_tags = true);
 
     //! At the first sample; 0 if unknown.
     virtual double samp_rate() const = 0;

@@ -42,7 +42,9 @@ class Recording:
                 raise ValueError("standard input is a terminal; pipe a recording into it")
             select.select([0], [], [])  # a radio may take a while to start
         try:
-            self.source = emmp.capture_source(path, format, rate, False, freq, channel)
+            # Recorded estimates would pass for those that the command makes.
+            self.source = emmp.capture_source(path, format, rate, False, freq, channel,
+                                              play_tags=False)
         except ValueError as error:
             raise ValueError(with_options(str(error))) from None
         self.source.set_log_level("off")
