@@ -9,18 +9,25 @@ add_custom_target(thread_tests) # all that ThreadSanitizer runs
 add_library(test_main OBJECT cpp/main.cc)
 target_link_libraries(test_main PUBLIC PkgConfig::CPPUNIT)
 
-# Each cpp/test_*.cc is a program, with access to the library's private parts.
-file(GLOB cpp_tests CONFIGURE_DEPENDS cpp/test_*.cc)
-foreach(source ${cpp_tests})
-    get_filename_component(name ${source} NAME_WE)
-    add_executable(${name} ${source})
+# A program with access to the library's private parts.
+function(emmp_add_cpp_test name)
+    add_executable(${name} ${ARGN})
     target_link_libraries(${name} PRIVATE test_main emmp_blocks gnuradio::gnuradio-blocks)
     add_test(NAME ${name} COMMAND ${name})
     set_tests_properties(${name} PROPERTIES TIMEOUT ${timeout})
     if(name MATCHES "^test_threads_")
         add_dependencies(thread_tests ${name})
     endif()
+endfunction()
+
+# Each cpp/test_*.cc is one, and so are the files of cpp/stages together.
+file(GLOB cpp_tests CONFIGURE_DEPENDS cpp/test_*.cc)
+foreach(source ${cpp_tests})
+    get_filename_component(name ${source} NAME_WE)
+    emmp_add_cpp_test(${name} ${source})
 endforeach()
+file(GLOB stage_tests CONFIGURE_DEPENDS cpp/stages/*.cc)
+emmp_add_cpp_test(test_stages ${stage_tests})
 
 set(qa_environment PYTHONPATH=${PROJECT_BINARY_DIR}/python PYTHONDONTWRITEBYTECODE=1
                    OPENBLAS_NUM_THREADS=1)

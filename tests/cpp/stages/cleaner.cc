@@ -1,0 +1,313 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The cleaner's fits, each alone, against the interference that was added. What is safe to remove
+// is judged in qa_cleaner.py.
+#include "signals.h"
+
+#include "estimators/cleaner/chirp_remover.h"
+#include "estimators/cleaner/gap_filler.h"
+#include "estimators/cleaner/notch_filter.h"
+#include "estimators/cleaner/pulse_finder.h"
+#include "estimators/cleaner/sidebands.h"
+#include "estimators/cleaner/tone_fit.h"
+
+namespace gr::emmp::stages {
+namespace {
+
+using namespace cleaning;
+
+constexpr int size = 8192;
+constexpr range view{size / 8, size - size / 8};
+
+//! A wanted signal with interference on it, as a stage is given them.
+struct mix {
+    mix(signal wanted_signal, const signal& interference, bool real = false)
+        : wanted(std::move(wanted_signal)),
+          x(padded<cfloat>(size)), whole{x.data(), size, view, view, real, true, 0}
+    {
+        for (int k = 0; k < size; ++k)
+            x[k] = cfloat(wanted[k] + (real ? interference[k].real() : interference[k]));
+    }
+
+    //! The power of all that differs from the wanted signal.
+    double error(range part = view) const
+    {
+        return mean_power(part.begin, part.end, [&](int k) { return complex_d(x[k]) - wanted[k]; });
+    }
+
+    std::vector<float> powers() const
+    {
+        std::vector<float> values(size);
+        for (int k = 0; k < size; ++k)
+            values[k] = std::norm(x[k]);
+        return values;
+    }
+
+    signal wanted;
+    volk::vector<cfloat> x;
+    stretch whole;
+};
+
+complex_d cycles(double turns) { return std::polar(1., 2 * M_PI * turns); }
+
+signal tone(double frequency, complex_d amplitude)
+{
+    return tabulated(size, [&](int k) { return amplitude * cycles(frequency * k); });
+}
+
+bool covers(const std::vector<range>& pulses, int k)
+{
+    return std::any_of(pulses.begin(), pulses.end(),
+                       [&](range pulse) { return k >= pulse.begin && k < pulse.end; });
+}
+
+} // namespace
+
+class cleaner_stages : public CppUnit::TestFixture
+{
+    CPPUNIT_TEST_SUITE(cleaner_stages);
+    CPPUNIT_TEST(the_spectrum_is_a_hann_periodogram);
+    CPPUNIT_TEST(a_tone_goes_and_takes_little_with_it);
+    CPPUNIT_TEST(sidebands_show_the_kind_of_modulation);
+    CPPUNIT_TEST(the_notch_filter_applies_its_gains_without_delay);
+    CPPUNIT_TEST(a_chirp_is_fitted_within_its_bound);
+    CPPUNIT_TEST(a_sweep_is_cut_where_it_flies_back);
+    CPPUNIT_TEST(a_periodic_waveform_goes_and_noise_stays);
+    CPPUNIT_TEST(a_train_of_bursts_gives_its_mixture);
+    CPPUNIT_TEST(outliers_are_found_only_where_they_are);
+    CPPUNIT_TEST(gaps_get_the_conditional_mean);
+    CPPUNIT_TEST_SUITE_END();
+
+    void the_spectrum_is_a_hann_periodogram()
+    {
+        const transforms plans(size);
+        spectrum bins(size, plans);
+        for (const bool real : {false, true})
+            for_seeds([&](draws& random) {
+                const mix given(random.white(size, 1, real), signal(size), real);
+                bins.measure(given.whole);
+                const int bin = random.integer(-size / 2, size / 2);
+                complex_d sum;
+                for (int k = 0; k < size; ++k)
+                    sum += given.wanted[k] * std::pow(std::sin(M_PI * k / size), 2) *
+                           cycles(-double(bin) * k / size);
+                // The window's squares add up to 3/8 of its length.
+                CPPUNIT_ASSERT_LESS(
+                    1e-4, std::abs(sum / std::sqrt(3. / 8 * size) - complex_d(bins.value(bin))));
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(1, bins.mean_level({0, bins.groups()}),
+                                             deviations * std::sqrt(4. / size));
+            });
+    }
+
+    // The frequency given is off by part of a bin, and the tone drifts by about as much. Each term
+    // of a fit takes one sample's share of the wanted signal with it.
+    void a_tone_goes_and_takes_little_with_it()
+    {
+        tone_fit fit(size);
+        for (const bool real : {false, true})
+            for_seeds([&](draws& random) {
+                constexpr double wanted_power = 0.01, terms = 30;
+                const double frequency = random.uniform(0.1, 0.4);
+                const double drift = random.uniform(-0.5, 0.5) / size / size;
+                const complex_d amplitude = random.phasor(0.5);
+                mix given(random.white(size, wanted_power, real),
+                          tabulated(size,
+                                    [&](int k) {
+                                        return amplitude * cycles(k * (frequency + drift * k / 2));
+                                    }),
+                          real);
+                fit.fit(given.whole, frequency + random.uniform(-0.3, 0.3) / size, wanted_power);
+                fit.subtract(given.whole);
+                CPPUNIT_ASSERT_LESS(terms * wanted_power / size, given.error());
+            });
+    }
+
+    void sidebands_show_the_kind_of_modulation()
+    {
+        const transforms plans(size);
+        spectrum bins(size, plans);
+        for (const complex_d depth : signal{0., 0.5, {0, 0.5}})
+            for_seeds([&](draws& random) {
+                const int bin = random.integer(-size / 4, size / 4);
+                const signal audio = recursed({0.9}, random.white(size, 1 - 0.9 * 0.9, true));
+                const signal carrier = tone(double(bin) / size, random.phasor());
+                const mix given(random.white(size, 0.01), tabulated(size, [&](int k) {
+                                    return carrier[k] * (1. + depth * audio[k]);
+                                }));
+                bins.measure(given.whole);
+                const sidebands found = sidebands_of(bins, bin, 3, size);
+                CPPUNIT_ASSERT_EQUAL(depth.real() != 0, found.amplitude > decisive);
+                CPPUNIT_ASSERT_EQUAL(depth.imag() != 0, found.phase > decisive);
+            });
+    }
+
+    void the_notch_filter_applies_its_gains_without_delay()
+    {
+        const transforms plans(size);
+        notch_filter filter(size, plans);
+        for (const bool real : {false, true})
+            for_seeds([&](draws& random) {
+                // Under 0.2 cycles a sample nothing is left, and up to 0.35 half.
+                std::vector<float> gains(size, 1);
+                std::fill_n(gains.begin(), int(0.35 * size), 0.5F);
+                std::fill_n(gains.begin(), int(0.2 * size), 0.F);
+                const signal stopped = tone(random.uniform(0.05, 0.15), random.phasor());
+                const signal halved = tone(random.uniform(0.25, 0.3), random.phasor());
+                signal kept = added(halved, tone(random.uniform(0.4, 0.45), random.phasor()));
+                for (complex_d& value : kept)
+                    value = real ? value.real() : value;
+                mix given(kept, added(stopped, halved), real);
+                filter.apply(given.whole, gains.data(), size);
+                CPPUNIT_ASSERT_LESS(1e-8, given.error());
+            });
+    }
+
+    // The bounds are those of a polynomial phase (Peleg and Porat), with time from the middle.
+    void a_chirp_is_fitted_within_its_bound()
+    {
+        for_seeds([](draws& random) {
+            constexpr int count = 256;
+            constexpr double noise = 0.05;
+            const double frequency = random.uniform(-0.3, 0.3), rate = random.uniform(-1e-3, 1e-3);
+            const complex_d amplitude = random.phasor();
+            mix given(random.white(size, noise), tabulated(size, [&](int k) {
+                          const double time = k - (count - 1) / 2.;
+                          return amplitude * cycles(time * (frequency + rate * time / 2));
+                      }));
+            chirp_fit fit{{0, count},
+                          {float(frequency + 0.2 / count), float(rate + 0.8 / count / count)}};
+            fit.refine(given.x.data(), noise);
+            // A step of the rate that is under two deviations is not taken.
+            const double unit = (deviations + 2) * std::sqrt(noise / count) / (2 * M_PI * count);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(frequency, fit.shape.frequency, std::sqrt(6) * unit);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(rate, fit.shape.rate, std::sqrt(360) * unit / count);
+            CPPUNIT_ASSERT_DOUBLES_EQUAL(noise, fit.noise_left(given.x.data()),
+                                         deviations * noise / std::sqrt(count));
+            fit.subtract(given.x.data(), noise);
+            CPPUNIT_ASSERT_LESS(30 * noise / count, given.error({0, count}));
+        });
+    }
+
+    void a_sweep_is_cut_where_it_flies_back()
+    {
+        chirp_remover remover(size);
+        for_seeds([&](draws& random) {
+            constexpr float noise = 1e-3F;
+            const int period = random.integer(150, 400);
+            const double width = random.uniform(0.3, 0.6);
+            double phase = 0;
+            mix given(random.white(size, noise), tabulated(size, [&](int k) {
+                          return cycles(phase += width * (double(k % period) / period - 0.5));
+                      }));
+            const std::vector<chirp_fit>& pieces =
+                remover.tracer().trace(remover.analytic(given.whole), {0, size}, 0, noise, 1);
+            for (int edge = period; edge < view.end; edge += period)
+                CPPUNIT_ASSERT(std::any_of(pieces.begin(), pieces.end(), [&](const chirp_fit& fit) {
+                    return std::abs(fit.part.end - edge) <= 1;
+                }));
+            remover.subtract(given.whole, pieces, noise);
+            CPPUNIT_ASSERT_LESS(0.1 * noise, given.error());
+        });
+    }
+
+    // One component costs the wanted signal a dimension of each period, and as many again to learn.
+    void a_periodic_waveform_goes_and_noise_stays()
+    {
+        period_subspace subspace(size);
+        for_seeds([&](draws& random) {
+            constexpr double wanted_power = 0.01;
+            const int period = random.integer(40, 120);
+            const signal shape = random.white(period), wanted = random.white(size, wanted_power);
+            const double offset = random.uniform(-0.5, 0.5);
+            const auto subtract = [&](mix& from) {
+                return subspace.subtract(from.x.data(), {0, size}, float(period), 4, 1);
+            };
+            mix jammed(wanted, tabulated(size, [&](int k) {
+                           return shape[k % period] * cycles(offset * k);
+                       }));
+            CPPUNIT_ASSERT(subtract(jammed));
+            CPPUNIT_ASSERT_LESS(2 * wanted_power * (1. / period + double(period) / size),
+                                jammed.error());
+            mix clean(wanted, signal(size));
+            CPPUNIT_ASSERT(!subtract(clean));
+            CPPUNIT_ASSERT_LESS(1e-12, clean.error());
+        });
+    }
+
+    void a_train_of_bursts_gives_its_mixture()
+    {
+        pulse_finder finder(size);
+        for (const bool real : {false, true})
+            for_seeds([&](draws& random) {
+                constexpr double ratio = 300;
+                const int period = random.integer(100, 200), width = random.integer(20, 40);
+                const auto is_loud = [&](int k) { return k % period < width; };
+                const signal bursts = random.white(size, ratio - 1, real);
+                const mix given(random.white(size, 1, real),
+                                tabulated(size, [&](int k) { return is_loud(k) ? bursts[k] : 0; }),
+                                real);
+                CPPUNIT_ASSERT(finder.find_train(given.powers().data(), size, real));
+                const mixture& found = finder.model();
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(1, found.quiet, 0.1);
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(ratio, found.loud, 0.25 * ratio);
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(width, 1 / found.stops, 0.1 * width);
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(period - width, 1 / found.starts, 0.1 * period);
+                int wrong = 0;
+                for (int k = 0; k < size; ++k)
+                    wrong += covers(finder.pulses(), k) != is_loud(k);
+                CPPUNIT_ASSERT_LESS(size / period, wrong); // one for each burst
+            });
+    }
+
+    void outliers_are_found_only_where_they_are()
+    {
+        pulse_finder finder(size);
+        for (const bool real : {false, true})
+            for_seeds([&](draws& random) {
+                constexpr int impulses = 16, spacing = size / impulses;
+                const signal wanted = random.white(size, 1, real);
+                CPPUNIT_ASSERT(!finder.find_outliers(
+                    mix(wanted, signal(size), real).powers().data(), size, real));
+                const int first = random.integer(0, spacing - 1);
+                const mix given(
+                    wanted, tabulated(size, [&](int k) { return k % spacing == first ? 20 : 0; }),
+                    real);
+                CPPUNIT_ASSERT(finder.find_outliers(given.powers().data(), size, real));
+                for (int k = first; k < size; k += spacing)
+                    CPPUNIT_ASSERT(covers(finder.pulses(), k));
+                // The mixture's own threshold lets noise by a few times in 10000 samples.
+                CPPUNIT_ASSERT_LESS(size_t{impulses + 8}, finder.pulses().size());
+            });
+    }
+
+    // Given its two neighbours, a sample of an AR(1) process has this mean, and a variance of the
+    // innovations' over 1 + |a|^2. A model from 2048 samples adds a little to that.
+    void gaps_get_the_conditional_mean()
+    {
+        gap_filler filler;
+        for_seeds([&](draws& random) {
+            constexpr double innovation_var = 0.1;
+            const complex_d a = random.phasor(0.95);
+            std::vector<range> gaps;
+            signal impulses(size);
+            for (int k = view.begin; k < view.end; k += random.integer(50, 150)) {
+                gaps.push_back({k, k + 1});
+                impulses[k] = random.phasor(30);
+            }
+            mix given(recursed({a}, random.white(size, innovation_var)), impulses);
+            filler.fill(given.x.data(), size, gaps, view);
+            const signal& w = given.wanted;
+            const double excess = mean_power(0, int(gaps.size()), [&](int i) {
+                const int k = gaps[i].begin;
+                return complex_d(given.x[k]) -
+                       (a * w[k - 1] + std::conj(a) * w[k + 1]) / (1 + std::norm(a));
+            });
+            CPPUNIT_ASSERT_LESS(0.1 * innovation_var / (1 + std::norm(a)), excess);
+            for (int k = 0; k < size; ++k)
+                CPPUNIT_ASSERT(impulses[k] != 0. || given.x[k] == cfloat(w[k]));
+        });
+    }
+};
+
+CPPUNIT_TEST_SUITE_REGISTRATION(cleaner_stages);
+
+} // namespace gr::emmp::stages
