@@ -42,10 +42,14 @@ public:
     {
         d_settings.set(&settings::tag_prefix, prefix);
     }
+    int hop() const override { return d_settings.get().hop; }
+    void set_hop(int hop) override { d_settings.set(&settings::hop, hop); }
+    bool broadband_only() const override { return d_settings.get().broadband_only; }
+    void set_broadband_only(bool only) override { d_settings.set(&settings::broadband_only, only); }
     int latency() const override
     {
         const settings now = d_settings.get();
-        return now.hop() + aligned_reference::options_for(now, false).lookahead();
+        return now.step() + aligned_reference::options_for(now, false).lookahead();
     }
 
 private:
@@ -58,7 +62,7 @@ private:
             d_core.set_keep_dc(now.keep_dc);
             d_publisher.emplace(*this, now.tag_prefix);
         }
-        return {d_core.settings().hop(), d_core.history(), d_core.lookahead()};
+        return {d_core.settings().step(), d_core.history(), d_core.lookahead()};
     }
 
     void process(const step& s) override
@@ -91,10 +95,12 @@ typename canceller<T>::sptr canceller<T>::make(int num_taps,
                                                bool nonlinear,
                                                int max_delay,
                                                bool keep_dc,
-                                               const std::string& tag_prefix)
+                                               const std::string& tag_prefix,
+                                               int hop,
+                                               bool broadband_only)
 {
-    const canceller_settings settings{num_taps,  references, nonlinear,
-                                      max_delay, keep_dc,    tag_prefix};
+    const canceller_settings settings{num_taps, references, nonlinear, max_delay,
+                                      keep_dc,  tag_prefix, hop,       broadband_only};
     settings.check();
     return gnuradio::make_block_sptr<canceller_impl<T>>(settings);
 }

@@ -16,7 +16,7 @@ void bind_canceller(py::module& m, const char* name)
         "the message port 'estimate' gives the same as a dict.");
     type.def(py::init(&Block::make), py::arg("num_taps"), py::arg("references") = 1,
              py::arg("nonlinear") = false, py::arg("max_delay") = 0, py::arg("keep_dc") = false,
-             py::arg("tag_prefix") = "");
+             py::arg("tag_prefix") = "", py::arg("hop") = 0, py::arg("broadband_only") = false);
     type.def("references", &Block::references, "The number of inputs after the first.");
     type.def("latency", &Block::latency, "The most samples that it holds back.");
     bind_setting(type, "num_taps", &Block::num_taps, &Block::set_num_taps, "Taps of each filter.");
@@ -28,6 +28,10 @@ void bind_canceller(py::module& m, const char* name)
                  "Whether DC stays even if it is 17 dB over all else that is left.");
     bind_setting(type, "tag_prefix", &Block::tag_prefix, &Block::set_tag_prefix,
                  "Goes before the key of each tag.");
+    bind_setting(type, "hop", &Block::hop, &Block::set_hop,
+                 "Samples that the output waits for; 0 chooses by the number of taps.");
+    bind_setting(type, "broadband_only", &Block::broadband_only, &Block::set_broadband_only,
+                 "Whether the taps are fitted to broadband noise alone, and so spare stations.");
 }
 
 const registration cancellers([](py::module& m) {

@@ -12,6 +12,7 @@ from commands import RATE, CommandTest
 from flowgraphs import capture
 from interference import coloured, leak, power_db
 from radio_link import RadioLink
+from unrelated import TwoAntennas
 
 LENGTH = 50000
 TAPS = np.array([0.1, 0, 0, 0, 0.05j])  # a delay spread of 1.6 samples
@@ -98,6 +99,12 @@ class Clean(CommandTest):
                                delta=0.1)
         self.assertEqual(meta["global"]["emmp:references"], ["a.cf32", "b.cf32"])
         self.assertAlmostEqual(meta["annotations"][5]["emmp:cancellation_db"], 31.2, delta=1)
+
+    def test_broadband_only_spares_the_stations(self):
+        site = TwoAntennas(self.rng, LENGTH, 1)
+        self.emmp("clean", self.store(site.main), "out", "--taps", "8", "--broadband-only",
+                  "--reference", self.store(site.second, "second.cf32"))
+        self.assertLess(site.loss_db(self.sigmf("out")[0], 20000), 3)
 
     def test_an_echo_in_one_channel_of_a_wav_file(self):
         near, far = 0.01 * signals.white(self.rng, LENGTH, True), coloured(self.rng, LENGTH, True)

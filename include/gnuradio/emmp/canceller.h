@@ -12,7 +12,8 @@ namespace gr::emmp {
  *
  * Each reference goes through its own FIR filter. There is no step size: the taps are fitted over
  * as long as they have stood still, and follow the channel within a hop where they have not. A
- * carrier offset is found and followed.
+ * carrier offset is found and followed. No hop comes out louder than it went in, and one that is
+ * `unlocked` is unchanged.
  *
  * Each hop is tagged with `cancellation_db`, `dc_offset` (what was taken off), `em_status`,
  * `em_iterations` (its pieces with taps of their own), and the first reference's `delay`,
@@ -36,13 +37,18 @@ public:
      *                   as the sample clocks drift; up to 262144
      * \param keep_dc    otherwise DC is removed if it is 17 dB over all else that is left
      * \param tag_prefix goes before the key of each tag
+     * \param hop        samples that the output waits for, up to 65536; 0 chooses 4096 to 16384
+     * \param broadband_only fits the taps to broadband noise alone, which spares the stations that
+     *                   a reference hears too
      */
     static sptr make(int num_taps,
                      int references = 1,
                      bool nonlinear = false,
                      int max_delay = 0,
                      bool keep_dc = false,
-                     const std::string& tag_prefix = "");
+                     const std::string& tag_prefix = "",
+                     int hop = 0,
+                     bool broadband_only = false);
 
     virtual int references() const = 0;
     virtual int num_taps() const = 0;
@@ -55,6 +61,10 @@ public:
     virtual void set_keep_dc(bool keep_dc) = 0;
     virtual std::string tag_prefix() const = 0;
     virtual void set_tag_prefix(const std::string& tag_prefix) = 0;
+    virtual int hop() const = 0;
+    virtual void set_hop(int hop) = 0;
+    virtual bool broadband_only() const = 0;
+    virtual void set_broadband_only(bool broadband_only) = 0;
 
     //! The most samples that it holds back.
     virtual int latency() const = 0;

@@ -3,14 +3,13 @@
 
 #include "estimators/canceller/aligned_reference.h"
 #include "estimators/canceller/dc_remover.h"
-#include "estimators/canceller/hop_filter.h"
-#include "estimators/canceller/tap_memory.h"
-#include "estimators/canceller/whitened_fit.h"
+#include "estimators/canceller/hop_fitter.h"
+#include "estimators/canceller/output_guard.h"
 
 namespace gr::emmp {
 
 //! One hop after another of an input, less what its references explain. T is float or
-//! std::complex<float>.
+//! std::complex<float>. A hop too short for a fit gets the last taps, until enough have gathered.
 template <class T>
 class canceller_core
 {
@@ -34,29 +33,26 @@ public:
     void resume();
 
 private:
-    std::optional<sample_range> align(const stream_view& y, const references& u, int count);
-    void mend_input(const T* y, int count);
-    void weigh_prior();
-    int fit(hop_filter::job hop);
+    void advance(const stream_view& y, const references& u, int count);
+    std::optional<sample_range> fill(const references& u, int count, int elapsed);
+    void read_input(const T* y, int count);
+    void fit(const T* y, int count, int before, const references& u);
+    void predict(const T* y, int count, const references& u);
+    complex_d explained_dc() const;
     void soften_edge(sample_range edge);
     void report(int count, double input_energy, double output_energy);
 
     canceller_settings d_settings;
     std::vector<aligned_reference> d_references;
     filter_bank d_bank;
-    normal_equations d_message;
-    cholesky<complex_d> d_solver;
-    normal_equations::coefficients d_own_fit;
-    std::vector<double> d_prior_weight;
-    chance_gauge d_chance;
-    whitened_fit d_whitened;
-    int d_hops_to_look = 0; // until the spectra are compared again
-    tap_memory d_memory;
-    hop_filter d_filter;
+    hop_fitter d_fitter;
     dc_remover d_dc;
+    output_guard d_guard;
     volk::vector<complex_d> d_input, d_output;
-    double d_noise_var = 0;
-    bool d_locked = false;
+    double d_input_energy = 0;
+    bool d_bad_input = false;
+    int d_unfitted = 0; // samples since the last fit
+    int d_pieces = 0;   // of that fit
     estimate<T> d_estimate;
 };
 

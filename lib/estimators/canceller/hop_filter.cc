@@ -37,6 +37,12 @@ void hop_filter::forget()
     detach();
 }
 
+void hop_filter::rest()
+{
+    forget();
+    d_attached = true;
+}
+
 /*!
  * What the residual in hop.out says of taps for each quarter of the range. In the coordinates of
  * the solver's factor their errors are white, so a regression on time splits their gain into that
@@ -223,7 +229,8 @@ bool hop_filter::needs_new_taps(const job& hop, sample_range range)
     hop.bank.subtract(hop.y, range, d_taps, d_signal.data());
     d_chance.set(hop.y, d_signal.data(), range);
     return d_chance.is_beaten((d_message.error(d_last) - d_message.error(d_taps)) / noise_var,
-                              d_message.size(), margin);
+                              d_message.size(), margin) &&
+           (!hop.lock || hop.lock->add_fit(hop.y, d_signal.data(), range, d_message.size()));
 }
 
 //! One that is too short keeps the last taps.

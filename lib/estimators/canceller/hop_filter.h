@@ -2,6 +2,7 @@
 #pragma once
 
 #include "estimators/canceller/chance_gauge.h"
+#include "estimators/canceller/lock_detector.h"
 
 #include <optional>
 
@@ -29,6 +30,8 @@ public:
         const std::vector<double>& prior_weight;
         //! Of y. In a short piece, a slow reference could not be told from a constant that is free.
         complex_d dc = 0;
+        //! If the hop as a whole shows no lock, the samples after a jump have to.
+        lock_detector* lock = nullptr;
     };
 
     hop_filter(int size, int max_count);
@@ -47,6 +50,8 @@ public:
                const cholesky<complex_d>& solver);
     //! The same, but only if the channel jumps within the hop.
     int follow_step(const job& hop);
+    //! For a hop from which nothing is subtracted.
+    void rest();
     //! The next taps do not go on from the last.
     void detach() { d_attached = false; }
     //! Those at the last sample.

@@ -9,6 +9,7 @@ namespace gr::emmp {
 struct canceller_settings {
     static constexpr int max_references = 4;
     static constexpr int max_coefficients = 1024;
+    static constexpr int max_hop = 1 << 16;
     //! The reference itself, its image, and the orders 3, 5 and 7.
     static constexpr int nonlinear_branches = 5;
 
@@ -18,6 +19,8 @@ struct canceller_settings {
     int max_delay = 0;
     bool keep_dc = false;
     std::string tag_prefix;
+    int hop = 0;
+    bool broadband_only = false;
 
     //! Throws std::invalid_argument, naming a parameter that is out of bounds.
     void check() const;
@@ -25,8 +28,13 @@ struct canceller_settings {
     //! Filters that each reference feeds.
     int branches() const { return nonlinear ? nonlinear_branches : 1; }
     int coefficients() const { return num_taps * references * branches(); }
-    //! Samples from one fit to the next.
-    int hop() const;
+    //! The fewest samples that give a fit.
+    static int least_samples(int coefficients) { return 2 * coefficients + 12; }
+    //! Samples from one output to the next.
+    int step() const { return hop > 0 ? hop : usual_hop(); }
+    int usual_hop() const;
+    //! Samples from one fit to the next: a whole number of steps.
+    int fit_interval() const;
     bool same_shape(const canceller_settings& other) const;
 };
 

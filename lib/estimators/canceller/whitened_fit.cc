@@ -9,7 +9,7 @@
 namespace gr::emmp {
 namespace {
 
-constexpr int order = 8; // four real tones, or a voice's formants
+constexpr int ar_order = 8; // four real tones, or a voice's formants
 //! Of the residual's power. Under it lies what the filters cannot model, which is no guide.
 constexpr double least_floor = 1e-2;
 
@@ -17,7 +17,7 @@ constexpr double least_floor = 1e-2;
 
 whitened_fit::whitened_fit(int references, int each, int num_taps, int max_count)
     : message(references * each * num_taps), taps(message.size()), solver(message.size()),
-      d_bank(references, each, num_taps, max_count), d_samples(max_count + order)
+      d_bank(references, each, num_taps, max_count), d_samples(max_count + ar_order)
 {
 }
 
@@ -28,28 +28,37 @@ bool whitened_fit::run(const filter_bank& bank,
                        const std::vector<double>& prior_weight)
 {
     const int count = range.size();
-    if (count < 2 * (message.size() + order) + order)
-        return false;
     const complex_d mean = kernels::sum_of(residual + range.first, count) / double(count);
-    std::fill_n(d_samples.begin(), order, 0.0);
+    std::fill_n(d_samples.begin(), ar_order, 0.0);
     for (int k = 0; k < count; ++k)
-        d_samples[order + k] = residual[range.first + k] - mean;
-    std::array<complex_d, order + 1> lags;
-    kernels::lag_sums(&d_samples[order], &d_samples[order], count, order + 1, lags.data());
+        d_samples[ar_order + k] = residual[range.first + k] - mean;
+    std::array<complex_d, ar_order + 1> lags;
+    kernels::lag_sums(&d_samples[ar_order], &d_samples[ar_order], count, ar_order + 1, lags.data());
     lags[0] = lags[0].real() * (1 + least_floor);
-    std::array<complex_d, order> predictor;
-    noise_var = levinson(lags.data(), order, predictor.data()) / count;
+    std::array<complex_d, ar_order> predictor;
+    noise_var = levinson(lags.data(), ar_order, predictor.data()) / count;
+    return noise_var > 0 && fit(bank, y, range, predictor.data(), ar_order, prior_weight);
+}
 
-    const sample_range whitened{range.first + order, range.end};
+bool whitened_fit::fit(const filter_bank& bank,
+                       const complex_d* y,
+                       sample_range range,
+                       const complex_d* predictor,
+                       int order,
+                       const std::vector<double>& prior_weight)
+{
+    d_range = {range.first + order, range.end};
+    if (d_range.size() < 2 * (message.size() + order))
+        return false;
     const auto whiten = [&](const complex_d* x, int first, complex_d* result) {
-        kernels::subtract_filtered(x + first, x + first - 1, range.end - first, predictor.data(),
-                                   order, result + first);
+        kernels::subtract_filtered(x + first, x + first - 1, range.end - first, predictor, order,
+                                   result + first);
     };
-    whiten(y, whitened.first, d_samples.data());
+    whiten(y, d_range.first, d_samples.data());
     for (int b = 0; b < bank.branches(); ++b)
-        whiten(bank.branch(b), whitened.first - bank.num_taps() + 1, d_bank.branch(b));
-    d_bank.sum(d_samples.data(), whitened, message);
-    return noise_var > 0 && message.fit(prior_weight, whitened.size(), noise_var, solver, taps);
+        whiten(bank.branch(b), d_range.first - bank.num_taps() + 1, d_bank.branch(b));
+    d_bank.sum(d_samples.data(), d_range, message);
+    return message.energy > 0 && message.fit(prior_weight, d_range.size(), noise_var, solver, taps);
 }
 
 } // namespace gr::emmp

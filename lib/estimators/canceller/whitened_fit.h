@@ -21,6 +21,19 @@ struct whitened_fit {
              sample_range range,
              const std::vector<double>& prior_weight);
 
+    //! With a given predictor of the wanted signal. `noise_var` is a guess, or 0.
+    bool fit(const filter_bank& bank,
+             const complex_d* y,
+             sample_range range,
+             const complex_d* predictor,
+             int order,
+             const std::vector<double>& prior_weight);
+
+    //! The whitened signals of the last fit, and where they are known.
+    const filter_bank& bank() const { return d_bank; }
+    const complex_d* samples() const { return d_samples.data(); }
+    sample_range range() const { return d_range; }
+
     normal_equations message;
     normal_equations::coefficients taps;
     cholesky<complex_d> solver;
@@ -29,6 +42,7 @@ struct whitened_fit {
 private:
     filter_bank d_bank;
     volk::vector<complex_d> d_samples;
+    sample_range d_range{};
 };
 
 } // namespace gr::emmp

@@ -7,6 +7,7 @@ namespace gr::emmp {
 namespace {
 
 constexpr int comparison_interval = 16; // hops
+constexpr double most_crowding = 16;    // samples for each independent one
 
 /*!
  * A Zadoff-Chu sequence that repeats is a chirp without end: one sample later it is the same at
@@ -138,7 +139,9 @@ link_fitter::link link_fitter::fit(const stream_view& y,
         return {};
 
     const offset_fitter& still = d_tracker.fitter();
-    locked = locked || (moving && settings.ar_order == 0 && result.noise_var < d_window.power / 2);
+    // Moving taps may explain what still ones cannot. They can also match any two narrow signals.
+    locked = locked || (moving && settings.ar_order == 0 && result.noise_var < d_window.power / 2 &&
+                        d_tracker.crowding() < most_crowding);
     if (!locked)
         result.status = em_status::unlocked;
     else if (!moving)

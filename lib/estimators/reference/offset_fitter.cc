@@ -13,6 +13,7 @@ constexpr double trustworthy = 1e-12;         // no term is added to explain a s
 constexpr double worth_dc = worth_a_term + 2; // it is two real parameters
 //! A regressor with less than this share of its energy outside the others' span cannot be told.
 constexpr double distinct = 1e-3;
+constexpr int most_lags = 32; // of the residual's autocorrelation
 
 } // namespace
 
@@ -70,8 +71,8 @@ void offset_fitter::filter(const complex_d* from, int count, complex_d* to) cons
 
 void offset_fitter::whiten(int order, double floor)
 {
-    order = std::min({order, max_order, d_count / 16});
-    std::array<complex_d, max_order + 1> lags{};
+    order = std::min({order, most_lags, d_count / 16});
+    std::array<complex_d, most_lags + 1> lags{};
     // A taper keeps a strong line's leakage from filling the spectrum.
     const int edge = d_used / 8;
     std::fill_n(d_scratch.begin(), d_used, 0.0);
@@ -85,10 +86,16 @@ void offset_fitter::whiten(int order, double floor)
     d_order = order;
 }
 
+void offset_fitter::whiten(const std::vector<complex_d>& predictor)
+{
+    std::copy(predictor.begin(), predictor.end(), d_predictor.begin());
+    d_order = static_cast<int>(predictor.size());
+}
+
 double offset_fitter::residual_colour() const
 {
-    std::array<complex_d, max_order + 1> lags{};
-    const int most = std::min(max_order, d_used / 16), count = d_used - most;
+    std::array<complex_d, most_lags + 1> lags{};
+    const int most = std::min(most_lags, d_used / 16), count = d_used - most;
     kernels::lag_sums(&d_residual[most], &d_residual[most], count, most + 1, lags.data());
     return lags[0] == 0.0 ? 1 : 1 + 2 * squared_norm(&lags[1], most) / std::norm(lags[0]);
 }
@@ -134,7 +141,10 @@ bool offset_fitter::solve()
     const double residual = kernels::subtract_filtered(centred, d_reference, d_used, d_taps.data(),
                                                        d_size, d_residual.data());
     d_noise_var = std::max(residual, least) / d_used;
-    d_null_power = std::max(energy - (has_dc ? std::norm(sum) / d_used : 0), least) / d_used;
+    // Without taps there may be DC too, even if with them the reference's own DC stands in for it.
+    const double of_mean = std::norm(sum) / d_used;
+    const bool has_mean = has_dc || nats() * d_used * of_mean > worth_dc * (energy - of_mean);
+    d_null_power = std::max(energy - (has_mean ? of_mean : 0), least) / d_used;
     return d_noise_var > 0;
 }
 

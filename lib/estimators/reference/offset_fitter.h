@@ -35,6 +35,8 @@ struct scalar_message {
 class offset_fitter
 {
 public:
+    static constexpr int max_order = 64;
+
     struct offset_messages {
         scalar_message frequency, delay_rate;
         scalar_message delay; //!< at `centre`
@@ -52,6 +54,8 @@ public:
     //! From now until load(), takes the noise to have the spectrum of what the last fit left.
     //! `floor` is a share of its power, added as white noise.
     void whiten(int order, double floor = 1e-9);
+    //! The same with a given predictor of the noise, of at most max_order coefficients.
+    void whiten(const std::vector<complex_d>& predictor);
     //! At the last fit. Without `free_delay`, that message is empty.
     offset_messages messages(bool free_delay);
 
@@ -60,6 +64,10 @@ public:
     double unexplained_share() const { return d_noise_var / d_null_power; }
     //! The mean square of the residual's spectrum over the square of its mean: 1 if it is white.
     double residual_colour() const;
+    //! The samples of the last fit, whitened if it was, and what it leaves of them.
+    const complex_d* input() const { return d_input; }
+    const complex_d* residual() const { return d_residual.data(); }
+    int count() const { return d_used; }
     bool whitened() const { return d_order > 0; }
     double nats() const { return d_real ? 0.5 : 1; }
 
@@ -74,8 +82,6 @@ public:
     double middle() const { return d_first + (d_count - 1) / 2.0; }
 
 private:
-    static constexpr int max_order = 32;
-
     em_status read(const link_offsets& offsets);
     bool solve();
     void filter(const complex_d* from, int count, complex_d* to) const;

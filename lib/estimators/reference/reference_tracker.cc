@@ -57,8 +57,10 @@ reference_tracker::reference_tracker(const options& chosen)
                                   chosen.window,
                                   chosen.least_samples,
                                   reference_fitter::ridge,
-                                  chosen.real)
+                                  chosen.real),
+      d_test(chosen.window, chosen.real)
 {
+    d_notches.reserve(offset_fitter::max_order);
     if (chosen.max_delay > 0 || !chosen.real)
         d_search.emplace(chosen.window, -chosen.max_delay, chosen.max_delay + chosen.num_taps - 1,
                          chosen.real);
@@ -82,6 +84,13 @@ void reference_tracker::resume(double shift)
     d_poor_time = d_next_search = 0;
     if (d_search)
         d_search->forget();
+}
+
+void reference_tracker::notch(const std::vector<complex_d>& predictor)
+{
+    if (d_notches.empty() && !predictor.empty())
+        resume(0); // what is now notched out may have led it astray
+    d_notches = predictor;
 }
 
 //! With no delay to follow, the reference is aligned in the middle of each window.
@@ -172,28 +181,41 @@ void reference_tracker::climb_ridge(int delay)
     fit(best);
 }
 
-/*!
- * Whether the taps explain more than chance would: about a nat each, in a Gamma distribution.
- * Coloured noise has fewer degrees of freedom, and chance a wider spread. A fit that fails for that
- * reason, as under a jammer, is judged again with the noise whitened.
- */
+//! Whether the taps explain more than chance would: about a nat each, in a Gamma distribution.
+//! Coloured noise has fewer degrees of freedom, and chance a wider spread.
+bool reference_tracker::beats_chance(double colour, bool searched) const
+{
+    const double taps = d_fitter.nats() * d_options.num_taps;
+    return d_fitter.evidence() > 1.2 * taps + 4 * std::sqrt(colour * taps) +
+                                     colour * (worth_a_term + (searched ? search_luck : 0));
+}
+
+//! The same for unrelated signals of this bandwidth and duty.
+bool reference_tracker::beats_unrelated_signals(bool searched)
+{
+    d_test.measure(d_fitter.input(), d_fitter.residual(), d_fitter.count());
+    d_crowding = std::max(d_crowding, d_test.crowding());
+    return d_test.significance(d_options.num_taps) > worth_a_term + (searched ? search_luck : 0) &&
+           !d_test.matches_only_in_part() &&
+           !(searched && d_offsets.frequency != 0 && d_test.is_one_tone());
+}
+
+//! A fit that fails for its coloured noise, as under a jammer, is judged again with that whitened.
 bool reference_tracker::is_locked(bool searched)
 {
-    const auto beats_chance = [&](double colour) {
-        const double taps = d_fitter.nats() * d_options.num_taps;
-        return d_fitter.evidence() > 1.2 * taps + 4 * std::sqrt(colour * taps) +
-                                         colour * (worth_a_term + (searched ? search_luck : 0));
-    };
+    d_crowding = 1;
     if (d_fitter.unexplained_share() < surely_found / 10)
-        return beats_chance(1);
+        return beats_chance(1, searched) &&
+               ((d_locked && !searched) || beats_unrelated_signals(searched));
     const double colour = d_fitter.residual_colour();
-    if (beats_chance(colour))
+    if (beats_unrelated_signals(searched) && beats_chance(colour, searched))
         return true;
     if (d_fitter.whitened() || colour < 1.5)
         return false;
     d_fitter.whiten(lock_whitening_order, lock_whitening_floor);
-    const bool locked =
-        fit(d_offsets) == em_status::converged && beats_chance(d_fitter.residual_colour());
+    const bool locked = fit(d_offsets) == em_status::converged &&
+                        beats_chance(d_fitter.residual_colour(), searched) &&
+                        beats_unrelated_signals(searched);
     d_fitter.load(d_y, d_u, d_recent);
     fit(d_offsets);
     return locked;
@@ -340,7 +362,10 @@ em_status reference_tracker::track(const stream_view& y, const stream_view& u, i
     const auto whiten = [&] {
         if (d_options.whitening_order == 0)
             return em_status::converged;
-        d_fitter.whiten(d_options.whitening_order);
+        if (d_notches.empty())
+            d_fitter.whiten(d_options.whitening_order);
+        else
+            d_fitter.whiten(d_notches);
         return fit(d_offsets);
     };
     d_fitter.load(y, u, recent);

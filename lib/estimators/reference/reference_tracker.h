@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "estimators/reference/lock_test.h"
 #include "estimators/reference/reference_search.h"
 #include "estimators/reference/tap_placer.h"
 
@@ -31,6 +32,8 @@ public:
      * After `converged` or `unlocked`, fitter() holds the fit at offsets().
      */
     em_status track(const stream_view& y, const stream_view& u, int recent);
+    //! The offsets are to fit the prediction errors of this, or all of the signals if it is empty.
+    void notch(const std::vector<complex_d>& predictor);
     //! Lets samples go by.
     void skip(int count) { d_model.delay = d_model.delay_at(count); }
 
@@ -41,6 +44,8 @@ public:
 
     //! Whether the last window gained the lock, or a new one.
     bool acquired() const { return d_acquired; }
+    //! After `unlocked`: samples of that window for each one that was independent.
+    double crowding() const { return d_crowding; }
 
     void forget();
     //! After a break: the last model is tried first, with its carrier moved by `shift`.
@@ -59,6 +64,8 @@ private:
     bool search(em_status& status);
     bool fit_path(int delay, double frequency, double delay_rate);
     void climb_ridge(int delay);
+    bool beats_chance(double colour, bool searched) const;
+    bool beats_unrelated_signals(bool searched);
     bool is_locked(bool searched);
     void refine(bool thorough, bool free_delay);
     void follow(bool acquired, double share);
@@ -68,15 +75,18 @@ private:
 
     options d_options;
     offset_fitter d_fitter;
+    lock_test d_test;
     std::optional<reference_search> d_search;
     std::optional<tap_placer> d_placer;
     stream_view d_y, d_u;
     int d_recent = 0;
+    std::vector<complex_d> d_notches;
 
     link_offsets d_model, d_offsets;
     offset_fitter::offset_messages d_messages;
     pooled_message d_frequency, d_delay_rate;
     bool d_locked = false, d_acquired = false;
+    double d_crowding = 1;
     bool d_stepped = false; // this window has moved the offsets
 
     // Times count windows.

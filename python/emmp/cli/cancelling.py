@@ -23,11 +23,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
                         f"of each filter (default: {pairing.DEFAULT_TAPS})")
     parser.add_argument("--nonlinear", action="store_true",
                         help="with --reference: its IQ image and an amplifier's distortion too")
+    parser.add_argument("--broadband-only", action="store_true", help="with --reference: remove "
+                        "broadband noise only, and spare stations that the reference hears too")
 
 
 def is_wanted(args: argparse.Namespace) -> bool:
     if not args.reference:
-        pairing.refuse_alone(args, "taps", "nonlinear")
+        pairing.refuse_alone(args, "taps", "nonlinear", "broadband_only")
         return False
     if len(args.reference) > MOST_REFERENCES:
         raise ValueError(f"--reference is given {len(args.reference)} times; the most is "
@@ -49,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     pair, course, taps = Pairing(recording, args), Course(), args.taps or pairing.DEFAULT_TAPS
     try:
         block = pair.block("canceller", num_taps=taps, references=len(pair.references),
-                           nonlinear=args.nonlinear)
+                           nonlinear=args.nonlinear, broadband_only=args.broadband_only)
     except ValueError as error:
         raise ValueError(str(error).replace("num_taps", "--taps")) from None
     energies = np.zeros(2)
