@@ -12,6 +12,8 @@ import sys
 import tempfile
 from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from . import console
@@ -20,9 +22,19 @@ from .outputs import Outputs
 CONNECT_SECONDS = 10
 POLL_SECONDS = 1
 BACKLOG = 4  # tasks for each of the workers' threads may be sent and not yet shown
-# It imports nothing from the recordings' folder, which Python would put on the path as "".
-PROGRAM = ("import os, sys; sys.path[:] = filter(None, sys.path); "
-           "from gnuradio.emmp.cli.main import main; os._exit(main(sys.argv[1:]))")
+WATCH_SECONDS = 0.2
+# It imports nothing from the recordings' folder, which Python would put on the path as "". It ends
+# when its standard input closes, so that it cannot outlive a worker that is killed.
+PROGRAM = """
+import os, sys, threading
+threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
+sys.path[:] = filter(None, sys.path)
+from gnuradio.emmp.cli.main import main
+os._exit(main(sys.argv[1:]))
+"""
+# A scheduler unpickles what it passes on, and need not have gr-emmp. So a task holds only built-in
+# types, and names its function in this expression.
+CALL = f"tuple(__import__('importlib').import_module('{__name__}').work(*arguments))"
 
 
 class Task(NamedTuple):
@@ -38,6 +50,32 @@ class Result(NamedTuple):
     picture: bytes
 
 
+def is_wanted() -> bool:
+    """On a worker. Dask cannot stop a task that runs; it only marks it, if the client has gone."""
+    import distributed
+    worker = distributed.get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    return (task is not None and task.state != "cancelled"
+            and worker.status.name not in ("closing", "closed"))
+
+
+def run_while_wanted(words: list[str], folder: str) -> tuple[int, bytes, bytes]:
+    import distributed
+    with tempfile.TemporaryFile() as results, tempfile.TemporaryFile() as messages:
+        with subprocess.Popen([sys.executable, "-c", PROGRAM, *words], cwd=folder,
+                              stdin=subprocess.PIPE, stdout=results, stderr=messages,
+                              env={"OPENBLAS_NUM_THREADS": "1", **os.environ}) as process:
+            while process.returncode is None:
+                if not is_wanted():
+                    process.kill()
+                    raise distributed.Reschedule  # for another worker, if this one is closing
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(WATCH_SECONDS)
+        results.seek(0)
+        messages.seek(0)
+        return process.returncode, results.read(), messages.read()
+
+
 def work(words: list[str], folder: str, picture_ending: str | None) -> Result:
     """On a worker, which must see the files under the same paths."""
     if not os.path.isdir(folder):
@@ -45,16 +83,13 @@ def work(words: list[str], folder: str, picture_ending: str | None) -> Result:
                       "must see the files under the same paths\n".encode(), b"")
     with tempfile.TemporaryDirectory() as scratch:
         plot = os.path.join(scratch, f"plot{picture_ending}")
-        done = subprocess.run(
-            [sys.executable, "-c", PROGRAM, words[0],
-             *([f"--plot={plot}"] if picture_ending else []), *words[1:]],
-            cwd=folder, stdin=subprocess.DEVNULL, capture_output=True,
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ})
-        messages = done.stderr.replace(f"emmp: wrote {plot}\n".encode(), b"")
+        status, results, messages = run_while_wanted(
+            [words[0], *([f"--plot={plot}"] if picture_ending else []), *words[1:]], folder)
+        messages = messages.replace(f"emmp: wrote {plot}\n".encode(), b"")
         if not os.path.exists(plot):
-            return Result(done.returncode, done.stdout, messages, b"")
+            return Result(status, results, messages, b"")
         with open(plot, "rb") as picture:
-            return Result(done.returncode, done.stdout, messages, picture.read())
+            return Result(status, results, messages, picture.read())
 
 
 def connect(address: str) -> Any:
@@ -62,7 +97,7 @@ def connect(address: str) -> Any:
         import distributed
     except ImportError:
         raise ValueError("--cluster needs Dask's distributed (python3-distributed)") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    logging.disable()  # Dask and the libraries under it log a lost scheduler at length
     try:
         return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -70,27 +105,42 @@ def connect(address: str) -> Any:
                          f"as tcp://HOST:8786 ({error})") from None
 
 
-def result_of(client: Any, future: Any) -> Result:
+def submit(client: Any, task: Task, folder: str) -> Any:
+    arguments = [task.words, folder, task.plot and task.plot[-4:]]
+    return client.submit(eval, CALL, {"arguments": arguments}, pure=False)
+
+
+def result_of(client: Any, task: Task, future: Any) -> Result:
     import distributed
     has_workers = True
     while True:
         try:
-            return future.result(POLL_SECONDS)
+            return Result(*future.result(POLL_SECONDS))
         except distributed.TimeoutError:
             had_workers, has_workers = has_workers, bool(client.nthreads())
             if had_workers and not has_workers:
                 console.warn("the cluster has no workers; waiting for one")
+        except Exception as error:
+            if future.status != "error":
+                raise
+            reason = f"{task.name}: the cluster could not run it: {console.describe(error)}"
+            return Result(1, b"", f"emmp: error: {console.plain(reason)}\n".encode(), b"")
 
 
-def results_in_order(client: Any, tasks: Sequence[Task]) -> Iterator[tuple[Task, Any]]:
-    waiting = deque(tasks)
-    sent: deque[tuple[Task, Any]] = deque()
-    while waiting or sent:
-        room = BACKLOG * max(1, sum(client.nthreads().values())) - len(sent)
-        for task in [waiting.popleft() for _ in range(min(room, len(waiting)))]:
-            sent.append((task, client.submit(work, task.words, os.getcwd(),
-                                             task.plot and task.plot[-4:], pure=False)))
-        yield sent.popleft()
+def results_in_order(client: Any, address: str, tasks: Sequence[Task]) -> Iterator[Result]:
+    waiting, folder = deque(tasks), os.getcwd()
+    futures: deque[Any] = deque()
+    for task in tasks:
+        try:
+            room = BACKLOG * max(1, sum(client.nthreads().values())) - len(futures)
+            futures += [submit(client, waiting.popleft(), folder)
+                        for _ in range(min(room, len(waiting)))]
+            yield result_of(client, task, futures.popleft())
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, (OSError, CancelledError)):
+                raise
+            raise ValueError(f"the scheduler at {address} was lost; {task.name} and the files "
+                             "after it are not done") from None
 
 
 def show(task: Task, result: Result, inputs: Sequence[str]) -> int:
@@ -110,17 +160,7 @@ def run_on_cluster(address: str, tasks: Sequence[Task]) -> int:
     """Returns 1 if any task failed."""
     failures, names = 0, [task.name for task in tasks]
     with connect(address) as client, console.progress_bar("files", len(tasks), "file") as progress:
-        for shown, (task, future) in enumerate(results_in_order(client, tasks), 1):
-            try:
-                result = result_of(client, future)
-            except Exception as error:
-                if client.status != "running":
-                    raise ValueError(f"the scheduler at {address} was lost; {task.name} and the "
-                                     "files after it are not done") from None
-                console.say(f"error: {task.name}: the cluster could not run it: "
-                            f"{console.describe(error)}")
-                failures += 1
-            else:
-                failures += show(task, result, names)
-            progress(shown)
+        for shown, result in enumerate(results_in_order(client, address, tasks)):
+            failures += show(tasks[shown], result, names)
+            progress(shown + 1)
     return int(failures > 0)
