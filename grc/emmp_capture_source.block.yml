@@ -76,7 +76,7 @@ cpp_templates:
   link: ['gnuradio::gnuradio-emmp']
 
 documentation: |-
-  Plays a recording as complex samples at full scale 1.0: raw, WAV, FLAC, Ogg, SigMF, SDRangel, NumPy, MATLAB, text, or what the File Meta Sink writes; also compressed. It does not throttle. Real samples leave as the real part.
+  Plays a recording as complex samples at full scale 1.0: raw, WAV, FLAC, Ogg, SigMF, SDRangel, NumPy, MATLAB, Octave, text, or what the File Meta Sink writes; also compressed. It does not throttle. Real samples leave as the real part.
 
   File: either file of a SigMF pair will do. A single - is standard input.
 

@@ -18,13 +18,13 @@ emmp_add_room(kernels emmp_engine)
 emmp_add_room(estimators emmp_kernels)
 emmp_add_room(equalizer emmp_estimators Threads::Threads)
 pkg_check_modules(SNDFILE REQUIRED IMPORTED_TARGET sndfile)
-find_package(Iconv REQUIRED)
+find_package(ICU REQUIRED COMPONENTS uc)
 # conda-forge's matio.pc asks for an hdf5.pc that is not there.
 find_library(MATIO_LIBRARY matio REQUIRED)
 find_path(MATIO_INCLUDE_DIR matio.h REQUIRED)
 find_package(ZLIB REQUIRED)
 emmp_add_room(capture emmp_engine LibArchive::LibArchive nlohmann_json::nlohmann_json
-              Iconv::Iconv PkgConfig::SNDFILE ${MATIO_LIBRARY} ZLIB::ZLIB)
+              ICU::uc PkgConfig::SNDFILE ${MATIO_LIBRARY} ZLIB::ZLIB)
 target_include_directories(emmp_capture SYSTEM PRIVATE ${MATIO_INCLUDE_DIR})
 emmp_add_room(blocks emmp_equalizer emmp_capture gnuradio::gnuradio-runtime gnuradio::gnuradio-digital)
 

@@ -4,11 +4,11 @@
 declare -A debian_packages=(
     [build]="g++ cmake make ninja-build pkg-config gnuradio gnuradio-dev libspdlog-dev
              libboost-dev libeigen3-dev libfftw3-dev libhwy-dev libarchive-dev nlohmann-json3-dev
-             libsndfile1-dev libmatio-dev zlib1g-dev
+             libicu-dev libsndfile1-dev libmatio-dev zlib1g-dev
              pybind11-dev python3-dev python3-numpy python3-scipy python3-matplotlib python3-tqdm"
     [companion]="gir1.2-gtk-3.0 librsvg2-common"
     [test]="libcppunit-dev python3-statsmodels python3-zmq python3-distributed gr-satellites xvfb
-            xauth gir1.2-gtk-3.0"
+            xauth gir1.2-gtk-3.0 sox"
     [bench]="python3-statsmodels libliquid-dev gr-satellites"
     [lint]="git clang clang-format clang-tidy flake8 mypy"
     [fuzz]="clang libclang-rt-dev"
@@ -21,7 +21,7 @@ declare -A debian_packages=(
 declare -A conda_packages=(
     [build]="c-compiler cxx-compiler cmake ninja pkg-config libboost-devel gmp eigen fftw libhwy
              libarchive libsndfile libmatio zlib nlohmann_json pybind11 pybind11-abi numpy scipy
-             matplotlib-base tqdm"
+             icu matplotlib-base tqdm"
     [companion]="gnuradio-grc gnuradio-qtgui"
     [test]="cppunit statsmodels pyzmq distributed gnuradio-grc gnuradio-qtgui gnuradio-soapy
             gnuradio-zeromq"
@@ -37,8 +37,8 @@ list_requirements() {
 
 gr-emmp needs these, with their development files:
   a C++17 compiler, CMake 3.18, pkg-config, GNU Radio 3.10 (with VOLK, Boost and spdlog), Eigen 3.4,
-  FFTW 3, Highway 1.0, libarchive, libsndfile, matio, zlib, nlohmann-json 3.9, the pybind11 that GNU Radio
-  was built with, and Python 3 with NumPy, SciPy, Matplotlib and tqdm.
+  FFTW 3, Highway 1.0, libarchive, libsndfile, matio, zlib, ICU, nlohmann-json 3.9, the pybind11 that
+  GNU Radio was built with, and Python 3 with NumPy, SciPy, Matplotlib and tqdm.
 The tests also need CppUnit, statsmodels, PyZMQ and Xvfb. docs/install.md has more.
 TEXT
 }

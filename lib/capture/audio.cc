@@ -12,10 +12,10 @@ namespace gr::emmp::capture {
 conversion decode_audio(input& file, const std::string& channel, warning_list& warnings)
 {
     SF_INFO info = {};
-    lseek(file.descriptor(), 0, SEEK_SET);
+    const lent_descriptor descriptor(file);
     // libsndfile closes the descriptor when it fails, whatever it is told.
     const std::unique_ptr<SNDFILE, decltype(&sf_close)> audio(
-        sf_open_fd(dup(file.descriptor()), SFM_READ, &info, SF_TRUE), sf_close);
+        sf_open_fd(dup(descriptor.get()), SFM_READ, &info, SF_TRUE), sf_close);
     if (!audio)
         file.reject("its audio cannot be decoded: " + quote(sf_strerror(nullptr)));
     if (info.channels < 1 || info.channels > max_channels || info.samplerate < 1)

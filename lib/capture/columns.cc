@@ -4,17 +4,18 @@
 #include "capture/channels.h"
 #include "capture/table.h"
 #include "capture/text.h"
+#include "capture/text_file.h"
+#include "engine/checks.h"
 
 #include <cmath>
 
 namespace gr::emmp::capture {
 namespace {
 
-constexpr uint64_t max_mebibytes = 512;
 constexpr size_t rows_to_inspect = 1000, least_index_rows = 4, most_columns = 64;
 constexpr size_t npos = std::string_view::npos;
 
-using cells = std::vector<std::string_view>;
+using cells = std::vector<std::string>;
 
 enum class role { other, in_phase, quadrature, index, polar };
 
@@ -68,8 +69,7 @@ class text_reader
 {
 public:
     text_reader(input& file, warning_list& warnings)
-        : d_file(file), d_warnings(warnings),
-          d_table(to_utf8(file.view(0, file.size().value_or(0))))
+        : d_file(file), d_warnings(warnings), d_table(read_text(file))
     {
     }
 
@@ -79,6 +79,8 @@ public:
         find_data();
         if (settle_decimal_mark())
             find_data();
+        if (d_table.skips_numbers())
+            d_warnings.add("there are numbers outside the list's brackets, which are skipped");
         const bool is_row = d_rows.size() == 1 && d_rows[0].size() > 2 && d_names.empty();
         const bool is_two_rows = d_rows.size() == 2 && d_rows[0].size() > 8 && d_names.empty() &&
                                  d_rows[0].size() == d_rows[1].size();
@@ -104,7 +106,8 @@ public:
 private:
     [[noreturn]] void refuse_line(const std::string& reason) const
     {
-        d_file.reject("line " + std::to_string(d_table.line_number()) + " " + reason);
+        d_file.reject("line " + std::to_string(d_table.line_number()) + " " + reason +
+                      (reason.find(undecoded) == npos ? "" : "; save the file as UTF-8"));
     }
 
     std::vector<int> columns_of(role wanted) const
@@ -140,7 +143,8 @@ private:
                     d_first_line = d_table.line_number();
                 d_rows.push_back(row);
             } else if (d_rows.empty() && !names_i_and_q()) {
-                d_names.assign(row.begin(), row.end());
+                refuse_a_scale_factor(row);
+                d_names = row;
                 names_line = d_table.is_comment() ? 0 : d_table.line_number();
             }
         }
@@ -148,8 +152,10 @@ private:
             d_file.reject("it must hold lines of numbers, such as I and Q with a comma between");
         if (names_line && d_names.size() == d_rows[0].size() && !names_i_and_q())
             doubt_names(names_line);
-        else if (names_line && names_line + 1 == d_first_line && !names_i_and_q() &&
-                 std::any_of(d_names.begin(), d_names.end(), is_number))
+        else if (names_line && !names_i_and_q() &&
+                 (starts_like_a_number(d_names[0]) ||
+                  (names_line + 1 == d_first_line &&
+                   std::any_of(d_names.begin(), d_names.end(), is_number))))
             d_warnings.add("line " + std::to_string(names_line) + " holds " +
                            quote(joined(d_names)) + ", and is taken for a title");
         const bool may_be_one_column = d_names.size() == 1 && d_table.delimiter() == ',';
@@ -162,6 +168,15 @@ private:
             d_file.reject(
                 "line " + std::to_string(d_first_line) +
                 " may be a sample or the columns' numbers; put I,Q in its place or above");
+    }
+
+    //! MATLAB shows a matrix under a line such as "1.0e-03 *". Octave may use words for it.
+    void refuse_a_scale_factor(const cells& title) const
+    {
+        const std::string line = joined(title);
+        if ((starts_with(line, "1") && ends_with(line, "*")) || starts_with(line, "Common, scale"))
+            refuse_line("is a factor for the values below it; save the values themselves, as "
+                        "with writematrix or save");
     }
 
     //! A first sample that is damaged must not pass for the columns' names.
@@ -305,9 +320,7 @@ private:
     {
         for (d_table.rewind(); d_table.next();) {
             const cells& row = d_table.cells();
-            const bool repeats_names =
-                std::equal(row.begin(), row.end(), d_names.begin(), d_names.end());
-            if (d_table.line_number() >= d_first_line && !d_table.is_comment() && !repeats_names)
+            if (d_table.line_number() >= d_first_line && !d_table.is_comment() && row != d_names)
                 act(row);
         }
     }
@@ -327,8 +340,8 @@ private:
         const size_t count = std::max(d_rows[0].size(), d_names.size());
         const size_t needed = *std::max_element(columns.begin(), columns.end()) + 1;
         if (row.size() < needed || row.size() > count)
-            refuse_line("holds " + quote(joined({row.begin(), row.end()})) + "; it must have " +
-                        std::to_string(count) + " cells, as the first has");
+            refuse_line("holds " + quote(joined(row)) + "; it must have " + std::to_string(count) +
+                        " cells, as the first has");
         for (size_t column = 0; column < row.size(); ++column)
             if (std::count(columns.begin(), columns.end(), column) == 0 &&
                 is_one_of(lower_case(row[column]), {"total", "sum", "mean", "average"}))
@@ -364,28 +377,30 @@ private:
     bool d_is_complex = false;
 };
 
-} // namespace
-
-bool is_text(input& file)
+//! MATLAB's "save -ascii" writes the samples and their rate one after the other, with no names.
+void refuse_a_rate_among(const std::vector<std::complex<float>>& samples, const input& file)
 {
-    const std::string_view start = file.view(0, 256);
-    const std::string text = to_utf8(start.substr(0, start.size() / 4 * 4));
-    const auto is_control = [](unsigned char c) { return c < '\t' || (c > '\r' && c < ' '); };
-    const auto is_foreign = [](unsigned char c) { return c >= 0x7f; };
-    const auto is_digit = [](char c) { return c >= '0' && c <= '9'; };
-    return std::none_of(text.begin(), text.end(), is_control) &&
-           8 * static_cast<size_t>(std::count_if(text.begin(), text.end(), is_foreign)) <
-               text.size() &&
-           8 * static_cast<size_t>(std::count_if(text.begin(), text.end(), is_digit)) > text.size();
+    if (samples.size() < 3)
+        return;
+    float peak = 0;
+    for (size_t k = 1; k + 1 < samples.size(); ++k)
+        peak = std::max(peak, std::abs(samples[k].real()));
+    for (const auto& [place, value] :
+         {std::pair{"first", samples.front().real()}, {"last", samples.back().real()}})
+        if (std::isfinite(value) && value >= 1000 && peak > 0 && value > 100 * peak)
+            file.reject(std::string("its ") + place + " value, " + to_text(value) +
+                        ", is over 100 times any other, and may be a sample rate; take it out, or "
+                        "channel can name its column, such as 0, to read it as a sample");
 }
+
+} // namespace
 
 conversion decode_text(input& file, const std::string& channel, warning_list& warnings)
 {
-    if (file.size().value_or(0) > max_mebibytes << 20)
-        file.reject("it is text of more than " + std::to_string(max_mebibytes) +
-                    " MiB, which is the limit");
     std::vector<std::complex<float>> samples;
     const bool is_complex = text_reader(file, warnings).read(channel, samples);
+    if (!is_complex && channel.empty())
+        refuse_a_rate_among(samples, file);
     conversion decoded{std::make_shared<scratch_file>(file), native_floats(is_complex)};
     decoded.format.frame = sizeof(samples[0]);
     decoded.format.q_at = sizeof(float);

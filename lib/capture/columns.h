@@ -5,9 +5,6 @@
 
 namespace gr::emmp::capture {
 
-//! Whether its start is text with numbers in it.
-bool is_text(input& file);
-
 //! Samples as text: columns of I and Q, one column, or a list. What is ambiguous is refused.
 conversion decode_text(input& file, const std::string& channel, warning_list& warnings);
 

@@ -125,4 +125,11 @@ void input::fill_from_pipe(uint64_t offset, size_t count)
     d_pipe_closed = got == 0;
 }
 
+lent_descriptor::lent_descriptor(const input& file) : d_descriptor(file.descriptor())
+{
+    lseek(d_descriptor, 0, SEEK_SET);
+}
+
+lent_descriptor::~lent_descriptor() { lseek(d_descriptor, 0, SEEK_SET); }
+
 } // namespace gr::emmp::capture

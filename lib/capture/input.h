@@ -60,4 +60,20 @@ private:
     bool d_pipe_closed = false;
 };
 
+//! A file's descriptor for a library to read. It starts at offset 0 and is left there, since
+//! standard input is taken for a file only then.
+class lent_descriptor
+{
+public:
+    explicit lent_descriptor(const input& file);
+    lent_descriptor(const lent_descriptor&) = delete;
+    lent_descriptor& operator=(const lent_descriptor&) = delete;
+    ~lent_descriptor();
+
+    int get() const { return d_descriptor; }
+
+private:
+    int d_descriptor;
+};
+
 } // namespace gr::emmp::capture

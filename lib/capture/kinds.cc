@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "capture/kinds.h"
 
-#include "capture/columns.h"
+#include "capture/container.h"
 #include "capture/file_meta.h"
+#include "capture/octave.h"
 #include "capture/sdriq.h"
 #include "capture/text.h"
+#include "capture/text_file.h"
 #include "capture/wav.h"
 
 namespace gr::emmp::capture {
@@ -46,6 +48,7 @@ constexpr signature signatures[] = {
     {"Rar!\x1a\x07", reader::unreadable, "a RAR archive", unpack},
     {"\x04\x22\x4d\x18", reader::unreadable, "compressed with LZ4", unpack},
     {"\x89HDF\r\n", reader::unreadable, "HDF5, as Digital RF writes"},
+    {"Octave-1-", reader::unreadable, "in Octave's binary format", "save it with -v7"},
     {"BLUEEEEI", reader::unreadable, "a MIDAS BLUE file"},
     {"BLUEIEEE", reader::unreadable, "a MIDAS BLUE file"},
     {"ZIQ_", reader::unreadable, "SatDump's ZIQ"},
@@ -65,6 +68,9 @@ constexpr signature signatures[] = {
 
 kind kind_by_signature(std::string_view start)
 {
+    // zstd may start with any of 16 kinds of frame to be skipped (RFC 8878, 3.1.2).
+    if (integer_at(start, 0, 4, false) >> 4 == 0x184d2a5)
+        return {reader::compressed, "zstd"};
     for (const signature& known : signatures)
         if (known.at < start.size() && starts_with(start.substr(known.at), known.bytes))
             return {known.read_by, known.name, known.advice};
@@ -83,7 +89,7 @@ kind kind_by_content(input& file)
         return found;
     if (file.size() && file.view(257, 5) == "ustar")
         return {reader::sigmf, "sigmf"};
-    return is_text(file) ? kind{reader::text, "text"} : kind{};
+    return is_octave_text(file) || is_text(file) ? kind{reader::text, "text"} : kind{};
 }
 
 kind kind_by_word(std::string_view word)

@@ -2,6 +2,7 @@
 #include "capture/mat_layout.h"
 
 #include "capture/text.h"
+#include "capture/variables.h"
 
 #include <matio.h>
 #include <zlib.h>
@@ -83,7 +84,7 @@ std::unique_ptr<input> numeric_part(input& file)
     const uint64_t size = file.size().value_or(0);
     uint64_t at = is_version_5 ? file_header : 0;
     keep(0, at);
-    for (size_t seen = 0; seen < max_mat_variables && at + tag <= size; ++seen) {
+    for (size_t seen = 0; seen < variables::most && at + tag <= size; ++seen) {
         const std::string_view start = file.view(at, longest_name);
         const variable next = is_version_5 ? in_version_5(start, big_endian) : in_version_4(start);
         if (next.length > size - at)

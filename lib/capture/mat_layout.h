@@ -5,8 +5,6 @@
 
 namespace gr::emmp::capture {
 
-constexpr size_t max_mat_variables = 1000;
-
 //! Version 7.3, which is HDF5 behind MATLAB's header.
 bool is_hdf5_mat(input& file);
 

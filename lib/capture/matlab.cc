@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "capture/matlab.h"
 
-#include "capture/channels.h"
 #include "capture/mat_layout.h"
 #include "capture/text.h"
+#include "capture/variables.h"
 
 #include <matio.h>
 
@@ -11,147 +11,88 @@ namespace gr::emmp::capture {
 namespace {
 
 constexpr uint64_t max_values = uint64_t{1} << 27; // a variable is read into memory whole
-constexpr size_t most_channels = 64;
 
-using variable = std::unique_ptr<matvar_t, decltype(&Mat_VarFree)>;
+using variable = std::shared_ptr<matvar_t>;
 
-std::optional<sample_format> value_format(const matvar_t& stored)
+std::optional<sample_format> value_format(const variable& stored)
 {
-    static const std::map<matio_classes, std::string_view> datatypes = {
-        {MAT_C_DOUBLE, "f64"}, {MAT_C_SINGLE, "f32"}, {MAT_C_INT8, "i8"},
-        {MAT_C_UINT8, "u8"},   {MAT_C_INT16, "i16"},  {MAT_C_UINT16, "u16"},
-        {MAT_C_INT32, "i32"},  {MAT_C_UINT32, "u32"}, {MAT_C_INT64, "i32"}};
-    const auto known = datatypes.find(stored.class_type);
-    auto format = known == datatypes.end() ? std::nullopt : parse_datatype(known->second);
-    if (!format || stored.isLogical || stored.rank != 2 || !stored.dims || !stored.name)
+    static const std::map<matio_classes, std::string_view> types = {
+        {MAT_C_DOUBLE, "f8"}, {MAT_C_SINGLE, "f4"}, {MAT_C_INT8, "i1"},  {MAT_C_UINT8, "u1"},
+        {MAT_C_INT16, "i2"},  {MAT_C_UINT16, "u2"}, {MAT_C_INT32, "i4"}, {MAT_C_UINT32, "u4"},
+        {MAT_C_INT64, "i8"},  {MAT_C_UINT64, "u8"}};
+    const auto known = stored ? types.find(stored->class_type) : types.end();
+    if (known == types.end() || stored->isLogical || stored->rank != 2 || !stored->dims ||
+        !stored->name)
         return std::nullopt;
-    format->big_endian = native_floats(false).big_endian;
-    if (stored.class_type == MAT_C_INT64) { // whole numbers from Python, with no full scale
-        format->width = 8;
-        format->gain = 0x1p63f;
-    }
-    return format;
+    return array_format(known->second, native_floats(false).big_endian);
 }
 
-//! A numeric matrix in memory. The shorter of its axes counts the channels.
-class matrix
+matrix::reader reader_of(const variable& stored, const sample_format& format)
 {
-public:
-    matrix(mat_t* mat, const std::string& name, const input& file, const scratch_file& room)
-        : d_stored(Mat_VarReadInfo(mat, name.c_str()), Mat_VarFree)
-    {
-        const auto format = d_stored ? value_format(*d_stored) : std::nullopt;
-        if (!format)
-            file.reject("its variable " + quote(name) + " must be a numeric matrix");
-        d_format = *format;
-        if (channels() > most_channels || length() > max_values / std::max<size_t>(channels(), 1))
-            file.reject("its variable " + quote(name) +
-                        " must be a vector, or a matrix of at most " +
-                        std::to_string(most_channels) + " channels, and hold at most 2^27 values");
-        // matio would fill what is missing with zeros. Deflate packs at most 1032 bytes into one.
-        const bool is_plain =
-            Mat_GetVersion(mat) != MAT_FT_MAT73 && d_stored->compression == MAT_COMPRESSION_NONE;
-        if (length() * channels() > file.size().value_or(0) * (is_plain ? 1 : 1032))
-            file.reject("its variable " + quote(name) + " is damaged: it is longer than the file");
-        room.require_room(length() * channels() * d_format.width);
-        if (Mat_VarReadDataAll(mat, d_stored.get()) != 0 || !d_stored->data ||
-            d_stored->nbytes < length() * channels() * d_format.width)
-            file.reject("its variable " + quote(name) + " is damaged");
-    }
-
-    size_t channels() const { return std::min(d_stored->dims[0], d_stored->dims[1]); }
-    size_t length() const { return std::max(d_stored->dims[0], d_stored->dims[1]); }
-    bool is_complex() const { return d_stored->isComplex != 0; }
-
-    float value(size_t sample, size_t channel, bool imaginary) const
-    {
-        const void* values = d_stored->data;
-        if (is_complex()) {
-            const auto* parts = static_cast<const mat_complex_split_t*>(values);
-            values = imaginary ? parts->Im : parts->Re;
-        }
-        const size_t at = d_stored->dims[0] >= d_stored->dims[1] ? channel * length() + sample
-                                                                 : sample * channels() + channel;
-        std::complex<float> decoded;
-        d_format.decode(static_cast<const char*>(values) + at * d_format.width, 1, &decoded);
-        return decoded.real();
-    }
-
-private:
-    variable d_stored;
-    sample_format d_format;
-};
-
-struct listing {
-    std::vector<std::string> arrays;
-    tuning tuned;
-};
-
-//! Scalars by their usual names give rate and frequency; XDelta and InputCenter are Keysight's.
-void note_scalar(mat_t* mat, const std::string& name, tuning& tuned)
-{
-    const std::string word = lower_case(name);
-    const bool is_rate = is_one_of(word, {"fs", "sample_rate", "samp_rate", "samplerate"});
-    if (!is_rate && !is_one_of(word, {"xdelta", "fc", "center_freq", "inputcenter"}))
-        return;
-    const variable stored(Mat_VarRead(mat, name.c_str()), Mat_VarFree);
-    if (!stored || !stored->data || stored->isComplex || stored->nbytes != 8)
-        return;
-    const double value = stored->class_type == MAT_C_DOUBLE ? *static_cast<double*>(stored->data)
-                         : stored->class_type == MAT_C_INT64
-                             ? static_cast<double>(*static_cast<int64_t*>(stored->data))
-                             : 0;
-    // Less than 1000 may be in MHz, or count samples a symbol.
-    if (const double hertz = word == "xdelta" ? 1 / value : value;
-        hertz >= 1e3 && hertz <= max_rate)
-        (is_rate || word == "xdelta" ? tuned.rate : tuned.frequency) = hertz;
+    return [stored, format](int channel, uint64_t start, size_t count, std::complex<float>* out) {
+        const size_t rows = stored->dims[0];
+        const bool is_tall = rows >= stored->dims[1];
+        const auto part = [&](const void* values, size_t sample) {
+            const size_t at = is_tall ? channel * rows + sample : sample * rows + channel;
+            std::complex<float> decoded;
+            format.decode(static_cast<const char*>(values) + at * format.width, 1, &decoded);
+            return decoded.real();
+        };
+        const auto* parts = static_cast<const mat_complex_split_t*>(stored->data);
+        for (size_t k = 0; k < count; ++k)
+            out[k] = stored->isComplex
+                         ? std::complex(part(parts->Re, start + k), part(parts->Im, start + k))
+                         : part(stored->data, start + k);
+    };
 }
 
-listing list_variables(mat_t* mat)
+matrix load_matrix(mat_t* mat, const std::string& name, const input& file)
 {
-    listing found;
+    const variable stored(Mat_VarReadInfo(mat, name.c_str()), Mat_VarFree);
+    const auto format = value_format(stored);
+    if (!format)
+        file.reject("its variable " + quote(name) + " must be a numeric matrix");
+    const auto [channels, length] = std::minmax({stored->dims[0], stored->dims[1]});
+    if (channels > matrix::most_channels || length > max_values / std::max<size_t>(channels, 1))
+        file.reject("its variable " + quote(name) + " must be a vector, or a matrix of at most " +
+                    std::to_string(matrix::most_channels) +
+                    " channels, and hold at most 2^27 values");
+    // matio would fill what is missing with zeros. Deflate packs at most 1032 bytes into one.
+    const bool is_plain =
+        Mat_GetVersion(mat) != MAT_FT_MAT73 && stored->compression == MAT_COMPRESSION_NONE;
+    if (length * channels > file.size().value_or(0) * (is_plain ? 1 : 1032))
+        file.reject("its variable " + quote(name) + " is damaged: it is longer than the file");
+    const uint64_t bytes = length * channels * format->width;
+    scratch_file(file).require_room(bytes);
+    if (Mat_VarReadDataAll(mat, stored.get()) != 0 || !stored->data || stored->nbytes < bytes)
+        file.reject("its variable " + quote(name) + " is damaged");
+    return {length, static_cast<int>(channels), stored->isComplex != 0, reader_of(stored, *format)};
+}
+
+variables list_variables(mat_t* mat)
+{
+    variables found;
     std::vector<std::string> scalars;
-    for (size_t seen = 0; seen < max_mat_variables; ++seen) {
+    for (size_t seen = 0; seen < variables::most; ++seen) {
         const variable stored(Mat_VarReadNextInfo(mat), Mat_VarFree);
         if (!stored)
             break;
-        if (value_format(*stored) && stored->dims[0] > 0 && stored->dims[1] > 0)
-            (stored->dims[0] == 1 && stored->dims[1] == 1 ? scalars : found.arrays)
-                .emplace_back(stored->name);
+        if (!value_format(stored) || stored->dims[0] == 0 || stored->dims[1] == 0)
+            continue;
+        if (stored->dims[0] > 1 || stored->dims[1] > 1)
+            found.add_array(stored->name);
+        else if (variables::is_setting(stored->name))
+            scalars.emplace_back(stored->name);
     }
-    for (const std::string& name : scalars)
-        note_scalar(mat, name, found.tuned);
+    for (const std::string& name : scalars) {
+        const variable stored(Mat_VarReadInfo(mat, name.c_str()), Mat_VarFree);
+        const auto format = value_format(stored);
+        if (format && !stored->isComplex && stored->dims[0] == 1 && stored->dims[1] == 1 &&
+            Mat_VarReadDataAll(mat, stored.get()) == 0 && stored->data &&
+            stored->nbytes == format->size())
+            found.add_scalar(name, stored_number(*format, static_cast<const char*>(stored->data)));
+    }
     return found;
-}
-
-//! One variable, or two for I and Q. What is left in `choice` picks among a matrix's channels.
-std::vector<std::string>
-chosen_variables(const std::vector<std::string>& arrays, std::string& choice, const input& file)
-{
-    const auto named = [&](std::string_view word) {
-        const auto exact = std::find(arrays.begin(), arrays.end(), word);
-        return exact != arrays.end()
-                   ? exact
-                   : std::find_if(arrays.begin(), arrays.end(), [&](const std::string& name) {
-                         return lower_case(name) == lower_case(word);
-                     });
-    };
-    const std::string wanted = choice.empty() ? "I,Q" : choice.substr(0, choice.find(':'));
-    const auto words = split(wanted, ',');
-    std::vector<std::string> names;
-    for (const std::string_view word : words)
-        if (const auto found = named(trimmed(word)); found != arrays.end())
-            names.push_back(*found);
-    if (names.size() == words.size() && names.size() <= 2) {
-        choice.erase(0, wanted.size() + 1);
-        return names;
-    }
-    if (arrays.empty())
-        file.reject(
-            "it must be whole, and hold a numeric vector or matrix outside any struct or cell");
-    if (arrays.size() > 1)
-        file.reject("it holds several arrays, so channel must be one of " + quote(joined(arrays)));
-    return arrays;
 }
 
 } // namespace
@@ -167,36 +108,9 @@ conversion decode_matlab(input& file, const std::string& channel, warning_list& 
     if (!mat)
         file.reject(numeric ? "it must be a MAT file that holds a numeric vector or matrix"
                             : "a MAT file of version 7.3 must not be inside another file");
-    const listing found = list_variables(mat.get());
-    std::string choice = channel;
-    const std::vector<std::string> names = chosen_variables(found.arrays, choice, file);
-
-    conversion decoded{std::make_shared<scratch_file>(file)};
-    const matrix first(mat.get(), names[0], file, *decoded.content);
-    std::optional<matrix> second;
-    if (names.size() == 2) {
-        second.emplace(mat.get(), names[1], file, *decoded.content);
-        if (first.is_complex() || second->is_complex() || first.length() != second->length() ||
-            first.channels() * second->channels() != 1)
-            file.reject("its variables for I and Q must be real vectors of one length");
-    }
-    const sample_format value = native_floats(first.is_complex());
-    const sample_format chosen =
-        interleaved(value, static_cast<int>(first.channels()), true, choice, file, warnings);
-    decoded.format = native_floats(chosen.complex || second);
-    decoded.tuned = found.tuned;
-    std::vector<float> values;
-    for (size_t k = 0; k < first.length(); ++k) {
-        values.push_back(first.value(k, chosen.i_at / value.size(), false));
-        if (decoded.format.complex)
-            values.push_back(second ? second->value(k, 0, false)
-                                    : first.value(k, chosen.q_at / value.size(), true));
-        if (values.size() >= 1 << 14 || k + 1 == first.length()) {
-            decoded.content->append(values.data(), values.size() * sizeof(float));
-            values.clear();
-        }
-    }
-    return decoded;
+    return list_variables(mat.get()).decode(
+        [&](const std::string& name) { return load_matrix(mat.get(), name, file); }, channel, file,
+        warnings);
 }
 
 } // namespace gr::emmp::capture

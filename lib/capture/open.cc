@@ -9,6 +9,8 @@
 #include "capture/kinds.h"
 #include "capture/matlab.h"
 #include "capture/npy.h"
+#include "capture/npz.h"
+#include "capture/octave.h"
 #include "capture/packed.h"
 #include "capture/sdriq.h"
 #include "capture/sigmf.h"
@@ -121,8 +123,12 @@ private:
         sigmf_meta meta = read_pair_metadata();
         const std::string data_path = sigmf_data_path(meta_path, meta);
         d_files.samples = std::make_unique<input>(perhaps_packed(data_path));
-        if (unpacked_name(d_files.samples->path()) != d_files.samples->path())
-            decompress_samples(kind_by_content(*d_files.samples).name);
+        if (unpacked_name(d_files.samples->path()) != d_files.samples->path()) {
+            const kind found = look();
+            require_packed_as_named(found);
+            require_file(found);
+            decompress_samples(found.name);
+        }
         open_dataset(std::move(meta));
         return true;
     }
@@ -163,6 +169,7 @@ private:
         if (raw && !d_files.samples->size())
             return open_raw(*raw); // without waiting for the pipe
         kind found = look();
+        require_packed_as_named(found);
         if (found.read_by == reader::compressed) {
             require_file(found);
             decompress_samples(found.name);
@@ -170,6 +177,8 @@ private:
         }
         if (found.read_by == reader::zip && d_files.packing.empty()) {
             require_file(found);
+            if (may_be("npy") && ends_with(lower_case(d_files.name), ".npz"))
+                return open_npz(found);
             if (open_zip())
                 return;
             found = look();
@@ -207,6 +216,38 @@ private:
     {
         if (!d_files.samples->size())
             d_files.samples->reject("it is " + found.name + ", and must be a file, not a pipe");
+    }
+
+    //! Packed bytes look like noise, so nothing else would show that they were read as samples.
+    void require_packed_as_named(const kind& found) const
+    {
+        const input& file = *d_files.samples;
+        const std::string ending =
+            lower_case(std::filesystem::path(file.path()).extension().string());
+        if (found.read_by == reader::compressed || found.read_by == reader::zip)
+            return;
+        const bool is_known = unpacked_name(file.path()) != file.path() || ending == ".zip";
+        if (!is_known &&
+            !is_one_of(ending, {".7z", ".br", ".lz", ".lz4", ".lzma", ".lzo", ".rar", ".z"}))
+            return;
+        if (found.read_by == reader::unreadable)
+            refuse_unreadable(found);
+        file.reject("its name ends in " + ending +
+                    (is_known ? ", but its content is not compressed in that way; if it was "
+                                "unpacked already, take the ending off"
+                              : ", a compression that cannot be read; unpack it first"));
+    }
+
+    [[noreturn]] void refuse_unreadable(const kind& found) const
+    {
+        d_files.samples->reject("it is " + found.name + ", which cannot be read; " + found.advice);
+    }
+
+    void open_npz(const kind& found)
+    {
+        d_files.kind = "npy";
+        d_files.packing = found.name;
+        open_decoded(found, decode_npz);
     }
 
     //! True if it held a SigMF pair, which is then open.
@@ -260,12 +301,12 @@ private:
     {
         input& file = *d_files.samples;
         npy_array array;
-        file.await([&] { array = read_npy_header(file); });
+        file.await([&] { array = read_npy_array(file); });
         if (array.is_interleaved)
             d_files.layout = open_npy(array, d_channel, file, d_warnings);
         else
             open_decoded(found, [&](input&, const std::string& channel, warning_list& warnings) {
-                return gather_npy(array, channel, file, warnings);
+                return gather({npy_matrix(array, file, warnings)}, channel, file, warnings);
             });
     }
 
@@ -292,16 +333,16 @@ private:
         case reader::npy:
             return open_array(found);
         case reader::matlab:
-            return open_decoded(found, decode_matlab);
+            return open_decoded(found, is_octave_text(file) ? decode_octave : decode_matlab);
         case reader::text:
-            return open_decoded(found, decode_text);
+            return open_decoded(found, is_octave_text(file) ? decode_octave : decode_text);
         case reader::audio:
             return open_decoded(found, decode_audio);
         case reader::compressed:
         case reader::zip:
             file.reject("it is " + found.name + " inside " + d_files.packing + "; unpack it first");
         case reader::unreadable:
-            file.reject("it is " + found.name + ", which cannot be read; " + found.advice);
+            refuse_unreadable(found);
         case reader::none:
             if (const auto named = format_from_name(d_files.name))
                 return open_raw(*named);

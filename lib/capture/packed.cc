@@ -7,6 +7,7 @@
 #include <archive.h>
 #include <archive_entry.h>
 
+#include <clocale>
 #include <filesystem>
 
 namespace gr::emmp::capture {
@@ -14,20 +15,35 @@ namespace {
 
 constexpr size_t block_bytes = 1 << 16;
 
-//! libarchive, reading an input by offset.
+//! libarchive gives names in the thread's locale, and loses those that the locale cannot spell.
+class utf8_names
+{
+public:
+    utf8_names() : d_before(uselocale(utf8())) {}
+    utf8_names(const utf8_names&) = delete;
+    utf8_names& operator=(const utf8_names&) = delete;
+    ~utf8_names() { uselocale(d_before); }
+
+private:
+    static locale_t utf8()
+    {
+        static locale_t locale = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
+        return locale;
+    }
+
+    locale_t d_before;
+};
+
+//! libarchive, reading an input from its start.
 class archive_reader
 {
 public:
     archive_reader(input& file, std::initializer_list<int (*)(archive*)> supports)
-        : d_file(file), d_archive(archive_read_new(), archive_read_free)
+        : d_file(file), d_descriptor(file), d_archive(archive_read_new(), archive_read_free)
     {
         for (const auto support : supports)
             support(get());
-        archive_read_set_read_callback(get(), on_read);
-        archive_read_set_seek_callback(get(), on_seek);
-        archive_read_set_skip_callback(get(), on_skip);
-        archive_read_set_callback_data(get(), this);
-        d_status = archive_read_open1(get());
+        d_status = archive_read_open_fd(get(), d_descriptor.get(), block_bytes);
     }
 
     //! The next plain file.
@@ -45,6 +61,17 @@ public:
                               archive_entry_sparse_count(entry) > 0};
         }
         return std::nullopt;
+    }
+
+    //! Up to `count` bytes of that file.
+    std::string start(size_t count)
+    {
+        std::string bytes(count, '\0');
+        const la_ssize_t got = count > 0 ? archive_read_data(get(), bytes.data(), count) : 0;
+        if (got < 0)
+            refuse();
+        bytes.resize(got);
+        return bytes;
     }
 
     std::shared_ptr<scratch_file> extract(warning_list& warnings)
@@ -80,36 +107,9 @@ private:
         return quote(text ? text : "damaged data");
     }
 
-    static la_ssize_t on_read(archive*, void* data, const void** bytes)
-    {
-        auto& self = *static_cast<archive_reader*>(data);
-        try {
-            self.d_block = self.d_file.view(self.d_offset, block_bytes);
-        } catch (const std::exception&) {
-            return ARCHIVE_FATAL;
-        }
-        self.d_offset += static_cast<int64_t>(self.d_block.size());
-        *bytes = self.d_block.data();
-        return static_cast<la_ssize_t>(self.d_block.size());
-    }
-
-    static la_int64_t on_seek(archive*, void* data, la_int64_t distance, int from)
-    {
-        auto& self = *static_cast<archive_reader*>(data);
-        const auto size = static_cast<int64_t>(self.d_file.size().value_or(0));
-        const int64_t base = from == SEEK_SET ? 0 : from == SEEK_CUR ? self.d_offset : size;
-        return self.d_offset = base + std::clamp<int64_t>(distance, -base, size - base);
-    }
-
-    static la_int64_t on_skip(archive* reader, void* data, la_int64_t distance)
-    {
-        const int64_t before = static_cast<archive_reader*>(data)->d_offset;
-        return on_seek(reader, data, distance, SEEK_CUR) - before;
-    }
-
     input& d_file;
-    std::string d_block;
-    int64_t d_offset = 0;
+    utf8_names d_names;
+    lent_descriptor d_descriptor;
     std::unique_ptr<archive, decltype(&archive_read_free)> d_archive;
     int d_status = ARCHIVE_OK;
     size_t d_seen = 0;
@@ -118,6 +118,22 @@ private:
 bool is_attributes(const std::string& name)
 {
     return starts_with(std::filesystem::path(name).filename().string(), "._");
+}
+
+} // namespace
+
+std::vector<member> zip_members(input& file, size_t glance)
+{
+    archive_reader zip(file, {archive_read_support_format_zip});
+    std::vector<member> members;
+    while (auto found = zip.next())
+        if (!is_attributes(found->name)) {
+            found->start = zip.start(glance);
+            members.push_back(std::move(*found));
+        }
+    if (members.empty())
+        zip.refuse();
+    return members;
 }
 
 std::shared_ptr<scratch_file>
@@ -129,8 +145,6 @@ zip_member(input& file, const std::string& name, warning_list& warnings)
             return zip.extract(warnings);
     file.reject("the archive must hold " + quote(name));
 }
-
-} // namespace
 
 bool is_sigmf_metadata(const member& candidate)
 {
@@ -195,18 +209,14 @@ conversion decompress(input& file, warning_list& warnings)
 
 conversion unzip(input& file, std::string choice, warning_list& warnings)
 {
-    archive_reader zip(file, {archive_read_support_format_zip});
     std::vector<std::string> names, metadata;
-    while (const auto found = zip.next())
-        if (!is_attributes(found->name))
-            (is_sigmf_metadata(*found) ? metadata : names).push_back(found->name);
+    for (const member& found : zip_members(file))
+        (is_sigmf_metadata(found) ? metadata : names).push_back(found.name);
     if (std::count(names.begin(), names.end(), "[Content_Types].xml") ||
         std::count(names.begin(), names.end(), "content.xml"))
         file.reject("it is a spreadsheet or another office document; save it as CSV");
     if (!metadata.empty())
         names = metadata;
-    if (names.empty())
-        zip.refuse();
 
     const std::string name = chosen_member(names, choice, !metadata.empty(), file, warnings);
     conversion found{zip_member(file, name, warnings)};

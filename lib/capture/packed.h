@@ -11,10 +11,17 @@ struct member {
     std::string name;
     uint64_t offset, size; //!< in a tar file
     bool sparse;
+    std::string start = {}; //!< in a zip file
 };
 
 //! The plain files in a tar file; none if it is something else.
 std::optional<std::vector<member>> tar_members(input& file);
+
+//! The plain files in a zip file, each with its first `glance` bytes. There must be one.
+std::vector<member> zip_members(input& file, size_t glance = 0);
+
+std::shared_ptr<scratch_file>
+zip_member(input& file, const std::string& name, warning_list& warnings);
 
 //! Undoes gzip, bzip2, xz or zstd. What lies before damage is kept, with a warning.
 conversion decompress(input& file, warning_list& warnings);

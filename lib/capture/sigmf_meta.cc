@@ -239,8 +239,8 @@ void time_by_index(std::vector<run>& runs, const std::vector<stream_place>& plac
             const bool is_anchored = anchor < runs.size();
             const long double since = places[i].index - (is_anchored ? places[anchor].index : 0);
             const long double time = (is_anchored ? runs[anchor].tuned.time.value_or(0) : 0) +
-                                     since / std::max(tuned.rate.value_or(1), 1.0);
-            tuned.time = std::max(time, 0.0L);
+                                     since / tuned.rate.value_or(1);
+            tuned.time = std::clamp(time, 0.0L, 1e18L);
         }
     }
 }
@@ -289,7 +289,12 @@ sigmf_meta read_sigmf_meta(
         file.reject("its metadata has " + std::to_string(size) + " bytes; the limit is " +
                     std::to_string(max_sigmf_mebibytes) + " MiB");
     core_fields fields(file);
-    json::sax_parse(to_utf8(file.view(offset, size)), &fields);
+    const std::string text = to_utf8(file.view(offset, size));
+    if (text.find('\0') < 4)
+        file.reject("its SigMF metadata must be UTF-8, or start with a byte-order mark");
+    if (text.find(undecoded) != std::string::npos)
+        warnings.add("the SigMF metadata is not all UTF-8, so some of its letters are lost");
+    json::sax_parse(text, &fields);
 
     const checked_fields global(fields.global, file);
     sigmf_meta meta;

@@ -3,6 +3,8 @@
 
 #include "capture/text.h"
 
+#include <boost/tokenizer.hpp>
+
 #include <algorithm>
 #include <charconv>
 
@@ -15,17 +17,6 @@ constexpr size_t lines_to_inspect = 1000, longest_number = 128;
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
 bool is_sign(char c) { return c == '+' || c == '-'; }
 bool is_in(char c, std::string_view set) { return set.find(c) != npos; }
-
-void replace_all(std::string& text, std::string_view old, std::string_view shorter)
-{
-    size_t kept = 0, from = 0;
-    for (size_t at = 0; (at = text.find(old, from)) != npos; from = at + old.size()) {
-        std::copy(&text[from], &text[at], &text[kept]);
-        kept += at - from;
-        kept += shorter.copy(&text[kept], shorter.size());
-    }
-    text.erase(kept, from - kept);
-}
 
 //! Takes a signed number, and the unit "i" or "j" if it has one, off the front.
 std::optional<std::complex<double>> take_term(std::string_view& text, bool& is_imaginary)
@@ -43,17 +34,25 @@ std::optional<std::complex<double>> take_term(std::string_view& text, bool& is_i
     return is_imaginary ? std::complex(0.0, sign * value) : sign * value;
 }
 
-bool starts_like_a_number(std::string_view line)
-{
-    const size_t at = line.find_first_not_of(" \t\"'+-.,;|");
-    return at != npos && is_digit(line[at]);
-}
-
 //! Of a leading "(0.5)", in which a spreadsheet may mean a minus sign; else 0.
 size_t accounting_length(std::string_view text)
 {
     const size_t end = starts_with(text, "(") ? text.find_first_not_of("0123456789.", 1) : npos;
     return end != npos && end > 1 && text[end] == ')' ? end + 1 : 0;
+}
+
+//! NumPy 2 prints a number in a list as "np.float64(0.5)".
+void blank_numpy_types(std::string& text)
+{
+    for (size_t at = 0; (at = text.find("np.", at)) != npos; at += 3) {
+        const std::string_view call = std::string_view(text).substr(at, longest_number);
+        const size_t open = call.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789", 3);
+        const size_t close = call.find(')');
+        if (close != npos && call[open] == '(' && is_digit(call[open - 1])) {
+            text.replace(at, open + 1, open + 1, ' ');
+            text[at + close] = ' ';
+        }
+    }
 }
 
 //! "0,5 -0,25": each comma lies between digits, one in a word, and there are several words.
@@ -65,6 +64,12 @@ bool has_decimal_commas(std::string_view line)
 }
 
 } // namespace
+
+bool starts_like_a_number(std::string_view line)
+{
+    const size_t at = line.find_first_not_of(" \t\"'+-.,;|");
+    return at != npos && is_digit(line[at]);
+}
 
 std::optional<cell_value> parse_number(std::string_view cell, char point)
 {
@@ -92,16 +97,7 @@ std::optional<cell_value> parse_number(std::string_view cell, char point)
 
 table::table(std::string text) : d_text(std::move(text))
 {
-    // Line ends, the minus sign and the spaces of typesetting, and the end mark of DOS.
-    for (const auto& [old, plain] : {std::pair{"\r\n", "\n"},
-                                     {"\r", "\n"},
-                                     {"\u2212", "-"},
-                                     {"\u2013", "-"},
-                                     {"\u00a0", " "},
-                                     {"\u202f", " "},
-                                     {"\ufeff", ""},
-                                     {"\x1a", ""}})
-        replace_all(d_text, old, plain);
+    blank_numpy_types(d_text);
     flatten_brackets();
     choose_delimiter();
 }
@@ -114,9 +110,17 @@ void table::flatten_brackets()
     const bool is_list =
         open != npos && (before.empty() || ends_with(before, "=") || ends_with(before, "array("));
     if (is_list) {
+        const size_t close = d_text.find_last_of("]}");
+        const auto has_numbers = [](std::string_view outside) {
+            const auto lines = split(outside, '\n');
+            return std::any_of(lines.begin(), lines.end(), starts_like_a_number);
+        };
+        d_skips_numbers =
+            has_numbers(before) ||
+            (close != npos && has_numbers(std::string_view(d_text).substr(close + 1)));
         std::replace_if(
             d_text.begin(), d_text.begin() + open, [](char c) { return c != '\n'; }, ' ');
-        if (const size_t close = d_text.find_last_of("]}"); close != npos)
+        if (close != npos)
             d_text.resize(close + 1);
     }
     bool has_rows = false;
@@ -214,14 +218,11 @@ bool table::next()
 
 void table::split_at_delimiter(std::string_view line)
 {
-    bool is_quoted = false;
-    for (size_t start = 0, i = 0; i <= line.size(); ++i) {
-        is_quoted ^= i < line.size() && line[i] == '"';
-        if (i == line.size() || (line[i] == d_delimiter && !is_quoted)) {
-            d_cells.push_back(unquoted(line.substr(start, i - start)));
-            start = i + 1;
-        }
-    }
+    const boost::escaped_list_separator<char> csv("", std::string(1, d_delimiter), "\"");
+    for (const std::string& cell :
+         boost::tokenizer<boost::escaped_list_separator<char>, std::string_view::iterator>(line,
+                                                                                           csv))
+        d_cells.emplace_back(unquoted(cell));
 }
 
 //! MATLAB writes "1 + 2i", and NumPy pads a number to "1. +2.j"; each is one cell.
@@ -230,18 +231,19 @@ void table::split_at_blanks(std::string_view line)
     for (size_t at = 0; (at = line.find_first_not_of(" \t", at)) != npos;) {
         const std::string_view word = line.substr(at, line.find_first_of(" \t", at) - at);
         at += word.size();
-        const std::string_view last = d_cells.empty() ? "" : d_cells.back();
+        const std::string_view last = d_cells.empty() ? std::string_view() : d_cells.back();
         const bool is_padded =
             is_sign(word[0]) && ends_with(word, "j") && word.find('.') != npos &&
             last.find('.') != npos && !ends_with(last, "j") &&
             parse_number(word).value_or(cell_value{1, false}).value.real() == 0 &&
             word.find_first_of("+-", 1) >= word.find_first_of("ej");
         if (!last.empty() && (word == "+" || word == "-" || is_sign(last.back()) || is_padded))
-            d_cells.back() = {last.data(), static_cast<size_t>(word.end() - last.begin())};
+            d_cells.back().append(" ").append(word);
         else
-            d_cells.push_back(word);
+            d_cells.emplace_back(word);
     }
-    std::transform(d_cells.begin(), d_cells.end(), d_cells.begin(), unquoted);
+    for (std::string& cell : d_cells)
+        cell = std::string(unquoted(cell));
 }
 
 } // namespace gr::emmp::capture

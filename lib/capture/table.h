@@ -15,6 +15,8 @@ struct cell_value {
     bool is_complex;
 };
 
+bool starts_like_a_number(std::string_view line);
+
 //! `point` is the decimal mark.
 std::optional<cell_value> parse_number(std::string_view cell, char point = '.');
 
@@ -22,13 +24,13 @@ std::optional<cell_value> parse_number(std::string_view cell, char point = '.');
 class table
 {
 public:
-    //! Takes UTF-8. The rows of a nested list in brackets become lines.
+    //! Takes what read_text() gives. The rows of a nested list in brackets become lines.
     explicit table(std::string text);
 
     //! Moves to the next line that has a cell. Comments count only before the first number.
     bool next();
     void rewind();
-    const std::vector<std::string_view>& cells() const { return d_cells; }
+    const std::vector<std::string>& cells() const { return d_cells; }
     size_t line_number() const { return d_line_number; }
     bool is_comment() const { return d_is_comment; }
     bool follows_blank_line() const { return d_follows_blank_line; }
@@ -38,6 +40,8 @@ public:
     char delimiter() const { return d_delimiter; }
     //! Whether it is one list of values, however its lines are broken.
     bool is_flat_list() const { return d_is_flat_list; }
+    //! Whether a line before or after a list's brackets starts with a number.
+    bool skips_numbers() const { return d_skips_numbers; }
     //! Reads each line as a single cell from here on.
     void take_commas_as_decimal() { d_delimiter = ';'; }
 
@@ -51,9 +55,9 @@ private:
     std::string d_text;
     size_t d_at = 0, d_line_number = 0;
     char d_delimiter = ' ';
-    bool d_is_comment = false, d_is_flat_list = false;
+    bool d_is_comment = false, d_is_flat_list = false, d_skips_numbers = false;
     bool d_follows_blank_line = false, d_ends_in_empty_cells = false;
-    std::vector<std::string_view> d_cells;
+    std::vector<std::string> d_cells;
 };
 
 } // namespace gr::emmp::capture

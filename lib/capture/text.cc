@@ -1,68 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "capture/text.h"
 
-#include <iconv.h>
+#include <boost/algorithm/string/case_conv.hpp>
+#include <boost/algorithm/string/join.hpp>
+#include <boost/algorithm/string/replace.hpp>
+#include <unicode/ucnv.h>
+#include <unicode/unistr.h>
 
 #include <algorithm>
-#include <cstdint>
-#include <optional>
 
 namespace gr::emmp::capture {
-namespace {
-
-using namespace std::string_view_literals;
-
-std::optional<std::string> convert(std::string_view bytes, const char* encoding)
-{
-    iconv_t converter = iconv_open("UTF-8", encoding);
-    if (reinterpret_cast<intptr_t>(converter) == -1)
-        return std::nullopt;
-    std::string text(2 * bytes.size(), '\0');
-    char* in = const_cast<char*>(bytes.data());
-    char* out = text.data();
-    size_t in_left = bytes.size(), out_left = text.size();
-    if (!bytes.empty())
-        iconv(converter, &in, &in_left, &out, &out_left);
-    iconv_close(converter);
-    if (in_left > 0)
-        return std::nullopt;
-    text.resize(text.size() - out_left);
-    return text;
-}
-
-//! JSON or a table starts with an ASCII character, so its zero bytes tell the encoding where no
-//! mark does.
-const char* encoding_of(std::string_view bytes)
-{
-    if (bytes.size() < 4)
-        return "UTF-8";
-    if (starts_with(bytes, "\0\0"sv))
-        return "UTF-32BE";
-    if (bytes.substr(2, 2) == "\0\0"sv)
-        return "UTF-32LE";
-    if (starts_with(bytes, "\xfe\xff") || bytes[0] == '\0')
-        return "UTF-16BE";
-    if (starts_with(bytes, "\xff\xfe") || bytes[1] == '\0')
-        return "UTF-16LE";
-    return "UTF-8";
-}
-
-std::string decode(std::string_view bytes, const char* encoding)
-{
-    if (auto text = convert(bytes, encoding))
-        return *text;
-    return convert(bytes, "ISO-8859-1").value_or("");
-}
-
-} // namespace
 
 std::string lower_case(std::string_view text)
 {
-    std::string lower(text);
-    for (char& c : lower)
-        if (c >= 'A' && c <= 'Z')
-            c += 'a' - 'A';
-    return lower;
+    return boost::to_lower_copy(std::string(text), std::locale::classic());
 }
 
 bool starts_with(std::string_view text, std::string_view start)
@@ -102,18 +53,18 @@ std::vector<std::string_view> split(std::string_view text, char delimiter)
     return parts;
 }
 
-std::string joined(const std::vector<std::string>& words)
+std::string joined(const std::vector<std::string>& words) { return boost::join(words, ", "); }
+
+void replace_all(std::string& text, std::string_view old, std::string_view fresh)
 {
-    std::string text;
-    for (const std::string& word : words)
-        text += (&word == words.data() ? "" : ", ") + word;
-    return text;
+    if (text.find(old) != std::string::npos) // which is far quicker than Boost's own search
+        boost::replace_all(text, old, fresh);
 }
 
 std::string quote(std::string_view text)
 {
     constexpr size_t longest = 400;
-    std::string shown = decode(text.substr(0, longest), "UTF-8");
+    std::string shown = to_utf8(text.substr(0, longest));
     std::replace_if(
         shown.begin(), shown.end(), [](unsigned char c) { return c < ' ' || c == 0x7f; }, '?');
     return "'" + shown + (text.size() > longest ? "...'" : "'");
@@ -121,12 +72,14 @@ std::string quote(std::string_view text)
 
 std::string to_utf8(std::string_view bytes)
 {
-    constexpr std::string_view mark = "\xef\xbb\xbf";
-    std::string text = decode(bytes, encoding_of(bytes));
-    size_t start = 0;
-    while (text.compare(start, mark.size(), mark) == 0)
-        start += mark.size();
-    return text.erase(0, start);
+    const auto size = static_cast<int32_t>(bytes.size());
+    int32_t mark = 0;
+    UErrorCode status = U_ZERO_ERROR;
+    const char* marked = ucnv_detectUnicodeSignature(bytes.data(), size, &mark, &status);
+    std::string text;
+    icu::UnicodeString(bytes.data() + mark, size - mark, marked ? marked : "UTF-8")
+        .toUTF8String(text);
+    return text;
 }
 
 } // namespace gr::emmp::capture

@@ -17,11 +17,15 @@ std::string_view unquoted(std::string_view text);
 std::vector<std::string_view> split(std::string_view text, char delimiter);
 //! With commas between.
 std::string joined(const std::vector<std::string>& words);
+void replace_all(std::string& text, std::string_view old, std::string_view fresh);
 
 //! Foreign text made fit for a message: in quotes, valid UTF-8, short, without control codes.
 std::string quote(std::string_view text);
 
-//! From UTF-8, -16 or -32, with or without a byte-order mark. What is none of them is Latin-1.
+//! What stands in text for bytes that are no character.
+inline constexpr std::string_view undecoded = "\ufffd";
+
+//! From UTF-8, or from the encoding that a byte-order mark names. It takes less than 1 GiB.
 std::string to_utf8(std::string_view bytes);
 
 } // namespace gr::emmp::capture

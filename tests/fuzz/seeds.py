@@ -64,6 +64,7 @@ def npy(_):
 def text(_):
     return [b"I,Q\n0.5,-1e-3\n1,2\n", b"title\r\n\r\nn;Re;Im\r\n0;0,5;1\r\n1;\"2,5\";3\r\n",
             b"x = [(1+2j), 0j, (-1-1j)]", b"array([[1, 2],\n [3, 4]], dtype=f)", b"0,05\n-0,5\n",
+            b"[np.float64(1.0), np.complex64(1+2j)]", b"0.5\n-1\n0.25\n1e6\n",
             b"# a b\n1 2 3\n2 1 1\n3 0 1\n4 1 1\n", b"[1. +2.j 0.5 - 1i; 2]",
             "I\tQ\n\u22121\t1\n".encode("utf-16"), 2 * (b"1,2,3,4,5,6,7,8,9\n")]
 
@@ -85,6 +86,17 @@ def matlab(_):
             r.mat({"I": np.arange(4, dtype="i2"), "Q": np.ones(4)})]
 
 
+def octave(_):
+    return [r.octave({"x": r.ramp(4).reshape(2, 2), "note": "text", "fs": 1e6}),
+            r.octave({"I": np.ones((3, 1), "i2"), "Q": np.ones((1, 3), "u1"),
+                      "fc": np.float32(1e9)})]
+
+
+def npz(_):
+    return [r.npz(x=r.ramp(8).reshape(2, 4), fs=1e6, note="text"),
+            r.npz(I=np.ones(3, "i2"), Q=np.ones(3), fc=np.uint32(10 ** 9))]
+
+
 def audio(scratch):
     return [r.write_audio(scratch / name, [r.ramp(64).real] * channels).read_bytes()
             for name, channels in (("a.flac", 2), ("a.ogg", 1))]
@@ -92,7 +104,7 @@ def audio(scratch):
 
 if __name__ == "__main__":
     for seeds in (wav, sigmf_meta, sigmf_archive, file_meta, file_name, npy, text, sdriq, packed,
-                  matlab, audio):
+                  matlab, octave, npz, audio):
         corpus = Path(sys.argv[1]) / seeds.__name__
         corpus.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory() as folder:

@@ -5,6 +5,8 @@ import bz2
 import gzip
 import lzma
 import os
+import subprocess
+import sys
 import unittest
 from unittest.mock import patch
 
@@ -12,12 +14,20 @@ import numpy as np
 from gnuradio import emmp
 
 from formats import CI16, SIGNAL, FormatTest
-from recordings import (chunk, interleave, mat, npy, riff, saved_by, sdriq, sigmf_meta, wav_format,
-                        write_archive, write_audio, write_sigmf, zipped, zstd)
+from recordings import (chunk, interleave, mat, npy, npz, octave, riff, sdriq, sigmf_meta,
+                        wav_format, write_archive, write_audio, write_sigmf, zipped, zstd)
 
 PAIRS = np.c_[SIGNAL.real, SIGNAL.imag]
 TWO = np.c_[SIGNAL, -SIGNAL]
 PACKERS = {"gz": gzip.compress, "bz2": bz2.compress, "xz": lzma.compress, "zst": zstd}
+SAVERS = {"a.mat": mat, "a.npz": lambda variables: npz(**variables), "octave.mat": octave}
+
+
+def samples_in_a_new_process(path, channel="''", stdin=None, **environment):
+    code = ("import sys; from gnuradio import emmp; "
+            f"print(len(emmp.capture_source(sys.argv[1], channel={channel}).preview(1, 10 ** 6)))")
+    return int(subprocess.check_output([sys.executable, "-c", code, path], stdin=stdin,
+                                       env={**os.environ, **environment}))
 
 
 class Arrays(FormatTest):
@@ -51,6 +61,44 @@ class Arrays(FormatTest):
             self.check(self.write("a.mat", content))
         self.check(self.write("a.mat", mat({"s": {"y": TWO}, "long_name": SIGNAL})))
         self.refused(self.write("a.mat", mat({"s": {"x": SIGNAL}})), "struct")
+
+    def test_variables_are_the_same_however_they_are_saved(self):
+        column, codes = SIGNAL[:, None], (32768 * PAIRS).astype("i2")
+        for name, save in SAVERS.items():
+            for number, (arrays, expected, channel) in enumerate([
+                    ({"x": column}, SIGNAL, ""), ({"x": column.T.astype("c8")}, SIGNAL, ""),
+                    ({"x": column.real}, SIGNAL.real, ""), ({"x": PAIRS}, SIGNAL, ""),
+                    ({"x": PAIRS.T}, SIGNAL, ""), ({"x": codes}, SIGNAL, ""),
+                    ({"x": codes.T}, SIGNAL, ""),
+                    ({"Q": column.imag, "I": column.real}, SIGNAL, ""),
+                    ({"x": np.uint8([[0, 255]])}, [-127.5 / 128, 127.5 / 128], ""),
+                    ({"t": column.real, "x": TWO}, -SIGNAL, "x:1")]):
+                with self.subTest(name, number=number):
+                    content = save({"gain": 30.0, "note": "1 2 3", **arrays, "fs": 2e6})
+                    result = self.check(self.write(name, content), expected, channel=channel)
+                    self.assertEqual(result.tags, [(0, "rx_rate", 2e6)])
+            self.refused(self.write(name, save({"x": column, "y": column})), "several arrays")
+
+    def test_rate_and_frequency_of_any_numeric_type(self):
+        for name, save in SAVERS.items():
+            for kind in ("f4", "f8", "i2", "u2", "i4", "u4", "i8", "u8"):
+                with self.subTest(name, kind=kind):
+                    source = emmp.capture_source(self.write(name, save(
+                        {"x": PAIRS, "fs": np.array(32000, kind), "fc": 433920001.0})))
+                    self.assertEqual((source.samp_rate(), source.center_freq()), (32e3, 433920001))
+
+    def test_octave(self):
+        content = octave({"x": PAIRS, "fs": 1e6})
+        axis = b"# name: t\n# type: double_range\n# base, limit, increment\n0 999 1\n"
+        for name in ("a.txt", "a.dat", "a"):
+            self.check(self.write(name, content + axis))
+        self.check(self.write("a.mat", content.partition(b"\n")[2].replace(b"\n", b"\r\n")))
+        for damaged, message in [
+                (content[:-200], "cut short"), (content + content, "more than once"),
+                (content.replace(b"rows: 1000", b"rows: 999"), "more values"),
+                (octave({"x": np.ones((9, 2, 2))}), "must be a vector"),
+                (b"Octave-1-L" + CI16, "binary format.*-v7")]:
+            self.refused(self.write("a.mat", damaged), message)
 
     def test_damage(self):
         self.check(self.write("a.npy", npy(SIGNAL)[:-160]), SIGNAL[:-10], "ends before")
@@ -114,9 +162,38 @@ class Compressed(FormatTest):
             self.write("a.sigmf.zip", zipped({"a/a.sigmf-data": CI16, "a/._a.sigmf-meta": b"x",
                                               "a/a.sigmf-meta": sigmf_meta()})),
             self.write("a.zip", zipped({"a.cs16": CI16})))
-        path = self.write("a.npz", saved_by(lambda file: np.savez(file, rx=TWO, tx=SIGNAL)))
-        self.refused(path, "several files.*rx.npy, tx.npy")
-        self.check(path, -SIGNAL, channel="rx:1")
+        for ending, names in (("zip", "files.*rx.npy, tx.npy"), ("npz", "arrays.*rx, tx")):
+            path = self.write(f"a.{ending}", npz(rx=TWO, tx=SIGNAL))
+            self.refused(path, f"several {names}")
+            self.check(path, -SIGNAL, channel="rx:1")
+            self.check(path, channel="tx.npy")
+
+    def test_names_of_members_in_any_locale(self):
+        path = self.write("a.zip", zipped({"München.cs16": CI16, "a.cs16": CI16[:40]}))
+        self.assertEqual(samples_in_a_new_process(path, "'M\\xfcnchen'", LC_ALL="C"), len(SIGNAL))
+
+    def test_standard_input_that_is_a_file(self):
+        for path in (self.write("a.gz", gzip.compress(npy(SIGNAL))),
+                     write_audio(self.folder / "a.flac", PAIRS.T)):
+            with open(path) as file:
+                self.assertEqual(samples_in_a_new_process("-", stdin=file), len(SIGNAL))
+
+    def test_zstd_with_frames_to_skip(self):
+        for magic in (b"\x50\x2a\x4d\x18", b"\x5f\x2a\x4d\x18"):
+            skipped = magic + b"\4\0\0\0size"
+            content = skipped + zstd(CI16[:999]) + skipped + zstd(CI16[999:]) + skipped
+            for name in ("a.cs16.zst", "a.cs16"):
+                self.check(self.write(name, content))
+
+    def test_ending_of_a_compression_that_is_not_there(self):
+        for ending in (*PACKERS, "zip", "GZ"):
+            for format in ("auto", "ci16"):
+                self.refused(self.write(f"a.cs16.{ending}", CI16),
+                             f"ends in .{ending.lower()}, but.*not compressed", format=format)
+        self.write("a.sigmf-data.gz", CI16)
+        self.refused(self.write("a.sigmf-meta", sigmf_meta()), "ends in .gz, but")
+        self.refused(self.write("a.cs16.lzma", lzma.compress(CI16, lzma.FORMAT_ALONE)),
+                     "unpack it first", format="ci16")
 
     def test_what_precedes_damage_is_kept(self):
         noise = np.random.default_rng(0).bytes(1 << 20)

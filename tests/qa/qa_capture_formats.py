@@ -294,12 +294,16 @@ class Sigmf(FormatTest):
     def test_encodings_and_line_ends(self):
         self.write("é.dat", CI16)
         text = sigmf_meta(dataset="é.dat", author="Zoë", sample_rate=8000).decode()
-        for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"):
+        for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-32"):
             for line_end in ("\n", "\r\n", "\r"):
                 with self.subTest(encoding=encoding, line_end=line_end):
                     content = text.replace("\n", line_end).encode(encoding)
                     result = self.check(self.write("rec.sigmf-meta", content))
                     self.assertEqual(result.values("rx_rate"), [8000])
+        self.refused(self.write("rec.sigmf-meta", text.encode("utf-16-be")), "must be UTF-8")
+        self.write("rec.sigmf-data", CI16)
+        self.check(self.write("rec.sigmf-meta", sigmf_meta(author="Zoë").decode().encode("cp1252")),
+                   warning="not all UTF-8")
 
     def test_refusals(self):
         self.refused(self.pair(CI16, "ci12_le"), "core:datatype is .*ci12_le")

@@ -37,8 +37,32 @@ class Text(FormatTest):
                 "Time (s),Q (V),I (V),note\n" + lines("{k}e-6,{q},{i},fine")]:
             self.read(text)
         self.read(CSV, name="a.dat")
-        for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252"):
-            self.read("I (µV),Q (µV)\n" + CSV, encoding=encoding)
+
+    def test_as_excel_notepad_and_powershell_save_it(self):
+        text = ("Q (µV),I (µV)\n" + lines("{q},{i}")).replace("\n", "\r\n")
+        for name in ("a.csv", "a.dat"):
+            for encoding in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le"):
+                self.read("\ufeff" + text, encoding=encoding, name=name)
+            for encoding in ("utf-8", "cp1252", "cp437", "mac-roman"):
+                self.read(text, encoding=encoding, name=name)
+
+    def test_what_cannot_be_decoded_is_refused(self):
+        self.refused(self.write("a.csv", CSV.encode("utf-16-le")), "without a byte-order mark")
+        self.refused(self.write("a.csv", CSV.replace("-3", "\u20133").encode("cp1252")),
+                     "line 5 .* as UTF-8")
+
+    def test_lists_as_numpy_2_prints_them(self):
+        self.read("[" + lines("np.complex128({i}{q:+}j), ") + "]")
+        self.read("[" + lines("(np.float32({i}), np.float32({q})), ") + "]")
+        self.read(lines("np.float64({i})"), VALUES.real)
+        self.read("[np.int64(1), np.int64(-1), np.int64(3)]", [1, -1, 3])
+
+    def test_a_rate_among_the_samples(self):
+        for text, place in ((lines("{i}") + "1.0e+06\n", "last"),
+                            ("8000\n" + lines("{i}"), "first")):
+            self.refused(self.write("a.txt", text.encode()), f"{place} value.*sample rate")
+        self.read("8000\n" + lines("{i}"), np.r_[8000, VALUES.real], channel="0")
+        self.read("8000\n0\n0\n0\n", [8000, 0, 0, 0])
 
     def test_what_programs_print(self):
         pairs = np.c_[VALUES.real, VALUES.imag]
@@ -64,6 +88,8 @@ class Text(FormatTest):
         self.read("I\n" + lines("{i}"), VALUES.real, warning="alone")
         self.read(lines("{i},"), VALUES.real, warning="second column is empty")
         self.read("about 1\n" + lines("{i}"), VALUES.real, warning="line 1.*title")
+        self.read("0.5,1,first\n\n" + CSV, warning="line 1.*title")
+        self.read(f"x = {VALUES.tolist()}\n3,4\n", warning="outside the list")
         self.read("1\n\n" + lines("{i}"), np.r_[1, VALUES.real], warning="line 2 is blank")
         long = np.tile(VALUES, 2)
         self.read("\n".join(",".join(map(str, part)) for part in (long.real, long.imag)), long,
@@ -85,7 +111,9 @@ class Text(FormatTest):
                 ("0.5x,1\n" + CSV, "line 1"), ("1,707\n-1,707\n", "decimal comma"),
                 ("1,707;999\n2,000;-1,500\n", "thousands"), ("mag,phase\n" + CSV, "magnitude"),
                 ("0,1\n" + CSV, "columns' numbers"), (str(np.ones(2000, complex)), r"'\.\.\.'"),
-                (lines("{i},{q},{q}"), "3 columns"), ("I,Q\n", "lines of numbers")]:
+                (lines("{i},{q},{q}"), "3 columns"), ("I,Q\n", "lines of numbers"),
+                ("x =\n\n   1.0e-03 *\n\n" + lines("{i}"), "line 3 is a factor"),
+                ("Common scale factor is 1e-03\n\n" + lines("{i}"), "line 1 is a factor")]:
             with self.subTest(text):
                 self.refused(self.write("a.csv", text.encode()), message)
 

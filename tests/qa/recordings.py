@@ -142,6 +142,34 @@ def mat(variables, **options):
     return saved_by(lambda file: savemat(file, variables, **options))
 
 
+def npz(**variables):
+    return saved_by(lambda file: np.savez(file, **variables))
+
+
+def octave(variables):
+    """The text that Octave's `save` writes, of strings, real scalars and matrices."""
+    def row(values):
+        return "".join(f" ({x.real},{x.imag})" if np.iscomplexobj(x) else f" {x}" for x in values)
+
+    text = "# Created by Octave 7.3.0, Mon Jan 01 12:00:00 2024 UTC <someone@somewhere>\n"
+    for name, value in variables.items():
+        value = np.asarray(value)
+        kind = {"float64": "", "complex128": "complex ", "float32": "float ",
+                "complex64": "float complex "}.get(value.dtype.name, value.dtype.name + " ")
+        if value.dtype.kind == "U":
+            lines = ["string", "# elements: 1", f"# length: {len(str(value))}", str(value)]
+        elif value.ndim == 0:
+            lines = [kind + "scalar", str(value)]
+        elif value.dtype.kind in "iu" or value.ndim > 2:
+            lines = [kind + "matrix", f"# ndims: {value.ndim}", row(value.shape),
+                     *(row([x]) for x in value.ravel("F"))]
+        else:
+            lines = [kind + "matrix", f"# rows: {len(value)}", f"# columns: {value.shape[1]}",
+                     *map(row, value)]
+        text += f"# name: {name}\n# type: " + "\n".join(lines) + "\n\n\n"
+    return text.encode()
+
+
 def zipped(members):
     def save(file):
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:

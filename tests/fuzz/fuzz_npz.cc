@@ -1,0 +1,9 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "play.h"
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* bytes, size_t size)
+{
+    gr::emmp::fuzz::store("scratch/input.npz", bytes, size);
+    gr::emmp::fuzz::play("scratch/input.npz", "auto", "x:1");
+    return gr::emmp::fuzz::play("scratch/input.npz", "auto");
+}
