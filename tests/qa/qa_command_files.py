@@ -2,18 +2,23 @@
 """The command's values as people type them, its output formats, and what outputs keep."""
 
 import json
+import shutil
+import subprocess
 import unittest
 import wave
 from argparse import ArgumentTypeError
 from unittest.mock import patch
 
 import numpy as np
+import pmt
 from gnuradio import emmp
-from gnuradio.emmp.cli import values, writers
+from gnuradio.emmp.cli import sigmf, values, writers
+from gnuradio.emmp.cli.flow import Tag
 from gnuradio.emmp.cli.outputs import Outputs
 from gnuradio.emmp.cli.windows import Window
 from scipy.io import wavfile
 
+import flowgraphs
 from commands import CommandTest, white
 from recordings import encode, write_sigmf
 
@@ -74,6 +79,20 @@ class Formats(CommandTest):
         self.refused("is real", "clean", name, "c", "--output-format", "f32", *QUICK)
         self.refused("is an input", "clean", name, name, "--output-format", "cf32")
 
+    @unittest.skipUnless(shutil.which("sox"), "sox is not installed")
+    def test_sox_reads_a_wav_without_a_warning(self):
+        path = str(self.folder / "a.wav")
+        for format, step in (("wav", 1e-7), ("wav16", 2 ** -15)):
+            for samples in (SAMPLES, SAMPLES.real):
+                with Outputs([]) as outputs:
+                    writer = writers.WavWriter(outputs, path, format, 48000, 7e6)
+                    writer.add(Window(0, len(samples), [samples]))
+                    writer.finish({})
+                done = subprocess.run(["sox", path, "-t", "f32", "-"], capture_output=True)
+                self.assertEqual(done.stderr, b"")
+                np.testing.assert_allclose(np.frombuffer(done.stdout, "f4"),
+                                           np.ascontiguousarray(samples).view(float), atol=step)
+
     def test_long_wav_is_rf64(self):
         path = str(self.folder / "a.wav")
         with patch.object(writers, "LARGEST_RIFF", 10000), Outputs([]) as outputs:
@@ -86,6 +105,18 @@ class Formats(CommandTest):
 
 
 class Metadata(CommandTest):
+    def test_rate_under_the_least_that_sigmf_allows(self):
+        path, times = str(self.folder / "a"), {0: 0, 100: 1600}
+        tags = [Tag(at, "rx_time", pmt.to_pmt((time, 0.0))) for at, time in times.items()]
+        for rate, stated in ((0.125, None), (1, 1)):
+            with Outputs([]) as outputs:
+                writer = sigmf.Writer(outputs, path, rate)
+                writer.add(Window(0, len(SAMPLES), [SAMPLES], tags))
+                writer.finish({})
+            self.assertEqual(self.sigmf("a")[1]["global"].get("core:sample_rate"), stated)
+            self.assertEqual(flowgraphs.run(emmp.capture_source(path)).tags,
+                             [(0, "rx_rate", rate), (100, "rx_time", (1600, 0))])
+
     def test_an_output_keeps_it(self):
         place = {"type": "Point", "coordinates": [8.5, 47.4]}
         path = write_sigmf(

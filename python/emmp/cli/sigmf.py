@@ -32,6 +32,7 @@ DATA, META, ARCHIVE = ".sigmf-data", ".sigmf-meta", ".sigmf"
 MAX_ANNOTATION_BYTES = 32 << 20
 MAX_WITH_CARRIED = 60 << 20
 MAX_CAPTURES = 100_000
+LEAST_RATE = 1  # that SigMF allows in core:sample_rate
 WALL_CLOCK = range(365 * 86400, 8000 * 365 * 86400)  # an earlier time counts from a radio's start
 
 
@@ -131,12 +132,16 @@ class Writer:
                          f"{room >> 20} MiB")
         captures = [capture for capture in self._carried.captures
                     if capture["core:sample_start"] < self._samples] or self._captures
+        stated_rate = self._rate if self._rate and self._rate >= LEAST_RATE else None
+        if self._rate and not stated_rate:
+            captures = [{**capture, OWN_RATE: capture.get(OWN_RATE, self._rate)}
+                        for capture in captures]
         extensions: list[dict[str, Any]] = [EXTENSION, *self._carried.extensions]
         if any(OWN_RATE in capture for capture in captures) and all(
                 extension.get("name") != SDRANGEL["name"] for extension in extensions):
             extensions.append(SDRANGEL)
         fields = {"core:datatype": self._datatype, "core:version": "1.2.0",
-                  **({"core:sample_rate": self._rate} if self._rate else {}),
+                  **({"core:sample_rate": stated_rate} if stated_rate else {}),
                   "core:recorder": "gr-emmp", "core:extensions": extensions,
                   **self._carried.fields,
                   **{f"emmp:{key}": value for key, value in settings.items()},

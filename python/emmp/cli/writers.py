@@ -81,13 +81,18 @@ class WavWriter(RawWriter):
 
         width = np.dtype(self._type).itemsize
         frame, size = self._channels * width, self._values * width
-        chunks = chunk(b"fmt ", struct.pack(
-            "<HHIIHH", 3 if self._scale == 1 else 1, self._channels, self._rate,
-            min(self._rate * frame, LARGEST_RIFF), frame, 8 * width))
+        frames, is_float = size // max(frame, 1), self._scale == 1
+        layout = struct.pack("<HHIIHH", 3 if is_float else 1, self._channels, self._rate,
+                             min(self._rate * frame, LARGEST_RIFF), frame, 8 * width)
+        if is_float:  # all but PCM must state the size of an extension, and count their frames
+            chunks = (chunk(b"fmt ", layout + bytes(2))
+                      + chunk(b"fact", struct.pack("<I", min(frames, LARGEST_RIFF))))
+        else:
+            chunks = chunk(b"fmt ", layout)
         if self._frequency and 0 < self._frequency < LARGEST_RIFF:  # after two times, not known
             chunks += chunk(b"auxi", struct.pack("<32xII124x", round(self._frequency), self._rate))
         total = size + len(chunks) + 48
-        sizes = struct.pack("<QQQI", total, size, size // max(frame, 1), 0)
+        sizes = struct.pack("<QQQI", total, size, frames, 0)
         if total >= LARGEST_RIFF:
             return (b"RF64\xff\xff\xff\xffWAVE" + chunk(b"ds64", sizes) + chunks
                     + b"data\xff\xff\xff\xff")
