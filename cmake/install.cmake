@@ -66,6 +66,7 @@ set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS
     "gnuradio (>= 3.10), python3-numpy, python3-scipy, python3-matplotlib, python3-tqdm")
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS python3-pyqtgraph) # for estimate_monitor
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "gnuradio-dev, libeigen3-dev")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${made}/prerm)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)

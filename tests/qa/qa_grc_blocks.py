@@ -11,6 +11,7 @@ from gnuradio import digital, emmp, gr
 from gnuradio.grc.core.platform import Platform
 
 from companion import ROOT, enter_scratch_home
+from estimate_files import write_lines
 
 DESCRIPTIONS = [yaml.safe_load(path.read_text()) for path in sorted(ROOT.glob("grc/*.block.yml"))]
 TRIAL_INTEGERS = (-1, 0, 1, 2, 3, 15, 16, 17, 32, 33, 64, 65, 257, 65536, 65537, 1 << 24)
@@ -19,9 +20,15 @@ TRIAL_REALS = (-1.0, 0.0, 1e-6, 1.0, 1e30)
 
 def setUpModule():
     global platform, required_values
-    recording = enter_scratch_home() / "recording.cf32"
-    recording.write_bytes(bytes(800))
-    required_values = {"path": str(recording), "constellation": "digital.constellation_bpsk()"}
+    folder = enter_scratch_home()
+    (folder / "recording.cf32").write_bytes(bytes(800))
+    write_lines(folder / "link.jsonl", [{"chan_taps": [1]}])
+    paths = {"emmp_channel_replay": folder / "link.jsonl", "emmp_estimate_sink": folder / "out"}
+
+    def required_values(key):
+        return {"path": paths.get(key, folder / "recording.cf32"),
+                "constellation": "digital.constellation_bpsk()"}
+
     newer = "install_prefix" in inspect.signature(Platform.Config).parameters
     platform = Platform(version=gr.version(), prefs=gr.prefs(),
                         version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()),
@@ -41,7 +48,7 @@ class Placed:
             variable.params["id"].set_value(name)
             variable.params["value"].set_value(value)
         self.block = canvas.new_block(description["id"])
-        for key, value in {**required_values, **values, "id": "block"}.items():
+        for key, value in {**required_values(description["id"]), **values, "id": "block"}.items():
             if key in self.block.params:
                 self.block.params[key].set_value(str(value))
         canvas.rewrite()
@@ -54,7 +61,7 @@ class Placed:
         return [text for _, text in self.block.iter_error_messages() if "not connected" not in text]
 
     def build(self):
-        return eval(self.make, {"emmp": emmp, "digital": digital})
+        return eval(ast.unparse(self.call), {"emmp": emmp, "digital": digital})
 
     def signature(self):
         """The constructor's arguments, each with the text of its default, or ''."""
@@ -115,6 +122,8 @@ class Descriptions(unittest.TestCase):
             self.assertEqual(
                 any(port.key == "estimate" for port in placed.block.active_sources),
                 "estimate" in str(block.message_ports_out()))
+            self.assertEqual(any(port.key == "estimate" for port in placed.block.active_sinks),
+                             "estimate" in str(block.message_ports_in()))
         self.for_every_variant(check)
 
     def test_every_setter_has_a_callback_that_works(self):

@@ -17,6 +17,7 @@ from gnuradio import emmp
 
 import qa_grc_blocks
 from companion import enter_scratch_home
+from estimate_files import write_lines
 
 BUILD = Path(emmp.emmp_python.__file__).parents[3]
 PYTHON_ONLY = {"emmp_estimate_monitor"}
@@ -33,9 +34,12 @@ TYPED = {
     "emmp_canceller": {"keep_dc": "True", "tag_prefix": repr(AWKWARD_PREFIX)},
     "emmp_capture_source": {"path": "in 'one'.cf32", "center_freq": "433.92e6"},
     "emmp_channel_estimator": {"reference": "True", "window": "int(samp_rate / baud * 400)"},
+    "emmp_channel_replay": {"path": "link.jsonl", "noise_gain_db": "-baud", "seed": "7"},
     "emmp_equalizer_cc": {"constellation": "'bpsk'", "training": str(TRAINING.tolist()),
                           "find_frames": "True", "header_constellation": "[1j, -1j]"},
     "emmp_equalizer_ff": {"constellation": "[1, -1]", "llr_scale": "-baud / samp_rate"},
+    "emmp_estimate_sink": {"path": "estimates.jsonl", "samp_rate": "samp_rate / baud"},
+    "emmp_estimate_to_value": {"key": "noise_var", "missing": "0"},
     "emmp_estimate_to_vector": {"quantity": "taps", "vlen": "8"},
 }
 
@@ -83,7 +87,7 @@ class Flowgraph:
             self.place(placed.description, {**placed.values,
                                             **TYPED.get(placed.description["id"], {})})
 
-    def add(self, name, key, **parameters):
+    def add(self, name, key, /, **parameters):
         texts = {each: str.__str__(value) for each, value in parameters.items()}  # plain, for YAML
         self.blocks.append({"name": name, "id": key, "parameters": texts,
                             "states": {"state": "enabled"}})
@@ -128,6 +132,7 @@ def write_inputs(place):
     received = np.convolve(sent, [1, 0.4, -0.2])[:len(sent)] + rng.normal(0, 0.2, len(sent))
     for name, samples in (("sent", sent), ("received", received)):
         samples.astype("f4").tofile(place / f"{name}.float")
+    write_lines(place / "link.jsonl", [{"chan_taps": [1, n], "noise_var": 1} for n in range(3)])
     sent.astype("c8").tofile(place / "sent.complex")
     for name in ("received.complex", TYPED["emmp_capture_source"]["path"]):
         (received + 0.2j * rng.normal(size=len(sent))).astype("c8").tofile(place / name)
@@ -179,6 +184,9 @@ class Templates(unittest.TestCase):
                 cpp = np.fromfile(folder / "cpp" / name, "f4")
                 self.assertGreater(len(python), 0)
                 np.testing.assert_array_equal(cpp, python)
+        python, cpp = ((folder / each / "estimates.jsonl").read_text()
+                       for each in ("python", "cpp"))
+        self.assertEqual((cpp, cpp.count('"samp_rate":2.25')), (python, 3))
 
 
 if __name__ == "__main__":
