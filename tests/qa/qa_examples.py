@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 import yaml
-from gnuradio import blocks, gr
+from gnuradio import blocks, emmp, gr
 from PyQt5 import Qt, sip
 from scipy import signal
 
@@ -87,13 +87,6 @@ class Running(contextlib.AbstractContextManager):
         return items if vlen == 1 else items.reshape(count, vlen)
 
 
-def curve_height(widget):
-    """The share of a plot's rows of pixels that its blue curve crosses."""
-    image = widget.grab().toImage().convertToFormat(Qt.QImage.Format_RGB32)
-    pixels = np.frombuffer(image.bits().asstring(image.byteCount()), np.uint32)
-    return (pixels.reshape(image.height(), -1) == 0xff0000ff).any(axis=1).mean()
-
-
 def with_our_equalizer(path):
     """Compiles a stock example up to its linear equalizer, with ours on the same parameters."""
     graph = yaml.safe_load(path.read_text())
@@ -152,25 +145,37 @@ class Examples(unittest.TestCase):
             self.assertGreater(colour_db(example.take("whitener", 32768)), 1)
 
     def test_channel_sounding(self):
-        def reading():
-            """The carrier offset and the clock error that the window shows, if it is locked."""
-            found = re.search(r"converged.*carrier (\S+) Hz, clock (\S+)", example.top.reading)
-            return np.array(found.groups() if found else [np.inf] * 2, float)
+        def shows(hertz, ppm, echo_delay):
+            panel = example.top.monitor.widget()
+            found = re.search(r"Locked.*Carrier (\S+) Hz +Clock (\S+)", panel.text.text())
+            if not found or abs(np.array(found.groups(), float) - [hertz, ppm]).max() > 1.5:
+                return False
+            taps = np.zeros(16, complex)
+            taps[[0, 2, echo_delay]] = 1, 0.3j, 0.5
+            x, y = panel.plots["response"].line.getData()
+            wanted = abs(signal.freqz(taps, worN=x, fs=example.top.samp_rate)[1])
+            return abs(10 ** (y / 20) - wanted)[abs(x) < 52e3].max() < 0.06
 
-        with Running("channel_sounding", ["impulse", "response"]) as example:
-            example.wait_until(lambda: abs(reading() - [1500, 10]).max() < 1.5)
-            example.take("impulse", 1)
-            self.assertGreater(curve_height(example.top._impulse_plot_win), 0.2)
+        with Running("channel_sounding", []) as example:
+            example.wait_until(lambda: shows(1500, 10, 9))
             for delay, hertz, ppm in [(9, -20e3, -30), (15, 300, 20)]:
                 example.top.set_echo_delay(delay)
                 example.top.set_offset_hz(hertz)
                 example.top.set_clock_ppm(ppm)
-                example.wait_until(lambda: abs(reading() - [hertz, ppm]).max() < 1.5)
-                taps = np.zeros(16, complex)
-                taps[[0, 2, delay]] = 1, 0.3j, 0.5
-                np.testing.assert_allclose(
-                    10 ** (example.take("response", 1)[0, 300:724] / 20),
-                    abs(np.fft.fftshift(np.fft.fft(taps, 1024)))[300:724], atol=0.06)
+                example.wait_until(lambda: shows(hertz, ppm, delay))
+
+    def test_a_channel_is_measured_and_replayed(self):
+        with Running("channel_measure", []) as example:
+            example.wait_until(lambda: example.top.store.written() >= 25)
+        stored = emmp.load_estimates("measured_channel.jsonl")
+        self.assertAlmostEqual(np.median(stored["freq_offset"]) / (2 * np.pi) * 100e3, 200, delta=1)
+        with Running("channel_replay", ["channel"]) as example:
+            panel = example.top.monitor.widget()
+            example.wait_until(lambda: re.search(r"Locked.*Carrier \+(199|200)", panel.text.text()))
+            example.top.set_noise_gain_db(20)
+            hertz, density = signal.welch(example.take("channel", 20000), 100e3,
+                                          return_onesided=False)
+            self.assertAlmostEqual(hertz[density.argmax()], 10e3, delta=500)
 
     def test_noise_antenna(self):
         def error_db(samples):
@@ -178,7 +183,8 @@ class Examples(unittest.TestCase):
 
         with Running("noise_antenna", ["main_antenna", "canceller"]) as example:
             self.assertGreater(power_db(example.take("main_antenna", 20000)), 28)
-            example.wait_until(lambda: example.top.reading.startswith("converged, 3"))
+            panel = example.top.monitor.widget()
+            example.wait_until(lambda: re.search(r"Locked.*Cancelled 3\d", panel.text.text()))
             for level_db, degrees in [(30, 60), (50, -90), (-20, 0)]:
                 example.top.set_noise_db(level_db)
                 example.top.set_phase_deg(degrees)
