@@ -79,8 +79,8 @@ outputs:
   optional: true
 
 asserts:
-- ${ 1 <= order <= 256 }
-- ${ 4 * order + 12 <= window <= 1048576 }
+- ${ 0 <= order <= 256 }
+- ${ 4 * max(order, 1) + 12 <= window <= 1048576 }
 - ${ order <= 64 or (method == 'fast' and schedule == 'sweeps' and drift == 0) }
 - ${ 0 <= hop <= 4194304 }
 - ${ 0 <= max_iterations <= 100000 }
@@ -129,9 +129,9 @@ cpp_templates:
 documentation: |-
   Models a stream as coloured noise or narrowband interference over a white floor. Put a Whitener or an AR Smoother after it, or Estimate to Vector to see the spectrum.
 
-  The samples pass unchanged. The first of each hop is tagged with ar_coeffs, ar_innovation_var, noise_var (the floor), log_likelihood, em_iterations and em_status. The port "estimate" gives the same as a dict.
+  The samples pass unchanged. The first of each hop is tagged with ar_coeffs, ar_coeffs_std (their error bars), ar_poles, ar_innovation_var, noise_var (the floor), log_likelihood, em_iterations and em_status. The port "estimate" gives the same as a dict.
 
-  Order: the number of poles, 1 to 256. Each narrow line takes one, or two in a float stream; 16 suits most recordings.
+  Order: the number of poles, 1 to 256, or 0 to choose it for each window, up to 32. Each narrow line takes one, or two in a float stream; 16 suits most recordings.
   Window: samples that each estimate draws on. Longer is more accurate, shorter follows changes faster. At least 12, plus 4 for each coefficient.
   Hop: samples from one estimate to the next; 0 means the window. The output waits for one hop.
 

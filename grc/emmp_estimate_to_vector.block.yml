@@ -67,7 +67,7 @@ documentation: |-
   Turns each estimate in a stream's tags into one vector. Put it between an estimator or equalizer and a QT GUI Vector Sink of the same length.
 
   Quantity:
-    Noise spectrum: the noise model's density in dB; white noise of variance 1 is 0 dB.
+    Noise spectrum: the noise model's density in dB; white noise of variance 1 is 0 dB. A line stands as high as in a spectrum of as many bins with a Hann window.
     Frequency response: the channel's power gain in dB.
     Taps: the channel's taps (magnitudes, if complex), cut or padded with zeros.
   Vector Length: 1 to 65536.

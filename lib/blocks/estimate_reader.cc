@@ -2,6 +2,7 @@
 #include "blocks/estimate_reader.h"
 
 #include "engine/checks.h"
+#include "math/poles.h"
 #include "math/polynomials.h"
 
 #include <utility>
@@ -51,27 +52,29 @@ auto estimate_reader<Sample>::read(tag_iterator& tag, tag_iterator end) -> news
 {
     news found;
     std::optional<double> innovation_var, noise_var;
-    bool bad_coeffs = false;
+    const gr::tag_t *coeffs = nullptr, *poles = nullptr;
     for (const uint64_t offset = tag->offset; tag != end && tag->offset == offset; ++tag) {
-        if (tag->key == d_keys.chan_taps && read_vector(*tag, max_taps)) {
+        if (tag->key == d_keys.chan_taps && read_vector(*tag, max_taps, d_vector)) {
             d_latest.chan_taps = d_vector;
             found.channel = true;
         } else if (tag->key == d_keys.ar_coeffs) {
-            if (read_ar_coeffs(*tag)) {
-                found.noise = true;
-                found.noise_changed |= d_vector != d_latest.ar_coeffs;
-                d_latest.ar_coeffs = d_vector;
-            } else {
-                bad_coeffs = true;
-            }
+            coeffs = &*tag;
+        } else if (tag->key == d_keys.ar_poles) {
+            poles = &*tag;
         } else if (tag->key == d_keys.ar_innovation_var) {
             read_variance(*tag, innovation_var);
         } else if (tag->key == d_keys.noise_var) {
             read_variance(*tag, noise_var);
         }
     }
-    if (bad_coeffs && !found.noise)
-        return found;
+    if (coeffs || poles) {
+        if (!(poles && read_ar_poles(*poles)) && !(coeffs && read_ar_coeffs(*coeffs)))
+            return found;
+        found.noise = true;
+        found.noise_changed = d_vector != d_latest.ar_coeffs;
+        d_latest.ar_coeffs = d_vector;
+        d_latest.ar_poles = d_poles;
+    }
 
     const auto take = [&found](const std::optional<double>& from, std::optional<double>& to) {
         if (!from)
@@ -86,15 +89,18 @@ auto estimate_reader<Sample>::read(tag_iterator& tag, tag_iterator end) -> news
 }
 
 template <class Sample>
-bool estimate_reader<Sample>::read_vector(const gr::tag_t& tag, size_t max_length)
+template <class T>
+bool estimate_reader<Sample>::read_vector(const gr::tag_t& tag,
+                                          size_t max_length,
+                                          std::vector<T>& vector)
 {
-    if (!tag.value || !copy_vector(tag.value, d_vector))
-        return reject(tag, std::is_same_v<Sample, float> ? "it must be an f32vector"
-                                                         : "it must be a c32vector or f32vector");
-    if (d_vector.empty() || d_vector.size() > max_length)
-        return reject(tag, "its length is " + to_text(d_vector.size()) + "; it must be from 1 to " +
+    if (!tag.value || !copy_vector(tag.value, vector))
+        return reject(tag, std::is_same_v<T, double> ? "it must be an f32vector"
+                                                     : "it must be a c32vector or f32vector");
+    if (vector.empty() || vector.size() > max_length)
+        return reject(tag, "its length is " + to_text(vector.size()) + "; it must be from 1 to " +
                                to_text(max_length));
-    for (const auto& element : d_vector) {
+    for (const auto& element : vector) {
         if (!std::isfinite(std::norm(element)))
             return reject(tag, "it holds " + to_text(element));
     }
@@ -104,11 +110,46 @@ bool estimate_reader<Sample>::read_vector(const gr::tag_t& tag, size_t max_lengt
 template <class Sample>
 bool estimate_reader<Sample>::read_ar_coeffs(const gr::tag_t& tag)
 {
-    if (!read_vector(tag, max_order))
+    d_poles.clear();
+    if (!read_vector(tag, max_order, d_vector))
         return false;
     d_work.resize(d_vector.size());
     return is_stable(d_vector.data(), static_cast<int>(d_vector.size()), d_work.data()) ||
            reject(tag, "the coefficients are unstable");
+}
+
+template <class Sample>
+bool estimate_reader<Sample>::read_ar_poles(const gr::tag_t& tag)
+{
+    constexpr bool real = std::is_same_v<Sample, float>;
+    if (!read_vector(tag, max_order, d_poles))
+        return false;
+    for (const complex_d pole : d_poles) {
+        if (!(std::norm(pole) < 1))
+            return reject(tag, "the pole " + to_text(pole) + " is not inside the unit circle");
+        if (real && std::none_of(d_poles.begin(), d_poles.end(), [&](complex_d other) {
+                return std::norm(other - std::conj(pole)) < 1e-12;
+            }))
+            return reject(tag, "the pole " + to_text(pole) + " lacks its conjugate");
+    }
+    // The filters need coefficients that they find stable. The outermost poles give way for that.
+    const int order = static_cast<int>(d_poles.size());
+    d_vector.resize(order);
+    d_work.resize(order);
+    d_drawn_in = d_poles;
+    double margin = least_pole_margin;
+    do {
+        keep_margin(d_drawn_in, margin);
+        expand_poles(d_drawn_in, real, d_expanded);
+        std::transform(d_expanded.begin(), d_expanded.end(), d_vector.begin(), [](complex_d a) {
+            if constexpr (real)
+                return a.real();
+            else
+                return a;
+        });
+        margin = std::min(4 * margin, 1.0);
+    } while (!is_stable(d_vector.data(), order, d_work.data()));
+    return true;
 }
 
 template <class Sample>

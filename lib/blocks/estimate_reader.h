@@ -15,7 +15,7 @@ namespace gr::emmp {
  * Checks estimate tags, and holds the latest good value of each. Sample is the stream's type.
  *
  * A bad tag is ignored, and so are the variances beside bad AR coefficients: they belong to those.
- * The first is logged.
+ * The first is logged. Poles take the place of the coefficients beside them, as they are finer.
  */
 template <class Sample>
 class estimate_reader
@@ -28,6 +28,8 @@ public:
 
     struct values {
         std::vector<wide<Sample>> chan_taps, ar_coeffs; //!< empty until seen
+        //! Empty unless they came with the coefficients, which are then made from them.
+        std::vector<std::complex<double>> ar_poles;
         std::optional<double> ar_innovation_var, noise_var;
     };
 
@@ -49,8 +51,10 @@ public:
     const values& latest() const { return d_latest; }
 
 private:
-    bool read_vector(const gr::tag_t& tag, size_t max_length);
+    template <class T>
+    bool read_vector(const gr::tag_t& tag, size_t max_length, std::vector<T>& vector);
     bool read_ar_coeffs(const gr::tag_t& tag);
+    bool read_ar_poles(const gr::tag_t& tag);
     void read_variance(const gr::tag_t& tag, std::optional<double>& variance);
     bool reject(const gr::tag_t& tag, const std::string& reason);
 
@@ -59,6 +63,7 @@ private:
     estimate_keys d_keys;
     values d_latest;
     std::vector<wide<Sample>> d_vector, d_work;
+    std::vector<std::complex<double>> d_poles, d_drawn_in, d_expanded;
 };
 
 } // namespace gr::emmp

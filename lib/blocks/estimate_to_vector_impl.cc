@@ -4,6 +4,7 @@
 #include "blocks/estimate_reader.h"
 #include "blocks/shared_settings.h"
 #include "engine/checks.h"
+#include "math/poles.h"
 
 #include <gnuradio/io_signature.h>
 #include <gnuradio/math.h>
@@ -36,19 +37,23 @@ template <class T>
 class estimate_to_vector_impl final : public estimate_to_vector<T>
 {
     static constexpr bool real = std::is_same_v<T, float>;
+    static constexpr double lowest = real ? 0 : -GR_M_PI,
+                            span = GR_M_PI - lowest; // radians a sample
+    //! Of Hann's window, in bins. A line then stands as high as in a frequency sink that uses it.
+    static constexpr double noise_bandwidth = 1.5;
 
 public:
     estimate_to_vector_impl(const vector_settings& settings, int vlen)
         : gr::block(real ? "estimate_to_vector_ff" : "estimate_to_vector_cf",
                     gr::io_signature::make(1, 1, sizeof(T)),
                     gr::io_signature::make(1, 1, vlen * sizeof(float))),
-          d_settings(settings), d_current(settings), d_delays(vlen), d_sums(vlen)
+          d_settings(settings), d_current(settings), d_delays(vlen), d_sums(vlen),
+          d_bands(vlen, lowest, span / vlen, noise_bandwidth * span / vlen)
     {
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
         d_reader.reset(settings.tag_prefix);
         for (int i = 0; i < vlen; ++i)
-            d_delays[i] =
-                std::polar(1.0, -2 * GR_M_PI * (real ? 0.5 * i / vlen : 1.0 * i / vlen - 0.5));
+            d_delays[i] = std::polar(1.0, -lowest - span * i / vlen);
     }
 
     std::string quantity() const override { return d_settings.get().quantity; }
@@ -136,16 +141,16 @@ private:
         if (model.ar_coeffs.empty() ? !model.noise_var : !model.ar_innovation_var)
             return false;
         const double innovation_var = model.ar_coeffs.empty() ? 0 : *model.ar_innovation_var;
-        evaluate(model.ar_coeffs);
-        for (size_t i = 0; i < d_sums.size(); ++i) {
-            const double gain = std::max(std::norm(1.0 - d_delays[i] * d_sums[i]), 1e-300);
-            out[i] = decibels(innovation_var / gain + model.noise_var.value_or(0));
-        }
+        d_poles = model.ar_poles;
+        if (d_poles.empty())
+            find_poles({model.ar_coeffs.begin(), model.ar_coeffs.end()}, real, d_poles);
+        for (const double gain : d_bands.of(d_poles))
+            *out++ = decibels(innovation_var * gain + model.noise_var.value_or(0));
         return true;
     }
 
-    //! sum_j coefficients[j] z^-j at every frequency, by Horner's rule. In double, since a narrow
-    //! line is a near cancellation.
+    //! sum_j coefficients[j] z^-j at every frequency, by Horner's rule. In double, since a deep
+    //! null is a near cancellation.
     void evaluate(const std::vector<wide<T>>& coefficients)
     {
         std::fill(d_sums.begin(), d_sums.end(), 0);
@@ -158,7 +163,8 @@ private:
     vector_settings d_current;
     estimate_reader<T> d_reader{this->d_logger};
     std::vector<std::complex<double>> d_delays; // z^-1 at each element's frequency
-    std::vector<std::complex<double>> d_sums;
+    std::vector<std::complex<double>> d_sums, d_poles;
+    band_means d_bands;
     std::vector<gr::tag_t> d_tags;
 };
 

@@ -20,11 +20,11 @@ int widest_panel(int samples, int degree) { return samples / std::max(degree, 4)
 } // namespace
 
 window_binner::window_binner(int max_size, int degree)
-    : d_degree(degree), d_whole(max_size / 4 * 4, true), d_window(max_size),
+    : d_whole(max_size / 4 * 4, true), d_window(max_size),
       d_autocorrelation(std::max(power_of_two_from(4 * degree + 32), 128))
 {
     d_layers.emplace_back(panel_nodes, max_size);
-    for (int size = 2 * panel_nodes; size <= widest_panel(max_size, degree); size *= 2) {
+    for (int size = 2 * panel_nodes; size <= widest_panel(max_size, 0); size *= 2) {
         kernels::panel_layer layer(size, max_size);
         const kernels::panel_layer& from = d_layers[source_of(int(d_layers.size()))];
         for (int first = 0; first < size; first += from.size)
@@ -83,7 +83,7 @@ void window_binner::gather(int level, int panel)
 
 //! From each bin on, takes the widest panel that starts there and for which accept(level, panel).
 template <class Accept>
-void window_binner::cover(const Accept& accept)
+void window_binner::cover(int degree, const Accept& accept)
 {
     const int quadrant = samples() / 4;
     d_window.grid.size = 0;
@@ -91,7 +91,7 @@ void window_binner::cover(const Accept& accept)
         for (level = static_cast<int>(d_layers.size()) - 1; level > 0; --level) {
             const int size = panel_nodes << level;
             if ((first & (size - 1)) == 0 && first + size <= quadrant &&
-                size <= widest_panel(samples(), d_degree) && accept(level, first / size))
+                size <= widest_panel(samples(), degree) && accept(level, first / size))
                 break;
         }
         kernels::append_panel(d_layers[level], first / d_layers[level].size, dither, d_window);
@@ -103,7 +103,7 @@ void window_binner::cover(const Accept& accept)
 
 void window_binner::select(const kernels::bin_model& model, double scale, double error)
 {
-    cover([&](int level, int panel) {
+    cover(model.degree, [&](int level, int panel) {
         gather(level, panel);
         return kernels::squared_panel_error(d_layers[level], panel, model, scale) < error * error;
     });
@@ -111,7 +111,7 @@ void window_binner::select(const kernels::bin_model& model, double scale, double
 
 void window_binner::select_all()
 {
-    cover([](int, int) { return false; });
+    cover(0, [](int, int) { return false; });
 }
 
 } // namespace gr::emmp

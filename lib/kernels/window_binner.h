@@ -19,7 +19,7 @@ public:
     //! likelihood. It lies above the rounding errors of the sweeps.
     static constexpr double dither = 1e-12;
 
-    //! For polynomials of this degree.
+    //! For polynomials of up to this degree.
     window_binner(int max_size, int degree);
 
     //! Takes `size` samples of mean square `power`, save the oldest size % 4.
@@ -43,9 +43,8 @@ private:
     void place_nodes();
     void gather(int level, int panel);
     template <class Accept>
-    void cover(const Accept& accept);
+    void cover(int degree, const Accept& accept);
 
-    int d_degree;
     bin_transform d_whole;
     std::vector<kernels::panel_layer> d_layers;
     std::vector<std::vector<bool>> d_gathered; // of each layer's panels, for this window

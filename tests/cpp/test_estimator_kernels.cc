@@ -231,7 +231,9 @@ class estimator_kernels : public CppUnit::TestFixture
                 const values noise = cases.white(size);
                 std::transform(y.begin(), y.end(), noise.begin(), y.begin(), std::plus<>());
 
-                window_fit fit{values(num_taps), {}};
+                window_fit fit;
+                fit.taps.resize(num_taps);
+                fit.tap_variances.resize(num_taps);
                 reference_fitter(num_taps, size, false)
                     .fit({y.data(), size, 1, size, &u[num_taps - 1], 1}, {}, fit);
                 const auto expected = engine::fit_fir(y, u, num_taps);

@@ -70,6 +70,7 @@ class estimator_memory : public CppUnit::TestFixture
             for (const auto& [model, num_taps, ar_order, drift] :
                  {std::tuple(kind::autoregression, 0, 4, 0.0),
                   {kind::autoregression, 0, 20, 0.0},
+                  {kind::autoregression, 0, 0, 0.0},
                   {kind::blind_channel, 6, 0, 0.0},
                   {kind::referenced_channel, 6, 0, 0.0},
                   {kind::referenced_channel, 6, 0, 1e-5},

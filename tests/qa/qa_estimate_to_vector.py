@@ -6,7 +6,8 @@ import unittest
 import numpy as np
 from gnuradio import blocks, emmp, gr
 
-from flowgraphs import source
+import signals
+from flowgraphs import run, source
 from noise_models import NoiseModel, line
 
 TAPS = np.array([1, -0.5j, 0.25], np.complex64)
@@ -39,13 +40,35 @@ class EstimateToVector(unittest.TestCase):
         np.testing.assert_allclose(vectors(block, [(0, "chan_taps", TAPS.real)]),
                                    [20 * np.log10(abs(np.fft.fft(TAPS.real, 128)[:64]))], atol=1e-4)
 
-    def test_noise_spectrum(self):
-        for block, real, frequencies in [
-                (emmp.estimate_to_vector_cf(vlen=100), False, np.arange(-50, 50) / 100),
-                (emmp.estimate_to_vector_ff(vlen=100), True, np.arange(100) / 200)]:
-            model = NoiseModel([line(0.99999, 0.1), line(0.8, 0.3)], real=real, floor=0.01)
-            np.testing.assert_allclose(vectors(block, model.tags(7)),
-                                       [10 * np.log10(model.spectrum(frequencies))], atol=1e-3)
+    def test_noise_spectrum_is_the_mean_over_one_and_a_half_elements(self):
+        for block, real, step, frequencies in [
+                (emmp.estimate_to_vector_cf(vlen=100), False, 0.01, np.arange(-50, 50) / 100),
+                (emmp.estimate_to_vector_ff(vlen=100), True, 0.005, np.arange(100) / 200)]:
+            model = NoiseModel([line(0.9999, 0.1), line(0.8, 0.3)], real=real, floor=0.01)
+            across = 1.5 * step * (np.arange(3000) - 1499.5) / 3000
+            means = model.spectrum(frequencies[:, None] + across).mean(axis=1)
+            np.testing.assert_allclose(vectors(block, model.tags(7)), [10 * np.log10(means)],
+                                       atol=0.02)
+
+    def test_a_line_stands_at_its_power_wherever_it_falls(self):
+        for frequency in (0.25, 0.2503, 0.2507):
+            pole = np.array([line(1 - 1e-10, frequency)])
+            tags = [(0, "ar_poles", pole), (0, "ar_innovation_var", 2e-10), (0, "noise_var", 0.0)]
+            spectrum = vectors(emmp.estimate_to_vector_cf(), tags)
+            self.assertAlmostEqual(spectrum.max(), 10 * np.log10(1024 / 1.5), delta=0.05)
+
+    def test_estimated_tones_stand_as_high_as_in_welchs_spectrum(self):
+        rng = np.random.default_rng(0)
+        for levels_db in ([0] * 8, [-10, 10, 40]):
+            frequencies = (np.arange(len(levels_db)) - 3.63) / 10
+            turns = np.outer(np.arange(3 * 4096), frequencies) + rng.uniform(size=len(levels_db))
+            samples = (np.exp(2j * np.pi * turns) @ 10 ** (np.array(levels_db) / 20)
+                       + signals.white(rng, len(turns)))
+            tags = run(emmp.ar_estimator_cc(len(levels_db)), samples).tags
+            peaks = np.round((frequencies + 0.5) * 1024).astype(int)
+            for spectrum in vectors(emmp.estimate_to_vector_cf(), tags, len(samples)):
+                np.testing.assert_allclose(spectrum[peaks] - 10 * np.log10(1024 / 1.5), levels_db,
+                                           atol=1.5)
 
     def test_a_white_floor_alone_and_silence(self):
         tags = [(0, "noise_var", 0.1), (1, "noise_var", 0.0)]

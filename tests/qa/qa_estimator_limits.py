@@ -33,7 +33,7 @@ class Limits(unittest.TestCase):
     def test_an_error_gives_the_name_the_value_and_what_is_allowed(self):
         for make in (emmp.ar_estimator_cc, emmp.ar_estimator_ff):
             self.assert_refused(make, dict(order=4), SHARED + [
-                ("order", 0, "from 1 to 256"), ("order", 257, "from 1 to 256")])
+                ("order", -1, "from 0 to 256"), ("order", 257, "from 0 to 256")])
             self.assert_refused(make, dict(order=15, method="exact"), [
                 ("order", 65, "at most 64"), ("window", 2**20, "at most 262144")])
         for make in (emmp.channel_estimator_cc, emmp.channel_estimator_ff):

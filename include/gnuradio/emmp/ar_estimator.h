@@ -9,8 +9,9 @@ namespace gr::emmp {
  * \brief Estimates an autoregressive process that is seen through white noise.
  *
  * The model is y[k] = w[k] + z[k], w[k] = sum_j a[j] w[k-j] + e[k]. The tags are `ar_coeffs`
- * (a[1..order], always stable), `ar_innovation_var` (of e), `noise_var` (of z), `log_likelihood`,
- * `em_iterations` and `em_status`.
+ * (a[1..order], always stable), `ar_coeffs_std` (the root mean square error expected of each),
+ * `ar_poles` (in double precision), `ar_innovation_var` (of e), `noise_var` (of z),
+ * `log_likelihood`, `em_iterations` and `em_status`.
  */
 template <class T>
 class EMMP_API ar_estimator : virtual public estimator
@@ -18,7 +19,8 @@ class EMMP_API ar_estimator : virtual public estimator
 public:
     using sptr = std::shared_ptr<ar_estimator>;
 
-    //! `order` is the number of poles, 1 to 256. See estimator for the other parameters.
+    //! `order` is the number of poles, 1 to 256; 0 chooses it for each window, up to 32.
+    //! See estimator for the other parameters.
     static sptr make(int order,
                      int window = 4096,
                      int hop = 0,

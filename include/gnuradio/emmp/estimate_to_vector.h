@@ -16,7 +16,8 @@ namespace gr::emmp {
  * | "noise_spectrum"     | the noise model's density in dB; white noise of variance 1 is 0 dB  |
  *
  * Element i lies at i / vlen - 1/2 of the sample rate for a complex stream, and at i / (2 vlen)
- * for a real one. The samples and their tags end here.
+ * for a real one. The noise's density is the mean over 1.5 elements, so that a line stands as high
+ * as in a spectrum with Hann's window. The samples and their tags end here.
  */
 template <class T>
 class EMMP_API estimate_to_vector : virtual public gr::block

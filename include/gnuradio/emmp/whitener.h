@@ -12,6 +12,7 @@ namespace gr::emmp {
  * The output is each sample less its best prediction from the earlier ones, in the input's units.
  * `ar_coeffs`, `ar_innovation_var` and `noise_var` act from the sample that they sit on; without
  * the variances the filter is [1, -a]. Samples pass unchanged until the first `ar_coeffs`.
+ * `ar_poles` takes the place of the coefficients beside it.
  */
 template <class T>
 class EMMP_API whitener : virtual public gr::block

@@ -2,6 +2,7 @@
 #include "estimators/windowed/ar_fitter.h"
 
 #include "kernels/lag_sums.h"
+#include "math/poles.h"
 
 #include <limits>
 
@@ -12,13 +13,33 @@ constexpr double longest_turn_interval = 32; // windows
 constexpr double crowded_floor = 0.02; // innovations this weak are a sign of poles close together
 constexpr double hopeless = 0.2; // a start that costs this much more for each sample is not climbed
 
+//! A steady signal's cost moves by less from one window to the next.
+double chance_cost(int order) { return 8.0 * order + 40; }
+
 } // namespace
 
 ar_fitter::ar_fitter(int order, int max_window, bool real)
-    : d_order(order), d_likelihood(spectral_kind::autoregression, order, max_window, real),
-      d_climber(d_likelihood, order), d_starts(order, real), d_factor(order), d_best(order),
-      d_candidate(order), d_held(order), d_polynomial(order + 1)
+    : d_order(order), d_real(real),
+      d_likelihood(spectral_kind::autoregression, order, max_window, real),
+      d_climber(d_likelihood, order), d_starts(order, real), d_lines(order, max_window, real),
+      d_powers(max_window, real), d_best(order), d_candidate(order), d_incumbent(order),
+      d_held(order), d_coeffs(order), d_poles(order)
 {
+}
+
+void ar_fitter::set_order(int order)
+{
+    d_order = order;
+    d_likelihood.set_degree(order);
+    d_starts.set_order(order);
+    d_best.set_degree(order);
+    d_candidate.set_degree(order);
+}
+
+void ar_fitter::start_over(int order)
+{
+    forget();
+    set_order(order);
 }
 
 //! The cost of the best plain predictor of this order.
@@ -32,24 +53,47 @@ double ar_fitter::predictor_cost(int order)
 void ar_fitter::climb_from(spectral_point& point)
 {
     // A first window comes once, and all later ones build on it, so it can follow every start.
-    const double rival = d_warm ? d_best.cost : HUGE_VAL;
+    const double rival = d_warm ? rival_cost() : HUGE_VAL;
     const auto outcome = d_climber.climb(point, d_budget, d_tolerance, rival);
     d_budget -= outcome.evaluations;
-    if (&point == &d_best) {
-        d_converged = outcome.converged;
-    } else if (point.cost < d_best.cost) {
+    if (&point != &d_best) {
+        if (!(point.cost < rival_cost()))
+            return;
         std::swap(d_best, point);
-        d_converged = outcome.converged;
     }
+    d_converged = outcome.converged;
+    d_climber.find_variances(d_best);
+}
+
+void ar_fitter::climb_candidate()
+{
+    d_likelihood.evaluate(d_candidate);
+    --d_budget;
+    if (d_candidate.cost < rival_cost() + hopeless * d_likelihood.binner().samples())
+        climb_from(d_candidate);
 }
 
 void ar_fitter::climb_afresh(start kind)
 {
-    if (d_budget == 0 || !d_starts.propose(kind, d_candidate))
+    if (d_budget > 0 && d_starts.propose(kind, d_candidate))
+        climb_candidate();
+}
+
+//! This start is near its maximum already, so it is climbed only if it is about the best.
+void ar_fitter::climb_from_lines()
+{
+    constexpr int tries = 4;
+    if (d_budget <= tries || !d_lines.propose(d_candidate))
         return;
-    d_likelihood.evaluate(d_candidate);
-    --d_budget;
-    if (d_candidate.cost < d_best.cost + hopeless * d_likelihood.binner().samples())
+    // Narrow notches close together may be beyond double precision. Wider ones are not.
+    const double scale = d_candidate.scale;
+    for (int n = 0; n < tries; ++n, d_candidate.floor *= 30, d_candidate.scale = scale) {
+        d_likelihood.evaluate(d_candidate);
+        --d_budget;
+        if (std::isfinite(d_candidate.cost))
+            break;
+    }
+    if (d_candidate.cost < std::min(rival_cost(), predictor_cost(d_order)) + chance_cost(d_order))
         climb_from(d_candidate);
 }
 
@@ -60,7 +104,7 @@ bool ar_fitter::climb_warm()
     --d_budget;
     const double first_cost = d_best.cost;
     const double plain_cost = predictor_cost(d_order);
-    const double chance = 8.0 * d_order + 40; // a steady signal's cost moves by less
+    const double chance = chance_cost(d_order);
     if (!std::isfinite(first_cost) || (d_budget > 0 && first_cost > plain_cost + chance))
         return false;
     if (d_budget > 0 && first_cost > plain_cost) {
@@ -82,10 +126,13 @@ void ar_fitter::look_elsewhere(double misfit, double share)
     const double allowed =
         std::max(spare, d_usual_misfit) + 6 * std::sqrt(spare / d_likelihood.nats());
     d_windows_since_turn += share;
-    if (d_surprised || misfit > allowed) {
+    d_changed = d_surprised || misfit > allowed;
+    if (d_changed) {
         climb_afresh(start::gated);
         d_turn_interval = 1;
     } else if (d_windows_since_turn >= d_turn_interval) {
+        if (d_turn % 2 == 0)
+            climb_from_lines();
         climb_afresh(turns[d_turn]);
         d_turn = (d_turn + 1) % std::size(turns);
         d_turn_interval = std::min(2 * d_turn_interval, longest_turn_interval);
@@ -97,6 +144,7 @@ int ar_fitter::climb(const sample_window& window, int budget, double tolerance)
 {
     d_likelihood.binner().load(window.samples, window.size, window.power);
     d_starts.load(d_likelihood.binner());
+    d_lines.load(window);
     d_budget = budget;
     d_tolerance = tolerance;
     d_converged = false;
@@ -107,6 +155,8 @@ int ar_fitter::climb(const sample_window& window, int budget, double tolerance)
         d_usual_misfit += (d_best.cost - long_cost - d_usual_misfit) / 4;
     } else {
         d_best.cost = std::numeric_limits<double>::infinity();
+        d_changed = true;
+        climb_from_lines();
         climb_afresh(start::compensated);
         climb_afresh(start::gated);
         if (d_best.floor < crowded_floor)
@@ -122,23 +172,81 @@ int ar_fitter::climb(const sample_window& window, int budget, double tolerance)
     return budget - d_budget;
 }
 
+//! The same model with more poles at the origin, or without its innermost ones.
+void ar_fitter::carry_over(const spectral_point& from, spectral_point& to)
+{
+    to = from;
+    to.set_degree(d_order);
+    if (to.polynomial.size() > from.polynomial.size())
+        return;
+    d_coeffs.resize(from.polynomial.size() - 1);
+    std::transform(from.polynomial.begin() + 1, from.polynomial.end(), d_coeffs.begin(),
+                   std::negate<>());
+    find_poles(d_coeffs, d_real, d_poles);
+    d_poles.resize(d_order);
+    expand_poles(d_poles, d_real, d_coeffs);
+    std::transform(d_coeffs.begin(), d_coeffs.end(), to.polynomial.begin() + 1, std::negate<>());
+}
+
+int ar_fitter::try_order(int order, double price, int budget, double tolerance)
+{
+    const int old_order = d_order, samples = d_likelihood.binner().samples();
+    const bool converged = d_converged;
+    // Each order takes as many samples as given, so costs compare by the sample.
+    d_cost_to_beat = (d_best.cost / (samples - old_order) - price / d_likelihood.nats() / samples) *
+                     (samples - order);
+    d_incumbent = d_best;
+    set_order(order);
+    d_best.cost = HUGE_VAL;
+    d_budget = budget;
+    d_tolerance = tolerance;
+    carry_over(d_incumbent, d_candidate);
+    climb_candidate();
+    climb_from_lines();
+    climb_afresh(start::compensated);
+    climb_afresh(start::gated);
+    d_cost_to_beat = HUGE_VAL;
+    if (std::isfinite(d_best.cost)) {
+        d_usual_misfit = d_best.cost - predictor_cost(d_starts.long_order());
+    } else {
+        set_order(old_order);
+        d_best = d_incumbent;
+        d_converged = converged;
+    }
+    return budget - d_budget;
+}
+
+double ar_fitter::predictor_gain(int order)
+{
+    return (d_best.cost - predictor_cost(order)) * d_likelihood.nats();
+}
+
+double ar_fitter::last_coefficient_gain() const
+{
+    return std::norm(d_best.polynomial.back()) / d_best.variances.back() * d_likelihood.nats();
+}
+
 void ar_fitter::report(const sample_window& window, window_fit& result)
 {
     if (!d_warm) {
         result.status = em_status::bad_samples;
         return;
     }
+    result.ar_coeffs.resize(d_order);
+    std::transform(d_best.polynomial.begin() + 1, d_best.polynomial.end(), result.ar_coeffs.begin(),
+                   std::negate<>());
+    result.ar_variances.assign(d_best.variances.begin() + 1, d_best.variances.end());
     // A signal that grows gives poles outside the unit circle; their mirror images have the same
     // spectrum.
-    d_polynomial = d_best.polynomial;
-    d_factor.make_minimum_phase(d_polynomial.data(), int(d_polynomial.size()) - 1);
-    const double first = d_polynomial[0].real();
-    for (int j = 0; j < d_order; ++j)
-        result.ar_coeffs[j] = -d_polynomial[j + 1] / first;
-    result.innovation_var = d_best.floor * d_best.scale * window.power / (first * first);
+    const double mirrored = find_poles(result.ar_coeffs, d_real, result.ar_poles);
+    result.innovation_var = d_best.floor * d_best.scale * window.power / mirrored;
     result.noise_var = d_best.gain * d_best.scale * window.power;
     result.log_likelihood = d_likelihood.log_likelihood(d_best, window.power);
     result.status = status_of(d_converged);
+    if (d_powers.settle(window, result) || mirrored > 1) {
+        d_poles = result.ar_poles;
+        expand_poles(d_poles, d_real, result.ar_coeffs);
+    }
 }
 
 void ar_fitter::forget()
@@ -162,13 +270,11 @@ bool ar_fitter::held_model_stands()
     return (d_held.cost - d_best.cost) * d_likelihood.nats() < chance;
 }
 
-void ar_fitter::fit(const sample_window& window,
-                    const estimator_settings& settings,
-                    window_fit& result)
+int ar_fitter::follow(const sample_window& window, const estimator_settings& settings)
 {
     const int budget = settings.iteration_limit();
     const bool holding = 2 * window.size <= d_held_samples && budget > 1;
-    result.iterations = holding + climb(window, budget - holding, settings.least_gain());
+    const int evaluations = holding + climb(window, budget - holding, settings.tolerance * d_order);
     if (holding && d_warm && held_model_stands()) {
         d_best = d_held;
         d_converged = true;
@@ -176,6 +282,14 @@ void ar_fitter::fit(const sample_window& window,
         d_held_samples = 0;
     }
     d_samples = window.size;
+    return evaluations;
+}
+
+void ar_fitter::fit(const sample_window& window,
+                    const estimator_settings& settings,
+                    window_fit& result)
+{
+    result.iterations = follow(window, settings);
     report(window, result);
 }
 

@@ -21,13 +21,16 @@ public:
 
     ar_starts(int order, bool real);
 
+    //! Up to the order that it was built for.
+    void set_order(int order) { d_order = order; }
     void load(const window_binner& binner);
     //! False if this window has no start of that kind.
     bool propose(kind which, spectral_point& point);
 
     //! The order of a predictor that is long enough to whiten what the model can.
     int long_order() const { return std::min(2 * d_order + 24, d_count - 1); }
-    //! The error variance of the best plain predictor, over the window's power.
+    //! The error variance of the best plain predictor, over the window's power. Its order may be
+    //! up to long_order(), or to that which this was built for.
     double prediction_error(int order)
     {
         return levinson(d_lags.data(), order, d_predictor.data());

@@ -82,8 +82,11 @@ void blind_fitter::fit(const sample_window& window,
         return;
     }
     d_factor.make_minimum_phase(d_best.polynomial.data(), int(d_best.polynomial.size()) - 1);
-    for (size_t k = 0; k < result.taps.size(); ++k)
+    d_climber.find_variances(d_best);
+    for (size_t k = 0; k < result.taps.size(); ++k) {
         result.taps[k] = d_best.polynomial[k] * std::sqrt(window.power);
+        result.tap_variances[k] = d_best.variances[k] * window.power;
+    }
     result.log_likelihood = d_likelihood.log_likelihood(d_best, window.power);
     result.status = status_of(outcome.converged);
 }

@@ -8,6 +8,7 @@
 namespace gr::emmp {
 
 //! Any of the models, by the engine's own message passing. It allocates for each window.
-std::unique_ptr<fitter> make_engine_fitter(bool real);
+//! `guide` fits the same model on the kernels, for the variances and for an order that is chosen.
+std::unique_ptr<fitter> make_engine_fitter(std::unique_ptr<fitter> guide, bool real);
 
 } // namespace gr::emmp

@@ -130,15 +130,33 @@ double fading_fitter::residual_energy(const sample_window& window)
     return energy;
 }
 
-void fading_fitter::report(const sample_window& window, window_fit& result) const
+// Given the next segment's taps, a segment's are `stiffness * inverse` times those, plus an
+// independent error of covariance `inverse`. So the error of their mean is a sum of those errors,
+// each times a gain.
+void fading_fitter::report(const sample_window& window, double stiffness, window_fit& result)
 {
+    const size_t n = d_size;
+    std::vector<complex_d>& gain = d_matrix;
+    std::fill(gain.begin(), gain.end(), 0.0);
     std::fill(result.taps.begin(), result.taps.end(), 0.0);
+    std::fill(result.tap_variances.begin(), result.tap_variances.end(), 0.0);
     for (int s = 0; s < d_count; ++s) {
         const segment& part = d_segments[s];
         const int overlap =
-            std::clamp(part.start + part.size - (window.size - window.recent), 0, part.size);
-        for (int i = 0; i < d_size; ++i)
-            result.taps[i] += part.taps[i] * (double(overlap) / window.recent);
+            std::min(part.start + part.size - (window.size - window.recent), part.size);
+        if (overlap <= 0)
+            continue;
+        const double weight = double(overlap) / window.recent;
+        for (size_t i = 0; i < n; ++i) {
+            result.taps[i] += part.taps[i] * weight;
+            gain[i * n + i] += weight;
+        }
+        multiply(gain, part.inverse, stiffness, n, d_product);
+        for (size_t i = 0; i < n; ++i)
+            result.tap_variances[i] +=
+                inner_product(&d_product[i * n], &gain[i * n], d_size).real() * result.noise_var /
+                stiffness;
+        std::swap(gain, d_product);
     }
 }
 
@@ -152,6 +170,7 @@ void fading_fitter::fit(const sample_window& window,
     const int budget = settings.iteration_limit();
     const double nats = d_real ? 0.5 : 1;
     double share = d_noise_share > 0 ? d_noise_share : 1;
+    double stiffness = 0;
     int span = 0;
     result.status = em_status::iteration_limit;
     for (result.iterations = 0; result.iterations < budget && result.status != em_status::converged;
@@ -165,7 +184,7 @@ void fading_fitter::fit(const sample_window& window,
             span = window.size - d_segments.front().start;
         }
         const double noise_var = share * window.power;
-        const double stiffness = noise_var / step_var;
+        stiffness = noise_var / step_var;
         if (!pass_forward(stiffness, ridge)) {
             result.status = em_status::bad_samples;
             return;
@@ -184,7 +203,7 @@ void fading_fitter::fit(const sample_window& window,
     }
     d_noise_share = share;
     result.noise_var = share * window.power;
-    report(window, result);
+    report(window, stiffness, result);
 }
 
 } // namespace gr::emmp

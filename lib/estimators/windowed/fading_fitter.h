@@ -37,7 +37,7 @@ private:
     bool pass_forward(double stiffness, double ridge);
     double pass_backward(double stiffness);
     double residual_energy(const sample_window& window);
-    void report(const sample_window& window, window_fit& result) const;
+    void report(const sample_window& window, double stiffness, window_fit& result);
 
     int d_size, d_length;
     bool d_real;

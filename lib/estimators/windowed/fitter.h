@@ -16,12 +16,29 @@ struct sample_window {
     //! Beside the samples, and readable num_taps - 1 before them.
     const complex_d* reference = nullptr;
     double reference_power = 0;
+
+    //! The last `count` samples. If they are silent, they keep the power of the whole.
+    sample_window last(int count) const
+    {
+        if (count == size)
+            return *this;
+        const int skipped = size - count;
+        const double own = squared_norm(samples + skipped, count) / count;
+        return {samples + skipped,
+                count,
+                own > 0 ? own : power,
+                std::min(recent, count),
+                reference ? reference + skipped : nullptr,
+                reference_power};
+    }
 };
 
 struct window_fit {
-    std::vector<complex_d> taps, ar_coeffs; //!< sized by the caller
+    std::vector<complex_d> taps, ar_coeffs; //!< sized by the caller, but for a chosen order
     //! The expected squared error of each, sized likewise. Whoever changes a value sets its error.
     std::vector<double> tap_variances, ar_variances;
+    std::vector<complex_d> ar_poles; //!< as find_poles() gives them
+    bool moving = false;             //!< the taps were found to move within the window
     double innovation_var = 0;
     double noise_var = 0;
     double log_likelihood = 0; //!< nats a sample

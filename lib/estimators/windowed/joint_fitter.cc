@@ -15,7 +15,7 @@ joint_fitter::joint_fitter(int num_taps, int ar_order, int max_window, bool real
       d_noise(ar_order, max_window, real), d_model(ar_order), d_transform(max_window / 4 * 4, true),
       d_reference_spectrum(max_window), d_solver(num_taps), d_weighted(max_window),
       d_filtered(max_window), d_sums(kernels::sweep_space(num_taps)), d_gradient(num_taps),
-      d_scaled(num_taps), d_direction(num_taps), d_product(num_taps)
+      d_scaled(num_taps + row_padding<complex_d>), d_direction(num_taps), d_product(num_taps)
 {
 }
 
@@ -47,17 +47,19 @@ bool joint_fitter::prepare_steps()
 double joint_fitter::improve_taps(const sample_window& window,
                                   const sample_window& residual,
                                   double enough,
-                                  std::vector<complex_d>& taps)
+                                  window_fit& result)
 {
+    std::vector<complex_d>& taps = result.taps;
     d_model = d_noise.best();
     const double variance = d_model.scale * residual.power;
     weigh(window, residual.power, d_gradient);
     if (!std::isfinite(d_model.cost) || !prepare_steps())
         return 0;
+    find_variances(variance, result);
     double fall = 0;
     double last_promise = 0;
     for (int step = 0; step < max_conjugate_steps; ++step) {
-        d_scaled = d_gradient;
+        std::copy(d_gradient.begin(), d_gradient.end(), d_scaled.begin());
         d_solver.solve(d_scaled.data());
         const double promise = inner_product(d_gradient.data(), d_scaled.data(), d_size).real();
         if (!(promise > enough * variance))
@@ -89,6 +91,14 @@ double joint_fitter::improve_taps(const sample_window& window,
     return fall;
 }
 
+//! From the last prepare_steps(), whose covariance was the noise's over `scale`.
+void joint_fitter::find_variances(double scale, window_fit& result)
+{
+    d_solver.inverse_diagonal(result.tap_variances.data(), d_scaled.data());
+    for (double& variance : result.tap_variances)
+        variance *= scale;
+}
+
 void joint_fitter::fit(const sample_window& whole,
                        const estimator_settings& settings,
                        window_fit& result)
@@ -97,7 +107,7 @@ void joint_fitter::fit(const sample_window& whole,
     window.samples += whole.size % 4;
     window.reference += whole.size % 4;
     window.size -= whole.size % 4;
-    d_white.fit(window, settings, result);
+    d_white.fit(window, settings, result); // its variances stand if no turn is allowed
     if (result.status != em_status::converged)
         return;
     d_transform.resize(window.size);
@@ -121,7 +131,7 @@ void joint_fitter::fit(const sample_window& whole,
             return;
         }
         ++result.iterations;
-        if (improve_taps(window, residual, enough, result.taps) == 0)
+        if (improve_taps(window, residual, enough, result) == 0)
             return;
     }
 }

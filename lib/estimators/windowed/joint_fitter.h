@@ -22,10 +22,11 @@ public:
 private:
     void weigh(const sample_window& window, double power, std::vector<complex_d>& sums);
     bool prepare_steps();
+    void find_variances(double scale, window_fit& result);
     double improve_taps(const sample_window& window,
                         const sample_window& residual,
                         double enough,
-                        std::vector<complex_d>& taps);
+                        window_fit& result);
 
     int d_size;
     bool d_real;

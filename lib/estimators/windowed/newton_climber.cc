@@ -81,6 +81,10 @@ bool newton_climber::find_step(double& damping, double reach, double least_last)
 newton_climber::outcome
 newton_climber::climb(spectral_point& point, int max_evaluations, double tolerance, double rival)
 {
+    if (d_quadratic.size != d_likelihood.parameter_count()) {
+        d_quadratic.resize(d_likelihood.parameter_count());
+        d_step.resize(d_quadratic.size);
+    }
     const double enough = tolerance / d_likelihood.nats();
     const double longest = longest_reach * d_likelihood.binner().samples();
     double reach = longest;
@@ -136,6 +140,29 @@ newton_climber::climb(spectral_point& point, int max_evaluations, double toleran
         }
     }
     return {evaluations, false};
+}
+
+// Where the likelihood does not curve down, as along a spare pole, the least damping that makes it
+// so stands in: the variances are then large, as they should be, but no more than a sign of that.
+void newton_climber::find_variances(spectral_point& point)
+{
+    const local_quadratic& q = d_quadratic;
+    const auto factor = [&](int size, double damping) {
+        return d_solver.factor(size, [&](int i, int j) {
+            return q.hessian[q.at(i, j)] + damping * q.metric[q.at(i, j)];
+        });
+    };
+    const bool on_bound = d_likelihood.least_step(point) == 0;
+    bool curved = false;
+    for (double damping = 0; !curved && damping < most_damping;
+         damping = std::max(8 * damping, least_damping))
+        curved = factor(q.size, damping) || (on_bound && factor(q.size - 1, damping));
+    std::fill(point.variances.begin(), point.variances.end(), curved ? 0 : HUGE_VAL);
+    if (!curved)
+        return;
+    d_solver.inverse_diagonal(d_step.data(), d_column.data());
+    for (int i = 0; i < d_likelihood.coefficient_parts(); ++i)
+        point.variances[d_likelihood.lag_of(i)] += d_step[i] / (2 * d_likelihood.nats());
 }
 
 } // namespace gr::emmp

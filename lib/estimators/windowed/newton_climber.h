@@ -26,6 +26,9 @@ public:
     //! It gives up once it is too slow to get under the cost of a `rival`.
     outcome
     climb(spectral_point& point, int max_evaluations, double tolerance, double rival = HUGE_VAL);
+    //! Fills in the variances of the `point` that was climbed last, from the likelihood's
+    //! curvature.
+    void find_variances(spectral_point& point);
 
 private:
     bool solve_step(double damping, double least_last);

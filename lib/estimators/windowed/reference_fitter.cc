@@ -11,7 +11,7 @@ double white_log_likelihood(double variance, bool real)
 }
 
 reference_fitter::reference_fitter(int num_taps, int max_window, bool real)
-    : d_real(real), d_sums(num_taps), d_solver(num_taps), d_residual(max_window)
+    : d_real(real), d_sums(num_taps), d_solver(num_taps), d_errors(num_taps), d_residual(max_window)
 {
 }
 
@@ -43,6 +43,7 @@ void reference_fitter::fit(const sample_window& window,
     d_solver.solve(result.taps.data());
     result.noise_var = residual(window, result.taps).power;
     result.log_likelihood = white_log_likelihood(result.noise_var, d_real);
+    d_errors.find(window, d_sums, result);
     result.status = em_status::converged;
 }
 

@@ -3,6 +3,7 @@
 
 #include "estimators/windowed/fitter.h"
 #include "estimators/windowed/reference_sums.h"
+#include "estimators/windowed/tap_errors.h"
 #include "math/cholesky.h"
 
 namespace gr::emmp {
@@ -29,6 +30,7 @@ private:
     bool d_real;
     reference_sums d_sums;
     cholesky<complex_d> d_solver;
+    tap_errors d_errors;
     volk::vector<complex_d> d_residual;
 };
 

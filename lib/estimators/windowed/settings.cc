@@ -3,6 +3,7 @@
 
 #include "engine/checks.h"
 
+#include <algorithm>
 #include <cmath>
 #include <tuple>
 
@@ -14,7 +15,7 @@ constexpr double max_engine_values = 1 << 26; // the engine keeps a covariance f
 void check_model(const estimator_settings& s)
 {
     if (s.kind == estimator_kind::autoregression) {
-        in_range("order", s.ar_order, 1, estimator_settings::max_order);
+        in_range("order", s.ar_order, 0, estimator_settings::max_order);
     } else if (s.kind == estimator_kind::blind_channel) {
         in_range("num_taps", s.num_taps, 1, estimator_settings::max_blind_taps);
         require(s.ar_order == 0, "ar_order", s.ar_order, "0 without a reference");
@@ -37,7 +38,7 @@ void check_engine_size(const estimator_settings& s)
     require(s.num_taps <= estimator_settings::max_engine_size, "num_taps", s.num_taps, most);
     require(s.ar_order <= estimator_settings::max_engine_size,
             s.kind == estimator_kind::autoregression ? "order" : "ar_order", s.ar_order, most);
-    const double states = 1 + std::max(s.num_taps, s.ar_order);
+    const double states = 1 + std::max(s.num_taps, s.most_poles());
     const auto longest = static_cast<long>(max_engine_values / (states * states));
     require(s.window <= longest, "window", s.window,
             "at most " + to_text(longest) + " at this size" + when);
@@ -61,6 +62,12 @@ void estimator_settings::check() const
         check_engine_size(*this);
 }
 
+int estimator_settings::most_poles() const
+{
+    return chooses_order() ? std::clamp(window / samples_a_chosen_pole, 1, max_chosen_order)
+                           : ar_order;
+}
+
 bool estimator_settings::uses_engine() const
 {
     const bool kernels_drift = kind == estimator_kind::referenced_channel && ar_order == 0;
@@ -76,7 +83,7 @@ bool estimator_settings::same_shape(const estimator_settings& other) const
 {
     const auto shape = [](const estimator_settings& s) {
         return std::make_tuple(s.num_taps, s.ar_order, s.window, s.uses_engine(), s.drift > 0,
-                               s.max_delay);
+                               s.max_delay, s.learns_drift);
     };
     return shape(*this) == shape(other);
 }

@@ -7,9 +7,15 @@ namespace gr::emmp {
 
 enum class estimator_kind { autoregression, blind_channel, referenced_channel };
 
+//! The fewest samples from which so many coefficients are estimated.
+constexpr int least_samples_for(int coefficients) { return 4 * coefficients + 12; }
+//! An order that is chosen has at least this many samples for each pole.
+constexpr int samples_a_chosen_pole = 16;
+
 //! The parameters of ar_estimator and channel_estimator, which their headers describe.
 struct estimator_settings {
     static constexpr int max_order = 256;
+    static constexpr int max_chosen_order = 32;
     static constexpr int max_blind_taps = 256;
     static constexpr int max_taps = 512;
     static constexpr int max_engine_size = 64;
@@ -30,13 +36,17 @@ struct estimator_settings {
     double drift = 0;
     std::string tag_prefix;
     int max_delay = 0;
+    bool learns_drift = false; //!< `drift` was not given, and is 0
 
     //! Throws std::invalid_argument, naming a parameter that is out of bounds.
     void check() const;
 
     int step() const { return hop > 0 ? hop : window; }
     //! The fewest samples that give an estimate.
-    int least_samples() const { return 4 * (num_taps + ar_order) + 12; }
+    int least_samples() const { return least_samples_for(num_taps + least_poles()); }
+    bool chooses_order() const { return kind == estimator_kind::autoregression && ar_order == 0; }
+    int least_poles() const { return chooses_order() ? 1 : ar_order; }
+    int most_poles() const;
     //! Nats that a step must gain a window for the climb to go on.
     double least_gain() const { return tolerance * (num_taps + ar_order); }
     bool uses_engine() const;

@@ -45,9 +45,17 @@ spectral_likelihood::spectral_likelihood(spectral_kind kind, int degree, int max
       d_column_parts(size_t(2 * degree + 2 + row_padding<double>) * 2 * degree),
       d_slope(degree + 1), d_weighted_slope(degree + 1)
 {
+    set_degree(degree);
+}
+
+void spectral_likelihood::set_degree(int degree)
+{
+    d_degree = degree;
+    d_transient.resize(degree + 1);
+    d_directions.clear();
     for (int lag = d_filters ? 1 : 0; lag <= degree; ++lag)
         d_directions.push_back({lag, false});
-    for (int lag = 1; lag <= degree && !real; ++lag) // a channel's phase is not seen, and stays
+    for (int lag = 1; lag <= degree && !d_real; ++lag) // a channel's phase is not seen, and stays
         d_directions.push_back({lag, true});
 }
 
@@ -115,8 +123,12 @@ void spectral_likelihood::evaluate_on_grid(spectral_point& point)
             sum += d_weight_moments[k - l] * d_slope[l];
         d_weighted_slope[k] = sum;
     }
-    point.prior = prior_weight(point) *
-                  inner_product(d_weighted_slope.data(), d_slope.data(), d_degree + 1).real();
+    // With narrow notches close together this sum cancels, and its rounding must not pass for gain.
+    const double rounding = std::numeric_limits<double>::epsilon() * d_weight_moments[0].real() *
+                            squared_norm(d_slope.data(), d_degree + 1);
+    const double memory =
+        inner_product(d_weighted_slope.data(), d_slope.data(), d_degree + 1).real();
+    point.prior = prior_weight(point) * std::max(memory, d_degree * rounding);
     if (d_filters) {
         const double share = point.floor / std::exp(log_sum / bins);
         const double shortfall = std::pow(narrowest_line / bins, 2) / share;

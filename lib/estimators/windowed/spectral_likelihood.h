@@ -11,9 +11,17 @@ enum class spectral_kind { autoregression, blind_channel };
 
 //! A model in the terms of kernels/bin_sweeps.h, and what its evaluation found.
 struct spectral_point {
-    explicit spectral_point(int degree) : polynomial(degree + 1) {}
+    explicit spectral_point(int degree) : polynomial(degree + 1), variances(degree + 1) {}
+
+    //! Up to the degree that it was built for. Coefficients that are added are 0.
+    void set_degree(int degree)
+    {
+        polynomial.resize(degree + 1);
+        variances.resize(degree + 1);
+    }
 
     std::vector<complex_d> polynomial;
+    std::vector<double> variances; //!< of the polynomial; see newton_climber::find_variances()
     double floor = 1;
     double gain = 0;
 
@@ -25,16 +33,21 @@ struct spectral_point {
 //! A quadratic in the real parameters x: the cost changes by 2 gradient x + x hessian x.
 //! x metric x says how far that can be trusted.
 struct local_quadratic {
-    explicit local_quadratic(int count)
-        : size(count), gradient(count), hessian(at(0, count)), metric(hessian.size())
+    explicit local_quadratic(int count) { resize(count); }
+
+    void resize(int count)
     {
+        size = count;
+        gradient.resize(count);
+        hessian.assign(at(0, count), 0);
+        metric.assign(hessian.size(), 0);
     }
     size_t at(int row, int column) const
     {
         return size_t(column) * (size + row_padding<double>)+row;
     }
 
-    int size;
+    int size = 0;
     std::vector<double> gradient, hessian, metric; //!< lower triangles, by columns, and zero above
 };
 
@@ -49,11 +62,18 @@ class spectral_likelihood
 public:
     spectral_likelihood(spectral_kind kind, int degree, int max_window, bool real);
 
+    //! Up to the degree that it was built for.
+    void set_degree(int degree);
+    int degree() const { return d_degree; }
+
     window_binner& binner() { return d_binner; }
     int parameter_count() const
     {
         return static_cast<int>(d_directions.size()) + (d_filters ? 2 : 0);
     }
+    //! The first so many parameters are parts of coefficients, and this says of which.
+    int coefficient_parts() const { return static_cast<int>(d_directions.size()); }
+    int lag_of(int parameter) const { return d_directions[parameter].lag; }
     //! Nats for each unit of cost.
     double nats() const { return d_real ? 0.5 : 1; }
     //! Nats a sample at an evaluated point, for a window that had this power.

@@ -1,35 +1,21 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimators/windowed/window_estimator.h"
 
-#include "estimators/windowed/blind_fitter.h"
-#include "estimators/windowed/engine_fitter.h"
-#include "estimators/windowed/fading_fitter.h"
-#include "estimators/windowed/joint_fitter.h"
+#include "estimators/windowed/fitters.h"
 #include "kernels/lag_sums.h"
+#include "math/polynomials.h"
+
+#include <limits>
 
 namespace gr::emmp {
 namespace {
 
 constexpr double max_tap_power = 1e76;
 
-std::unique_ptr<fitter> make_fitter(const estimator_settings& s, bool real)
-{
-    if (s.uses_engine())
-        return make_engine_fitter(real);
-    if (s.kind == estimator_kind::autoregression)
-        return std::make_unique<ar_fitter>(s.ar_order, s.window, real);
-    if (s.kind == estimator_kind::blind_channel)
-        return std::make_unique<blind_fitter>(s.num_taps, s.window, real);
-    if (s.ar_order > 0)
-        return std::make_unique<joint_fitter>(s.num_taps, s.ar_order, s.window, real);
-    if (s.drift > 0)
-        return std::make_unique<fading_fitter>(s.num_taps, s.window, real);
-    return nullptr;
-}
-
 template <class T>
 void narrow(const std::vector<complex_d>& from, std::vector<T>& to)
 {
+    to.resize(from.size());
     for (size_t k = 0; k < from.size(); ++k) {
         if constexpr (std::is_same_v<T, float>)
             to[k] = static_cast<float>(from[k].real());
@@ -41,7 +27,7 @@ void narrow(const std::vector<complex_d>& from, std::vector<T>& to)
 //! Rounding may push a pole out. The pole of a strong tone must move as little as it can, or the
 //! tone leaks through its notch. Telling a double pole from the unit circle takes long doubles.
 template <class T>
-void narrow_stably(std::vector<complex_d>& from,
+void narrow_stably(std::vector<complex_d>& from, // is shrunk
                    std::vector<T>& to,
                    std::complex<long double>* work)
 {
@@ -55,6 +41,21 @@ void narrow_stably(std::vector<complex_d>& from,
         scale_poles(from.data(), order, 1 - shrink);
         narrow(from, to);
         shrink = std::min(1.5 * shrink, 1.0);
+    }
+}
+
+//! The errors of `published`, which are those of the `fitted` values and what narrowing added.
+template <class T>
+void find_errors(const std::vector<complex_d>& fitted,
+                 const std::vector<double>& variances,
+                 const std::vector<T>& published,
+                 std::vector<float>& errors)
+{
+    constexpr double largest = std::numeric_limits<float>::max();
+    errors.resize(fitted.size());
+    for (size_t k = 0; k < fitted.size(); ++k) {
+        const double variance = variances[k] + std::norm(fitted[k] - complex_d(published[k]));
+        errors[k] = static_cast<float>(std::fmin(std::sqrt(variance), largest));
     }
 }
 
@@ -80,9 +81,13 @@ void window_estimator<T>::configure(const estimator_settings& settings)
         d_samples.resize(settings.window);
     d_fit.taps.resize(settings.num_taps);
     d_fit.tap_variances.resize(settings.num_taps);
-    d_fit.ar_coeffs.resize(settings.ar_order);
-    d_fit.ar_variances.resize(settings.ar_order);
-    d_work.resize(settings.ar_order);
+    const int poles = settings.most_poles(); // room for them all, whatever order is chosen
+    for (auto* values : {&d_fit.ar_coeffs, &d_fit.ar_poles, &d_estimate.ar_poles, &d_shrunk})
+        values->assign(poles, 0.0);
+    d_fit.ar_variances.resize(poles);
+    d_estimate.ar_coeffs.resize(poles);
+    d_estimate.ar_coeffs_std.resize(poles);
+    d_work.resize(poles);
     clear_estimate();
 }
 
@@ -120,10 +125,11 @@ void window_estimator<T>::resume(double shift)
     if (d_link)
         d_link->resume(shift);
     if (shift != 0) {
-        std::copy(d_estimate.ar_coeffs.begin(), d_estimate.ar_coeffs.end(),
-                  d_fit.ar_coeffs.begin());
-        kernels::rotate(d_fit.ar_coeffs.data(), d_settings.ar_order, shift, shift);
-        narrow_stably(d_fit.ar_coeffs, d_estimate.ar_coeffs, d_work.data());
+        d_shrunk.assign(d_estimate.ar_coeffs.begin(), d_estimate.ar_coeffs.end());
+        kernels::rotate(d_shrunk.data(), static_cast<int>(d_shrunk.size()), shift, shift);
+        narrow_stably(d_shrunk, d_estimate.ar_coeffs, d_work.data());
+        for (complex_d& pole : d_estimate.ar_poles)
+            pole *= std::polar(1.0, shift);
     }
     d_resuming = d_settings.kind == estimator_kind::autoregression;
 }
@@ -132,8 +138,13 @@ template <class T>
 void window_estimator<T>::clear_estimate()
 {
     d_estimate.chan_taps.assign(d_settings.num_taps, T{});
-    d_estimate.ar_coeffs.assign(d_settings.ar_order, T{});
-    d_estimate.ar_innovation_var = d_settings.ar_order > 0 ? std::optional(0.0) : std::nullopt;
+    d_estimate.chan_taps_std.assign(d_settings.num_taps, 0);
+    const int poles = d_settings.least_poles();
+    d_estimate.ar_coeffs.assign(poles, T{});
+    d_estimate.ar_coeffs_std.assign(poles, 0);
+    d_estimate.ar_poles.assign(poles, 0.0);
+    d_fit.ar_poles.clear(); // or the search for the next ones would start there
+    d_estimate.ar_innovation_var = poles > 0 ? std::optional(0.0) : std::nullopt;
     d_estimate.noise_var = 0;
     if (d_link)
         publish_link({});
@@ -177,8 +188,13 @@ bool window_estimator<T>::publish_fit(const link_fitter::link& link)
                        std::abs(link.dc)))
         return false;
     narrow(d_fit.taps, d_estimate.chan_taps);
-    narrow_stably(d_fit.ar_coeffs, d_estimate.ar_coeffs, d_work.data());
-    if (d_settings.ar_order > 0)
+    find_errors(d_fit.taps, d_fit.tap_variances, d_estimate.chan_taps, d_estimate.chan_taps_std);
+    d_shrunk = d_fit.ar_coeffs;
+    narrow_stably(d_shrunk, d_estimate.ar_coeffs, d_work.data());
+    find_errors(d_fit.ar_coeffs, d_fit.ar_variances, d_estimate.ar_coeffs,
+                d_estimate.ar_coeffs_std);
+    d_estimate.ar_poles = d_fit.ar_poles;
+    if (!d_fit.ar_coeffs.empty())
         d_estimate.ar_innovation_var = d_fit.innovation_var;
     d_estimate.noise_var = d_fit.noise_var;
     d_estimate.log_likelihood = d_fit.log_likelihood;
@@ -198,7 +214,9 @@ window_estimator<T>::run(const T* samples, const T* reference, int available, in
     d_estimate.log_likelihood = d_estimate.snr_db = std::nullopt;
     const int oldest = -std::min(available, reach());
     const stream_view y(samples, oldest, 0);
-    const bool too_short = available < d_settings.least_samples();
+    const int held_poles = d_resuming ? static_cast<int>(d_estimate.ar_poles.size()) : 0;
+    const bool too_short =
+        available < std::max(d_settings.least_samples(), least_samples_for(held_poles));
     link_fitter::link link;
     if (d_link)
         link =

@@ -49,6 +49,7 @@ private:
     volk::vector<complex_d> d_samples;
     bool d_resuming = false; // no window since a break has been long enough
     window_fit d_fit;
+    std::vector<complex_d> d_shrunk; // AR coefficients on their way to single precision
     std::vector<std::complex<long double>> d_work;
     estimate<T> d_estimate;
 };
