@@ -4,6 +4,7 @@
 #include "bindings.h"
 
 #include "math/fft.h"
+#include "math/poles.h"
 
 #include <pybind11/numpy.h>
 
@@ -17,12 +18,9 @@ class spectrum_grid
 {
 public:
     explicit spectrum_grid(int bins)
-        : d_samples(bins), d_transform(bins), d_cosines(bins + 1), d_sines(bins + 1), d_fft(bins)
+        : d_samples(bins), d_transform(bins), d_bands(bins, 0, 2 * M_PI / bins, 2 * M_PI / bins),
+          d_fft(bins)
     {
-        for (int k = 0; k <= bins; ++k) {
-            d_cosines[k] = std::cos(M_PI * (1 - 2 * k) / bins);
-            d_sines[k] = std::sin(M_PI * (1 - 2 * k) / bins);
-        }
     }
 
     py::array_t<double> periodogram(const flat_array<std::complex<float>>& samples,
@@ -68,30 +66,13 @@ public:
         return py::make_tuple(total, count);
     }
 
-    py::array_t<double> modelled(const flat_array<std::complex<double>>& coeffs,
-                                 double innovation_var,
-                                 double noise_var)
+    py::array_t<double>
+    modelled(const flat_array<std::complex<double>>& poles, double innovation_var, double noise_var)
     {
-        // Horner's rule for A - 1, on separate real and imaginary parts so that it vectorises
-        const size_t edges = d_cosines.size();
-        std::vector<double> real(edges), imag(edges);
-        for (py::ssize_t j = coeffs.size() - 1; j >= 0; --j) {
-            const std::complex<double> a = coeffs.data()[j];
-            for (size_t k = 0; k < edges; ++k) {
-                const double x = real[k] - a.real(), y = imag[k] - a.imag();
-                real[k] = x * d_cosines[k] - y * d_sines[k];
-                imag[k] = x * d_sines[k] + y * d_cosines[k];
-            }
-        }
+        const std::vector<double>& gains = d_bands.of({poles.data(), poles.data() + poles.size()});
         py::array_t<double> power(bins());
-        double* out = power.mutable_data();
-        for (size_t k = 0; k + 1 < edges; ++k) {
-            const std::complex<double> c =
-                std::complex(1 + real[k], -imag[k]) * std::complex(1 + real[k + 1], imag[k + 1]);
-            const bool sharp = std::abs(c.imag()) > 0.1 * c.real();
-            const double inverse_mean = sharp ? c.imag() / std::arg(c) : c.real();
-            out[k] = innovation_var / std::max(inverse_mean, 1e-30) + noise_var;
-        }
+        std::transform(gains.begin(), gains.end(), power.mutable_data(),
+                       [&](double gain) { return innovation_var * gain + noise_var; });
         return power;
     }
 
@@ -99,7 +80,7 @@ private:
     py::ssize_t bins() const { return static_cast<py::ssize_t>(d_samples.size()); }
 
     volk::vector<std::complex<float>> d_samples, d_transform;
-    std::vector<double> d_cosines, d_sines; // 1 / z at the edges of the bins
+    band_means d_bands;
     fft<float> d_fft;
 };
 

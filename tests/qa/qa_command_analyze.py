@@ -13,6 +13,7 @@ import unittest
 
 import numpy as np
 from gnuradio.emmp.cli.summary import History
+from scipy.signal import lfilter
 
 import flowgraphs
 from commands import FLOOR, RATE, CommandTest, narrowband, white
@@ -67,8 +68,10 @@ class Findings(CommandTest):
         samples = white(8 * COUNT)
         for hertz in (-90e3, -30e3, 20e3, 70e3):
             samples[-2 * COUNT:] += 0.1 * np.exp(2j * np.pi * hertz / RATE * np.arange(2 * COUNT))
-        found = interferers(self.emmp("analyze", self.store(samples))[0])
-        np.testing.assert_allclose(sorted(found[:, 0]), [-90e3, -30e3, 20e3, 70e3], atol=50)
+        out, _ = self.emmp("analyze", self.store(samples))
+        np.testing.assert_allclose(sorted(interferers(out)[:, 0]), [-90e3, -30e3, 20e3, 70e3],
+                                   atol=50)
+        self.assertRegex(out, r"AR order 1 \(chosen, 1 to [45]\)")
 
     def test_real_recording_without_a_rate(self):
         self.write("a.f32", encode(white(COUNT) + narrowband(COUNT, 50e3, 2000, 25), "rf32_le"))
@@ -87,6 +90,15 @@ class Findings(CommandTest):
             self.assertEqual(len(line["ar_coeffs"]), 5)
             np.testing.assert_allclose(np.dot(line["channel"]["chan_taps"], [1, 1j]), taps,
                                        atol=0.06)
+
+    def test_json_has_error_bars_and_poles(self):
+        samples = lfilter([1], [1, -0.9j], white(4096, 1))
+        line, = self.lines(self.store(samples), "--taps", 2)
+        self.assertAlmostEqual(complex(*line["ar_poles"][0]), 0.9j, delta=0.03)
+        np.testing.assert_allclose(line["ar_coeffs_std"], [np.sqrt(0.19 / 4096)], rtol=0.2)
+        line, = self.lines(self.store(np.convolve(white(4095, 1), [1, 0.5])), "--taps", 2)
+        np.testing.assert_allclose(line["channel"]["chan_taps_std"],
+                                   np.sqrt(np.array([1 / 4, 1 - 3 / 16]) / 4096), rtol=0.15)
 
     def test_one_signal_in_each_format_gives_one_estimate(self):
         signal = np.round(SHORT * 128) / 128

@@ -14,7 +14,6 @@ from gnuradio import gr
 from . import console, options, plots, report, sampling, signal_report, sounding
 from .flow import Flows
 from .interrupts import Interrupted
-from .order import PREVIEW_SAMPLES, choose_order
 from .outputs import Outputs
 from .recording import Recording
 from .records import Lines
@@ -23,6 +22,7 @@ from .summary import CHANNEL, Summary
 from .windows import Window, windows_of
 
 SURVEY_BUFFER = 1 << 16  # samples, for fewer calls into Python
+PREVIEW_SAMPLES = 1 << 17
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -54,15 +54,15 @@ def first_look(recording: Recording) -> Findings:
     return survey.findings()
 
 
-def models(recording: Recording, order: int, args: argparse.Namespace) -> list[gr.basic_block]:
+def models(recording: Recording, args: argparse.Namespace) -> list[gr.basic_block]:
     return [recording.block("channel_estimator", num_taps=args.taps or 6, window=args.window,
                             tag_prefix=CHANNEL),
-            recording.noise_estimator(order, args.window), recording.block("whitener")]
+            recording.noise_estimator(args.order or 0, args.window), recording.block("whitener")]
 
 
 def fit_all(recording: Recording, summary: Summary, survey: Survey,
             args: argparse.Namespace) -> None:
-    chain = [*recording.chain(), *models(recording, summary.order, args)]
+    chain = [*recording.chain(), *models(recording, args)]
     lines = Lines(recording, first_look(recording)) if args.json else None
     with Flows() as flows:
         windows = windows_of(flows.run(chain, streams=2))
@@ -98,13 +98,13 @@ def play_into(survey: Survey, recording: Recording) -> tuple[int, Interrupted | 
 def summarise_long(recording: Recording, args: argparse.Namespace) -> Interrupted | None:
     """Every sample is surveyed, and the models are fitted to a sample of the windows."""
     survey = recording.survey()
-    summary = Summary(args.order or choose_order(recording, args.window), args.window)
+    summary = Summary(args.window)
     retunes, interruption = play_into(survey, recording)
     picks = sampling.picks_in(survey, args.window)
     with Flows() as flows:
         feed = flows.feed(sampling.pieces_of(recording, picks, args.window),
                           np.float32 if recording.is_real else np.complex64)
-        pieces = flows.run([feed, *models(recording, summary.order, args)], streams=2)
+        pieces = flows.run([feed, *models(recording, args)], streams=2)
         findings = None
         for pick, window in zip(picks, windows_of(pieces)):
             findings = findings or survey.findings()  # while the flowgraph fits ahead
@@ -135,8 +135,7 @@ def summarise(recording: Recording, plot: str | None,
     interruption = None
     with Outputs([*args.files, *recording.source.paths()]) as outputs:
         picture = plots.Picture(outputs, plot) if plot else None
-        order = args.order or choose_order(recording, args.window)
-        summary, survey = Summary(order, args.window, with_history=bool(plot)), recording.survey()
+        summary, survey = Summary(args.window, with_history=bool(plot)), recording.survey()
         try:
             fit_all(recording, summary, survey, args)
         except Interrupted as caught:  # the only way to end a live stream, so results still count

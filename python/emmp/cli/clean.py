@@ -8,7 +8,6 @@ import numpy as np
 
 from . import cancelling, notches, options, report
 from .flow import Flows, Piece
-from .order import choose_order
 from .outputs import Outputs
 from .recording import Recording
 from .removals import KINDS, Removals
@@ -49,10 +48,10 @@ def width_in_cycles(hertz: float | None, recording: Recording) -> float:
     return hertz / rate
 
 
-def cleaned(flows: Flows, recording: Recording, order: int, max_width: float,
+def cleaned(flows: Flows, recording: Recording, max_width: float,
             args: argparse.Namespace) -> Iterator[Piece]:
     """The recording, and what is left of it."""
-    chain = [*recording.chain(), recording.noise_estimator(order, args.window)]
+    chain = [*recording.chain(), recording.noise_estimator(args.order or 0, args.window)]
     if args.mode == "whiten":
         return flows.run([*chain, recording.block("whitener")], streams=2)
     feed = flows.feed(notches.with_notches(windows_of(flows.run(chain)), max_width),
@@ -76,15 +75,14 @@ def mode_of(args: argparse.Namespace) -> str:
 def run_filter(recording: Recording, writer: Writer, mode: str,
                args: argparse.Namespace) -> list[tuple[str, str]]:
     max_width = width_in_cycles(args.max_width, recording)
-    order = args.order or choose_order(recording, args.window)
-    summary = Summary(order, args.window)
+    summary = Summary(args.window)
     with Flows() as flows:
-        pieces = cleaned(flows, recording, order, max_width, args)
+        pieces = cleaned(flows, recording, max_width, args)
         for window in recording.watch(windows_of(pieces)):
             summary.add(window)
             writer.add(window)
-    writer.finish({"operation": mode, "order": order, "window": args.window,
-                   "source": recording.file_name})
+    writer.finish({"operation": mode, "order": args.order or max(summary.orders, default=1),
+                   "window": args.window, "source": recording.file_name})
     return report.summary_rows(recording, summary, not args.order)
 
 
@@ -93,8 +91,8 @@ def run_cleaner(recording: Recording, writer: Writer,
     """The cleaner needs no noise model; one that the options ask for is only stored."""
     chain, settings, prefix = recording.chain(), {"window": args.window}, ""
     if args.order or args.window != REPORT_SIZE:
-        settings["order"] = args.order or choose_order(recording, args.window)
-        chain.append(recording.noise_estimator(settings["order"], args.window))
+        settings["order"] = args.order or 1
+        chain.append(recording.noise_estimator(args.order or 0, args.window))
         prefix = "cleaner_"
     span = args.span or 32768
     chain.append(recording.block("cleaner", window=span, tag_prefix=prefix,
@@ -104,6 +102,8 @@ def run_cleaner(recording: Recording, writer: Writer,
         pieces = flows.run(chain, streams=2, held_back=span) if prefix else flows.run(chain)
         for window in recording.watch(windows_of(pieces)):
             removals.add(window)
+            if "ar_coeffs" in window.values:
+                settings["order"] = max(settings["order"], len(window.values["ar_coeffs"]))
             if "noise_floor" in window.values:
                 window.values["noise_var"] = window.values["noise_floor"]
             writer.add(window)

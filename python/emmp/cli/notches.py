@@ -28,7 +28,7 @@ def narrow_part(window: Window, max_width: float) -> tuple[np.ndarray, float]:
     """
     values, bins = window.values, max(window.size, 512)
     model = spectra.modelled(values, bins)
-    poles = np.roots(np.concatenate(([1], -values["ar_coeffs"])))
+    poles = values["ar_poles"]
     places = np.round(np.angle(poles) / (2 * np.pi) * bins).astype(int)[:, None]
     reach = max(4, round(max_width * bins))
     around = np.arange(-reach, reach + 1)
@@ -44,7 +44,8 @@ def narrow_part(window: Window, max_width: float) -> tuple[np.ndarray, float]:
     turns = poles[narrow] / np.abs(poles[narrow])
     others = spectra.squared(turns[:, None] - poles[~narrow]).prod(axis=1)
     innovations = values["ar_innovation_var"] / others
-    shape = spectra.modelled(dict(zip(MODEL_KEYS, (-np.poly(poles[narrow])[1:], 1, 0))), bins)
+    shape = spectra.modelled({"ar_poles": poles[narrow], "ar_innovation_var": 1, "noise_var": 0},
+                             bins)
 
     # On a coloured floor the model gives even a pure tone skirts. Count only those that are there,
     # and keep the line's power by moving its pole toward the circle.

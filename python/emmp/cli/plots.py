@@ -63,7 +63,8 @@ def draw_spectra(axes: Any, recording: Recording, summary: Summary, model: np.nd
               (summary.measured.spectrum(), summary.residual.spectrum(), model)]
     axes.plot(frequencies, curves[0], color="0.65", linewidth=0.8, label="measured")
     axes.plot(frequencies, curves[1], color="C2", linewidth=0.6, alpha=0.5, label="whitened")
-    axes.plot(frequencies, curves[2], color="C0", label=f"modelled, AR({summary.order})")
+    axes.plot(frequencies, curves[2], color="C0",
+              label=f"modelled, AR({summary.usual_order()})")
     floor = spectra.decibels(floor_of(model, findings))
     axes.axhline(floor, color="k", linestyle=":", linewidth=1, label="floor")
     top = max(curves[0].max(), curves[2].max())
@@ -88,10 +89,32 @@ def draw_spectra(axes: Any, recording: Recording, summary: Summary, model: np.nd
     axes.legend(ncol=5, loc="upper center", fontsize=8)
 
 
-def draw_taps(axes: Any, taps: np.ndarray) -> None:
-    axes.stem(np.abs(taps), basefmt=" ")
-    axes.set(title="Channel (blind, minimum phase)", ylabel="mean tap, magnitude", ylim=(0, None))
+def draw_with_errors(axes: Any, places: np.ndarray, values: np.ndarray, errors: np.ndarray) -> None:
+    """Magnitudes, each with the radius that holds 95 % of a Gaussian error of that size."""
+    reach = errors * (np.sqrt(-np.log(0.05)) if np.iscomplexobj(values) else 1.96)
+    sizes = np.abs(values)
+    axes.stem(places, sizes, basefmt=" ", markerfmt=".")
+    axes.errorbar(places, sizes, reach, fmt="none", color="C3", capsize=3, linewidth=1,
+                  label="95 %, for one window")
+    axes.set(ylim=(0, min(1.2 * (sizes + reach).max(), 3 * sizes.max()) or 1))
+    axes.legend(loc="upper right", fontsize=8)
     axes.xaxis.get_major_locator().set_params(integer=True)
+
+
+def draw_taps(axes: Any, taps: np.ndarray, errors: np.ndarray) -> None:
+    draw_with_errors(axes, np.arange(len(taps)), taps, errors)
+    axes.set(title="Channel (blind, minimum phase)", ylabel="mean tap, magnitude")
+
+
+def draw_model(stems: Any, plane: Any, values: dict[str, Any]) -> None:
+    coeffs, poles = values["ar_coeffs"], values["ar_poles"]
+    draw_with_errors(stems, 1 + np.arange(len(coeffs)), coeffs, values["ar_coeffs_std"])
+    stems.set(title=f"The last AR({len(coeffs)}) model", xlabel="lag",
+              ylabel="coefficient, magnitude")
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    plane.plot(circle.real, circle.imag, color="0.65", linewidth=0.8)
+    plane.plot(poles.real, poles.imag, "x", color="C0")
+    plane.set(title="Its poles", aspect="equal")
 
 
 def draw_course(axes: Any, columns: np.ndarray, times: np.ndarray, power: np.ndarray,
@@ -108,8 +131,10 @@ def draw_course(axes: Any, columns: np.ndarray, times: np.ndarray, power: np.nda
 def draw_analysis(picture: Picture, recording: Recording, summary: Summary,
                   findings: Findings) -> None:
     model, taps, rate = summary.modelled(), summary.taps(), recording.rate
-    (spectrum, stems), (spectra_course, taps_course) = picture.figure.subplots(
-        2, 2, sharex="col", gridspec_kw={"width_ratios": (5, 2)})
+    (spectrum, stems, coeffs), (spectra_course, taps_course, poles) = picture.figure.subplots(
+        2, 3, gridspec_kw={"width_ratios": (5, 2, 2)})
+    spectra_course.sharex(spectrum)
+    taps_course.sharex(stems)
 
     def times(history: History) -> np.ndarray:
         return np.append(history.starts, summary.samples) / (rate or 1)
@@ -129,13 +154,12 @@ def draw_analysis(picture: Picture, recording: Recording, summary: Summary,
         draw_course(spectra_course, frequencies.reshape(-1, pool).mean(axis=1),
                     times(summary.model_history), rows.reshape(len(rows), -1, pool).max(axis=2),
                     "Modelled spectrum over time")
-        spectrum.tick_params(labelbottom=True)
+        draw_model(coeffs, poles, summary.usual_model())
     if taps is not None:
-        draw_taps(stems, taps)
+        draw_taps(stems, taps, summary.tap_errors())
         draw_course(taps_course, np.arange(len(taps)), times(summary.tap_history),
                     summary.tap_history.rows(), "Taps over time")
-        stems.tick_params(labelbottom=True)
-    picture.save(recording.name, (13, 8.5))
+    picture.save(recording.name, (16, 8.5))
 
 
 def draw_outcome(picture: Picture, title: str, outcome: Outcome, constellation: "Constellation",

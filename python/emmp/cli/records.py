@@ -21,6 +21,7 @@ ESTIMATE_KEYS = ("em_status", "em_iterations", "log_likelihood", "chan_taps", "a
                  "ar_innovation_var", "noise_var", "snr_db", "freq_offset", "delay", "dc_offset",
                  "freq_ambiguity", "clock_offset_ppm", "cancellation_db", "line_freqs",
                  "sweep_rate", "sweep_period", "impulse_share", "expected_ser")
+ERROR_KEYS = ("chan_taps_std", "ar_coeffs_std")
 
 
 def storable(value: Any) -> Any:
@@ -38,6 +39,16 @@ def estimate_in(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return {key: storable(values[prefix + key]) for key in ESTIMATE_KEYS if prefix + key in values}
 
 
+def measurement_in(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The estimate with its error bars, and with its poles to every digit."""
+    record = estimate_in(values, prefix)
+    record.update({key: storable(values[prefix + key]) for key in ERROR_KEYS
+                   if prefix + key in values})
+    if (poles := values.get(prefix + "ar_poles")) is not None:
+        record["ar_poles"] = [[pole.real, pole.imag] for pole in poles.tolist()]
+    return record
+
+
 class Lines:
     """Writes one line for each window of a recording."""
 
@@ -52,7 +63,7 @@ class Lines:
             "format_version": FORMAT_VERSION, "file": unicode_name(self._recording.path),
             "samp_rate": self._rate, "center_freq": self._center_freq,
             "offset": window.start, "samples": window.size,
-            **estimate_in(window.values), "channel": estimate_in(window.values, CHANNEL),
+            **measurement_in(window.values), "channel": measurement_in(window.values, CHANNEL),
             **({} if model is None else self._findings(window, model))}
         print(json.dumps(record, allow_nan=False))
 

@@ -75,11 +75,19 @@ def retune_rows(count: int) -> list[tuple[str, str]]:
     return [("retunes", text)] if count else []
 
 
+def order_text(summary: Summary, chosen: bool) -> str:
+    if not summary.orders:
+        return "AR"
+    low, high = min(summary.orders), max(summary.orders)
+    how = "" if not chosen else " (chosen)" if low == high else f" (chosen, {low} to {high})"
+    return f"AR order {summary.usual_order()}{how}"
+
+
 def summary_rows(recording: Recording, summary: Summary, chosen: bool,
                  findings: Findings | None = None) -> list[tuple[str, str]]:
     rows = [("recording", recording_text(recording, summary.samples)),
             *(signal_rows(findings, summary.samples, recording.rate) if findings else []),
-            ("model", f"AR order {summary.order}{' (chosen)' if chosen else ''}, windows of "
+            ("model", f"{order_text(summary, chosen)}, windows of "
              f"{summary.window}: {status_text(summary.statuses)}"
              + (f", as a sample of {summary.samples // summary.window} (see --every-window)"
                 if summary.is_sampled else ""))]

@@ -31,12 +31,8 @@ def squared(values: np.ndarray) -> np.ndarray:
 
 
 def modelled(values: Mapping[str, Any], bins: int) -> np.ndarray:
-    """The spectrum that the tags of an AR estimate stand for, as the mean over each bin.
-
-    A line may fall between any grid's points. Across a bin A(f) is nearly straight, and along a
-    straight path from p to q the mean of 1 / |A|^2 is arg(c) / Im(c), where c = conj(p) q.
-    """
-    return grid_of(bins).modelled(values["ar_coeffs"], values["ar_innovation_var"],
+    """The spectrum that the tags of an AR estimate stand for, as the mean over each bin."""
+    return grid_of(bins).modelled(values["ar_poles"], values["ar_innovation_var"],
                                   values["noise_var"])
 
 

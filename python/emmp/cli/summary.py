@@ -2,6 +2,7 @@
 """What a whole recording's estimates come to, in constant memory."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -45,8 +46,10 @@ class History:
 class Summary:
     """Takes windows of two streams: the recording, and what a filter left of it."""
 
-    def __init__(self, order: int, window: int, with_history: bool = False) -> None:
-        self.order, self.window = order, window
+    def __init__(self, window: int, with_history: bool = False) -> None:
+        self.window = window
+        self.orders: Counter[int] = Counter()  # how many windows had each
+        self._last_models: dict[int, dict[str, Any]] = {}  # of each order
         self.bins = int(np.clip(1 << (window.bit_length() - 1), 512, 1 << 16))
         self.samples = self.retunes = 0
         self.is_sampled = False
@@ -56,6 +59,7 @@ class Summary:
         self._with_history = with_history
         self._model_sum, self._model_weight = np.zeros(self.bins), 0.0
         self._tap_sum, self._tap_weight = np.zeros(1), 0.0
+        self._tap_variance_sum = np.zeros(1)
 
     def add(self, window: Window, weight: float | None = None) -> np.ndarray | None:
         """Returns the window's modelled spectrum, if it has one.
@@ -68,6 +72,10 @@ class Summary:
         self.retunes += window.start > 0 and not {"rx_freq", "rx_rate"}.isdisjoint(window.values)
         model = taps = None
         if window.usable:
+            order = len(window.values["ar_coeffs"])
+            self.orders[order] += 1
+            if window.size >= self.window or order not in self._last_models:
+                self._last_models[order] = window.values
             # A pole may be far narrower than a bin, but no bin can hold more than all the power.
             power = float(np.vdot(window.streams[0], window.streams[0]).real) / window.size
             model = spectra.modelled(window.values, self.bins)
@@ -82,6 +90,8 @@ class Summary:
         if window.values.get(CHANNEL + "em_status") in USABLE:
             taps = window.values[CHANNEL + "chan_taps"]
             self._tap_sum = self._tap_sum + share * taps
+            errors = window.values[CHANNEL + "chan_taps_std"]
+            self._tap_variance_sum = self._tap_variance_sum + share * errors ** 2
             self._tap_weight += share
         if self._with_history:
             self.model_history.add(window.start, model)
@@ -93,3 +103,17 @@ class Summary:
 
     def taps(self) -> np.ndarray | None:
         return self._tap_sum / self._tap_weight if self._tap_weight else None
+
+    def tap_errors(self) -> np.ndarray:
+        """The root mean square error expected of one window's taps."""
+        return np.sqrt(self._tap_variance_sum / self._tap_weight)
+
+    def usual_order(self) -> int:
+        """The median, of the windows that gave an estimate."""
+        orders = sorted(self.orders)
+        counts = np.cumsum([self.orders[order] for order in orders])
+        return orders[int(np.searchsorted(counts, counts[-1] / 2))]
+
+    def usual_model(self) -> dict[str, Any]:
+        """The tags of the last window that had that order."""
+        return self._last_models[self.usual_order()]

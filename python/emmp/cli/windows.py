@@ -75,6 +75,8 @@ def to_python(value: pmt.pmt_base) -> Any:
         return pmt.to_long(value)
     if pmt.is_c32vector(value):
         return np.array(pmt.c32vector_elements(value))
+    if pmt.is_c64vector(value):
+        return np.array(pmt.c64vector_elements(value))
     if pmt.is_f32vector(value):
         return np.array(pmt.f32vector_elements(value))
     return pmt.to_python(value)
