@@ -4,9 +4,9 @@
 
 #include "equalizer/detect/feedback_filter.h"
 #include "equalizer/detect/slicer.h"
-#include "equalizer/learn/trend_smoother.h"
 #include "kernels/symbols/response_factors.h"
 #include "math/spectral_factor.h"
+#include "terms/trend_smoother.h"
 
 #include <cppunit/extensions/HelperMacros.h>
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "equalizer/detect/tracker.h"
-#include "equalizer/learn/trend_smoother.h"
+#include "terms/trend_smoother.h"
 
 namespace gr::emmp::equalizer {
 

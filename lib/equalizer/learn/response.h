@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "equalizer/learn/trend_smoother.h"
 #include "equalizer/model/segment.h"
 #include "math/cholesky.h"
+#include "terms/trend_smoother.h"
 
 namespace gr::emmp::equalizer {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "equalizer/model/layout.h"
-#include "equalizer/model/trend.h"
+#include "terms/trend.h"
 
 namespace gr::emmp::equalizer {
 

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <vector>
 
-namespace gr::emmp::equalizer {
+namespace gr::emmp {
 
 /*!
  * The belief about a parameter that moves: the carrier's phase, the clock, the taps, the DC. Each
@@ -86,4 +86,4 @@ struct trend {
     std::array<double, 4> evidence{};
 };
 
-} // namespace gr::emmp::equalizer
+} // namespace gr::emmp

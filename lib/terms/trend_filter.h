@@ -3,9 +3,9 @@
 
 // The Kalman filters behind trend_smoother, compiled for each instruction set.
 
-#include "equalizer/model/trend.h"
+#include "terms/trend.h"
 
-namespace gr::emmp::equalizer {
+namespace gr::emmp {
 
 //! Gaussian messages on a trend's level, in the order of their rows.
 struct trend_messages {
@@ -53,4 +53,4 @@ void smooth_trend(const trend& prior,
                   trend_path& path,
                   std::vector<double>& work);
 
-} // namespace gr::emmp::equalizer
+} // namespace gr::emmp

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "equalizer/learn/trend_filter.h"
+#include "terms/trend_filter.h"
 
-namespace gr::emmp::equalizer {
+namespace gr::emmp {
 
 /*!
  * The M-step of every parameter that moves. Each stretch of rows sends the parameter a Gaussian EM
@@ -19,6 +19,8 @@ public:
         bool rests = false;
     };
 
+    //! Makes room for so many messages of that size, after which nothing allocates.
+    void reserve(int count, int size);
     //! Messages will have `size` components, of which `noisy` carry noise.
     void clear(int size, double noisy);
     //! Adds a message, later than the others. Returns where its mean goes.
@@ -37,6 +39,9 @@ public:
     //! Moves the wander of `prior` to what makes the messages likeliest. None is slower than to
     //! matter within `window` rows.
     void learn_wander(trend& prior, const limits& allowed, int window) const;
+
+    //! Of the messages, in nats, but for a constant that only they decide.
+    double log_likelihood(const trend& prior) const;
 
     void smooth(const trend& prior);
     //! After smooth(), for complex components whose slope wanders: takes those whose path is no
@@ -78,4 +83,4 @@ private:
     mutable std::vector<double> d_work;
 };
 
-} // namespace gr::emmp::equalizer
+} // namespace gr::emmp

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "equalizer/learn/trend_filter.h"
+#include "terms/trend_filter.h"
 
 #include "math/targets.h"
 
@@ -7,13 +7,13 @@
 #include <utility>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "equalizer/learn/trend_filter.cc"
+#define HWY_TARGET_INCLUDE "terms/trend_filter.cc"
 #include <hwy/foreach_target.h>
 
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::emmp::equalizer::HWY_NAMESPACE {
+namespace gr::emmp::HWY_NAMESPACE {
 
 //! The loops over the trials are written for the compiler to vectorise.
 template <int Count, bool Scalar>
@@ -162,11 +162,11 @@ void smooth_all(const trend& prior, const trend_messages& messages, trend_path& 
                                                path.slopes.data(), work);
 }
 
-} // namespace gr::emmp::equalizer::HWY_NAMESPACE
+} // namespace gr::emmp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace gr::emmp::equalizer {
+namespace gr::emmp {
 
 HWY_EXPORT(try_all);
 HWY_EXPORT(smooth_all);
@@ -205,5 +205,5 @@ void smooth_trend(const trend& prior,
     HWY_DYNAMIC_DISPATCH(smooth_all)(prior, messages, path, work.data());
 }
 
-} // namespace gr::emmp::equalizer
+} // namespace gr::emmp
 #endif

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "equalizer/learn/trend_smoother.h"
+#include "terms/trend_smoother.h"
 
-#include "equalizer/model/units.h"
+#include "math/vectors.h"
 
 #include <algorithm>
 #include <utility>
 
-namespace gr::emmp::equalizer {
+namespace gr::emmp {
 namespace {
 
 // The wander of a level and of a slope is tried in steps of these factors, which change a loop's
@@ -22,6 +22,8 @@ constexpr double price_of_more = 4, price_of_less = 0.5;
 
 // Nats a window that less wander is granted, so that what the samples never call for dies away.
 constexpr double favour_for_less = 0.5;
+
+double squared(double x) { return x * x; }
 
 // The moves are more and less of the level's wander, kind 0, and then of the slope's, kind 1.
 bool is_more(int move) { return move % 2 == 0; }
@@ -47,6 +49,18 @@ void set_wander(trend::covariance& spread, const trend::wander& noise, bool rest
 }
 
 } // namespace
+
+void trend_smoother::reserve(int count, int size)
+{
+    const size_t values = size_t(count) * size;
+    d_messages.points.reserve(count);
+    d_path.points.reserve(count);
+    for (auto* each :
+         {&d_path.predicted_levels, &d_path.predicted_slopes, &d_path.levels, &d_path.slopes})
+        each->reserve(values);
+    d_messages.means.resize(values);
+    d_work.reserve(size_t{2} * wander_trial::together * size);
+}
 
 void trend_smoother::clear(int size, double noisy)
 {
@@ -178,6 +192,13 @@ void trend_smoother::learn_wander(trend& prior, const limits& allowed, int windo
         std::fill(prior.slope.begin(), prior.slope.end(), 0);
 }
 
+double trend_smoother::log_likelihood(const trend& prior) const
+{
+    candidate only{prior.noise};
+    weigh(prior, false, &only, 1);
+    return only.likelihood;
+}
+
 void trend_smoother::smooth(const trend& prior) { smooth_trend(prior, d_messages, d_path, d_work); }
 
 void trend_smoother::drop_empty(trend& prior)
@@ -267,4 +288,4 @@ void trend_smoother::look_back(trend& prior) const
     prior.advance(-row(0));
 }
 
-} // namespace gr::emmp::equalizer
+} // namespace gr::emmp
