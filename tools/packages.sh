@@ -6,10 +6,10 @@ declare -A debian_packages=(
              libboost-dev libeigen3-dev libfftw3-dev libhwy-dev libarchive-dev nlohmann-json3-dev
              libicu-dev libsndfile1-dev libmatio-dev zlib1g-dev
              pybind11-dev python3-dev python3-numpy python3-scipy python3-matplotlib python3-tqdm"
-    [companion]="gir1.2-gtk-3.0 librsvg2-common"
+    [companion]="gir1.2-gtk-3.0 librsvg2-common python3-pyqtgraph"
     [test]="libcppunit-dev python3-statsmodels python3-zmq python3-distributed gr-satellites xvfb
-            xauth gir1.2-gtk-3.0 sox"
-    [bench]="python3-statsmodels libliquid-dev gr-satellites"
+            xauth gir1.2-gtk-3.0 sox python3-pyqtgraph"
+    [bench]="python3-statsmodels libliquid-dev gr-satellites python3-pyqtgraph xvfb"
     [lint]="git clang clang-format clang-tidy flake8 mypy"
     [fuzz]="clang libclang-rt-dev"
     [package]="git dpkg-dev file"
@@ -22,10 +22,10 @@ declare -A conda_packages=(
     [build]="c-compiler cxx-compiler cmake ninja pkg-config libboost-devel gmp eigen fftw libhwy
              libarchive libsndfile libmatio zlib nlohmann_json pybind11 pybind11-abi numpy scipy
              icu matplotlib-base tqdm"
-    [companion]="gnuradio-grc gnuradio-qtgui"
+    [companion]="gnuradio-grc gnuradio-qtgui pyqtgraph"
     [test]="cppunit statsmodels pyzmq distributed gnuradio-grc gnuradio-qtgui gnuradio-soapy
-            gnuradio-zeromq"
-    [bench]="statsmodels"
+            gnuradio-zeromq pyqtgraph"
+    [bench]="statsmodels gnuradio-qtgui pyqtgraph"
     [lint]="clang-tools flake8 mypy"
 )
 
@@ -39,7 +39,8 @@ gr-emmp needs these, with their development files:
   a C++17 compiler, CMake 3.18, pkg-config, GNU Radio 3.10 (with VOLK, Boost and spdlog), Eigen 3.4,
   FFTW 3, Highway 1.0, libarchive, libsndfile, matio, zlib, ICU, nlohmann-json 3.9, the pybind11 that
   GNU Radio was built with, and Python 3 with NumPy, SciPy, Matplotlib and tqdm.
-The tests also need CppUnit, statsmodels, PyZMQ and Xvfb. docs/install.md has more.
+The Estimate Monitor needs pyqtgraph, and the tests also CppUnit, statsmodels, PyZMQ and Xvfb.
+docs/install.md has more.
 TEXT
 }
 

@@ -24,8 +24,8 @@ void estimate_listener::handle(const pmt::pmt_t& message)
         const pmt::pmt_t dict = pmt::is_pdu(message) ? pmt::car(message) : message;
         if (!pmt::is_dict(dict) || pmt::is_null(dict))
             throw std::invalid_argument("it must be a dict, as from a port \"estimate\"");
-        for (auto keys = pmt::dict_keys(dict); pmt::is_pair(keys); keys = pmt::cdr(keys))
-            if (!pmt::is_symbol(pmt::car(keys)))
+        for (auto items = pmt::dict_items(dict); pmt::is_pair(items); items = pmt::cdr(items))
+            if (!pmt::is_symbol(pmt::caar(items)))
                 throw std::invalid_argument("its keys must be symbols");
         receive(dict);
     } catch (const std::exception& error) { // it would hang the flowgraph

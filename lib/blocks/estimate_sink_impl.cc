@@ -12,6 +12,7 @@
 
 #include <atomic>
 #include <system_error>
+#include <tuple>
 #include <utility>
 
 namespace gr::emmp {

@@ -12,7 +12,7 @@ from scipy import signal
 import flowgraphs
 from estimate_files import measure, scratch, white, write_lines
 from noise_models import power_db
-from replay_checks import KINDS, measured_twice, noise_errors_db
+from replay_checks import KINDS, measured_twice, noise_errors_db, response_error_db, tap_errors
 
 STORED = Path(__file__).parent / "stored" / "1.0"
 
@@ -128,10 +128,21 @@ class Replay(unittest.TestCase):
         for kind in KINDS:
             with self.subTest(kind):
                 stored, again, noise = measured_twice(self.folder, kind, seed=1, windows=16)
+                # Of a real Gaussian error, 95 % lie within 1.96 standard deviations.
+                self.assertGreater(np.mean(tap_errors(stored, again) < 1.96), 0.9)
+                # Two fits of 8 taps to 4096 samples, 14 dB over the noise, are 38 dB apart.
+                self.assertLess(response_error_db(stored, again), -35)
                 self.assertLess(max(noise_errors_db(stored, again, noise)), 1)
                 for key, most in [("freq_offset", 2e-5), ("clock_offset_ppm", 2)]:
                     if key in stored:
                         self.assertLess(abs(np.median(again[key] - stored[key])), most, key)
+
+    def test_a_steady_tone_keeps_its_level(self):
+        k = np.arange(40960)
+        measure(self.folder / "link", emmp.ar_estimator_cc(4),
+                np.exp(0.7j * k) + 0.1 * white(self.rng, len(k)))
+        played = flowgraphs.run(emmp.channel_replay_cc(self.folder / "link"), 0 * k).samples
+        assert_allclose([power_db(part) for part in played.reshape(20, -1)], 0, atol=1)
 
     def test_an_equalizer_measures_a_link_from_its_data(self):
         sent, k = self.rng.choice([-1, 1], 30000) + 0j, np.arange(30000)

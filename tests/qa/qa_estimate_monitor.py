@@ -93,8 +93,9 @@ class Monitor(unittest.TestCase):
         assert_allclose(y[1::2], taps if np.isrealobj(taps) else abs(taps))
         bars = panel.plots["taps"].bars
         self.assertEqual(bars.isVisible(), "chan_taps_std" in last)
-        assert_allclose(np.diff(bars.getData()[1])[::2], 4 * last.get("chan_taps_std", 0),
-                        atol=1e-6)
+        low, high = (y[1::2] + times * last.get("chan_taps_std", 0) for times in (-2, 2))
+        assert_allclose(bars.getData()[1].reshape(-1, 2).T,
+                        [low if np.isrealobj(taps) else low.clip(0), high], atol=1e-6)
         x, y = curve(panel, "response")
         assert_allclose([x[0], x[-1]], [0 if np.isrealobj(taps) else -rate / 2, rate / 2], 0.01)
         assert_allclose(10 ** (y / 20), abs(signal.freqz(taps, worN=x, fs=rate)[1]), atol=1e-5)
@@ -129,6 +130,7 @@ class Monitor(unittest.TestCase):
         self.assertEqual(set(panel.plots),
                          CHANNEL | {"noise", "snr_db", "freq_offset", "clock_offset_ppm"})
         self.assert_channel(panel, tagged[-1])
+        self.assertGreater(pixels_of(panel.plots["taps"], 0xffb066), 20)  # the error bars
         self.assert_noise(panel, tagged[-1])
         self.assert_trend(panel, tagged, "snr_db")
         self.assert_trend(panel, tagged, "clock_offset_ppm")

@@ -7,6 +7,7 @@ from scipy import signal
 
 import flowgraphs
 from estimate_files import measure, white
+from noise_models import power_db
 
 WINDOW = 4096
 KINDS = ("still", "real", "fading", "two radios")
@@ -70,6 +71,19 @@ def tap_errors(stored, again):
                       / np.hypot(stored["chan_taps_std"][n, first],
                                  again["chan_taps_std"][n, second]).clip(1e-30))
     return np.concatenate(ratios)
+
+
+def response_error_db(stored, again):
+    """The power of the difference between the channels, over the stored one's, in the band that
+    every probe fills. The taps' own bars say little where a probe leaves some of the band empty."""
+    cycles = np.linspace(-0.2, 0.2, 101)
+
+    def responses(estimates):
+        lags = estimates["delay"][:, None] + np.arange(estimates["chan_taps"].shape[1])
+        turns = np.exp(-2j * np.pi * lags[..., None] * cycles)
+        return (estimates["chan_taps"][..., None] * turns).sum(axis=1)[1:-1]
+
+    return power_db(responses(again) - responses(stored)) - power_db(responses(stored))
 
 
 def model_spectrum(estimates, cycles):

@@ -15,7 +15,8 @@ from .units import Units
 from .views import VIEWS
 
 SHORTEST_PAUSE, LONGEST_PAUSE = 0.1, 2  # seconds between frames
-CPU_SHARE = 0.04  # of one core, which sets the pause
+# The share of the time that goes to frames. On a busy machine they take longer, and so grow rarer.
+DRAWING_SHARE = 0.04
 LAMP_COLOURS = {"green": "#1db01d", "orange": "#ffa500", "red": "#e02020", "grey": "#a0a0a0"}
 PLOT_ASPECT = 1.6
 
@@ -71,12 +72,12 @@ class Panel(QtWidgets.QWidget):
         self._arrange()
 
     def _on_timer(self) -> None:
-        before = time.thread_time()
+        before = time.perf_counter()
         self.refresh()
-        spent = time.thread_time() - before
+        spent = time.perf_counter() - before
         for plot in self.plots.values():
             spent, plot.seconds_painting = spent + plot.seconds_painting, 0
-        pause = min(max(spent / CPU_SHARE, SHORTEST_PAUSE), LONGEST_PAUSE)
+        pause = min(max(spent / DRAWING_SHARE, SHORTEST_PAUSE), LONGEST_PAUSE)
         self._timer.start(round(1000 * pause))
 
     def _draw(self) -> None:

@@ -10,7 +10,7 @@ import pyqtgraph as pg
 
 from .views import Curve, Picture, Stems
 
-FRESH, STALE, ERROR_BARS = "#0000c8", "#a0a0a0", "#ff7f0e"
+FRESH, STALE, ERROR_BARS = "#0000c8", "#a0a0a0", "#ffb066"
 
 
 def _pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -36,7 +36,7 @@ class Plot(pg.PlotWidget):
     def __init__(self) -> None:
         super().__init__(background="w", enableMenu=False,
                          axisItems={side: Axis(side) for side in ("left", "bottom")})
-        self.seconds_painting = 0.0  # of CPU time
+        self.seconds_painting = 0.0
         self._labels: dict[str, tuple[str, str]] = {}
         self._ranges: dict[str, tuple[float, float]] = {}
         self._zoomed = False
@@ -53,9 +53,9 @@ class Plot(pg.PlotWidget):
         return self.minimumSize()
 
     def paintEvent(self, event: Any) -> None:
-        before = time.thread_time()
+        before = time.perf_counter()
         super().paintEvent(event)
-        self.seconds_painting += time.thread_time() - before
+        self.seconds_painting += time.perf_counter() - before
 
     def mouseDoubleClickEvent(self, event: Any) -> None:
         self._zoomed = False
@@ -109,20 +109,23 @@ class Plot(pg.PlotWidget):
 class StemPlot(Plot):
     def __init__(self) -> None:
         super().__init__()
-        self.bars = pg.PlotCurveItem(pen=pg.mkPen(ERROR_BARS, width=5))
+        pen = pg.mkPen(ERROR_BARS, width=7)
+        pen.setCapStyle(QtCore.Qt.PenCapStyle.FlatCap)
+        self.bars = pg.PlotCurveItem(pen=pen)
         self.bars.setZValue(-1)
         self.addItem(self.bars)
 
     def draw(self, view: Stems, fresh: bool) -> None:
         self._label_axes(view)
-        x, reach = _pairs(view.x, view.x), 0 if view.reach is None else view.reach
-        ends = _pairs(view.y - reach, view.y + reach)
+        x = _pairs(view.x, view.x)
+        ends = _pairs(*(view.bars or (view.y, view.y)))
         self.line.setData(x, _pairs(0 * view.y, view.y), connect="pairs",
                           pen=pg.mkPen(FRESH if fresh else STALE, width=2))
         self.bars.setData(x, ends, connect="pairs")
-        self.bars.setVisible(fresh and view.reach is not None)
+        self.bars.setVisible(fresh and view.bars is not None)
         self._fit("xRange", np.append(view.x, 0), 0, margin=0.04)
-        self._fit("yRange", np.append(ends, 0), 0, margin=0.1)
+        most = 1.25 * abs(view.y).max()  # wide bars must not dwarf the taps
+        self._fit("yRange", np.append(ends.clip(-most, most), 0), 0, margin=0.1)
 
 
 class PicturePlot(Plot):

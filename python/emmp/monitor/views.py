@@ -4,6 +4,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Curve:
 
 @dataclass
 class Stems(Curve):
-    reach: np.ndarray | None = None  # of the error bars, to either side
+    bars: tuple[np.ndarray, np.ndarray] | None = None  # the error bars' lower and upper ends
 
 
 @dataclass
@@ -64,13 +65,15 @@ def taps(history: History, units: Units) -> Curve | None:
         return None
     real = np.isrealobj(values)
     x, y = np.arange(len(values)) * units.delay.scale, values if real else abs(values)
-    reach = 2 * std if len(std) == len(values) else None
+    kept: Any = slice(None)
     if len(values) > MOST_STEMS:  # the strongest of each stretch
         kept = [part[0] + abs(y[part]).argmax()
                 for part in np.array_split(np.arange(len(y)), MOST_STEMS)]
-        x, y, reach = x[kept], y[kept], None if reach is None else reach[kept]
-    return Stems(x, y, ("Delay", units.delay.name), ("Taps" if real else "|Taps|", ""),
-                 reach=reach)
+    view = Stems(x[kept], y[kept], ("Delay", units.delay.name), ("Taps" if real else "|Taps|", ""))
+    if len(std) == len(values):
+        reach = 2 * std[kept]
+        view.bars = np.maximum(view.y - reach, -np.inf if real else 0), view.y + reach
+    return view
 
 
 def response(history: History, units: Units) -> Curve | None:
