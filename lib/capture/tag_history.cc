@@ -104,9 +104,11 @@ bool tag_history::is_due(const std::vector<pmt_entry>& header, size_t at, uint64
         return last.is_repeat;
     const bool has_come = std::any_of(
         header.data(), &entry, [&](const pmt_entry& other) { return other.key == status->first; });
-    return !has_come && last.position == status->second.position &&
-           !ends_with(status->second.value, "converged") &&
-           !ends_with(status->second.value, "iteration_limit");
+    const auto likelihood = d_arrivals.find(prefix.value_or("") + "log_likelihood");
+    const bool had_fit =
+        ends_with(status->second.value, "converged") ||
+        (likelihood != d_arrivals.end() && likelihood->second.position == status->second.position);
+    return !has_come && !had_fit && last.position == status->second.position;
 }
 
 } // namespace gr::emmp::capture

@@ -82,6 +82,11 @@ class Replay(CommandTest):
         self.check(list, ramp(), tags=[(at, key, 1) for at, key in [
             (5, "start"), (9, "start"), (30, "start"), (50, "end"), (60, "start"), (70, "end")]])
 
+    def test_no_fit_is_made_up_when_estimates_slow_down(self):
+        fits = [(at, key, value) for at in (0, 200, 400, 800) for key, value in (
+            ("log_likelihood", float(at)), ("em_iterations", 2), ("em_status", "unlocked"))]
+        self.check(list, ramp(), tags=fits + [(at, "frame", 1) for at in range(0, 1000, 100)])
+
     def test_last_header_that_shrinks(self):
         self.check(list, ramp(), tags=[(at, key, value) for at, word in ((9, 500 * "x"), (999, "x"))
                                        for key, value in (("a", at), ("b", word))])
