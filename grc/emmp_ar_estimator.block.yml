@@ -57,8 +57,8 @@ parameters:
 - id: drift
   label: Drift
   category: Advanced
-  dtype: real
-  default: '0'
+  dtype: raw
+  default: None
   hide: ${ 'none' if drift else 'part' }
 - id: tag_prefix
   label: Tag Prefix
@@ -81,11 +81,11 @@ outputs:
 asserts:
 - ${ 0 <= order <= 256 }
 - ${ 4 * max(order, 1) + 12 <= window <= 1048576 }
-- ${ order <= 64 or (method == 'fast' and schedule == 'sweeps' and drift == 0) }
+- ${ order <= 64 or (method == 'fast' and schedule == 'sweeps' and not drift) }
 - ${ 0 <= hop <= 4194304 }
 - ${ 0 <= max_iterations <= 100000 }
 - ${ tolerance > 0 }
-- ${ 0 <= drift <= 1 }
+- ${ drift is None or 0 <= drift <= 1 }
 
 templates:
   imports: from gnuradio import emmp
@@ -139,7 +139,7 @@ documentation: |-
   Max Iterations: the most that a window may take; 0 chooses by the method.
   Tolerance: a fit stops when a step gains less log-likelihood than this for each coefficient.
   Schedule: Serial updates the estimate all along the window and not after each pass. It runs on the engine.
-  Drift: the variance that each coefficient gains in a sample, for lines that move within a window. Use it with a short hop. It runs on the engine.
+  Drift: None learns how fast lines move; shorten the hop to follow them. A number is the variance that each coefficient gains in a sample: 0 holds them still, and more runs on the engine.
   Tag Prefix: goes before each tag's key, to keep two estimators in one chain apart.
 
 file_format: 1

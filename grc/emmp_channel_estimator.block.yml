@@ -79,8 +79,8 @@ parameters:
 - id: drift
   label: Drift
   category: Advanced
-  dtype: real
-  default: '0'
+  dtype: raw
+  default: None
   hide: ${ 'none' if drift else 'part' }
 - id: tag_prefix
   label: Tag Prefix
@@ -111,11 +111,11 @@ asserts:
 - ${ 0 <= max_delay <= (262144 if reference else 0) }
 - ${ noise_var >= 0 }
 - ${ 4 * (num_taps + ar_order) + 12 <= window <= 1048576 }
-- ${ max(num_taps, ar_order) <= 64 or (method == 'fast' and schedule == 'sweeps' and drift == 0) }
+- ${ max(num_taps, ar_order) <= 64 or (method == 'fast' and schedule == 'sweeps' and not drift) }
 - ${ 0 <= hop <= 4194304 }
 - ${ 0 <= max_iterations <= 100000 }
 - ${ tolerance > 0 }
-- ${ 0 <= drift <= 1 }
+- ${ drift is None or 0 <= drift <= 1 }
 
 templates:
   imports: from gnuradio import emmp
@@ -168,7 +168,7 @@ cpp_templates:
 documentation: |-
   Estimates the taps of a channel. Given to a FIR filter, they reproduce it. Put Estimate to Vector after it to see them.
 
-  The samples on "in" pass unchanged. The first of each hop is tagged with chan_taps, noise_var, log_likelihood, em_iterations, em_status and, unless noise_var is 0, snr_db. The port "estimate" gives the same as a dict.
+  The samples on "in" pass unchanged. The first of each hop is tagged with chan_taps, chan_taps_std (their error bars), noise_var, log_likelihood, em_iterations, em_status and, unless noise_var is 0, snr_db. The port "estimate" gives the same as a dict.
 
   Taps: the channel's length in samples, up to 256, or 512 with a reference.
   Reference: connect what was sent to "ref". The carrier offset, DC and the sample clock's error are learned, and tagged as freq_offset, dc_offset and clock_offset_ppm; em_status is unlocked while the reference explains nothing. Blind, the input is taken as white with power 1. That shows only the magnitude response, and the taps are the minimum-phase ones.
@@ -182,7 +182,7 @@ documentation: |-
   Max Iterations: the most that a window may take; 0 chooses by the method.
   Tolerance: a fit stops when a step gains less log-likelihood than this for each coefficient.
   Schedule: Serial updates the estimate all along the window and not after each pass. It runs on the engine.
-  Drift: for a fading channel, the variance that each tap gains in a sample, relative to the channel's power. Try 1e-5 with a hop of 256. Unless there is a reference and no AR order, it runs on the engine.
+  Drift: None learns how fast the channel fades, for up to 128 taps; shorten the hop to follow it. A number is the variance that each tap gains in a sample, relative to the channel's power: 0 holds the taps still, and more runs on the engine unless there is a reference and no AR order.
   Tag Prefix: goes before each tag's key, to keep two estimators in one chain apart.
 
 file_format: 1

@@ -31,7 +31,11 @@ public:
     std::string schedule() const final { return d_settings.get().schedule; }
     void set_schedule(const std::string& name) final { d_settings.set(&settings::schedule, name); }
     double drift() const final { return d_settings.get().drift; }
-    void set_drift(double drift) final { d_settings.set(&settings::drift, drift); }
+    bool learns_drift() const final { return d_settings.get().learns_drift; }
+    void set_drift(std::optional<double> drift) final
+    {
+        d_settings.change([&](settings& changed) { changed.set_drift(drift); });
+    }
     std::string tag_prefix() const final { return d_settings.get().tag_prefix; }
     void set_tag_prefix(const std::string& prefix) final
     {

@@ -88,12 +88,12 @@ typename ar_estimator<T>::sptr ar_estimator<T>::make(int order,
                                                      int max_iterations,
                                                      double tolerance,
                                                      const std::string& schedule,
-                                                     double drift,
+                                                     std::optional<double> drift,
                                                      const std::string& tag_prefix)
 {
-    return gnuradio::make_block_sptr<ar_estimator_impl<T>>(
-        estimator_settings{estimator_kind::autoregression, 0, order, 0, window, hop, method,
-                           max_iterations, tolerance, schedule, drift, tag_prefix});
+    return gnuradio::make_block_sptr<ar_estimator_impl<T>>(estimator_settings{
+        estimator_kind::autoregression, 0, order, 0, window, hop, method, max_iterations, tolerance,
+        schedule, drift.value_or(0), tag_prefix, 0, !drift});
 }
 
 template <class T>
@@ -107,7 +107,7 @@ typename channel_estimator<T>::sptr channel_estimator<T>::make(int num_taps,
                                                                int max_iterations,
                                                                double tolerance,
                                                                const std::string& schedule,
-                                                               double drift,
+                                                               std::optional<double> drift,
                                                                const std::string& tag_prefix,
                                                                int max_delay)
 {
@@ -115,7 +115,7 @@ typename channel_estimator<T>::sptr channel_estimator<T>::make(int num_taps,
         reference ? estimator_kind::referenced_channel : estimator_kind::blind_channel;
     return gnuradio::make_block_sptr<channel_estimator_impl<T>>(
         estimator_settings{kind, num_taps, ar_order, noise_var, window, hop, method, max_iterations,
-                           tolerance, schedule, drift, tag_prefix, max_delay});
+                           tolerance, schedule, drift.value_or(0), tag_prefix, max_delay, !drift});
 }
 
 template class ar_estimator<float>;

@@ -25,9 +25,12 @@ void bind_estimator(py::module& m)
                  "A fit has converged when a Newton step gains fewer nats for each coefficient.");
     bind_setting(type, "schedule", &estimator::schedule, &estimator::set_schedule,
                  "'sweeps' updates the estimate after each pass, 'serial' all along it.");
-    bind_setting(type, "drift", &estimator::drift, &estimator::set_drift,
+    const auto drift = [](const estimator& block) {
+        return block.learns_drift() ? std::nullopt : std::optional(block.drift());
+    };
+    bind_setting(type, "drift", drift, &estimator::set_drift,
                  "The variance that each coefficient gains in a sample; for taps, relative to\n"
-                 "the channel's power. 0 holds them still within a window.");
+                 "the channel's power. 0 holds them still within a window; None has it learned.");
     bind_setting(type, "tag_prefix", &estimator::tag_prefix, &estimator::set_tag_prefix,
                  "Goes before the key of each tag.");
 }
@@ -43,8 +46,8 @@ auto bind_make(estimator_class<Block>& type, const First&... first)
     return [&type, first...](const auto&... last) {
         type.def(py::init(&Block::make), first..., py::arg("method") = "fast",
                  py::arg("max_iterations") = 0, py::arg("tolerance") = 0.08,
-                 py::arg("schedule") = "sweeps", py::arg("drift") = 0.0, py::arg("tag_prefix") = "",
-                 last...);
+                 py::arg("schedule") = "sweeps", py::arg("drift") = py::none(),
+                 py::arg("tag_prefix") = "", last...);
     };
 }
 
@@ -54,11 +57,12 @@ void bind_ar_estimator(py::module& m, const char* name)
     estimator_class<Block> type(
         m, name,
         "Estimates an autoregressive process that is seen through white noise.\n\n"
-        "The samples pass unchanged. Each hop is tagged with ar_coeffs, ar_innovation_var,\n"
-        "noise_var, log_likelihood, em_iterations and em_status, from the window that ends\n"
-        "with it. The message port 'estimate' gives the same as a dict.");
+        "The samples pass unchanged. Each hop is tagged with ar_coeffs, ar_coeffs_std, ar_poles,\n"
+        "ar_innovation_var, noise_var, log_likelihood, em_iterations and em_status, from the\n"
+        "window that ends with it. The message port 'estimate' gives the same as a dict.");
     bind_make(type, py::arg("order"), py::arg("window") = 4096, py::arg("hop") = 0)();
-    bind_setting(type, "order", &Block::order, &Block::set_order, "The number of poles.");
+    bind_setting(type, "order", &Block::order, &Block::set_order,
+                 "The number of poles; 0 chooses it for each window, up to 32.");
 }
 
 template <class Block>
@@ -67,8 +71,8 @@ void bind_channel_estimator(py::module& m, const char* name)
     estimator_class<Block> type(
         m, name,
         "Estimates a channel's taps, from the sent signal on input 1 (reference=True) or blind.\n\n"
-        "Input 0 passes unchanged. Each hop is tagged with chan_taps, noise_var, log_likelihood,\n"
-        "em_iterations and em_status; with ar_order, also ar_coeffs and ar_innovation_var.\n"
+        "Input 0 passes unchanged. Each hop is tagged with chan_taps, chan_taps_std, noise_var,\n"
+        "log_likelihood, em_iterations and em_status; with ar_order, also those of ar_estimator.\n"
         "With a reference, also delay, freq_offset, clock_offset_ppm and dc_offset.\n"
         "Blind taps are minimum-phase, for a white input of power 1 and the noise_var given.");
     bind_make(type, py::arg("num_taps"), py::arg("window") = 4096, py::arg("hop") = 0,

@@ -65,7 +65,11 @@ class estimator_memory : public CppUnit::TestFixture
         std::fill_n(y.begin() + 10000, 5000, 1);
         y[15500] = NAN;
 
+        for (int k = 0; k < 5000; ++k) // a tap that moves
+            y[k] += u[k] * std::polar(5 * std::cos(2e-3F * float(k)) + 6, 0.F);
+
         using kind = estimator_kind;
+        constexpr double learned = -1;
         for (const int window : {250, 1009, 3000, 4096})
             for (const auto& [model, num_taps, ar_order, drift] :
                  {std::tuple(kind::autoregression, 0, 4, 0.0),
@@ -74,13 +78,18 @@ class estimator_memory : public CppUnit::TestFixture
                   {kind::blind_channel, 6, 0, 0.0},
                   {kind::referenced_channel, 6, 0, 0.0},
                   {kind::referenced_channel, 6, 0, 1e-5},
-                  {kind::referenced_channel, 6, 2, 0.0}}) {
+                  {kind::referenced_channel, 6, 2, 0.0},
+                  {kind::autoregression, 0, 0, learned},
+                  {kind::blind_channel, 6, 0, learned},
+                  {kind::referenced_channel, 6, 0, learned},
+                  {kind::referenced_channel, 6, 2, learned}}) {
                 estimator_settings settings;
                 settings.kind = model;
                 settings.num_taps = num_taps;
                 settings.ar_order = ar_order;
                 settings.window = window;
-                settings.drift = drift;
+                settings.set_drift(drift < 0 ? std::nullopt : std::optional(drift));
+                settings.hop = 997;
                 allocations = 0;
                 counting = true;
                 window_estimator<std::complex<float>> estimator(settings);

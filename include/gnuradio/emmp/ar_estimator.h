@@ -28,7 +28,7 @@ public:
                      int max_iterations = 0,
                      double tolerance = 0.08,
                      const std::string& schedule = "sweeps",
-                     double drift = 0,
+                     std::optional<double> drift = std::nullopt,
                      const std::string& tag_prefix = "");
 
     virtual int order() const = 0;

@@ -9,9 +9,9 @@ namespace gr::emmp {
  * \brief Estimates the taps of a channel, from a known input or blind.
  *
  * The model is y[k] = sum_i h[i] u[k-i] + w[k] + z[k], with y on input 0, z white, and w
- * autoregressive. The tags are `chan_taps` (h), `noise_var` (of z), `log_likelihood`,
- * `em_iterations` and `em_status`; with `ar_order` also `ar_coeffs` and `ar_innovation_var`, and
- * without it `snr_db`, if noise_var is not 0.
+ * autoregressive. The tags are `chan_taps` (h), `chan_taps_std` (their expected error), `noise_var`
+ * (of z), `log_likelihood`, `em_iterations` and `em_status`; with `ar_order` also those of
+ * ar_estimator, and without it `snr_db`, if noise_var is not 0.
  *
  * With a reference it also learns what lies between two radios, and tags `delay`, `freq_offset`
  * (complex streams only), `clock_offset_ppm` and `dc_offset`. The taps are then those in the middle
@@ -47,7 +47,7 @@ public:
                      int max_iterations = 0,
                      double tolerance = 0.08,
                      const std::string& schedule = "sweeps",
-                     double drift = 0,
+                     std::optional<double> drift = std::nullopt,
                      const std::string& tag_prefix = "",
                      int max_delay = 0);
 

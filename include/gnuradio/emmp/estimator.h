@@ -4,6 +4,8 @@
 #include <gnuradio/block.h>
 #include <gnuradio/emmp/api.h>
 
+#include <optional>
+
 namespace gr::emmp {
 
 /*!
@@ -45,8 +47,10 @@ public:
 
     //! Above 0 the coefficients are a random walk, and the estimate is their mean over the hop.
     //! It is the variance that each gains in a sample; for taps, relative to the channel's power.
+    //! If it is not given, the block learns how they move; drift() is then 0.
     virtual double drift() const = 0;
-    virtual void set_drift(double drift) = 0;
+    virtual bool learns_drift() const = 0;
+    virtual void set_drift(std::optional<double> drift) = 0;
 
     //! Goes before the key of each tag.
     virtual std::string tag_prefix() const = 0;

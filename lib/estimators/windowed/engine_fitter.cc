@@ -3,7 +3,7 @@
 
 #include <gnuradio/emmp/engine/fit.h>
 
-#include "estimators/windowed/walk_memory.h"
+#include "estimators/drift/walk_memory.h"
 #include "math/poles.h"
 
 #include <algorithm>

@@ -38,7 +38,6 @@ struct window_fit {
     //! The expected squared error of each, sized likewise. Whoever changes a value sets its error.
     std::vector<double> tap_variances, ar_variances;
     std::vector<complex_d> ar_poles; //!< as find_poles() gives them
-    bool moving = false;             //!< the taps were found to move within the window
     double innovation_var = 0;
     double noise_var = 0;
     double log_likelihood = 0; //!< nats a sample
@@ -50,7 +49,17 @@ struct window_fit {
 class fitter
 {
 public:
+    //! What a hop's taps need, with a reference.
+    enum class hop_plan {
+        least_squares, //!< no more than the link's own fit, so fit() need not be called
+        still,         //!< fit(), as the settings say
+        moving         //!< fit(), and the taps were found to drift
+    };
+
     virtual ~fitter() = default;
+    //! With a reference, a hop may be fitted at several offsets between these two calls.
+    virtual hop_plan begin_hop(int /*recent*/) { return hop_plan::still; }
+    virtual void end_hop(const window_fit&) {}
     //! `settings` have the shape that the fitter was built for.
     virtual void
     fit(const sample_window& window, const estimator_settings& settings, window_fit& result) = 0;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimators/windowed/fitters.h"
 
+#include "estimators/drift/moving_spectrum.h"
+#include "estimators/drift/moving_taps.h"
 #include "estimators/windowed/blind_fitter.h"
 #include "estimators/windowed/engine_fitter.h"
 #include "estimators/windowed/fading_fitter.h"
@@ -30,7 +32,14 @@ std::unique_ptr<fitter> make_kernel_fitter(const estimator_settings& s, bool rea
 std::unique_ptr<fitter> make_fitter(const estimator_settings& settings, bool real)
 {
     std::unique_ptr<fitter> made = make_kernel_fitter(settings, real);
-    return settings.uses_engine() ? make_engine_fitter(std::move(made), real) : std::move(made);
+    if (settings.uses_engine())
+        made = make_engine_fitter(std::move(made), real);
+    if (!settings.learns_drift || settings.num_taps > estimator_settings::max_moving_size ||
+        settings.ar_order > estimator_settings::max_moving_size)
+        return made;
+    if (settings.kind == estimator_kind::referenced_channel)
+        return std::make_unique<moving_taps>(std::move(made), settings, real);
+    return std::make_unique<moving_spectrum>(std::move(made), settings, real);
 }
 
 } // namespace gr::emmp

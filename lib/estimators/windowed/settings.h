@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <optional>
 #include <string>
 
 namespace gr::emmp {
@@ -19,6 +20,7 @@ struct estimator_settings {
     static constexpr int max_blind_taps = 256;
     static constexpr int max_taps = 512;
     static constexpr int max_engine_size = 64;
+    static constexpr int max_moving_size = 128; //!< taps or poles whose drift is learned
     static constexpr int max_window = 1 << 20;
     static constexpr int max_hop = 1 << 22;
     static constexpr int longest_delay = 1 << 18;
@@ -40,6 +42,13 @@ struct estimator_settings {
 
     //! Throws std::invalid_argument, naming a parameter that is out of bounds.
     void check() const;
+
+    //! Without a value it is learned.
+    void set_drift(std::optional<double> given)
+    {
+        drift = given.value_or(0);
+        learns_drift = !given;
+    }
 
     int step() const { return hop > 0 ? hop : window; }
     //! The fewest samples that give an estimate.

@@ -70,7 +70,8 @@ template <class T>
 void window_estimator<T>::configure(const estimator_settings& settings)
 {
     const bool keep = (d_fitter || d_link) && settings.same_shape(d_settings);
-    d_settings = settings;
+    d_settings = d_moving_settings = settings;
+    d_moving_settings.drift = std::numeric_limits<double>::min();
     if (keep)
         return;
     constexpr bool real = std::is_same_v<T, float>;
@@ -177,6 +178,20 @@ link_fitter::link window_estimator<T>::fit_alone(const stream_view& samples, int
     return found;
 }
 
+template <class T>
+link_fitter::link
+window_estimator<T>::fit_link(const stream_view& y, const stream_view& u, int recent)
+{
+    using plan = fitter::hop_plan;
+    const plan next = d_fitter ? d_fitter->begin_hop(recent) : plan::least_squares;
+    const link_fitter::link found =
+        d_link->fit(y, u, recent, next == plan::moving ? d_moving_settings : d_settings,
+                    next == plan::least_squares ? nullptr : d_fitter.get(), d_fit);
+    if (d_fitter)
+        d_fitter->end_hop(d_fit);
+    return found;
+}
+
 //! False, with the estimate untouched, if a value would not be finite.
 template <class T>
 bool window_estimator<T>::publish_fit(const link_fitter::link& link)
@@ -219,8 +234,7 @@ window_estimator<T>::run(const T* samples, const T* reference, int available, in
         available < std::max(d_settings.least_samples(), least_samples_for(held_poles));
     link_fitter::link link;
     if (d_link)
-        link =
-            d_link->fit(y, {reference, oldest, ahead}, recent, d_settings, d_fitter.get(), d_fit);
+        link = fit_link(y, {reference, oldest, ahead}, recent);
     else if (!too_short)
         link = fit_alone(y, recent);
 

@@ -39,12 +39,14 @@ public:
 
 private:
     link_fitter::link fit_alone(const stream_view& samples, int recent);
+    link_fitter::link fit_link(const stream_view& y, const stream_view& u, int recent);
     bool publish_fit(const link_fitter::link& link);
     void publish_link(const link_fitter::link& link);
     void clear_estimate();
 
     estimator_settings d_settings;
-    std::unique_ptr<fitter> d_fitter; // null if d_link needs no other
+    estimator_settings d_moving_settings; // those that tell d_link of a learned drift
+    std::unique_ptr<fitter> d_fitter;     // null if d_link needs no other
     std::unique_ptr<link_fitter> d_link;
     volk::vector<complex_d> d_samples;
     bool d_resuming = false; // no window since a break has been long enough
