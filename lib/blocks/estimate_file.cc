@@ -19,9 +19,14 @@ namespace fs = std::filesystem;
 
 constexpr std::string_view extension = "emmp:";
 
+std::string about(const std::string& path, const std::string& text)
+{
+    return "'" + path + "': " + text;
+}
+
 [[noreturn]] void fail(const std::string& path, const std::string& reason)
 {
-    throw std::invalid_argument("'" + path + "': " + reason);
+    throw std::invalid_argument(about(path, reason));
 }
 
 //! The library copies and prints by recursion.
@@ -69,7 +74,7 @@ std::string read_lines(const std::string& path, const estimate_taker& take)
         const json line = json::parse(text, nullptr, false);
         const std::string place = "line " + to_text(number);
         if (line.is_discarded() && file.eof())
-            return "'" + path + "': " + place + " was cut short, and is left out";
+            return about(path, place + " was cut short, and is left out");
         try {
             if (line.is_discarded())
                 throw std::invalid_argument("it is not a whole JSON object");
