@@ -50,6 +50,18 @@ matrix<T> hermitian(const matrix<T>& a)
     return 0.5 * (a + a.adjoint());
 }
 
+template <class T>
+vector<T> as_column(const std::vector<T>& values)
+{
+    return Eigen::Map<const vector<T>>(values.data(), values.size());
+}
+
+template <class T>
+std::vector<T> as_list(const vector<T>& values)
+{
+    return {values.data(), values.data() + values.size()};
+}
+
 //! Appends values to an array of reals.
 template <class T>
 void append_reals(const vector<T>& values, std::vector<double>& reals)
@@ -80,6 +92,8 @@ public:
     bool invertible() const { return rank() == d_root.rows(); }
     //! False if a had a negative eigenvalue beyond rounding.
     bool semi_definite() const { return d_semi_definite; }
+    //! L, with rank() columns.
+    matrix<T> root() const { return d_root.leftCols(rank()); }
     //! Of the largest invertible principal submatrix.
     double log_det() const;
     //! An x with a x = b, for columns of b in the range of a.

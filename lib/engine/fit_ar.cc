@@ -116,6 +116,8 @@ fit_result<T> fit_ar(const std::vector<T>& y, int order, const fit_options<T>& o
     }
     if (options.accelerate && result.stopped == stop_reason::converged)
         back_away_from_circle(states, at, result);
+    if (options.error_bars && options.drift == 0 && result.stopped == stop_reason::converged)
+        result.coeffs_std = ar_errors(states, scaled.noise_var, at);
     if (options.drift > 0) {
         states.pin_opening(at[transition_node]);
         run_schedule(states, transition_node, scaled, at, result);

@@ -2,6 +2,7 @@
 // Section IV-A.
 #include "engine/checks.h"
 #include "engine/climb.h"
+#include "engine/error_bars.h"
 #include "engine/fit_frame.h"
 #include "engine/shift_register.h"
 #include "math/spectral_factor.h"
@@ -107,6 +108,29 @@ void fit_constant(shift_register<T>& states,
     }
 }
 
+//! For data of the root mean square `scale`, of which the states have a copy of power 1.
+template <class T>
+std::vector<double> blind_errors(shift_register<T>& states,
+                                 const std::optional<double>& given_noise_var,
+                                 const estimates<T>& maximum,
+                                 double scale)
+{
+    const Index taps = maximum[observation_node].path.front().size();
+    fir_likelihood<T> likelihood(states, taps, given_noise_var);
+    vector<double> steps =
+        probing_step * likelihood.curvature().diagonal().cwiseSqrt().cwiseInverse();
+    matrix<double> rows = scale * matrix<double>::Identity(reals_in<T> * taps, steps.size());
+    if (given_noise_var)
+        steps(steps.size() - 1) = 0;
+    if (reals_in<T> == 2) // the first tap is real by convention
+        steps(1) = rows(1, 1) = 0;
+    const auto height = [&](const vector<double>& x, vector<double>& slope) {
+        return likelihood.height(x, slope);
+    };
+    return errors_of<T>(
+        variances_of(observed_information(height, likelihood.pack(maximum), steps), rows));
+}
+
 } // namespace
 
 template <class T>
@@ -140,6 +164,8 @@ fit_result<T> fit_fir(const std::vector<T>& y, int num_taps, const fit_options<T
     auto& path = at[observation_node].path;
     spectral_factor<T> factor;
     factor.make_minimum_phase(path.front().data(), int(path.front().size()) - 1);
+    if (options.error_bars && options.drift == 0 && result.stopped == stop_reason::converged)
+        result.coeffs_std = blind_errors(states, scaled.noise_var, at, data.scale);
     if (options.drift > 0) {
         run_schedule(states, observation_node, scaled, at, result);
         for (auto& taps : at[observation_node].path)

@@ -17,18 +17,6 @@ constexpr int longest_filter = 1024;
 constexpr double least_variance = 1e-13;
 
 template <class T>
-vector<T> as_column(const std::vector<T>& values)
-{
-    return Eigen::Map<const vector<T>>(values.data(), values.size());
-}
-
-template <class T>
-std::vector<T> as_list(const vector<T>& values)
-{
-    return {values.data(), values.data() + values.size()};
-}
-
-template <class T>
 double variance_of(const node_estimate<T>& estimate)
 {
     return std::real(estimate.noise(0, 0));

@@ -4,6 +4,7 @@
 // Given the noise model, the taps' messages can be passed through the Kalman filter exactly, which
 // is generalised least squares. Given the taps, the rest is fit_ar. The two take turns.
 #include "engine/arguments.h"
+#include "engine/error_bars.h"
 #include "engine/stationary_ar.h"
 
 #include <utility>
@@ -92,6 +93,33 @@ public:
         summary.stopped = stop_reason::iteration_limit;
     }
 
+    //! After the fit: the errors of the taps in each segment, times `gain`. The noise's parameters
+    //! set the samples' covariance and the taps their mean, so neither's errors add to the other's.
+    std::vector<std::vector<double>> tap_errors(bool coloured, double gain) const
+    {
+        std::optional<shift_register<T>> states;
+        if (coloured)
+            states.emplace(residual(), order(), 1).sweep(d_noise);
+        std::vector<precision_form<T>> messages = messages_in(states ? &*states : nullptr);
+        // Taps that are fitted take their share of the noise out of the residual.
+        const auto present = static_cast<double>(unit_power<T>("y", d_y).present);
+        const double left = d_options.noise_var && !coloured ? 1 : 1 - d_size / present;
+        for (auto& each : messages)
+            each.weight *= left / (coloured ? 1 : variance_of(d_noise[observation_node]));
+        std::vector<std::vector<double>> errors;
+        for (const auto& belief : beliefs_of(messages))
+            errors.push_back(as_list<double>(
+                variances_of(belief.weight, identity<T>(d_size, gain)).cwiseSqrt()));
+        return errors;
+    }
+
+    //! After fit_coloured.
+    std::vector<double> noise_errors() const
+    {
+        shift_register<T> states(residual(), order(), 1);
+        return ar_errors(states, d_options.noise_var, d_noise);
+    }
+
     const std::vector<vector<T>>& path() const { return d_path; }
     const estimates<T>& noise() const { return d_noise; }
 
@@ -151,10 +179,15 @@ private:
         return messages;
     }
 
+    std::vector<precision_form<T>> beliefs_of(const std::vector<precision_form<T>>& messages) const
+    {
+        return walk(messages, identity<T>(d_size, d_options.drift * d_segment),
+                    no_information<T>(d_size));
+    }
+
     std::vector<vector<T>> best_path(const std::vector<precision_form<T>>& messages) const
     {
-        const auto beliefs = walk(messages, identity<T>(d_size, d_options.drift * d_segment),
-                                  no_information<T>(d_size));
+        const auto beliefs = beliefs_of(messages);
         std::vector<vector<T>> path = d_path;
         for (size_t s = 0; s < path.size(); s++)
             path[s] = peak(beliefs[s], path[s]);
@@ -265,6 +298,15 @@ fit_result<T> fit_fir(const std::vector<T>& y,
     result.noise_var =
         options.noise_var.value_or(variance_of(fit.noise()[observation_node]) * data.power());
     set_coeffs(result, fit.path(), gain, options.drift > 0);
+    if (options.error_bars && result.stopped == stop_reason::converged) {
+        const auto errors = fit.tap_errors(ar_order > 0, gain);
+        if (options.drift > 0)
+            result.path_std = errors;
+        else
+            result.coeffs_std = errors.front();
+        if (ar_order > 0)
+            result.noise_coeffs_std = fit.noise_errors();
+    }
     data.restore(result);
     return result;
 }

@@ -7,6 +7,7 @@
 // M-step one of Gauss and Newton.
 #include <gnuradio/emmp/engine/link.h>
 
+#include "engine/error_bars.h"
 #include "engine/options.h"
 #include "math/cholesky.h"
 
@@ -134,6 +135,26 @@ link_model moved(link_model model, const std::vector<double>& change, double len
     return model;
 }
 
+//! `message` is that at the maximum. A term that is not learned has sent it nothing.
+void set_error_bars(const step_message& message, link_result& result)
+{
+    const auto size = static_cast<Index>(message.weighted_mean.size());
+    const Eigen::Map<const matrix<double>> upper(message.weight.data(), size, size);
+    const vector<double> learned = (upper.diagonal().array() > 0).cast<double>();
+    // Each real parameter takes half a sample's noise out of the residual.
+    const double left = 1 - learned.sum() / (2 * message.count);
+    matrix<double> rows = identity<double>(size);
+    constexpr int terms = 5;
+    rows.diagonal().tail(terms) = learned.tail(terms);
+    const vector<double> variances =
+        variances_of<double>(2 * left / result.noise_var * upper.transpose(), rows);
+    result.taps_std = errors_of<complex_d>(variances.head(size - terms));
+    result.dc_offset_std = std::sqrt(variances(size - 5) + variances(size - 4));
+    result.freq_offset_std = std::sqrt(variances(size - 3));
+    result.delay_std = std::sqrt(variances(size - 2));
+    result.clock_offset_ppm_std = std::sqrt(variances(size - 1));
+}
+
 void check(const samples& y, const samples& reference, int num_taps, const link_model& start)
 {
     in_range("num_taps", num_taps, 1, most_taps);
@@ -161,8 +182,9 @@ link_result fit_link(const samples& y,
 {
     check(y, reference, num_taps, start);
     check_options(options);
-    link_result result{start, {}};
+    link_result result;
     link_model& model = result;
+    model = start;
     model.taps.assign(num_taps, 0);
     step_message message = expect(y, reference, model, terms);
     result.iterations = 1;
@@ -199,6 +221,8 @@ link_result fit_link(const samples& y,
         }
     }
     model.noise_var = std::max(message.energy / message.count, least_variance);
+    if (result.stopped == stop_reason::converged)
+        set_error_bars(message, result);
     return result;
 }
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "engine/kalman_smoother.h"
 
+#include "engine/problem.h"
+
 namespace gr::emmp::engine {
 namespace {
 
@@ -26,31 +28,6 @@ struct present_part {
 };
 
 } // namespace
-
-template <class T>
-class kalman_smoother<T>::multiplier_cache
-{
-public:
-    multiplier_cache(const node<T>& of, const node_estimate<T>& estimate)
-        : d_node(of), d_estimate(estimate)
-    {
-    }
-
-    const matrix<T>& at(Index section)
-    {
-        const vector<T>& theta = d_estimate.theta_at(section);
-        if (&theta != d_theta)
-            d_matrix = d_node.multiplier(theta);
-        d_theta = &theta;
-        return d_matrix;
-    }
-
-private:
-    const node<T>& d_node;
-    const node_estimate<T>& d_estimate;
-    const vector<T>* d_theta = nullptr;
-    matrix<T> d_matrix;
-};
 
 template <class T>
 kalman_smoother<T>::kalman_smoother(const state_space<T>& model, const series<T>& data)
@@ -111,8 +88,8 @@ double kalman_smoother<T>::observe(Index k,
 template <class T>
 double kalman_smoother<T>::forward(const estimates<T>& at, Index end)
 {
-    multiplier_cache a(d_model.transition, at[transition_node]);
-    multiplier_cache c(d_model.observation, at[observation_node]);
+    multiplier_cache<T> a(d_model.transition, at[transition_node], d_data.transition_matrices);
+    multiplier_cache<T> c(d_model.observation, at[observation_node], d_data.observation_matrices);
     d_sections.resize(end - d_first);
     double log_likelihood = 0;
     const covariance_form<T>* before = &d_kept;
@@ -154,8 +131,8 @@ moments<T> kalman_smoother<T>::observation_moments(Index k,
 template <class T>
 void kalman_smoother<T>::backward(const estimates<T>& at)
 {
-    multiplier_cache a(d_model.transition, at[transition_node]);
-    multiplier_cache c(d_model.observation, at[observation_node]);
+    multiplier_cache<T> a(d_model.transition, at[transition_node], d_data.transition_matrices);
+    multiplier_cache<T> c(d_model.observation, at[observation_node], d_data.observation_matrices);
     const Index size = d_kept.mean.size();
     dual_form<T> dual{vector<T>::Zero(size), matrix<T>::Zero(size, size)};
     covariance_form<T> state = d_sections.back().filtered;
@@ -180,6 +157,11 @@ void kalman_smoother<T>::backward(const estimates<T>& at)
         state = marginal_of(before, dual);
         here.local[transition_node] =
             moments<T>::of({state.mean, output, state.covariance, cross, here.smoothed.covariance});
+
+        if (d_data.transition_matrices.size() > 0)
+            here.local[transition_node] = here.local[transition_node].without(a.at(k));
+        if (d_data.observation_matrices.size() > 0)
+            here.local[observation_node] = here.local[observation_node].without(c.at(k));
     }
 }
 

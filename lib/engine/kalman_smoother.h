@@ -33,9 +33,6 @@ private:
         per_node<moments<T>> local;
     };
 
-    //! A(theta) of a node at a section; computed again only when theta changes.
-    class multiplier_cache;
-
     double observe(Index k, const matrix<T>& c, const matrix<T>& noise, section& here) const;
     moments<T> observation_moments(Index k,
                                    const matrix<T>& c,

@@ -193,9 +193,54 @@ void learner<T>::sweep(em_summary& summary)
             next = pack(to);
         return value;
     };
-    std::vector<double> theta = pack(d_estimates);
-    continue_summary(summary, run_em(step, theta, remaining(d_options, summary)));
-    unpack(theta, d_estimates);
+    do {
+        std::vector<double> theta = pack(d_estimates);
+        continue_summary(summary, run_em(step, theta, remaining(d_options, summary)));
+        unpack(theta, d_estimates);
+    } while (d_options.accelerate && summary.stopped == stop_reason::converged &&
+             lift_variances(summary));
+}
+
+//! EM's steps shrink with a variance, so near 0 they pass for convergence however steeply the
+//! likelihood rises from there; and a leap from a start at the wrong level can land so near. Each
+//! variance is therefore raised for as long as that pays. Returns whether EM should go on.
+template <class T>
+bool learner<T>::lift_variances(em_summary& summary)
+{
+    constexpr double stride = 16;
+    // Where a variance is too small to matter at all, the likelihood is level. So many strides lead
+    // from the least that is learned to the signal's power.
+    constexpr int most_idle = 12;
+    const double level = std::max(d_options.tolerance, 0.0);
+    const double before = summary.log_likelihood.back();
+    double best = before;
+    for (const int n : {transition_node, observation_node}) {
+        const bool together = d_nodes[n].learn_noise == noise_form::scale;
+        for (const Index i : soft_components(d_nodes[n])) {
+            estimates<T> trial = d_estimates;
+            for (int idle = 0;
+                 idle < most_idle && summary.iterations + 1 < d_options.max_iterations; idle++) {
+                if (together)
+                    trial[n].noise *= stride;
+                else
+                    trial[n].noise(i, i) *= stride;
+                const double value = objective(trial);
+                summary.iterations++;
+                if (!(value >= best - level))
+                    break;
+                if (value > best + level) {
+                    best = value;
+                    d_estimates = trial;
+                    idle = 0;
+                }
+            }
+            if (together)
+                break;
+        }
+    }
+    if (best > before)
+        summary.log_likelihood.push_back(best);
+    return best > before;
 }
 
 //! Section IV-C. A segment's EM messages replace those of the pass before, and the estimates move

@@ -50,6 +50,18 @@ public:
     virtual void backward(const estimates<T>& at) = 0;
     //! After backward: the moments at each node, summed over the sections first .. end - 1.
     virtual per_node<moments<T>> collect(Index first, Index end) const = 0;
+
+    //! rewind, forward and backward over all sections; returns the log-likelihood. If that is
+    //! `impossible`, there was no backward pass.
+    double sweep(const estimates<T>& at)
+    {
+        rewind(at);
+        const double log_likelihood = forward(at, length());
+        if (!std::isfinite(log_likelihood))
+            return impossible;
+        backward(at);
+        return log_likelihood;
+    }
 };
 
 //! The parameter side and the two schedules, for any state_side.
@@ -74,6 +86,7 @@ private:
     double log_prior(const estimates<T>& at) const;
     double objective(const estimates<T>& at);
     double em_step(const estimates<T>& from, estimates<T>& to);
+    bool lift_variances(em_summary& summary);
     bool serial_pass(estimates<T>& at, per_node<segment_moments>& seen);
     std::vector<double> pack(const estimates<T>& from) const;
     bool unpack(const std::vector<double>& packed, estimates<T>& to) const;

@@ -135,6 +135,15 @@ struct moments {
         const matrix<T> cross = a * xy;
         return hermitian<T>(yy - 2.0 * cross + congruence(a, xx));
     }
+
+    //! Those of a node that outputs only Z. They can be summed over sections whose A differ.
+    moments without(const matrix<T>& a) const
+    {
+        moments left = none(xy.rows(), xy.cols());
+        left.yy = of_noise(a);
+        left.count = count;
+        return left;
+    }
 };
 
 //! The peak of message; what that leaves open stays as in current.

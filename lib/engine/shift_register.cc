@@ -340,17 +340,6 @@ void shift_register<T>::backward(const estimates<T>& at)
 }
 
 template <class T>
-double shift_register<T>::sweep(const estimates<T>& at)
-{
-    rewind(at);
-    const double log_likelihood = forward(at, length());
-    if (!std::isfinite(log_likelihood))
-        return impossible;
-    backward(at);
-    return log_likelihood;
-}
-
-template <class T>
 vector<T> shift_register<T>::whiten(const estimates<T>& at, const T* data) const
 {
     vector<T> white(length());

@@ -30,9 +30,6 @@ public:
     void backward(const estimates<T>& at) override;
     per_node<moments<T>> collect(Index first, Index end) const override;
 
-    //! rewind, forward and backward over all of y; returns the log-likelihood.
-    double sweep(const estimates<T>& at);
-
     //! After a whole forward pass: the innovations, at variance 1, that it would have found in
     //! other data with the same gaps.
     vector<T> whiten(const estimates<T>& at, const T* data) const;

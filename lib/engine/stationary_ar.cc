@@ -2,6 +2,7 @@
 #include "engine/stationary_ar.h"
 
 #include "engine/climb.h"
+#include "engine/error_bars.h"
 #include "math/polynomials.h"
 
 #include <random>
@@ -282,6 +283,47 @@ void fit_stationary_ar(shift_register<T>& states,
     at = ar_point<T>(x, options.noise_var).model();
 }
 
+// The last coordinate is here the variance of z and not its deviation. In that, an estimate of 0
+// would pass for certain, although a floor may well hide under the process.
+template <class T>
+std::vector<double> ar_errors(shift_register<T>& states,
+                              const std::optional<double>& given_noise_var,
+                              const estimates<T>& maximum)
+{
+    ar_likelihood<T> likelihood(states, given_noise_var);
+    vector<double> x = ar_point<T>::pack(maximum);
+    const ar_point<T> top(x, given_noise_var);
+    vector<double> steps(x.size());
+    if (likelihood.height(x, steps) == impossible)
+        return {};
+    steps = probing_step * likelihood.curvature().diagonal().cwiseSqrt().cwiseInverse();
+    const Index last = x.size() - 1;
+    const double valley = top.noise_var + top.innovation_var / (1 + top.coeffs.squaredNorm());
+    steps(last) = given_noise_var ? 0 : 1e-4 * valley;
+    const bool on_edge = top.noise_var < 2 * steps(last);
+    x(last) = std::max(top.noise_var, 2 * steps(last));
+    const auto by_variance = [&](vector<double> at, vector<double>& slope) {
+        at(last) = std::sqrt(at(last));
+        const double height = likelihood.height(at, slope);
+        slope(last) = given_noise_var ? 0 : slope(last) / (2 * at(last));
+        return height;
+    };
+    matrix<double> information = observed_information(by_variance, x, steps);
+
+    const matrix<T> jacobian = top.jacobian();
+    matrix<double> rows = matrix<double>::Zero(jacobian.cols(), x.size());
+    // The reals of each column, one after the other; the variances move no coefficient.
+    std::copy_n(reinterpret_cast<const double*>(jacobian.data()), rows.rows() * rows.rows(),
+                rows.data());
+    vector<double> variances = variances_of(information, rows);
+    // A likelihood that rises steeply to the edge need not curve down there.
+    if (on_edge && !std::isfinite(variances.sum())) {
+        information(last, last) = 0;
+        variances = variances_of(information, rows);
+    }
+    return errors_of<T>(variances);
+}
+
 template <class T>
 estimates<T> warm_ar_start(const std::vector<T>& a, const filter_model<T>& earlier, double power)
 {
@@ -337,6 +379,8 @@ estimates<T> ar_start(std::vector<T> r, int number)
     template void make_feasible(estimates<T>&);                                                    \
     template void fit_stationary_ar(shift_register<T>&, const fit_options<T>&, estimates<T>&,      \
                                     em_summary&);                                                  \
+    template std::vector<double> ar_errors(shift_register<T>&, const std::optional<double>&,       \
+                                           const estimates<T>&);                                   \
     template estimates<T> warm_ar_start(const std::vector<T>&, const filter_model<T>&, double);    \
     template estimates<T> ar_start(std::vector<T>, int);
 EMMP_FOR_REAL_AND_COMPLEX(EMMP_INSTANTIATE)

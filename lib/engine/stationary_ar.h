@@ -18,6 +18,12 @@ void fit_stationary_ar(shift_register<T>& states,
                        estimates<T>& at,
                        em_summary& summary);
 
+//! The root mean square error of each coefficient, where the likelihood has its maximum.
+template <class T>
+std::vector<double> ar_errors(shift_register<T>& states,
+                              const std::optional<double>& given_noise_var,
+                              const estimates<T>& maximum);
+
 //! Moves at to the nearest place that fit_stationary_ar can start from.
 template <class T>
 void make_feasible(estimates<T>& at);

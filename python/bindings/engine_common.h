@@ -35,6 +35,12 @@ array<T> write_list(const std::vector<T>& values)
     return array<T>(values.size(), values.data());
 }
 
+//! None, if there are no error bars.
+inline py::object write_errors(const std::vector<double>& errors)
+{
+    return errors.empty() ? py::object(py::none()) : write_list(errors);
+}
+
 inline void read_em_options(const py::dict& from, engine::em_options& options)
 {
     options.max_iterations = from["max_iterations"].cast<int>();
@@ -42,7 +48,7 @@ inline void read_em_options(const py::dict& from, engine::em_options& options)
     options.accelerate = from["accelerate"].cast<bool>();
 }
 
-//! For the options that also have a schedule and a segment.
+//! For the options that also have a schedule, a segment and error bars.
 template <class Options>
 void read_schedule(const py::dict& from, Options& options)
 {
@@ -50,6 +56,7 @@ void read_schedule(const py::dict& from, Options& options)
     options.schedule =
         from["serial"].cast<bool>() ? engine::schedule::serial : engine::schedule::sweeps;
     options.segment = from["segment"].cast<int>();
+    options.error_bars = from["error_bars"].cast<bool>();
 }
 
 inline py::dict write_summary(const engine::em_summary& summary)

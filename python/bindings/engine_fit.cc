@@ -27,6 +27,15 @@ engine::fit_options<T> read_fit_options(const py::dict& from)
 }
 
 template <class T>
+array<T> write_rows(const std::vector<std::vector<T>>& rows, size_t width)
+{
+    array<T> table({rows.size(), width});
+    for (size_t r = 0; r < rows.size(); r++)
+        std::copy(rows[r].begin(), rows[r].end(), table.mutable_data(r));
+    return table;
+}
+
+template <class T>
 py::dict write_fit(const engine::fit_result<T>& fit)
 {
     py::dict result = write_summary(fit);
@@ -34,10 +43,11 @@ py::dict write_fit(const engine::fit_result<T>& fit)
     result["noise_coeffs"] = write_list(fit.noise_coeffs);
     result["innovation_var"] = fit.innovation_var;
     result["noise_var"] = fit.noise_var;
-    array<T> path({fit.path.size(), fit.coeffs.size()});
-    for (size_t s = 0; s < fit.path.size(); s++)
-        std::copy(fit.path[s].begin(), fit.path[s].end(), path.mutable_data(s));
-    result["path"] = path;
+    result["path"] = write_rows(fit.path, fit.coeffs.size());
+    result["coeffs_std"] = write_errors(fit.coeffs_std);
+    result["noise_coeffs_std"] = write_errors(fit.noise_coeffs_std);
+    if (!fit.path_std.empty())
+        result["path_std"] = write_rows(fit.path_std, fit.coeffs.size());
     return result;
 }
 

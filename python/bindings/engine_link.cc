@@ -32,6 +32,13 @@ py::dict fit_link(py::handle y, py::handle reference, int num_taps, const py::di
     result["clock_offset_ppm"] = fit.clock_offset_ppm;
     result["dc_offset"] = fit.dc_offset;
     result["noise_var"] = fit.noise_var;
+    if (!fit.taps_std.empty()) {
+        result["taps_std"] = write_list(fit.taps_std);
+        result["freq_offset_std"] = fit.freq_offset_std;
+        result["delay_std"] = fit.delay_std;
+        result["clock_offset_ppm_std"] = fit.clock_offset_ppm_std;
+        result["dc_offset_std"] = fit.dc_offset_std;
+    }
     return result;
 }
 

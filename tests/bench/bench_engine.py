@@ -2,6 +2,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The exact fits: likelihood and CPU time beside statsmodels, growth with length, the schedules."""
 
+import functools
 import itertools
 import subprocess
 import sys
@@ -13,6 +14,8 @@ from gnuradio.emmp import engine
 
 from dense import ar_process, draw, draw_ar
 from sarimax import parameters_of, peer_fit, real_series, score
+
+fit_alone = functools.partial(engine.fit_ar, error_bars=False)
 
 
 def timed(function, *arguments, **options):
@@ -50,7 +53,7 @@ def speed():
     for snr_db in (0, 10, 20):
         rows = []
         for y in (simulated(rng, 4, 4096, snr_db) for _ in range(4)):
-            (fit, ours), (peer, theirs) = timed(engine.fit_ar, y, 4), timed(peer_fit, y, 4)
+            (fit, ours), (peer, theirs) = timed(fit_alone, y, 4), timed(peer_fit, y, 4)
             rows.append((ours, theirs, score(y, parameters_of(fit)) - score(y, peer)))
         ours, theirs, leads = np.transpose(rows)
         print(f"{snr_db:8}{1e3 * ours.mean():12.1f}{1e3 * theirs.mean():13.0f}"
@@ -71,7 +74,7 @@ def one_length(length):
     y = simulated(np.random.default_rng(3), 4, length, 10)
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
     before = memory("VmRSS")
-    seconds = timed(engine.fit_ar, y, 4)[1]
+    seconds = timed(fit_alone, y, 4)[1]
     print(f"{length:9}{1e6 * seconds / length:13.2f}{(memory('VmHWM') - before) / length:16.0f}")
 
 
@@ -87,7 +90,7 @@ def schedules():
                               ("serial", {"schedule": "serial"})):
             line = f"{snr_db:8}{name:>14}"
             for limit in (2, 4, 16):
-                runs = [timed(engine.fit_ar, y, 4, max_iterations=limit, **options,
+                runs = [timed(fit_alone, y, 4, max_iterations=limit, **options,
                               start=engine.FilterModel(np.zeros(4), y.var() / 2, y.var() / 2))
                         for y in series]
                 gaps = [top - fit.log_likelihood[-1] for top, (fit, _) in zip(maxima, runs)]

@@ -99,6 +99,43 @@ class Smoothing(unittest.TestCase):
                 assert_close(result.log_likelihood, log_likelihood)
 
 
+class ChangingMatrices(unittest.TestCase):
+    def test_states_and_learned_noise_equal_dense_algebra(self):
+        rng = np.random.default_rng(8)
+        for kind in KINDS:
+            a, c, y = draw(rng, kind, 12, 2, 2), draw(rng, kind, 12, 3, 2), draw(rng, kind, 12, 3)
+            model = engine.StateSpace(engine.known_matrix(np.eye(2), 1, "full"),
+                                      engine.known_matrix(np.ones((3, 2)), 0.5, "full"),
+                                      engine.CovarianceForm(np.zeros(2), np.eye(2)))
+            # The transition's noise is steps @ X, and the observation's y - rows @ X.
+            steps = np.eye(26) - np.pad(scipy.linalg.block_diag(*a), ((2, 0), (0, 2)))
+            rows = np.pad(scipy.linalg.block_diag(*c), ((0, 0), (2, 0)))
+            prior = np.zeros(26), np.linalg.inv(steps.conj().T @ steps)
+            mean, covariance, log_likelihood = condition(*prior, rows, np.eye(36) / 2, y.ravel())
+            known = {"transition_matrices": a, "observation_matrices": c}
+            smoothed = engine.smooth(model, y, **known)
+            assert_close(smoothed.means.ravel(), mean[2:])
+            assert_close(smoothed.log_likelihood, log_likelihood)
+
+            stepped = engine.learn(model, y, **known, max_iterations=2).model
+            for node, mix, seen in ((stepped.transition, steps[2:], 0),
+                                    (stepped.observation, rows, y.ravel())):
+                left, size = seen - mix @ mean, len(node.noise)
+                moment = mix @ covariance @ mix.conj().T + np.outer(left, left.conj())
+                assert_close(node.noise, np.einsum("kikj", moment.reshape(12, size, 12, size)) / 12)
+
+    def test_errors_name_the_argument(self):
+        known = engine.known_matrix(np.eye(2), 1)
+        for text, node, matrices in (
+                (r"shape \(3, 4\); it must be \(sections, 2, 2\)", known, np.ones((3, 4))),
+                ("observation_matrices is 2 x 4", known, np.ones((2, 2, 2))),
+                ("value of observation_matrices", known, np.full((3, 2, 2), np.nan)),
+                ("observation.learn_theta", engine.componentwise([1, 1], 1), np.ones((3, 2, 2)))):
+            with self.subTest(text), self.assertRaisesRegex(ValueError, text):
+                engine.learn(engine.StateSpace(known, node), np.ones((3, 2)),
+                             observation_matrices=matrices)
+
+
 class Learning(unittest.TestCase):
     def test_plain_em_rises_at_every_step(self):
         rng = np.random.default_rng(2)
@@ -179,6 +216,14 @@ class Learning(unittest.TestCase):
             np.testing.assert_array_equal(covariance, covariance.conj().T)
             eigenvalues = np.linalg.eigvalsh(covariance)
             self.assertGreaterEqual(eigenvalues[0], -1e-12 * eigenvalues[-1])
+
+    def test_a_start_at_the_wrong_level_reaches_the_same_maximum(self):
+        rng = np.random.default_rng(4)
+        y = ar_process(rng, float, np.array([0.9]), 2000) + draw(rng, float, 2000)
+        model = engine.StateSpace(engine.autoregression([0.5], 1, learn_noise="scale"),
+                                  engine.known_matrix(1, 1, "scale"))
+        assert_close(engine.learn(model, 1e-3 * y).model.transition.theta,
+                     engine.fit_ar(y, 1).coeffs, 2e-3)
 
     def test_no_signal(self):
         for y in (np.zeros(9), np.full(9, np.nan)):

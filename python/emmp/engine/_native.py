@@ -80,9 +80,11 @@ def engine_for(*arguments: Any) -> Any:
 
 
 def em_options(max_iterations: int, tolerance: float, accelerate: bool,
-               schedule: str = "sweeps", segment: int = 32) -> Dict[str, Any]:
+               schedule: str = "sweeps", segment: int = 32,
+               error_bars: bool = False) -> Dict[str, Any]:
     if schedule not in ("sweeps", "serial"):
         raise ValueError(f"schedule is {schedule!r}; it must be 'sweeps' or 'serial'")
     return {"max_iterations": as_integer("max_iterations", max_iterations),
             "tolerance": as_real("tolerance", tolerance), "accelerate": bool(accelerate),
-            "serial": schedule == "serial", "segment": as_integer("segment", segment)}
+            "serial": schedule == "serial", "segment": as_integer("segment", segment),
+            "error_bars": bool(error_bars)}

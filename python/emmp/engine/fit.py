@@ -34,6 +34,10 @@ class Fit(Summary):
     """The fields of FilterModel and of Summary.
 
     With drift, path has a row of coefficients for each segment, and coeffs is their mean.
+
+    A field that ends in _std holds the root mean square error expected of each value: very large or
+    infinite for one that the data leave open. It is None unless the fit has converged. With drift,
+    only the path of a fit with a reference and its noise_coeffs have them.
     """
 
     coeffs: np.ndarray
@@ -41,6 +45,9 @@ class Fit(Summary):
     noise_var: float
     noise_coeffs: np.ndarray
     path: np.ndarray
+    coeffs_std: Optional[np.ndarray] = None
+    noise_coeffs_std: Optional[np.ndarray] = None
+    path_std: Optional[np.ndarray] = None
 
 
 @dataclass(eq=False)
@@ -83,7 +90,7 @@ def _fit_options(noise_var: Optional[float], start: Optional[Model], starts: int
 def fit_ar(y: ArrayLike, order: int, *, noise_var: Optional[float] = None,
            start: Optional[Model] = None, starts: int = 0, drift: float = 0.0,
            schedule: str = "sweeps", segment: int = 32, max_iterations: int = 1000,
-           tolerance: float = 1e-6, accelerate: bool = True) -> Fit:
+           tolerance: float = 1e-6, accelerate: bool = True, error_bars: bool = True) -> Fit:
     """A stationary AR process in white noise, y = w + z (Section IV-B).
 
     noise_var: held at this value if given, else learned.
@@ -95,9 +102,10 @@ def fit_ar(y: ArrayLike, order: int, *, noise_var: Optional[float] = None,
     segment: with drift or the serial schedule, how many samples share one value of coeffs.
     tolerance: stop when the log-likelihood rises by less than this many nats.
     accelerate: False gives plain EM.
+    error_bars: False saves their time, which is two E-steps for each real parameter.
     """
     y = as_array("y", y, 1)
-    options = em_options(max_iterations, tolerance, accelerate, schedule, segment)
+    options = em_options(max_iterations, tolerance, accelerate, schedule, segment, error_bars)
     options.update(_fit_options(noise_var, start, starts, drift))
     return Fit(**engine_for(y, options["start"]).fit_ar(y, as_integer("order", order), options))
 
@@ -105,7 +113,8 @@ def fit_ar(y: ArrayLike, order: int, *, noise_var: Optional[float] = None,
 def fit_fir(y: ArrayLike, num_taps: int, *, reference: Optional[ArrayLike] = None,
             ar_order: int = 0, noise_var: Optional[float] = None, start: Optional[Model] = None,
             drift: float = 0.0, schedule: str = "sweeps", segment: int = 32,
-            max_iterations: int = 1000, tolerance: float = 1e-6, accelerate: bool = True) -> Fit:
+            max_iterations: int = 1000, tolerance: float = 1e-6, accelerate: bool = True,
+            error_bars: bool = True) -> Fit:
     """The taps of y = h * u + w + z (Section IV-A). The options are those of fit_ar.
 
     Without reference, u is white and Gaussian with power 1. The data then fix only
@@ -117,7 +126,7 @@ def fit_fir(y: ArrayLike, num_taps: int, *, reference: Optional[ArrayLike] = Non
     """
     y = as_array("y", y, 1)
     num_taps = as_integer("num_taps", num_taps)
-    options = em_options(max_iterations, tolerance, accelerate, schedule, segment)
+    options = em_options(max_iterations, tolerance, accelerate, schedule, segment, error_bars)
     options.update(_fit_options(noise_var, start, 0, drift))
     if reference is None:
         if ar_order != 0:

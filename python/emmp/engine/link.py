@@ -6,7 +6,7 @@
 """
 
 from dataclasses import dataclass
-from typing import Collection
+from typing import Collection, Optional
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +19,11 @@ TERMS = ("freq_offset", "clock_offset_ppm", "dc_offset", "delay")
 
 @dataclass(eq=False)
 class LinkFit(Summary):
-    """The model's parameters, the variance of z, and the fields of Summary."""
+    """The model's parameters, the variance of z, and the fields of Summary.
+
+    A field that ends in _std is the root mean square error expected of that parameter. It is 0 for
+    a term that is not learned, and None unless the fit has converged.
+    """
 
     taps: np.ndarray
     freq_offset: float
@@ -27,6 +31,11 @@ class LinkFit(Summary):
     clock_offset_ppm: float
     dc_offset: complex
     noise_var: float
+    taps_std: Optional[np.ndarray] = None
+    freq_offset_std: Optional[float] = None
+    delay_std: Optional[float] = None
+    clock_offset_ppm_std: Optional[float] = None
+    dc_offset_std: Optional[float] = None
 
 
 def fit_link(y: ArrayLike, reference: ArrayLike, num_taps: int, *, freq_offset: float = 0.0,

@@ -29,6 +29,12 @@ class StateSpace:
     observation: Node
     initial: Optional[CovarianceForm] = None
 
+    @property
+    def shape(self) -> Tuple[int, int]:
+        """That of C: the number of observed components, and the size of the state."""
+        native = native_model(self)
+        return len(native.observation.noise), len(native.transition.noise)
+
 
 @dataclass(eq=False)
 class Smoothed:
@@ -45,6 +51,10 @@ class Learned(Summary):
 
     A path holds a node's theta in each segment, or a single one if it does not drift. The theta in
     model is the mean of the path.
+
+    transition_std and observation_std hold the root mean square error expected of each value of a
+    learned theta: very large or infinite for one that the data leave open. They are None unless the
+    fit has converged and nothing drifts.
     """
 
     model: StateSpace
@@ -52,6 +62,8 @@ class Learned(Summary):
     observation_path: np.ndarray
     means: np.ndarray
     covariances: np.ndarray
+    transition_std: Optional[np.ndarray] = None
+    observation_std: Optional[np.ndarray] = None
 
 
 def _native_node(name: str, node: Node) -> SimpleNamespace:
@@ -88,16 +100,40 @@ def _rows(name: str, values: ArrayLike) -> np.ndarray:
     return as_array(name, values, 1)[:, None] if np.ndim(values) == 1 else as_array(name, values, 2)
 
 
-def _problem(model: StateSpace, y: ArrayLike, inputs: Optional[ArrayLike]) -> Tuple[Any, Any]:
-    """The engine to use, and all that it needs."""
+def native_model(model: StateSpace) -> SimpleNamespace:
+    """The model as the C++ side reads it. `values` holds every number in it."""
     as_instance("model", model, StateSpace)
-    problem = SimpleNamespace(
-        transition=_native_node("transition", model.transition),
-        observation=_native_node("observation", model.observation),
-        initial=as_instance("initial", model.initial, CovarianceForm, type(None)), y=_rows("y", y),
-        inputs=np.empty((0, 0)) if inputs is None else _rows("inputs", inputs))
-    return engine_for(problem.transition.values, problem.observation.values, problem.initial,
-                      problem.y, problem.inputs), problem
+    transition = _native_node("transition", model.transition)
+    observation = _native_node("observation", model.observation)
+    initial = as_instance("initial", model.initial, CovarianceForm, type(None))
+    return SimpleNamespace(transition=transition, observation=observation, initial=initial,
+                           values=(transition.values, observation.values, initial))
+
+
+def _matrices(name: str, values: Optional[ArrayLike], shape: Tuple[int, ...]) -> np.ndarray:
+    """A row for each section. Where a matrix is one row or one column, a vector will do for it."""
+    if values is None:
+        return np.empty((0, 0))
+    table = as_array(name, values, 3) if np.ndim(values) > 2 else _rows(name, values)
+    allowed = [shape, (max(shape),)] if min(shape) == 1 else [shape]
+    if table.shape[1:] not in allowed or len(table) == 0:
+        raise ValueError(f"{name} has shape {np.shape(values)}; it must be (sections, {shape[0]}, "
+                         f"{shape[1]})")
+    return table.reshape(len(table), -1)
+
+
+def _problem(model: StateSpace, y: ArrayLike, inputs: Optional[ArrayLike],
+             transitions: Optional[ArrayLike],
+             observations: Optional[ArrayLike]) -> Tuple[Any, Any]:
+    """The engine to use, and all that it needs."""
+    native = native_model(model)
+    outputs, size = len(native.observation.noise), len(native.transition.noise)
+    data = {"y": _rows("y", y),
+            "inputs": np.empty((0, 0)) if inputs is None else _rows("inputs", inputs),
+            "transition_matrices": _matrices("transition_matrices", transitions, (size, size)),
+            "observation_matrices": _matrices("observation_matrices", observations,
+                                              (outputs, size))}
+    return engine_for(native.values, *data.values()), SimpleNamespace(**vars(native), **data)
 
 
 def _stacked(states: Sequence[Tuple[np.ndarray, np.ndarray]]) -> Tuple[np.ndarray, np.ndarray]:
@@ -105,35 +141,46 @@ def _stacked(states: Sequence[Tuple[np.ndarray, np.ndarray]]) -> Tuple[np.ndarra
     return np.array(means), np.array(covariances)
 
 
-def _estimated(node: Node, path: ArrayLike, noise: np.ndarray) -> Tuple[Node, np.ndarray]:
-    path = np.reshape(path, (-1, *np.shape(node.theta)))
-    return replace(node, theta=path.mean(axis=0), noise=noise), path
+def _estimated(node: Node, path: ArrayLike, noise: np.ndarray,
+               errors: Optional[np.ndarray]) -> Tuple[Node, np.ndarray, Optional[np.ndarray]]:
+    shape = np.shape(node.theta)
+    path = np.reshape(path, (-1, *shape))
+    return (replace(node, theta=path.mean(axis=0), noise=noise), path,
+            None if errors is None else errors.reshape(shape))
 
 
-def smooth(model: StateSpace, y: ArrayLike, inputs: Optional[ArrayLike] = None) -> Smoothed:
+def smooth(model: StateSpace, y: ArrayLike, inputs: Optional[ArrayLike] = None, *,
+           transition_matrices: Optional[ArrayLike] = None,
+           observation_matrices: Optional[ArrayLike] = None) -> Smoothed:
     """Sum-product message passing alone: Kalman smoothing.
 
     y and inputs have a row, or one value, for each section. NaN in y is a missing value.
+
+    transition_matrices and observation_matrices are for a known matrix that changes. They have a
+    matrix for each section, which takes the place of the node's own.
     """
-    engine, problem = _problem(model, y, inputs)
+    engine, problem = _problem(model, y, inputs, transition_matrices, observation_matrices)
     states, log_likelihood = engine.smooth(problem)
     return Smoothed(*_stacked(states), log_likelihood)
 
 
 def learn(model: StateSpace, y: ArrayLike, inputs: Optional[ArrayLike] = None, *,
           schedule: str = "sweeps", segment: int = 32, max_iterations: int = 1000,
-          tolerance: float = 1e-6, accelerate: bool = True) -> Learned:
+          tolerance: float = 1e-6, accelerate: bool = True, error_bars: bool = True,
+          transition_matrices: Optional[ArrayLike] = None,
+          observation_matrices: Optional[ArrayLike] = None) -> Learned:
     """EM, from the values in model. The data are as for smooth, and the options as for fit_ar.
 
     A multiplier to be learned without noise on its output is refused: it is a hard constraint, on
     which EM stalls (Section III-F).
     """
-    engine, problem = _problem(model, y, inputs)
+    engine, problem = _problem(model, y, inputs, transition_matrices, observation_matrices)
     summary, states, initial, of_transition, of_observation = engine.learn(
-        problem, em_options(max_iterations, tolerance, accelerate, schedule, segment))
-    transition, transition_path = _estimated(model.transition, *of_transition)
-    observation, observation_path = _estimated(model.observation, *of_observation)
+        problem, em_options(max_iterations, tolerance, accelerate, schedule, segment, error_bars))
+    transition, transition_path, transition_std = _estimated(model.transition, *of_transition)
+    observation, observation_path, observation_std = _estimated(model.observation, *of_observation)
     means, covariances = _stacked(states)
     return Learned(model=StateSpace(transition, observation, CovarianceForm(*initial)),
                    transition_path=transition_path, observation_path=observation_path, means=means,
-                   covariances=covariances, **summary)
+                   covariances=covariances, transition_std=transition_std,
+                   observation_std=observation_std, **summary)

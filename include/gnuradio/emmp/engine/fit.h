@@ -34,12 +34,19 @@ struct fit_options : em_options {
     double drift = 0;
     //! With drift or the serial schedule: how many samples share one value of coeffs.
     int segment = 32;
+    //! Asks for the error bars, which take two more E-steps for each real parameter.
+    bool error_bars = false;
 };
 
 template <class T>
 struct fit_result : filter_model<T>, em_summary {
     //! With drift, the coefficients of each segment in turn; coeffs is then their mean.
     std::vector<std::vector<T>> path;
+    //! The root mean square error expected of each value: very large or infinite for one that the
+    //! data leave open. Empty unless the fit has converged. With drift, only the path of a fit with
+    //! a reference and its noise_coeffs have them.
+    std::vector<double> coeffs_std, noise_coeffs_std;
+    std::vector<std::vector<double>> path_std;
 };
 
 //! Section IV-B: a stationary AR process in white noise, y = w + z. y must be longer than order.

@@ -32,6 +32,10 @@ struct link_terms {
 };
 
 struct link_result : link_model, em_summary {
+    //! The root mean square error expected of each value, if the fit has converged; else taps_std
+    //! is empty. That of a term which is not learned is 0.
+    std::vector<double> taps_std;
+    double freq_offset_std = 0, delay_std = 0, clock_offset_ppm_std = 0, dc_offset_std = 0;
 };
 
 /*!

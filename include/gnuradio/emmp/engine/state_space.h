@@ -68,6 +68,10 @@ template <class T>
 struct series {
     matrix<T> y;           //!< a row for each section; NaN is a missing value
     matrix<T> inputs = {}; //!< a row for each section, as wide as the state; or empty
+    //! For a known matrix that changes: a row for each section, which holds that section's matrix
+    //! row after row. It takes the place of the node's own, whose theta must not be learned.
+    matrix<T> transition_matrices = {};
+    matrix<T> observation_matrices = {};
 };
 
 template <class T>
@@ -80,6 +84,8 @@ struct learn_options : em_options {
     engine::schedule schedule = schedule::sweeps;
     //! With drift or the serial schedule: how many sections share one value of theta.
     int segment = 32;
+    //! Asks for the error bars, which take two more E-steps for each real parameter.
+    bool error_bars = false;
 };
 
 template <class T>
@@ -89,6 +95,10 @@ struct learned : em_summary {
     std::vector<vector<T>> transition_path;
     std::vector<vector<T>> observation_path;
     std::vector<covariance_form<T>> states;
+    //! The root mean square error expected of each value of a learned theta: very large or infinite
+    //! for one that the data leave open. Empty unless the fit has converged and nothing drifts.
+    std::vector<double> transition_std;
+    std::vector<double> observation_std;
 };
 
 //! Sum-product message passing alone: Kalman smoothing.
