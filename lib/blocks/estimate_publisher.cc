@@ -11,14 +11,16 @@ pmt::pmt_t to_pmt(const std::vector<gr_complexd>& v) { return pmt::init_c64vecto
 } // namespace
 
 estimate_publisher::estimate_publisher(stream_block& block, const std::string& tag_prefix)
-    : d_block(block), d_tag_keys(tag_prefix)
+    : d_block(block), d_tag_prefix(tag_prefix), d_tag_keys(tag_prefix)
 {
     for (size_t i = 0; i < d_status_names.size(); ++i)
         d_status_names[i] = pmt::intern(to_string(static_cast<em_status>(i)));
 }
 
 template <class T>
-void estimate_publisher::publish(int64_t position, const estimate<T>& result)
+void estimate_publisher::publish(int64_t position,
+                                 const estimate<T>& result,
+                                 const named_values& more)
 {
     using key = pmt::pmt_t estimate_keys::*;
     const bool heard = !pmt::is_null(d_block.message_subscribers(d_port));
@@ -37,6 +39,11 @@ void estimate_publisher::publish(int64_t position, const estimate<T>& result)
             put(name, to_pmt(values));
     };
 
+    for (const auto& [name, value] : more) {
+        d_block.emit_tag(position, pmt::intern(d_tag_prefix + name), value);
+        if (heard)
+            message = pmt::dict_add(message, pmt::intern(name), value);
+    }
     put_vector(&estimate_keys::chan_taps, result.chan_taps);
     put_vector(&estimate_keys::chan_taps_std, result.chan_taps_std);
     put_vector(&estimate_keys::ar_coeffs, result.ar_coeffs);
@@ -63,7 +70,8 @@ void estimate_publisher::publish(int64_t position, const estimate<T>& result)
     }
 }
 
-template void estimate_publisher::publish(int64_t, const estimate<float>&);
-template void estimate_publisher::publish(int64_t, const estimate<gr_complex>&);
+template void estimate_publisher::publish(int64_t, const estimate<float>&, const named_values&);
+template void
+estimate_publisher::publish(int64_t, const estimate<gr_complex>&, const named_values&);
 
 } // namespace gr::emmp

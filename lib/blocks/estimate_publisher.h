@@ -19,12 +19,16 @@ public:
 
     static pmt::pmt_t port() { return pmt::intern("estimate"); }
 
-    //! Call from process(). `position` counts the items of output 0.
+    using named_values = std::vector<std::pair<std::string, pmt::pmt_t>>;
+
+    //! Call from process(). `position` counts the items of output 0. `more` has the values whose
+    //! keys no other block has.
     template <class T>
-    void publish(int64_t position, const estimate<T>& result);
+    void publish(int64_t position, const estimate<T>& result, const named_values& more = {});
 
 private:
     stream_block& d_block;
+    const std::string d_tag_prefix;
     const estimate_keys d_tag_keys;
     const estimate_keys d_message_keys;
     const pmt::pmt_t d_port = port();

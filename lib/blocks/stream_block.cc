@@ -24,10 +24,17 @@ constexpr int64_t never = std::numeric_limits<int64_t>::max();
 
 int64_t position_of(const gr::tag_t& tag) { return static_cast<int64_t>(tag.offset); }
 
+stream_block::rates in_step()
+{
+    stream_block::rates same{1, {}};
+    same.items.fill(1);
+    return same;
+}
+
 } // namespace
 
 stream_block::stream_block(std::optional<rates> ratio)
-    : d_own_pace(ratio.has_value()), d_rates(ratio.value_or(rates{1, {1, 1, 1}}))
+    : d_own_pace(ratio.has_value()), d_rates(ratio.value_or(in_step()))
 {
     set_tag_propagation_policy(TPP_DONT); // it would tag on consumption, ahead of our output
     set_relative_rate(1 / d_rates.decimation);
@@ -59,7 +66,9 @@ bool stream_block::start()
         d_inputs.emplace_back(input_signature()->sizeof_stream_item(port));
     if (d_inputs.size() > 1)
         for (item_queue& queue : d_inputs)
-            queue.reserve(max_skew + d_geometry.history + d_geometry.hop + d_geometry.lookahead);
+            if (queue.bytes(1) <= sizeof(gr_complex)) // so many vectors could fill the memory
+                queue.reserve(max_skew + d_geometry.history + d_geometry.hop +
+                              d_geometry.lookahead);
     d_outputs.clear();
     for (int port = 0; port < detail()->noutputs(); ++port)
         d_outputs.push_back({item_queue(output_signature()->sizeof_stream_item(port)), {}});

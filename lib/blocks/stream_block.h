@@ -24,8 +24,8 @@ namespace gr::emmp {
 class stream_block : public virtual gr::block
 {
 public:
-    static constexpr int max_inputs = 5;
-    static constexpr int max_outputs = 3;
+    static constexpr int max_inputs = 19;
+    static constexpr int max_outputs = 17;
 
     //! The shape of the next step, in input samples.
     struct geometry {

@@ -4,6 +4,9 @@
 #include <gnuradio/emmp/engine/generic.h>
 #include <gnuradio/emmp/engine/state_space.h>
 
+#include "engine/problem.h"
+#include "kernels/state_sweeps.h"
+
 #include <cppunit/extensions/HelperMacros.h>
 
 #include <random>
@@ -14,6 +17,7 @@ class engine_test : public CppUnit::TestFixture
 {
     CPPUNIT_TEST_SUITE(engine_test);
     CPPUNIT_TEST(the_fit_and_the_general_smoother_agree);
+    CPPUNIT_TEST(the_streams_sweeps_learn_the_same_on_both_schedules);
     CPPUNIT_TEST(a_chain_learns_a_coin);
     CPPUNIT_TEST(nodes_that_cannot_learn_are_refused);
     CPPUNIT_TEST_SUITE_END();
@@ -50,6 +54,38 @@ class engine_test : public CppUnit::TestFixture
         const std::vector<complex> smoothed = expect_ar<complex>(y, fit).smoothed;
         for (size_t k = 0; k < y.size(); k++)
             CPPUNIT_ASSERT(std::abs(general.states[k].mean(0) - smoothed[k]) < 1e-9);
+    }
+
+    // qa_model_estimator.py does this for every node, on the one schedule that the block has.
+    void the_streams_sweeps_learn_the_same_on_both_schedules()
+    {
+        std::mt19937 random(2);
+        std::normal_distribution<double> normal;
+        series<double> data{matrix<double>(400, 1)};
+        double w = 0;
+        for (Index k = 0; k < data.y.size(); k++) {
+            w = 0.9 * w + normal(random);
+            data.y(k) = k % 150 == 70 ? NAN : w + normal(random);
+        }
+        for (const Index size : {2, 3}) {
+            state_space<double> model{
+                autoregression<double>(vector<double>::Zero(size), 1),
+                known_matrix<double>(matrix<double>::Identity(1, size), matrix<double>::Ones(1, 1)),
+                {}};
+            model.observation.learn_noise = noise_form::scale;
+            model = completed(model, data);
+            const auto sweeps = gr::emmp::kernels::state_sweeps<double>::make(size, 1);
+            sweeps->load(model, data);
+            for (const schedule order : {schedule::sweeps, schedule::serial}) {
+                const learn_options options{{6}, order, 64};
+                const learned<double> exact = learn(model, data, options);
+                const learned<double> found = learn_with(*sweeps, model, data, options);
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(exact.log_likelihood.back(),
+                                             found.log_likelihood.back(), 1e-8);
+                for (Index k = 0; k < data.y.size(); k++)
+                    CPPUNIT_ASSERT_DOUBLES_EQUAL(exact.states[k].mean(0), sweeps->mean(k, 0), 1e-8);
+            }
+        }
     }
 
     void a_chain_learns_a_coin()

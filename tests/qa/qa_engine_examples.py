@@ -48,6 +48,16 @@ class Examples(unittest.TestCase):
         names = run("impulsive_noise")
         np.testing.assert_allclose(names["estimate"], names["truth"], 0.25)
 
+    def test_two_sensors(self):
+        names = run("two_sensors")
+        first = names["first"]
+        np.testing.assert_array_less(abs(first["transition_theta"] - names["coeffs"]),
+                                     4 * first["transition_theta_std"])
+        np.testing.assert_allclose(first["observation_noise"][::3], names["noise_vars"], 0.15)
+        # Wiener's bound for the first sensor alone
+        source = abs(np.fft.fft([1, *np.negative(names["coeffs"])], 1024))**-2
+        self.assertLess(names["error"], np.mean(1 / (1 / source + 1 / names["noise_vars"][0])))
+
     def test_the_manuals_code(self):
         manual = (FOLDER.parents[1] / "docs" / "engine.md").read_text()
         names = {}

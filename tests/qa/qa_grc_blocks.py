@@ -135,7 +135,7 @@ class Descriptions(unittest.TestCase):
                               and not hasattr(gr.gr_python.sync_block, name)})
             for text in callbacks:
                 name, argument = re.fullmatch(r"set_(\w+)\((.*)\)", text).groups()
-                value = eval(argument, {"digital": digital})
+                value = eval(argument, {"emmp": emmp, "digital": digital})
                 getattr(block, "set_" + name)(value)
                 self.assertEqual(getattr(block, name)(), value, text)
         self.for_every_variant(check)

@@ -22,7 +22,7 @@ from estimate_files import write_lines
 BUILD = Path(emmp.emmp_python.__file__).parents[3]
 PYTHON_ONLY = {"emmp_estimate_monitor"}
 # Python takes these as lists or objects, which a C++ flowgraph gets at their present values.
-NO_CPP_CALLBACK = {"set_constellation", "set_training"}
+NO_CPP_CALLBACK = {"set_constellation", "set_training", "set_model"}
 AWKWARD_PREFIX = 'é "??/ \\'
 TRAINING = np.random.default_rng(1).choice([-1, 1], 64)
 VARIABLES = {"samp_rate": "9", "baud": "4", "bits": "10", "prefix": '"first_"'}
@@ -41,6 +41,10 @@ TYPED = {
     "emmp_estimate_sink": {"path": "estimates.jsonl", "samp_rate": "samp_rate / baud"},
     "emmp_estimate_to_value": {"key": "noise_var", "missing": "0"},
     "emmp_estimate_to_vector": {"quantity": "taps", "vlen": "8"},
+    "emmp_model_estimator": {"max_iterations": "baud", "model": (
+        "emmp.engine.StateSpace(emmp.engine.autoregression([0.5, 1 / 3], 2, learn_noise='scale'), "
+        "emmp.engine.general_matrix([[1, 0], [0.3, 1]], [1, 2], learn_noise='full', drift=1e-6, "
+        "prior=emmp.engine.no_information(4)), emmp.engine.exactly([1, 2]))")},
 }
 
 
