@@ -4,6 +4,7 @@
 #include "blocks/noise_filter_block.h"
 #include "estimators/filters/innovations_filter.h"
 #include "estimators/filters/starting_filter.h"
+#include "estimators/filters/stretch_sweeps.h"
 
 #include <gnuradio/io_signature.h>
 
@@ -38,17 +39,26 @@ private:
     stream_block::geometry next_geometry() override { return {8192, max_warm_up, 0, true}; }
 
     //! The old filter's state means something else to the new one, which would ring on it. So the
-    //! new one is first run over the samples just past, as if it had always been in place.
+    //! new one is first run over the samples just past, as if it had always been in place. If they
+    //! are too few for it to settle, what came before them is solved for.
     bool adopt(const noise_estimate& model, const step& s, int at) override
     {
         const bool has_floor = model.ar_innovation_var && model.noise_var;
         d_model.set(model.ar_coeffs, has_floor ? *model.ar_innovation_var : 1,
                     has_floor ? *model.noise_var : 0);
         d_filter.set_model(d_model);
-        const int warm_up =
-            std::min({d_model.settling_time(max_warm_up), max_warm_up, s.history + at});
+        const int settling = d_model.settling_time(max_warm_up);
+        const int warm_up = std::min({settling, max_warm_up, s.history + at});
+        const T* past = s.in<T>() + at - warm_up;
         start_exactly(s, at);
-        run(s.in<T>() + at - warm_up, nullptr, warm_up);
+        run_exactly(past, nullptr, warm_up);
+        if (warm_up < settling && warm_up > 0 && d_model.order() > 0) {
+            d_filter.append(past, warm_up);
+            d_sweeps.remove_initial_state(d_model, d_filter.innovations(), warm_up);
+            d_filter.drop_old();
+        } else {
+            run_settled(past, nullptr, warm_up);
+        }
         return true;
     }
 
@@ -58,7 +68,8 @@ private:
             d_filter.restart();
             start_exactly(s, 0);
         }
-        run(s.in<T>() + begin, s.out<T>() + begin, end - begin);
+        run_settled(s.in<T>() + begin, s.out<T>() + begin, end - begin);
+        run_exactly(s.in<T>() + begin, s.out<T>() + begin, end - begin);
     }
 
     //! After lost samples or a small retune, the lines that were there are likely to be there
@@ -74,9 +85,9 @@ private:
         d_starting.start(d_model);
     }
 
-    void run(const T* in, T* out, int count)
+    //! Takes the place of the settled filter's output, for as long as a start lasts.
+    void run_exactly(const T* in, T* out, int count)
     {
-        run_settled(in, out, count);
         for (int k = 0; k < count && d_exact_samples > 0 && d_starting.is_sound(); ++k) {
             const wide<T> innovation = d_starting.next(in[k]);
             if (out)
@@ -98,6 +109,7 @@ private:
 
     noise_model<wide<T>> d_model;
     innovations_filter<T> d_filter;
+    stretch_sweeps<wide<T>> d_sweeps;
     starting_filter<wide<T>> d_starting;
     int d_exact_samples = 0; // that d_starting still takes
 };

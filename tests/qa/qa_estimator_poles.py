@@ -46,6 +46,14 @@ class Poles(Seeded):
             left = run([emmp.ar_estimator_ff(5), block], samples).samples[WINDOW:]
             self.assertAlmostEqual(power_db(left), power_db([0.17]), delta=1)
 
+    def test_the_whitener_does_not_ring_on_notches_too_narrow_to_settle(self):
+        times = np.arange(3 * WINDOW)
+        for apart in (0.001, 0.02):
+            samples = (1 + np.exp(0.3j * times) + np.exp(1j * (0.3 + apart) * times)
+                       + 0.01 * signals.white(self.rng, len(times)))
+            left = run([emmp.ar_estimator_cc(3), emmp.whitener_cc()], samples).samples[WINDOW:]
+            self.assertAlmostEqual(power_db(left), -40, delta=1)
+
     def test_a_stop_band_too_deep_for_single_precision_is_whitened(self):
         poles = signal.butter(10, 0.06, output="zpk")[1]
         sections = signal.zpk2sos([], poles, 1)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "estimators/filters/innovations_filter.h"
+#include "estimators/filters/stretch_sweeps.h"
 
 namespace gr::emmp {
 
@@ -32,18 +33,10 @@ public:
         const Sample* samples, int count, int before, int after, Sample* residual, Sample* ar_part);
 
 private:
-    void remove_initial_state();
-    value* input(int count);
-    value* run_from_rest(const pole_zero_filter<value>& filter, int count);
-    const value*
-    run_backward(const pole_zero_filter<value>& filter, const value* from, int count, double gain);
-
     noise_model<value> d_model;
     double d_white_share = 1;
     innovations_filter<Sample> d_forward;
-    pole_zero_filter<value> d_poles; // 1 / B
-    volk::vector<value> d_input, d_output;
-    std::vector<value> d_zeros, d_correlation, d_gram, d_tail;
+    stretch_sweeps<value> d_sweeps;
 };
 
 } // namespace gr::emmp
