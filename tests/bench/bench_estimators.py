@@ -12,6 +12,7 @@ import numpy as np
 from gnuradio import blocks, emmp, gr
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
+import certainty
 import complex_recordings
 import signals
 from flowgraphs import cpu_seconds, source
@@ -94,6 +95,39 @@ def channel_speed():
     speed_row("reference, 6 taps, AR(4)", partial(KNOWN, ar_order=4), link(jammed=True))
 
 
+def cpu_ratio(make, peer, inputs, total):
+    """Of two whole flowgraphs, in runs that alternate."""
+    return np.median([cpu_seconds(make(), *inputs, total=total)
+                      / cpu_seconds(peer(), *inputs, total=total) for _ in range(3)])
+
+
+def chosen_order():
+    print("CPU time with order=0 over that with the true order, for 200 windows from the start.\n"
+          f"{'poles':10}" + "".join(f"{order:6}" for order in range(1, 9)))
+    for real in (False, True):
+        rng = np.random.default_rng(0)
+        ratios = [cpu_ratio(partial(signals.ar_estimator, real, 0),
+                            partial(signals.ar_estimator, real, order),
+                            [certainty.clear_poles(rng, order, real).draw(rng, LENGTH // 2)[0]],
+                            2 * LENGTH) for order in range(1, 9)]
+        print(f"{'real' if real else 'complex':10}" + "".join(f"{each:6.2f}" for each in ratios),
+              flush=True)
+
+
+def learned_drift():
+    print("CPU time with drift learned over that with drift given.")
+    rng = np.random.default_rng(0)
+    fading = signals.through_fading(rng, signals.fading_taps(rng, 6, 10 * WINDOW, 1e-4), 20)
+    for name, make, inputs, drift in [("still taps", KNOWN, link(), 0),
+                                      ("fading taps", KNOWN, fading, 1e-5),
+                                      ("still blind taps", BLIND, link()[:1], 0),
+                                      ("still AR(4)", AR, noise(), 0)]:
+        ratios = [cpu_ratio(partial(make, hop=hop), partial(make, hop=hop, drift=drift), inputs,
+                            (100 if drift else 1000) * hop) for hop in (WINDOW, 256)]
+        print(f"{f'{name}, over drift={drift:g}':36}hop {WINDOW}: {ratios[0]:.2f}   "
+              f"hop 256: {ratios[1]:.2f}", flush=True)
+
+
 def sarimax():
     """SARIMAX takes real samples only, so it gets half as much data in a window."""
     seconds = []
@@ -165,5 +199,5 @@ def memory(total=10**9):
 
 
 if __name__ == "__main__":
-    print_tables([ar_speed, ar_recordings, channel_speed, sarimax, scaling, delay],
-                 on_request=[memory])
+    print_tables([ar_speed, ar_recordings, channel_speed, chosen_order, learned_drift, sarimax,
+                  scaling, delay], on_request=[memory])
