@@ -82,17 +82,28 @@ void ar_fitter::climb_afresh(start kind)
 //! This start is near its maximum already, so it is climbed only if it is about the best.
 void ar_fitter::climb_from_lines()
 {
-    constexpr int tries = 4;
-    if (d_budget <= tries || !d_lines.propose(d_candidate))
+    constexpr int tries = 5;
+    if (d_budget <= tries + 1 || !d_lines.propose(d_candidate))
         return;
-    // Narrow notches close together may be beyond double precision. Wider ones are not.
+    // Narrow notches close together are at the edge of double precision, so wider ones are tried
+    // too.
+    constexpr double safe_floor = 1e-13, widening = 10;
     const double scale = d_candidate.scale;
-    for (int n = 0; n < tries; ++n, d_candidate.floor *= 30, d_candidate.scale = scale) {
+    const auto evaluate_at = [&](double floor) {
+        d_candidate.floor = floor;
+        d_candidate.scale = scale;
         d_likelihood.evaluate(d_candidate);
         --d_budget;
-        if (std::isfinite(d_candidate.cost))
-            break;
-    }
+        return d_candidate.cost;
+    };
+    double best_floor = d_candidate.floor, best_cost = evaluate_at(best_floor);
+    for (int n = 1; n < tries && (d_candidate.floor < safe_floor || !std::isfinite(best_cost)); ++n)
+        if (evaluate_at(widening * d_candidate.floor) < best_cost) {
+            best_floor = d_candidate.floor;
+            best_cost = d_candidate.cost;
+        }
+    if (d_candidate.floor != best_floor)
+        evaluate_at(best_floor);
     if (d_candidate.cost < std::min(rival_cost(), predictor_cost(d_order)) + chance_cost(d_order))
         climb_from(d_candidate);
 }
