@@ -28,6 +28,14 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if reference or max_delay else 'all' }
+- id: tap_prior
+  label: Tap Prior
+  category: Advanced
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'all' if not reference else 'part' if tap_prior else 'none' }
 - id: ar_order
   label: Noise AR Order
   dtype: int
@@ -106,11 +114,11 @@ outputs:
   optional: true
 
 asserts:
-- ${ 1 <= num_taps <= (512 if reference else 256) }
+- ${ 1 <= num_taps <= (16384 if reference else 256) }
 - ${ 0 <= ar_order <= (256 if reference else 0) }
 - ${ 0 <= max_delay <= (262144 if reference else 0) }
 - ${ noise_var >= 0 }
-- ${ 4 * (num_taps + ar_order) + 12 <= window <= 1048576 }
+- ${ (3 if num_taps > 512 else 4) * num_taps + 4 * ar_order + 12 <= window <= 1048576 }
 - ${ max(num_taps, ar_order) <= 64 or (method == 'fast' and schedule == 'sweeps' and not drift) }
 - ${ 0 <= hop <= 4194304 }
 - ${ 0 <= max_iterations <= 100000 }
@@ -125,10 +133,11 @@ templates:
         reference=${reference}, ar_order=${ar_order}, noise_var=${noise_var},
         method=${method}, max_iterations=${max_iterations}, tolerance=${tolerance},
         schedule=${schedule}, drift=${drift}, tag_prefix=${tag_prefix},
-        max_delay=${max_delay})
+        max_delay=${max_delay}, tap_prior=${tap_prior})
   callbacks:
   - set_num_taps(${num_taps})
   - set_max_delay(${max_delay})
+  - set_tap_prior(${tap_prior})
   - set_ar_order(${ar_order})
   - set_noise_var(${noise_var})
   - set_window(${window})
@@ -148,7 +157,7 @@ cpp_templates:
     this->${id} = gr::emmp::channel_estimator_${type.fcn}::make(
         ${cpp(num_taps)}, ${cpp(window)}, ${cpp(hop)}, ${cpp(reference)}, ${cpp(ar_order)},
         ${cpp(noise_var)}, ${cpp(method)}, ${cpp(max_iterations)}, ${cpp(tolerance)},
-        ${cpp(schedule)}, ${cpp(drift)}, ${cpp(tag_prefix)}, ${cpp(max_delay)});
+        ${cpp(schedule)}, ${cpp(drift)}, ${cpp(tag_prefix)}, ${cpp(max_delay)}, ${cpp(tap_prior)});
   callbacks:
   - <%! from gnuradio.emmp._grc import cpp %>set_num_taps(${cpp(num_taps)})
   - <%! from gnuradio.emmp._grc import cpp %>set_max_delay(${cpp(max_delay)})
@@ -162,6 +171,7 @@ cpp_templates:
   - <%! from gnuradio.emmp._grc import cpp %>set_schedule(${cpp(schedule)})
   - <%! from gnuradio.emmp._grc import cpp %>set_drift(${cpp(drift)})
   - <%! from gnuradio.emmp._grc import cpp %>set_tag_prefix(${cpp(tag_prefix)})
+  - <%! from gnuradio.emmp._grc import cpp %>set_tap_prior(${cpp(tap_prior)})
   packages: [gnuradio-emmp]
   link: ['gnuradio::gnuradio-emmp']
 
@@ -170,14 +180,15 @@ documentation: |-
 
   The samples on "in" pass unchanged. The first of each hop is tagged with chan_taps, chan_taps_std (their error bars), noise_var, log_likelihood, em_iterations, em_status and, unless noise_var is 0, snr_db. The port "estimate" gives the same as a dict.
 
-  Taps: the channel's length in samples, up to 256, or 512 with a reference.
+  Taps: the channel's length in samples, up to 256, or 16384 with a reference. A path outside them is logged, and tagged as outside_delay and outside_db.
   Reference: connect what was sent to "ref". The carrier offset, DC and the sample clock's error are learned, and tagged as freq_offset, dc_offset and clock_offset_ppm; em_status is unlocked while the reference explains nothing. Blind, the input is taken as white with power 1. That shows only the magnitude response, and the taps are the minimum-phase ones.
   Max Delay: 0 to 262144 samples. A delay of up to this many, of either sign, is found, followed and tagged as delay; the output waits that much longer. At 0 the reference must not lag, and a delay uses up taps. Two radios with their own clocks need it.
   Noise AR Order: with a reference, poles for interference that is learned with the taps and kept out of them. Adds the tags ar_coeffs and ar_innovation_var in place of snr_db.
   Noise Variance: blind, the white noise to take off; it cannot be told from the channel. With a reference it is estimated.
-  Window: samples that each estimate draws on. Longer is more accurate, shorter follows changes faster. At least 12, plus 4 for each coefficient.
+  Window: samples that each estimate draws on. Longer is more accurate, shorter follows changes faster. At least 12, plus 4 for each coefficient, or 3 for each of over 512 taps.
   Hop: samples from one estimate to the next; 0 means the window. The output waits for one hop.
 
+  Tap Prior: with a reference, learns which taps hold a path, shrinks the others, and allows for noise in the reference. No gives plain least squares, for a weak path that only many estimates together show.
   Method: Fast runs in real time. Exact runs the message-passing engine, which is far slower and takes up to 64 coefficients.
   Max Iterations: the most that a window may take; 0 chooses by the method.
   Tolerance: a fit stops when a step gains less log-likelihood than this for each coefficient.

@@ -21,6 +21,9 @@ struct estimate_keys {
           freq_ambiguity(pmt::intern(prefix + "freq_ambiguity")),
           delay(pmt::intern(prefix + "delay")), dc_offset(pmt::intern(prefix + "dc_offset")),
           clock_offset_ppm(pmt::intern(prefix + "clock_offset_ppm")),
+          reference_snr_db(pmt::intern(prefix + "reference_snr_db")),
+          outside_delay(pmt::intern(prefix + "outside_delay")),
+          outside_db(pmt::intern(prefix + "outside_db")),
           cancellation_db(pmt::intern(prefix + "cancellation_db")),
           expected_ser(pmt::intern(prefix + "expected_ser")),
           log_likelihood(pmt::intern(prefix + "log_likelihood")),
@@ -31,7 +34,8 @@ struct estimate_keys {
 
     pmt::pmt_t chan_taps, chan_taps_std, ar_coeffs, ar_coeffs_std, ar_poles, ar_innovation_var,
         noise_var, snr_db, freq_offset, freq_ambiguity, delay, dc_offset, clock_offset_ppm,
-        cancellation_db, expected_ser, log_likelihood, em_iterations, em_status;
+        reference_snr_db, outside_delay, outside_db, cancellation_db, expected_ser, log_likelihood,
+        em_iterations, em_status;
 };
 
 } // namespace gr::emmp

@@ -59,6 +59,10 @@ void estimate_publisher::publish(int64_t position,
     if (result.dc_offset)
         put(&estimate_keys::dc_offset, pmt::from_complex(*result.dc_offset));
     put_number(&estimate_keys::clock_offset_ppm, result.clock_offset_ppm);
+    put_number(&estimate_keys::reference_snr_db, result.reference_snr_db);
+    if (result.outside_delay)
+        put(&estimate_keys::outside_delay, pmt::from_long(*result.outside_delay));
+    put_number(&estimate_keys::outside_db, result.outside_db);
     put_number(&estimate_keys::cancellation_db, result.cancellation_db);
     put_number(&estimate_keys::expected_ser, result.expected_ser);
     put_number(&estimate_keys::log_likelihood, result.log_likelihood);

@@ -78,6 +78,13 @@ private:
             const settings& used = d_estimator.settings();
             if (d_lock_watch.is_overdue(found.status, s, used.max_delay))
                 warn_once("unlocked", lock_watch::warning(used.max_delay, used.num_taps));
+            if (found.outside_delay)
+                warn_once(
+                    "outside",
+                    "a path at a delay of " + std::to_string(*found.outside_delay) +
+                        " samples lies outside the " + std::to_string(used.num_taps) +
+                        " taps, and counts as noise (see the tags outside_delay and outside_db). "
+                        "More taps would take it in, with max_delay if it comes before them");
             if (found.freq_ambiguity)
                 warn_once("ambiguous",
                           "the reference is a chirp without a gap, as a Zadoff-Chu sequence that "

@@ -76,6 +76,11 @@ public:
     {
         this->d_settings.set(&estimator_settings::max_delay, max_delay);
     }
+    bool tap_prior() const override { return this->d_settings.get().tap_prior; }
+    void set_tap_prior(bool tap_prior) override
+    {
+        this->d_settings.set(&estimator_settings::tap_prior, tap_prior);
+    }
 };
 
 } // namespace
@@ -109,13 +114,14 @@ typename channel_estimator<T>::sptr channel_estimator<T>::make(int num_taps,
                                                                const std::string& schedule,
                                                                std::optional<double> drift,
                                                                const std::string& tag_prefix,
-                                                               int max_delay)
+                                                               int max_delay,
+                                                               bool tap_prior)
 {
     const auto kind =
         reference ? estimator_kind::referenced_channel : estimator_kind::blind_channel;
-    return gnuradio::make_block_sptr<channel_estimator_impl<T>>(
-        estimator_settings{kind, num_taps, ar_order, noise_var, window, hop, method, max_iterations,
-                           tolerance, schedule, drift.value_or(0), tag_prefix, max_delay, !drift});
+    return gnuradio::make_block_sptr<channel_estimator_impl<T>>(estimator_settings{
+        kind, num_taps, ar_order, noise_var, window, hop, method, max_iterations, tolerance,
+        schedule, drift.value_or(0), tag_prefix, max_delay, !drift, tap_prior});
 }
 
 template class ar_estimator<float>;

@@ -28,6 +28,9 @@ struct estimate {
     std::optional<long> delay;
     std::optional<std::complex<double>> dc_offset;
     std::optional<double> clock_offset_ppm;
+    std::optional<double> reference_snr_db;
+    std::optional<long> outside_delay;
+    std::optional<double> outside_db;
     std::optional<double> cancellation_db;
     std::optional<double> expected_ser;
     std::optional<double> log_likelihood;

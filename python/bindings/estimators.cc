@@ -77,7 +77,7 @@ void bind_channel_estimator(py::module& m, const char* name)
         "Blind taps are minimum-phase, for a white input of power 1 and the noise_var given.");
     bind_make(type, py::arg("num_taps"), py::arg("window") = 4096, py::arg("hop") = 0,
               py::arg("reference") = false, py::arg("ar_order") = 0,
-              py::arg("noise_var") = 0.0)(py::arg("max_delay") = 0);
+              py::arg("noise_var") = 0.0)(py::arg("max_delay") = 0, py::arg("tap_prior") = true);
     type.def("reference", &Block::reference, "Whether input 1 carries the sent signal.");
     bind_setting(type, "num_taps", &Block::num_taps, &Block::set_num_taps, "The number of taps.");
     bind_setting(type, "ar_order", &Block::ar_order, &Block::set_ar_order,
@@ -86,6 +86,9 @@ void bind_channel_estimator(py::module& m, const char* name)
                  "The variance of the white noise, when blind; with a reference it is estimated.");
     bind_setting(type, "max_delay", &Block::max_delay, &Block::set_max_delay,
                  "With a reference: the longest delay, of either sign, to find and follow.");
+    bind_setting(
+        type, "tap_prior", &Block::tap_prior, &Block::set_tap_prior,
+        "With a reference: False gives plain least squares, whose weak taps are not shrunk.");
 }
 
 const registration estimators([](py::module& m) {

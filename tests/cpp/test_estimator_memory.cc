@@ -52,6 +52,7 @@ class estimator_memory : public CppUnit::TestFixture
     CPPUNIT_TEST_SUITE(estimator_memory);
     CPPUNIT_TEST(no_window_allocates);
     CPPUNIT_TEST(two_radios_allocate_nothing);
+    CPPUNIT_TEST(a_long_channel_and_a_noisy_reference_allocate_nothing);
     CPPUNIT_TEST_SUITE_END();
 
     void no_window_allocates()
@@ -103,6 +104,32 @@ class estimator_memory : public CppUnit::TestFixture
                 CPPUNIT_ASSERT(in_constructor > 0 && fitted > 10);
                 CPPUNIT_ASSERT_EQUAL(0, allocations);
             }
+    }
+
+    void a_long_channel_and_a_noisy_reference_allocate_nothing()
+    {
+        constexpr int hop = 4096, length = 3 * hop;
+        estimator_cases cases(false);
+        const auto sent = estimator_cases::filter({1, 4, 6, 4, 1}, cases.white(length + 4));
+        const auto noise = cases.white(2 * length);
+        std::vector<std::complex<float>> y(length), u(length);
+        for (int k = 0; k < length; ++k) {
+            y[k] = std::complex<float>(sent[k] + (k < 500 ? 0 : 0.5 * sent[k - 500]) + noise[k]);
+            u[k] = std::complex<float>(sent[k] + noise[length + k]);
+        }
+        estimator_settings settings;
+        settings.kind = estimator_kind::referenced_channel;
+        settings.num_taps = 600;
+        window_estimator<std::complex<float>> estimator(settings);
+        int noisy = 0;
+        allocations = 0;
+        counting = true;
+        for (int end = hop; end <= length; end += hop)
+            noisy += estimator.run(y.data() + end, u.data() + end, end, hop)
+                         .reference_snr_db.has_value();
+        counting = false;
+        CPPUNIT_ASSERT_EQUAL(3, noisy);
+        CPPUNIT_ASSERT_EQUAL(0, allocations);
     }
 
     //! A band-limited reference that drifts, with a delay, a carrier offset and a jump of the gain.

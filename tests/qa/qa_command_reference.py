@@ -5,12 +5,15 @@ import re
 import unittest
 
 import numpy as np
+from gnuradio.emmp.cli.delay_doppler import DelayDoppler
+from gnuradio.emmp.cli.windows import Window
 from scipy.io import wavfile
 
 import signals
 from commands import RATE, CommandTest
 from flowgraphs import capture
 from interference import coloured, leak, power_db
+from long_links import fm_station, sound
 from radio_link import RadioLink
 from unrelated import TwoAntennas
 
@@ -43,6 +46,43 @@ class Analyze(CommandTest):
         self.assertEqual(err, "emmp: wrote a.png\n")
         self.assertGreater((self.folder / "a.png").stat().st_size, 30000)
 
+    def test_an_echo_outside_the_taps_is_named_and_more_taps_find_it(self):
+        sent = signals.white(self.rng, LENGTH)
+        received = sent + 0.5j * np.roll(sent, 3000) + 0.03 * signals.white(self.rng, LENGTH)
+        words = self.store(received, "far.cf32"), "--reference", self.store(sent, "long.cf32")
+        self.assertRegex(self.emmp("analyze", *words)[0],
+                         "a path at 3000 samples, of -[56].. dB, lies outside .* --taps 4096")
+        self.assertIn("lies outside the 32 taps", self.emmp("analyze", *words, "--json")[1])
+        out, _ = self.emmp("analyze", *words, "--taps", "4096", "--plot", "far.png")
+        self.assertRegex(out, r"\+3000 samples +-6.0 dB +\+90 deg")
+        self.assertNotIn("outside", out)
+
+    def test_a_second_receiver_serves_as_the_reference(self):
+        station = fm_station(self.rng, LENGTH)
+        first, second = (self.store(np.roll(station, delay) + 0.1 * signals.white(self.rng, LENGTH),
+                                    f"{delay}.cf32") for delay in (1234, 0))
+        for line in self.lines(first, "--reference", second)[:-1]:
+            self.assertEqual((line["path_delay"], line["delay_spread"]), (1234, 0))
+            self.assertAlmostEqual(line["channel"]["reference_snr_db"], 20, delta=1)
+            self.assertEqual(len(line["channel"]["chan_taps_std"]), 32)
+
+    def test_the_map_shows_a_weak_moving_path_beside_a_carrier_offset(self):
+        hop, times = 512, np.arange(200 * 512)
+        sent = signals.white(self.rng, len(times))
+        moving = 0.003 * np.roll(sent, 9) * np.exp(2j * np.pi * times / (8 * hop))
+        received = ((np.roll(sent, 2) + moving) * np.exp(0.01j * times)
+                    + 0.1 * signals.white(self.rng, len(times)))
+        scattering = DelayDoppler(16, hop, np.ones(256), "")
+        for found in sound(received, sent, 16, hop, tap_prior=False):
+            window = Window(found["offset"], found["offset"] + hop)
+            window.values = found
+            scattering.add(window)
+        levels = 10 * np.log10(scattering.powers())
+        self.assertAlmostEqual(levels[128, 2], 0, delta=0.1)
+        levels[:, 2] = -100
+        self.assertEqual(np.unravel_index(levels.argmax(), levels.shape), (128 + 256 // 8, 9))
+        self.assertAlmostEqual(levels.max(), 20 * np.log10(0.003), delta=2)
+
     def test_a_zadoff_chu_reference_is_said_to_be_ambiguous(self):
         period = np.exp(-1j * np.pi * 5 * np.arange(1000) ** 2 / 1000)
         received = RadioLink(np.ones(1), 70).receive(self.rng, np.tile(period, 9))
@@ -69,6 +109,7 @@ class Analyze(CommandTest):
                 ("must be a file", ["--reference", "-"]),
                 ("lost.cf32", ["--reference", "lost.cf32"]),
                 ("cannot go with --signals", ["--reference", other, "--signals"]),
+                ("to 256 without --reference", ["--taps", "257"]),
                 ("--max-delay needs --reference", ["--max-delay", "5"])]:
             self.refused(pattern, "analyze", self.received, *words)
 

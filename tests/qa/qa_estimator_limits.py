@@ -43,7 +43,7 @@ class Limits(unittest.TestCase):
                 ("noise_var", -1, "finite and not negative"),
                 ("noise_var", np.nan, "finite and not negative")])
             self.assert_refused(make, dict(num_taps=4, reference=True), [
-                ("num_taps", 513, "from 1 to 512"), ("ar_order", -1, "from 0 to 256"),
+                ("num_taps", 16385, "from 1 to 16384"), ("ar_order", -1, "from 0 to 256"),
                 ("max_delay", -1, "from 0 to 262144"),
                 ("max_delay", 2**18 + 1, "from 0 to 262144")])
 

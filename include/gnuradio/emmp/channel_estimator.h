@@ -17,6 +17,8 @@ namespace gr::emmp {
  * (complex streams only), `clock_offset_ppm` and `dc_offset`. The taps are then those in the middle
  * of the hop. `em_status` is `unlocked` while the reference explains nothing. If it is a chirp
  * without a gap, a sample more of delay fits as well with a carrier `freq_ambiguity` higher.
+ * A path outside the taps gives `outside_delay` and `outside_db`, and a reference with noise of its
+ * own gives `reference_snr_db`.
  *
  * Blind, u is taken as white with power 1. That fixes only |H|^2 + noise_var: the taps are the
  * minimum-phase ones, the first real and positive, for the `noise_var` given.
@@ -28,12 +30,14 @@ public:
     using sptr = std::shared_ptr<channel_estimator>;
 
     /*!
-     * \param num_taps  1 to 256, or to 512 with a reference
+     * \param num_taps  1 to 256, or to 16384 with a reference
      * \param reference whether input 1 carries u
      * \param ar_order  poles of w, up to 256; it needs a reference
      * \param noise_var the variance of z, when blind; with a reference it is estimated
      * \param max_delay with a reference, a delay of up to this many samples, of either sign, is
      *                  found and followed; up to 262144
+     * \param tap_prior with a reference, false gives plain least squares, whose weak taps are not
+     * shrunk
      *
      * See estimator for the other parameters.
      */
@@ -49,7 +53,8 @@ public:
                      const std::string& schedule = "sweeps",
                      std::optional<double> drift = std::nullopt,
                      const std::string& tag_prefix = "",
-                     int max_delay = 0);
+                     int max_delay = 0,
+                     bool tap_prior = true);
 
     virtual bool reference() const = 0;
     virtual int num_taps() const = 0;
@@ -60,6 +65,8 @@ public:
     virtual void set_noise_var(double noise_var) = 0;
     virtual int max_delay() const = 0;
     virtual void set_max_delay(int max_delay) = 0;
+    virtual bool tap_prior() const = 0;
+    virtual void set_tap_prior(bool tap_prior) = 0;
 };
 
 using channel_estimator_cc = channel_estimator<gr_complex>;

@@ -13,8 +13,29 @@ constexpr double ridge = 1e-3;
 
 fraction_folder::fraction_folder(int num_taps)
     : d_size(num_taps), d_long(num_taps + 2 * tail), d_lags(num_taps + tail),
-      d_tapered(d_lags.size() + stretch), d_correction(num_taps), d_solver(num_taps)
+      d_tapered(d_lags.size() + stretch), d_correction(num_taps), d_variances(num_taps),
+      d_solver(estimator_settings::is_long(num_taps) ? 0 : num_taps)
 {
+}
+
+double fraction_folder::gain(int offset, double fraction)
+{
+    const double x = M_PI * (offset - fraction);
+    const double fade = std::clamp(2 * std::abs(offset - fraction) / tail - 1, 0.0, 1.0);
+    return std::sin(x) / x * (0.5 + 0.5 * std::cos(M_PI * fade));
+}
+
+void fraction_folder::fold(double fraction, std::vector<double>& variances)
+{
+    if (std::abs(fraction) < 1e-9)
+        return;
+    d_variances = variances;
+    std::fill(variances.begin(), variances.end(), 0.0);
+    for (int n = -tail; n <= tail; ++n) {
+        const double share = std::pow(gain(n, fraction), 2);
+        for (int i = std::max(n, 0); i < std::min(d_size, d_size + n) && share > 0; ++i)
+            variances[i] += share * d_variances[i - n];
+    }
 }
 
 void fraction_folder::fold(double fraction,
@@ -26,13 +47,13 @@ void fraction_folder::fold(double fraction,
         return;
     std::fill(d_long.begin(), d_long.end(), 0.0);
     for (int n = -tail; n <= tail; ++n) {
-        const double x = M_PI * (n - fraction);
-        const double fade = std::clamp(2 * std::abs(n - fraction) / tail - 1, 0.0, 1.0);
-        const double gain = std::sin(x) / x * (0.5 + 0.5 * std::cos(M_PI * fade));
+        const double weight = gain(n, fraction);
         for (int i = 0; i < d_size; ++i)
-            d_long[tail + n + i] += gain * taps[i];
+            d_long[tail + n + i] += weight * taps[i];
     }
     std::copy_n(&d_long[tail], d_size, taps.begin());
+    if (estimator_settings::is_long(d_size))
+        return;
     std::fill_n(&d_long[tail], d_size, 0.0);
 
     const int lags = d_size + tail, count = std::min(stretch, window.size);

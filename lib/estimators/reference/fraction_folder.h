@@ -7,7 +7,8 @@
 namespace gr::emmp {
 
 //! Takes a delay of part of a sample into a channel's taps. The interpolator's tails reach beyond
-//! them; where the reference leaves part of the band empty, the taps make up for that.
+//! them; where the reference leaves part of the band empty, the taps of a short channel make up for
+//! that.
 class fraction_folder
 {
 public:
@@ -18,12 +19,17 @@ public:
               const sample_window& window,
               double frequency,
               std::vector<complex_d>& taps);
+    //! The same for the variances of the taps' errors, which are taken as independent.
+    void fold(double fraction, std::vector<double>& variances);
 
 private:
+    static double gain(int offset, double fraction);
+
     static constexpr int tail = 64;
 
     int d_size;
     std::vector<complex_d> d_long, d_lags, d_tapered, d_correction;
+    std::vector<double> d_variances;
     cholesky<complex_d> d_solver;
 };
 

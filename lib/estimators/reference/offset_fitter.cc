@@ -13,6 +13,9 @@ constexpr double trustworthy = 1e-12;         // no term is added to explain a s
 constexpr double worth_dc = worth_a_term + 2; // it is two real parameters
 //! A regressor with less than this share of its energy outside the others' span cannot be told.
 constexpr double distinct = 1e-3;
+//! A long channel's taps may be off by this share of the error that the noise gives them. What only
+//! enters a message or a test may be off by more, as a share of the energy that is left.
+constexpr double precise = 4e-3, rough = 1e-2, very_rough = 0.1;
 constexpr int most_lags = 32; // of the residual's autocorrelation
 
 } // namespace
@@ -20,10 +23,17 @@ constexpr int most_lags = 32; // of the residual's autocorrelation
 offset_fitter::offset_fitter(int num_taps, int window, int least_samples, double ridge, bool real)
     : d_size(num_taps), d_window(window), d_least_samples(least_samples), d_ridge(ridge),
       d_real(real), d_resampler(window, real), d_samples(window), d_moved(window + num_taps),
-      d_white_samples(window), d_white_moved(d_moved), d_sums(num_taps), d_solver(num_taps),
+      d_white_samples(window), d_white_moved(d_moved),
+      d_equations(estimator_settings::is_long(num_taps) ? any_equations(long_equations(num_taps))
+                                                        : short_equations(num_taps)),
       d_taps(num_taps), d_means(num_taps), d_work(num_taps), d_residual(window), d_slope(d_moved),
       d_scratch(d_moved), d_signal(window + 2)
 {
+}
+
+tap_equations& offset_fitter::equations()
+{
+    return std::visit([](auto& own) -> tap_equations& { return own; }, d_equations);
 }
 
 void offset_fitter::load(const stream_view& y, const stream_view& u, int recent)
@@ -100,30 +110,50 @@ double offset_fitter::residual_colour() const
     return lags[0] == 0.0 ? 1 : 1 + 2 * squared_norm(&lags[1], most) / std::norm(lags[0]);
 }
 
+//! Refines d_input_dc and d_taps together. The samples have `energy` without their DC.
+void offset_fitter::solve_beside_dc(double energy, double tolerance)
+{
+    tap_equations& sums = equations();
+    const complex_d mean = kernels::sum_of(d_input, d_used) / double(d_used);
+    for (int i = 0; i < d_size; ++i)
+        d_taps[i] = sums.weighted_mean()[i] - d_means[i] * mean;
+    const double unexplained = energy - sums.explained(d_taps, energy, tolerance);
+    const complex_d left = -inner_product(d_taps.data(), d_means.data(), d_size);
+    const double room = d_used - inner_product(d_work.data(), d_means.data(), d_size).real();
+    const double fall = std::max(std::norm(left) / room, trustworthy * energy);
+    const double rest = std::max(unexplained - fall, trustworthy * energy);
+    d_work = d_means;
+    const complex_d step =
+        left / (d_used - sums.explained(d_work, d_used, std::min(tolerance * rest / fall, rough)));
+    for (int i = 0; i < d_size; ++i)
+        d_taps[i] -= d_work[i] * step;
+    d_input_dc = mean + step;
+}
+
 // DC is one more regressor. Its row of the normal equations is eliminated last, so that one
 // factorisation gives the fit both with it and without.
 bool offset_fitter::solve()
 {
-    d_sums.sum(d_input, d_reference, d_used);
-    const double load =
-        d_ridge * d_sums.weight(0, 0).real() + rounding * d_reference_power * d_used;
-    if (!d_solver.factor(d_size,
-                         [&](int i, int j) { return d_sums.weight(i, j) + (i == j ? load : 0); }))
+    tap_equations& sums = equations();
+    if (!sums.load(d_input, d_reference, d_used, d_ridge, rounding * d_reference_power * d_used))
         return false;
-    d_taps = d_sums.weighted_mean();
-    d_solver.solve(d_taps.data());
+    d_reference_energy = sums.reference_energy();
+    const double energy = whitened() ? squared_norm(d_input, d_used) : d_energy;
+    const double tolerance = precise * d_size / d_used;
+    d_taps = sums.weighted_mean();
+    const complex_d sum = kernels::sum_of(d_input, d_used);
+    const double of_mean = std::norm(sum) / d_used;
+    sums.solve(d_taps, energy, tolerance);
 
     d_means[0] = std::conj(kernels::sum_of(d_reference, d_used));
     for (int i = 1; i < d_size; ++i)
         d_means[i] = d_means[i - 1] + std::conj(d_reference[-i] - d_reference[d_used - i]);
     d_work = d_means;
-    d_solver.solve(d_work.data());
-    const complex_d sum = kernels::sum_of(d_input, d_used);
+    sums.solve(d_work, d_used, very_rough);
     const complex_d left = sum - inner_product(d_taps.data(), d_means.data(), d_size);
     const double room = d_used - inner_product(d_work.data(), d_means.data(), d_size).real();
-    const double energy = whitened() ? squared_norm(d_input, d_used) : d_energy;
     const double unexplained =
-        energy - inner_product(d_taps.data(), d_sums.weighted_mean().data(), d_size).real();
+        energy - inner_product(d_taps.data(), sums.weighted_mean().data(), d_size).real();
     const double fall = room > distinct * d_used ? std::norm(left) / room : 0;
     const bool has_dc =
         nats() * d_used * fall > worth_dc * std::max(unexplained - fall, trustworthy * energy);
@@ -131,18 +161,19 @@ bool offset_fitter::solve()
     d_input_dc = has_dc ? left / room : 0;
     const complex_d* centred = d_input;
     if (has_dc) {
-        for (int i = 0; i < d_size; ++i)
-            d_taps[i] -= d_work[i] * d_input_dc;
+        if (long_sums()) // both solutions were only good enough beside the DC
+            solve_beside_dc(std::max(energy - of_mean, trustworthy * energy), tolerance);
+        else
+            for (int i = 0; i < d_size; ++i)
+                d_taps[i] -= d_work[i] * d_input_dc;
         for (int k = 0; k < d_used; ++k)
             d_residual[k] = d_input[k] - d_input_dc;
         centred = d_residual.data();
     }
     const double least = rounding * energy;
-    const double residual = kernels::subtract_filtered(centred, d_reference, d_used, d_taps.data(),
-                                                       d_size, d_residual.data());
+    const double residual = sums.subtract(centred, d_reference, d_used, d_taps, d_residual.data());
     d_noise_var = std::max(residual, least) / d_used;
     // Without taps there may be DC too, even if with them the reference's own DC stands in for it.
-    const double of_mean = std::norm(sum) / d_used;
     const bool has_mean = has_dc || nats() * d_used * of_mean > worth_dc * (energy - of_mean);
     d_null_power = std::max(energy - (has_mean ? of_mean : 0), least) / d_used;
     return d_noise_var > 0;
@@ -182,8 +213,7 @@ kernels::offset_sums offset_fitter::sums_with_true_slope()
     }
     std::transform(d_taps.begin(), d_taps.end(), d_work.begin(), std::negate());
     std::fill_n(d_slope.begin(), d_used, 0.0);
-    kernels::subtract_filtered(d_slope.data(), &d_scratch[before], d_used, d_work.data(), d_size,
-                               d_slope.data());
+    equations().subtract(d_slope.data(), &d_scratch[before], d_used, d_work, d_slope.data());
     return kernels::sum_offsets(d_residual.data(), &d_signal[1], d_slope.data(), 1, d_used);
 }
 
@@ -194,9 +224,8 @@ double offset_fitter::trend_evidence(const kernels::offset_sums& sums)
     const double variance = sums.second_moment / sums.energy - centre * centre;
     for (int k = 0; k < d_used; ++k)
         d_scratch[k] = d_residual[k] * (k - centre);
-    kernels::lag_sums(d_scratch.data(), d_reference, d_used, d_size, d_work.data());
-    d_solver.forward(d_work.data());
-    return nats() * squared_norm(d_work.data(), d_size) / (variance * d_noise_var);
+    equations().correlate(d_scratch.data(), d_reference, d_used, d_work);
+    return nats() * equations().explained(d_work, 0, rough) / (variance * d_noise_var);
 }
 
 // With t counted from the centre of energy, the signal s changes by j t s for each unit of
@@ -248,9 +277,9 @@ offset_fitter::offset_messages offset_fitter::messages(bool free_delay)
     }
     found.delay.mean = d_offsets.delay_at(found.centre);
     if (free_delay) {
-        kernels::lag_sums(d_slope.data(), d_reference, d_used, d_size, d_work.data());
-        d_solver.forward(d_work.data());
-        const double own = sums.slope_energy - squared_norm(d_work.data(), d_size);
+        equations().correlate(d_slope.data(), d_reference, d_used, d_work);
+        const double own =
+            sums.slope_energy - equations().explained(d_work, sums.slope_energy, rough);
         if (own > distinct * distinct * sums.slope_energy)
             found.delay = {found.delay.mean - sums.along_slope / own, precision * own};
     }

@@ -2,13 +2,13 @@
 #pragma once
 
 #include "estimators/estimate.h"
+#include "estimators/reference/long_equations.h"
 #include "estimators/reference/resampler.h"
 #include "estimators/windowed/fitter.h"
-#include "estimators/windowed/reference_sums.h"
 #include "kernels/lag_sums.h"
-#include "math/cholesky.h"
 
 #include <array>
+#include <variant>
 
 namespace gr::emmp {
 
@@ -75,14 +75,22 @@ public:
     const std::vector<complex_d>& taps() const { return d_taps; }
     complex_d dc() const { return d_dc; }
     double noise_var() const { return d_noise_var; }
-    const reference_sums& sums() const { return d_sums; }
+    //! Of the last fit. The first is for a short channel only, and the second is null for one.
+    const reference_sums& sums() const { return std::get<short_equations>(d_equations).sums(); }
+    long_equations* long_sums() { return std::get_if<long_equations>(&d_equations); }
+    double reference_energy() const { return d_reference_energy; }
     //! The samples less their DC beside the moved reference. It ends the use of the last fit.
     sample_window corrected_window();
-    //! The position of the window's middle.
+    //! The positions of the window's middle, and of the sample after it.
     double middle() const { return d_first + (d_count - 1) / 2.0; }
+    int end() const { return d_first + d_order + d_used; }
 
 private:
+    using any_equations = std::variant<short_equations, long_equations>;
+
+    tap_equations& equations();
     em_status read(const link_offsets& offsets);
+    void solve_beside_dc(double energy, double tolerance);
     bool solve();
     void filter(const complex_d* from, int count, complex_d* to) const;
     kernels::offset_sums sums_with_true_slope();
@@ -106,8 +114,8 @@ private:
     const complex_d *d_input = nullptr, *d_reference = nullptr; // whitened or not
     int d_used = 0;
 
-    reference_sums d_sums;
-    cholesky<complex_d> d_solver;
+    any_equations d_equations;
+    double d_reference_energy = 0;
     std::vector<complex_d> d_taps, d_means, d_work;
     complex_d d_dc, d_input_dc;
     double d_noise_var = 0, d_null_power = 0;

@@ -66,6 +66,8 @@ reference_tracker::reference_tracker(const options& chosen)
                          chosen.real);
     if (chosen.max_delay > 0)
         d_placer.emplace(chosen.num_taps, chosen.window, chosen.real);
+    if (!chosen.cautious)
+        d_scan.emplace(chosen.num_taps, chosen.window, chosen.max_delay, chosen.real);
 }
 
 void reference_tracker::forget()
@@ -289,6 +291,56 @@ void reference_tracker::try_half_sample()
         fit(before);
 }
 
+//! Moves a long span to a path that the placer does not reach. Returns whether that paid.
+bool reference_tracker::take_in_far_paths()
+{
+    const int taps = d_options.num_taps, margin = tap_placer::extension(taps, d_options.window) / 2;
+    const link_offsets before = d_offsets;
+    const double first = std::round(before.delay_at(d_fitter.middle()));
+    const double early = d_outside->earliest - first, late = d_outside->latest - first - taps + 1;
+    double best_shift = 0, best = d_fitter.evidence() + worth_a_term + 4 * std::sqrt(taps);
+    for (const double shift : {early, late})
+        for (const int spare : {margin, 0}) {
+            link_offsets moved = before;
+            moved.delay += shift + std::copysign(spare, shift);
+            if (shift != 0 && fit(moved) == em_status::converged && d_fitter.evidence() > best) {
+                best_shift = moved.delay - before.delay;
+                best = d_fitter.evidence() + worth_a_term + 4 * std::sqrt(margin);
+            }
+        }
+    if (early != 0 || late != 0)
+        fit({before.delay + best_shift, before.delay_rate, before.frequency});
+    return best_shift != 0;
+}
+
+//! A scan is made seldom, or sooner if the taps leave more or less than they did. At a stream's
+//! start it is repeated as more of the reference comes in reach.
+void reference_tracker::look_outside(bool acquired, double share)
+{
+    constexpr int max_moves = 4;
+    constexpr double soonest = 2, latest = 32; // times the samples that a scan costs
+    d_since_scanned += share * d_options.window / d_scan->size();
+    const double change = std::abs(std::log(d_fitter.unexplained_share() / d_scanned_share));
+    const bool changed = change > 0.05 + 6 / std::sqrt(d_options.window);
+    const int history = -d_u.begin(), whole = d_options.window + d_options.history();
+    const bool grown =
+        history > d_scanned_history && history >= std::min(2 * d_scanned_history, whole);
+    if (!acquired && !grown && d_since_scanned < (changed ? soonest : latest))
+        return;
+    const bool movable = d_placer && d_options.num_taps > tap_placer::extension(d_options.num_taps,
+                                                                                d_options.window);
+    d_outside = d_scan->run(d_fitter, d_u, d_offsets);
+    for (int move = 0; move < max_moves && movable && d_outside && take_in_far_paths(); ++move) {
+        d_stepped = true;
+        refine(true, false);
+        update_model(share, true);
+        d_outside = d_scan->run(d_fitter, d_u, d_offsets);
+    }
+    d_since_scanned = 0;
+    d_scanned_history = history;
+    d_scanned_share = d_fitter.unexplained_share();
+}
+
 //! Pools this window's messages with the earlier ones, and drops the offsets that do not pay.
 void reference_tracker::update_model(double share, bool acquired)
 {
@@ -396,6 +448,8 @@ em_status reference_tracker::track(const stream_view& y, const stream_view& u, i
     d_stepped = searched;
     d_acquired = acquired;
     follow(acquired, share);
+    if (d_scan)
+        look_outside(acquired, share);
     d_locked = true;
     return em_status::converged;
 }

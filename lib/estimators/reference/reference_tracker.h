@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "estimators/reference/echo_scan.h"
 #include "estimators/reference/lock_test.h"
 #include "estimators/reference/reference_search.h"
 #include "estimators/reference/tap_placer.h"
@@ -44,6 +45,8 @@ public:
 
     //! Whether the last window gained the lock, or a new one.
     bool acquired() const { return d_acquired; }
+    //! After `converged`: the paths that lay outside the taps when they were last looked for.
+    const std::optional<echo_scan::finding>& outside() const { return d_outside; }
     //! After `unlocked`: samples of that window for each one that was independent.
     double crowding() const { return d_crowding; }
 
@@ -71,6 +74,8 @@ private:
     void follow(bool acquired, double share);
     void place(bool acquired);
     void try_half_sample();
+    bool take_in_far_paths();
+    void look_outside(bool acquired, double share);
     void update_model(double share, bool acquired);
 
     options d_options;
@@ -78,6 +83,8 @@ private:
     lock_test d_test;
     std::optional<reference_search> d_search;
     std::optional<tap_placer> d_placer;
+    std::optional<echo_scan> d_scan;
+    std::optional<echo_scan::finding> d_outside;
     stream_view d_y, d_u;
     int d_recent = 0;
     std::vector<complex_d> d_notches;
@@ -92,6 +99,8 @@ private:
     // Times count windows.
     double d_poor_time = 0, d_next_search = 0, d_searched_share = 1;
     double d_since_placed = 0, d_placed_share = 1;
+    double d_since_scanned = 0, d_scanned_share = 1;
+    int d_scanned_history = 0; // samples of the reference that the last scan had
     double d_since_tested = 0, d_tested_share = 1;
 };
 

@@ -37,7 +37,7 @@ int tap_placer::shift(const stream_view& y,
             return 0;
     }
     const auto& taps = d_wide.taps();
-    const double weight = d_wide.nats() * d_wide.sums().weight(0, 0).real() / d_wide.noise_var();
+    const double weight = d_wide.nats() * d_wide.reference_energy() / d_wide.noise_var();
     const double chance = std::max(
         worth_a_term + 2, least_share * weight * squared_norm(taps.data(), int(taps.size())));
     for (size_t start = 0; start < d_captured.size(); ++start) {

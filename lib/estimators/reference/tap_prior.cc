@@ -35,8 +35,8 @@ bool same_spectrum(const normal_equations& a, const normal_equations& b)
 tap_prior::tap_prior(int num_taps)
     : d_size(num_taps), d_own(num_taps), d_pooled(num_taps), d_active(num_taps),
       d_variances(num_taps), d_mean(num_taps), d_pooled_mean(num_taps), d_difference(num_taps),
-      d_work(num_taps + row_padding<complex_d>), d_spread(num_taps), d_solver(num_taps),
-      d_paths(num_taps)
+      d_work(num_taps + row_padding<complex_d>), d_spread(num_taps), d_flat_spread(num_taps),
+      d_solver(num_taps), d_paths(num_taps)
 {
 }
 
@@ -134,6 +134,8 @@ bool tap_prior::start(bool moving, const coefficients& taps)
     activate_all(flat_prior / weight_of_a_tap(d_own));
     if (!infer(d_own))
         return false;
+    d_flat_spread = d_spread;
+    d_has_flat_spread = true;
     const double inflation =
         *std::max_element(d_spread.begin(), d_spread.end()) * weight_of_a_tap(d_own);
     if (inflation >= ill_conditioned) {
@@ -176,10 +178,11 @@ bool tap_prior::resume(bool moving, const coefficients& taps)
     return (afresh ? learn_paths(d_pooled) : learn(d_pooled, later_iterations)) && infer(d_own);
 }
 
-void tap_prior::apply(const reference_sums& sums, double noise_var, bool moving, coefficients& taps)
+bool tap_prior::apply(const reference_sums& sums, double noise_var, bool moving, coefficients& taps)
 {
     if (!(sums.weight(0, 0).real() > 0 && noise_var > 0))
-        return;
+        return false;
+    d_has_flat_spread = false;
     for (int j = 0; j < d_size; ++j) {
         complex_d sum = 0;
         for (int i = 0; i < d_size; ++i)
@@ -189,8 +192,74 @@ void tap_prior::apply(const reference_sums& sums, double noise_var, bool moving,
             d_own.column(j)[i] = sums.weight(i, j) / noise_var;
     }
     d_own.energy = inner_product(d_own.weighted_mean.data(), taps.data(), d_size).real();
-    if ((d_age > 0 && resume(moving, taps)) || start(moving, taps))
-        taps = d_mean;
+    if (!(d_age > 0 && resume(moving, taps)) && !start(moving, taps))
+        return false;
+    taps = d_mean;
+    return true;
+}
+
+//! Of the prior that infer() last used on the window's own message.
+double tap_prior::evidence() const
+{
+    double nats = inner_product(d_own.weighted_mean.data(), d_mean.data(), d_size).real() -
+                  d_solver.log_determinant();
+    for (const int tap : d_active)
+        nats -= std::log(d_variances[tap]);
+    return nats;
+}
+
+//! A band-limited reference lets a few taps stand in for a dense channel, which they are then far
+//! from. So that model's error counts too, by its probability.
+void tap_prior::allow_for_dense(std::vector<double>& variances)
+{
+    constexpr double path_price = 3; // nats, for its place and its variance
+    const double sparse = evidence() - path_price * double(d_active.size());
+    const double even = std::max(d_own.energy, 1.0) / (weight_of_a_tap(d_own) * d_size);
+    if (!d_solver.factor(
+            d_size, [&](int i, int j) { return d_own.column(j)[i] + (i == j ? 1 / even : 0); }))
+        return;
+    d_difference = d_own.weighted_mean;
+    d_solver.solve(d_difference.data());
+    const double dense =
+        inner_product(d_own.weighted_mean.data(), d_difference.data(), d_size).real() -
+        d_solver.log_determinant() - d_size * std::log(even);
+    const double probability = 1 / (1 + std::exp(std::min(sparse - dense, 100.0)));
+    d_solver.inverse_diagonal(d_spread.data(), d_work.data());
+    for (int tap = 0; tap < d_size; ++tap)
+        variances[tap] +=
+            probability *
+            std::max(d_spread[tap] + std::norm(d_difference[tap] - d_mean[tap]) - variances[tap],
+                     0.0);
+}
+
+void tap_prior::revise(std::vector<double>& variances)
+{
+    if (d_has_flat_spread)
+        d_excess = std::inner_product(variances.begin(), variances.end(), d_flat_spread.begin(),
+                                      0.0, std::plus(), std::divides()) /
+                   d_size;
+    const int count = static_cast<int>(d_active.size());
+    const double least = weight_of_a_tap(d_own) / flat_prior;
+    for (int tap = 0, next = 0; tap < d_size; ++tap) {
+        if (next < count && d_active[next] == tap) {
+            variances[tap] =
+                d_excess / std::max(1 / d_spread[next++] - 1 / d_variances[tap], least);
+            continue;
+        }
+        complex_d gradient = d_own.weighted_mean[tap];
+        for (int i = 0; i < count; ++i) {
+            const int other = d_active[i];
+            d_work[i] =
+                other > tap ? d_own.column(tap)[other] : std::conj(d_own.column(other)[tap]);
+            gradient -= std::conj(d_work[i]) * d_mean[other];
+        }
+        d_solver.forward(d_work.data());
+        const double weight =
+            std::max(d_own.column(tap)[tap].real() - squared_norm(d_work.data(), count), least);
+        variances[tap] = std::max(d_excess, std::norm(gradient) / weight) / weight;
+    }
+    if (d_age > 0)
+        allow_for_dense(variances);
 }
 
 } // namespace gr::emmp

@@ -20,11 +20,15 @@ std::unique_ptr<fitter> make_kernel_fitter(const estimator_settings& s, bool rea
         return std::make_unique<ar_fitter>(s.ar_order, s.window, real);
     if (s.kind == estimator_kind::blind_channel)
         return std::make_unique<blind_fitter>(s.num_taps, s.window, real);
+    if (estimator_settings::is_long(s.num_taps)) // the link's fitter finds the taps
+        return s.ar_order > 0 ? std::make_unique<ar_fitter>(s.ar_order, s.window, real) : nullptr;
     if (s.ar_order > 0)
         return std::make_unique<joint_fitter>(s.num_taps, s.ar_order, s.window, real);
     if (s.drift > 0)
         return std::make_unique<fading_fitter>(s.num_taps, s.window, real);
-    return std::make_unique<reference_fitter>(s.num_taps, s.window, real);
+    // The link's fitter does least squares by itself, but the engine needs a start.
+    return s.uses_engine() ? std::make_unique<reference_fitter>(s.num_taps, s.window, real)
+                           : nullptr;
 }
 
 } // namespace

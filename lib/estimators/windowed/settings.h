@@ -18,7 +18,7 @@ struct estimator_settings {
     static constexpr int max_order = 256;
     static constexpr int max_chosen_order = 32;
     static constexpr int max_blind_taps = 256;
-    static constexpr int max_taps = 512;
+    static constexpr int max_short_taps = 512, max_taps = 1 << 14;
     static constexpr int max_engine_size = 64;
     static constexpr int max_moving_size = 128; //!< taps or poles whose drift is learned
     static constexpr int max_window = 1 << 20;
@@ -39,6 +39,10 @@ struct estimator_settings {
     std::string tag_prefix;
     int max_delay = 0;
     bool learns_drift = false; //!< `drift` was not given, and is 0
+    bool tap_prior = true;
+
+    //! A long channel is fitted by transforms, and not by a factorisation.
+    static bool is_long(int num_taps) { return num_taps > max_short_taps; }
 
     //! Throws std::invalid_argument, naming a parameter that is out of bounds.
     void check() const;
@@ -51,8 +55,11 @@ struct estimator_settings {
     }
 
     int step() const { return hop > 0 ? hop : window; }
-    //! The fewest samples that give an estimate.
-    int least_samples() const { return least_samples_for(num_taps + least_poles()); }
+    //! The fewest samples that give an estimate. A long channel has three for each tap.
+    int least_samples() const
+    {
+        return least_samples_for(num_taps + least_poles()) - (is_long(num_taps) ? num_taps : 0);
+    }
     bool chooses_order() const { return kind == estimator_kind::autoregression && ar_order == 0; }
     int least_poles() const { return chooses_order() ? 1 : ar_order; }
     int most_poles() const;

@@ -161,6 +161,11 @@ void window_estimator<T>::publish_link(const link_fitter::link& link)
     if (!std::is_same_v<T, float>)
         d_estimate.freq_offset = link.frequency;
     d_estimate.freq_ambiguity = link.ambiguity != 0 ? std::optional(link.ambiguity) : std::nullopt;
+    const auto decibels = [](double ratio) { return std::optional(10 * std::log10(ratio)); };
+    d_estimate.reference_snr_db = link.reference_snr ? decibels(*link.reference_snr) : std::nullopt;
+    d_estimate.outside_db = link.outside ? decibels(link.outside->share) : std::nullopt;
+    d_estimate.outside_delay =
+        link.outside ? std::optional<long>(link.outside->delay) : std::nullopt;
 }
 
 template <class T>

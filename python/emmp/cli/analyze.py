@@ -30,7 +30,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
                         help="a recording, or - for standard input")
     options.add_input(parser)
     options.add_noise_model(parser)
-    parser.add_argument("--taps", type=options.whole(1, 256),
+    parser.add_argument("--taps", type=options.whole(1, sounding.MOST_TAPS),
                         help="length of the channel (default: 6, or 32 with --reference)")
     sounding.add_options(parser)
     parser.add_argument("--signals", action="store_true",

@@ -2,6 +2,7 @@
 """What the estimates of a channel say: its paths and delay spread, and their course over time."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,20 @@ from .windows import Window
 
 WEAKEST_PATH = 1e-2  # of the strongest one's power
 FRACTIONS = np.array(sorted(np.arange(-8, 8) / 16, key=abs))  # of a sample
-MOST_KEPT = 2048  # windows
+MOST_KEPT, MOST_KEPT_TAPS = 2048, 1 << 20  # windows, and the taps of them all
+
+
+def filtered(values: np.ndarray, kernels: np.ndarray) -> np.ndarray:
+    """By kernels that reach as far as the values do, to either side of their middle."""
+    count = len(values)
+    size = 1 << (2 * count).bit_length()
+    whole = np.fft.ifft(np.fft.fft(values, size) * np.fft.fft(kernels, size))
+    return whole[..., count - 1:2 * count - 1]
+
+
+@cache
+def interpolators(num_taps: int) -> np.ndarray:
+    return np.sinc(np.arange(1 - num_taps, num_taps) + FRACTIONS[:, None])
 
 
 @dataclass
@@ -22,17 +36,20 @@ class Response:
     values: dict[str, Any]
     taps: np.ndarray
     delays: np.ndarray
+    errors: np.ndarray  # the root mean square error of each tap
 
     @classmethod
     def of(cls, window: Window) -> "Response":
         """A path between two samples spreads over all the taps. So they are sampled anew, at the
         fraction of a sample that gathers them best."""
         taps = window.values["chan_taps"]
-        places = np.arange(len(taps))
-        shifted = np.sinc(places[:, None] - places + FRACTIONS[:, None, None]) @ taps
+        kernels = interpolators(len(taps))
+        shifted = filtered(taps, kernels)
         best = np.argmin(abs(shifted).sum(axis=1) / (np.linalg.norm(shifted, axis=1) + 1e-300))
+        variances = filtered(window.values["chan_taps_std"].astype(float) ** 2, kernels[best] ** 2)
         return cls(window.start, window.values, shifted[best],
-                   window.values["delay"] + places + FRACTIONS[best])
+                   window.values["delay"] + np.arange(len(taps)) + FRACTIONS[best],
+                   np.sqrt(abs(variances)))
 
     @property
     def paths(self) -> np.ndarray:
@@ -74,7 +91,8 @@ class Course:
             kept.values = window.values
             self.windows.append(kept)
         self._count += 1
-        if len(self.windows) == MOST_KEPT:
+        num_taps = len(window.values.get("chan_taps", ()))
+        if len(self.windows) == MOST_KEPT or len(self.windows) * num_taps > MOST_KEPT_TAPS:
             self.windows, self._stride = self.windows[::2], 2 * self._stride
 
     def column(self, key: str) -> np.ndarray:
