@@ -45,7 +45,7 @@ def offsets(rng, case):
 
 @table(draws=2, cases=("white", "root-raised-cosine"))
 def clock(rng, reference):
-    """The same with a clock error of 20 ppm of either sign, over 200000 samples; 6 paths, 16 taps."""
+    """The same with a clock error of 20 ppm of either sign, over 200000 samples, with 16 taps."""
     slip = rng.choice([-4, 4])
     link = RadioLink(signals.random_channel(rng, 6), int(rng.integers(-8000, 8001)),
                      rng.uniform(-0.3, 0.3), 1j, slip)
