@@ -2,10 +2,12 @@
 """liquid-dsp's linear equalizers on a Link, in a bare loop with no flowgraph around them."""
 
 import ctypes
+import ctypes.util
 import functools
 import subprocess
 import tempfile
 import time
+import unittest
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,8 @@ SETTINGS = {"eqlms_cccf": (0.02, 0.05, 0.1, 0.3), "eqrls_cccf": (0.99, 0.999)}
 @functools.cache
 def library():
     """liquid 1.5 misplaces its deprecation marks, onto the calls that are current."""
+    if not ctypes.util.find_library("liquid"):
+        raise unittest.SkipTest("needs liquid-dsp")
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["c++", "-O2", "-shared", "-fPIC", "-Wno-deprecated-declarations",
                         Path(__file__).with_suffix(".cc"), "-lliquid", "-o", f"{folder}/peer.so"],

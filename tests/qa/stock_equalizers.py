@@ -1,14 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""GNU Radio's equalizers and whole receivers on a Link, tuned with the sent symbols in hand."""
+"""GNU Radio's equalizers and loops on a Link, tuned with the sent symbols in hand."""
 
 import copy
 import itertools
 
 import numpy as np
-from gnuradio import analog, blocks, digital, filter, gr
+from gnuradio import blocks, digital, filter, gr
 
 from flowgraphs import run
-from links import aligned, best_fit
 
 STEPS = (0.003, 0.01, 0.03)
 LENGTHS = {"linear": [(7, 0), (15, 0), (31, 0)], "dfe": [(5, 2), (7, 4), (11, 5)]}
@@ -67,14 +66,13 @@ def costas(link, width):
 
 
 def best_ser_with_costas(link):
-    """As best_stock_ser, with a Costas loop before the equalizer, or after a blind one."""
+    """As best_stock_ser, with a Costas loop before the equalizer."""
     def turned(width):
         other = copy.copy(link)
         other.received = run(costas(link, width), link.received).samples
         return other
 
-    return min(*(best_stock_ser(turned(width), ["dfe"]) for width in LOOP_WIDTHS),
-               chain_wrong(link, wide=False).sum() / link.is_data.sum())
+    return min(best_stock_ser(turned(width), ["dfe"]) for width in LOOP_WIDTHS)
 
 
 def symbol_sync(link):
@@ -90,46 +88,3 @@ def symbol_sync(link):
 def modulus_equalizer(link):
     rule = digital.adaptive_algorithm_cma(link.constellation, 0.003, 1).base()
     return digital.linear_equalizer(11, 1, rule, True, [], "")
-
-
-def frame_by_frame(link, symbols):
-    """Which data symbols are wrong, when each frame is given its best delay, gain and rotation."""
-    frames, start = [], round(link.tag_samples[0] / link.sps)
-    symbols = np.nan_to_num(symbols, posinf=0, neginf=0)
-    for sent in link.sent.reshape(-1, link.frame):
-        place, gain = best_fit(symbols, sent, start, 40)
-        frames.append(aligned(symbols, sent, max(place, 0), 1) / (abs(gain) + 1e-30))
-        start = max(place, 0) + link.frame
-    wrong = (link.decide(np.concatenate(frames)) != link.indices) & link.is_data
-    wrong[-32:] = False
-    return wrong
-
-
-def chain_wrong(link, wide, first=0):
-    """The errors of the stock receiver that makes the fewest from symbol `first` on.
-
-    Each has DC removal, gain control, a frequency-locked loop if the offset is `wide`, and above 1
-    sample a symbol a matched filter and symbol timing. Then comes a Costas loop: alone, after a
-    constant-modulus equalizer, or before a trained decision-feedback equalizer.
-    """
-    front = [analog.agc_cc(1e-3, 1, 1)]
-    if wide:
-        front.append(digital.fll_band_edge_cc(link.sps, 0.35, int(11 * link.sps), 0.02))
-    if link.sps > 1:
-        front.append(symbol_sync(link))
-    samples = np.pad(link.received - link.received.mean(), (0, int(32 * link.sps)))
-    symbols = run(front, samples, chunk=1024).samples
-    symbols /= np.sqrt(np.mean(abs(symbols) ** 2))
-    width = LOOP_WIDTHS[1 if len(link.points) > 4 else 2]
-    turned = run(costas(link, width), symbols).samples
-    outputs = [turned, run([modulus_equalizer(link), costas(link, width)], symbols).samples]
-    if len(link.training):
-        known, tags = link.training[:np.argmax(link.training == 0)], []
-        start = round(link.tag_samples[0] / link.sps)
-        for _ in link.starts:
-            start = max(0, best_fit(turned, known, start, 40)[0])
-            tags.append((start + 5, "corr_est"))
-            start += link.frame
-        outputs.append(run(stock_block(link, 11, 5, 0.01, sps=1), turned * link.scale,
-                           tags=tags).samples)
-    return min((frame_by_frame(link, each) for each in outputs), key=lambda w: w[first:].sum())

@@ -73,7 +73,8 @@ class Row:
         variance, per_seed = self.of(chosen).var(), chosen.shape[1]
         if self.figure.kind == "share":
             # What these draws never showed may still happen: allow for one more that fails whole.
-            variance += max(*self.ofs, 1) ** 2 * len(self.draws) / max(sum(self.ofs), 1) ** 2 / per_seed
+            largest = max(*self.ofs, 1) / max(sum(self.ofs), 1)
+            variance += largest**2 * len(self.draws) / per_seed
         return Record(self.value, min(variance**0.5, 1e30), per_seed, len(self.draws),
                       self.figure.target, self.is_short())
 

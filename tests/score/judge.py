@@ -9,7 +9,8 @@ from rows import Draw
 
 CONFIRMING = 4  # times the default run's draws
 
-# `state` is passed, failed or skipped. `row` and `record` are None where there is none.
+# `state` is passed, failed or skipped. `record` is what the baseline is to hold from now on. It and
+# `row` are None where there is none.
 Verdict = namedtuple("Verdict", "name state remark row record")
 
 
@@ -34,22 +35,22 @@ def second_look(table, suspects, make):
 
 def verdict_on(row, record, again, recording):
     """`again` is the row from new draws, if it seemed worse."""
-    def verdict(state, remark):
-        return Verdict(row.key[1], state, remark, row, record)
+    def verdict(state, remark, kept=record):
+        return Verdict(row.key[1], state, remark, row, kept)
 
     if record is None and recording:
-        return verdict("passed", "new, and short" if row.is_short() else "new")
+        return verdict("passed", "short" * row.is_short(), row.record())
     if objection := row.objection(record):
         return verdict("failed", objection)
     if again and again.is_worse(record, CONFIRMED):
         return verdict("failed", f"worse, and {again.value:.3g} in {len(again.draws)} new draws")
-    if recording and again:
-        return verdict("failed", "too much worse to be recorded")
-    if recording and row.is_short() and not record.short and row.figure.target == record.target:
-        return verdict("failed", "it met its target, and may not join the rows that fall short")
-    remarks = ["short"] * (row.is_short() if recording else record.short)
+    # Chance alone neither lowers the baseline, nor adds a row to those that fall short.
+    would_join = row.is_short() and not record.short and row.figure.target == record.target
+    if recording and not again and not would_join:
+        record = row.record()
+    remarks = ["short"] * record.short
     remarks += [f"{again.value:.3g} in {len(again.draws)} new draws"] if again else []
-    return verdict("passed", "; ".join(remarks))
+    return verdict("passed", "; ".join(remarks), record)
 
 
 def judge(table, outcomes, records, make, recording=False):

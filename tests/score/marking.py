@@ -9,6 +9,7 @@ from scenario import symmetries
 
 READABLE = 0.1  # the symbol error rate up to which a receiver is said to read a signal
 SURE = 14  # the size of an LLR that promises under one error in a million
+ECHOES = 16  # symbols by which a signal may spread to each side
 REACH, DRIFT = 48, 0.01  # a piece is looked for within so many symbols, and this share of the way
 
 # Where a piece lies in the output, its complex gain there, and the symbols that it should hold
@@ -37,12 +38,13 @@ def matches(reception, output, pieces, is_free):
     shift, known_at = round(reception.first / reception.period), 0
     for piece in pieces:
         reach, count = REACH + int(DRIFT * (piece.first - known_at)), piece.end - piece.first
-        near = stretch_of(output, piece.first + shift - reach, count + 2 * reach)
+        earliest = piece.first + shift - reach
+        near = stretch_of(output, earliest, count + 2 * reach)
         candidates = []
         for symbols in views(reception.sent, piece, is_free(piece)):
             gains = np.correlate(near, symbols) / np.vdot(symbols, symbols).real
             best = np.argmax(abs(gains))
-            candidates.append(Match(piece, piece.first + shift - reach + best, gains[best], symbols))
+            candidates.append(Match(piece, earliest + best, gains[best], symbols))
         match = max(candidates, key=lambda each: abs(each.gain))
         if count > 100 and abs(match.gain) ** 2 > 0.5 * np.mean(abs(near) ** 2):
             shift, known_at = match.place - piece.first, piece.first
@@ -56,7 +58,7 @@ def nearest(points, symbols):
 
 
 def plain_wrong(reception, output):
-    """Which data symbols a slicer gets wrong, when each frame has its best delay, gain and phase."""
+    """Which data symbols are sliced wrong, with each frame at its best delay, gain and phase."""
     sent = reception.sent
     output, wrong = np.nan_to_num(output, posinf=0, neginf=0), np.zeros(sent.length, bool)
     for piece, place, gain, symbols in matches(reception, output, sent.pieces, lambda _: False):
@@ -89,8 +91,9 @@ class Marks:
         for piece, place, gain, symbols in matches(reception, found.symbols, pieces, is_free):
             turn = max(turns, key=lambda each: (gain / each).real) if is_free(piece) else 1
             bits = nearest(sent.points, turn * symbols)[:, None] >> np.arange(sent.bits)[::-1] & 1
-            self.agreement[piece.first:piece.end] = stretch_of(llrs, place, len(bits)) * (2 * bits - 1)
-            self.places[piece.first:piece.end] = place + np.arange(len(bits))
+            part = slice(piece.first, piece.end)
+            self.agreement[part] = stretch_of(llrs, place, len(bits)) * (2 * bits - 1)
+            self.places[part] = place + np.arange(len(bits))
         self.wrong = ~(self.agreement > 0).all(axis=1) & sent.scored
 
     def sure_bits(self):
@@ -103,14 +106,16 @@ class Marks:
         return np.sum(~np.isin(self.places[self.sent.starts], self.found.starts))
 
     def hops(self):
-        """Each estimate, with which symbols of the stream's signal lie in its hop."""
+        """Each estimate, which data symbols lie in its hop, and whether no signal is near it."""
         offsets = [estimate["offset"] for estimate in self.found.estimates]
+        signal = self.places[self.sent.keying != 0]
         for estimate, end in zip(self.found.estimates, [*offsets[1:], len(self.found.symbols)]):
-            yield estimate, ((estimate["offset"] <= self.places) & (self.places < end)
-                             & (self.sent.keying != 0))
+            first = estimate["offset"]
+            yield (estimate, (first <= self.places) & (self.places < end) & self.sent.scored,
+                   not np.any((first - ECHOES <= signal) & (signal < end + ECHOES)))
 
 
 def is_worse(wrong, other, counted):
-    """Whether `wrong` has more errors than chance would give, where the `other` reads the signal."""
+    """Whether `wrong` has more errors than chance would give, where `other` reads the signal."""
     errors, others = wrong[counted].sum(), other[counted].sum()
     return others <= READABLE * counted.sum() and errors - others > 2 * np.sqrt(errors + others)

@@ -61,10 +61,10 @@ def staggered(sent, early, late):
 def stock_chains(reception):
     """GNU Radio's blocks on a linear waveform, by name.
 
-    Each chain has DC removal, gain control, a frequency-locked loop if the offset is wide, and above
-    1 sample a symbol a matched filter and symbol timing. Then comes a Costas loop, alone or after a
-    constant-modulus equalizer. Given a preamble, the decision-feedback equalizer runs with that loop
-    before it and without.
+    Each chain has DC removal, gain control, a frequency-locked loop if the offset is wide, and
+    above 1 sample a symbol a matched filter and symbol timing. Then comes a Costas loop, alone or
+    after a constant-modulus equalizer. Given a preamble, the decision-feedback equalizer runs with
+    that loop before it and without.
     """
     scenario, sent = reception.scenario, reception.sent
     if scenario.waveform != "linear":

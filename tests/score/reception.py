@@ -33,7 +33,7 @@ def modulated(sent, fine):
     """Of power 1 while it is on, with symbol k centred on point k * fine."""
     scenario, symbols = sent.scenario, sent.symbols
     if scenario.waveform.endswith("gmsk"):
-        steps = symbols.real if scenario.waveform == "gmsk" else symbols.real * np.roll(symbols.real, 1)
+        steps = (symbols if scenario.waveform == "gmsk" else symbols * np.roll(symbols, 1)).real
         width = fine * np.sqrt(np.log(2)) / (2 * np.pi * scenario.bt)
         frequency = ndimage.gaussian_filter1d(np.repeat(steps, fine), width)
         wave = np.repeat(sent.keying, fine) * np.exp(
@@ -61,7 +61,8 @@ class Reception:
         count = scenario.late + int(self.sent.length * self.period)
         self.times = (np.arange(count) - self.first) / self.period  # in symbols
         wave = modulated(self.sent, self.fine)
-        waves, delays = zip(*(self.through_paths(wave, index) for index in range(scenario.antennas)))
+        waves, delays = zip(*(self.through_paths(wave, index)
+                              for index in range(scenario.antennas)))
         self.delay = delays[0]
         carrier = self.carrier()
         samples = np.array([self.disturbed(self.sampled(each) * carrier, index)
@@ -110,13 +111,13 @@ class Reception:
         return np.exp(1j * phase) * 10 ** (6 / 20 * self.stepped("gain", self.times))
 
     def disturbed(self, samples, antenna):
-        """Drawn from the end backwards, so that a later start leaves the signal's noise as it is."""
+        """Drawn from the end backwards, so that a later start keeps the signal's noise."""
         scenario, count = self.scenario, len(samples)
 
         def stream(purpose):
             return stream_of(scenario, f"{purpose} {antenna}")
 
-        noise = white(stream("noise"), count) * np.sqrt(scenario.sps * 10 ** (-scenario.snr_db / 10))
+        noise = white(stream("noise"), count) * scenario.sps**0.5 * 10 ** (-scenario.snr_db / 20)
         if scenario.clicks:
             size = 10 ** stream("click size").uniform(0, 1.3)
             hit = stream("click times").random(count) < scenario.clicks

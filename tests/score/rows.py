@@ -11,8 +11,8 @@ and yields that draw's part of each row:
         yield median(f"{num_taps} taps, error over the bound", ratio, at_most=1.3)
         yield share("windows that are unlocked", unlocked, of=windows, at_most=0)
 
-A draw yields all its rows; one that has nothing to add to a share gives `of=0`. It may yield a string
-too, which says what was drawn. It raises unittest.SkipTest if a recording or a peer is missing.
+A draw yields all its rows; one that has nothing to add to a share gives `of=0`. It may yield a
+string too, which says what was drawn. It raises unittest.SkipTest if a recording or a peer is absent.
 """
 
 import importlib

@@ -239,4 +239,5 @@ def antennas(rng):
 FAMILIES = {"steady": any_scenario} | {
     family.__name__.replace("_", " "): family
     for family in (strong, weak, waveforms, bursts, strong_bursts, periodic_training,
-                   scattered_pilots, unscrambled, steps, dropouts, clicks, fading, jammed, antennas)}
+                   scattered_pilots, unscrambled, steps, dropouts, clicks, fading, jammed,
+                   antennas)}

@@ -9,8 +9,8 @@ import time
 import baseline
 import draws
 import report
-from judge import judge
-from rows import FULL, load_tables
+from judge import Verdict, judge
+from rows import FULL, TABLES, load_tables
 
 USUAL_SEED, BASELINE_SEED = 1, 0
 
@@ -66,11 +66,13 @@ def recorded(records, table, verdicts):
         print("  The baseline keeps this table as it was.")
         return records
     return ({key: record for key, record in records.items() if key[0] != table.name}
-            | {verdict.row.key: verdict.row.record() for verdict in verdicts})
+            | {verdict.row.key: verdict.record for verdict in verdicts})
 
 
 def score(tables, arguments, workers):
-    began, records, all_verdicts = time.monotonic(), baseline.load(), []
+    began, records = time.monotonic(), baseline.load()
+    all_verdicts = [(name, Verdict("", "failed", "in the baseline, but no such table", None, None))
+                    for name in sorted({name for name, _ in records} - set(TABLES))]
     plans = [table.planned(arguments.full or arguments.record) for table in tables]
     coming = workers.make([draw for plan in plans for draw in plan])
     for table, plan in zip(tables, plans):

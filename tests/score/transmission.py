@@ -61,6 +61,7 @@ class Transmission:
         self.scenario, self.points = scenario, points_of(scenario.constellation)
         self.bits = int(np.log2(len(self.points)))
         self.pattern = frame_pattern(scenario, self.points)
+        self.is_known = self.pattern != 0
         rng = stream_of(scenario, "timetable")
         gaps = np.round(scenario.gap * rng.uniform(0.5, 1.5, scenario.frames - 1)).astype(int)
         firsts = scenario.lead + np.append(0, np.cumsum(scenario.frame + gaps))
@@ -75,12 +76,12 @@ class Transmission:
             self.insert_known(rng, first, is_on)
         self.key(rng, is_on)
         self.pieces = [Piece(max(first, on), min(first + scenario.frame, off),
-                             first in self.starts and on <= first + np.argmax(self.pattern != 0) < off)
+                             first in self.starts and on <= first + np.argmax(self.is_known) < off)
                        for on, off, _ in self.stretches for first in firsts
                        if on < first + scenario.frame and first < off]
 
     def insert_known(self, rng, first, is_on):
-        places = first + np.flatnonzero(self.pattern)
+        places = first + np.flatnonzero(self.is_known)
         header = first + self.scenario.known + np.arange(self.scenario.header)
         self.symbols[places] = self.pattern[places - first]
         self.symbols[header] = rng.choice([-1, 1], len(header))

@@ -66,7 +66,7 @@ def whistles(rng, level_db):
     yield share("draws in which that notch wins", notch < ours)
 
 
-@table(draws=5, cases=wanted_signals.KINDS + wanted_services.SERVICES)
+@table(draws=3, full=60, cases=wanted_signals.KINDS + wanted_services.SERVICES)
 def harm(rng, kind):
     """Wanted signals 3 to 50 dB over the noise in their band; a quarter of them are real."""
     sent, x = wanted_signals.received(rng, kind, 2 * COUNT, real=rng.random() < 0.25)

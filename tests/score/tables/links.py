@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The equalizer on the generator's scenarios: beside plain receivers, beside itself, and its word."""
+"""The equalizer on the generator's scenarios: beside plain receivers, and beside itself."""
 
 from dataclasses import replace
 
@@ -32,19 +32,18 @@ def converged(estimate):
 def word_kept(marks):
     """Whether any hop is wrong in silence; and for each hop with no signal, if it is converged."""
     is_silent, idle = False, []
-    for estimate, inside in marks.hops():
-        data = inside & marks.sent.scored
+    for estimate, data, is_idle in marks.hops():
         if data.sum() >= SHORTEST_HOP:
             is_silent |= wrong_in_silence(estimate, marks.wrong[data].mean())
-        elif not inside.any():
+        elif is_idle:
             idle.append(converged(estimate))
     return is_silent, idle
 
 
 @table(draws=24, cases=FAMILIES)
 def families(rng, family):
-    """Each link beside the plain receivers. A sure bit has an LLR over 14 in size. A hop is wrong in
-    silence if it is converged, with a symbol error rate over both 2 % and ten times expected_ser."""
+    """Each link beside the plain receivers. A sure bit has an LLR over 14 in size. A hop is wrong
+    in silence if it is converged, with an SER over both 2 % and ten times expected_ser."""
     reception = Reception(FAMILIES[family](rng))
     sent, (found, warned) = reception.sent, reception.equalized()
     marks, strict = Marks(reception, found), Marks(reception, found, strictly=True)
@@ -123,7 +122,7 @@ def the_frame_length(rng):
 @table(draws=24, cases=(more_snr, another_level, a_later_start, spare_taps, the_training,
                         the_frames_starts, the_symbol_rate, the_frame_length))
 def properties(rng, change):
-    """Pairs of runs that differ in one thing, which should do no harm: those that it makes worse."""
+    """Pairs of runs that differ in one thing, which should do no harm: those made worse."""
     pair = [Reception(scenario) for scenario in change(rng)]
     before, after = (Marks(reception, reception.equalized()[0]).wrong for reception in pair)
     scored = pair[0].sent.scored
