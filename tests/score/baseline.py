@@ -73,8 +73,7 @@ class Row:
         variance, per_seed = self.of(chosen).var(), chosen.shape[1]
         if self.figure.kind == "share":
             # What these draws never showed may still happen: allow for one more that fails whole.
-            largest = max(*self.ofs, 1) / max(sum(self.ofs), 1)
-            variance += largest**2 * len(self.draws) / per_seed
+            variance += len(self.draws) / per_seed / max(np.count_nonzero(self.ofs), 1) ** 2
         return Record(self.value, min(variance**0.5, 1e30), per_seed, len(self.draws),
                       self.figure.target, self.is_short())
 

@@ -12,7 +12,7 @@ and yields that draw's part of each row:
         yield share("windows that are unlocked", unlocked, of=windows, at_most=0)
 
 A draw yields all its rows; one that has nothing to add to a share gives `of=0`. It may yield a
-string too, which says what was drawn. It raises unittest.SkipTest if a recording or a peer is absent.
+string too, which says what was drawn. It raises unittest.SkipTest without its recording or peer.
 """
 
 import importlib
