@@ -144,12 +144,8 @@ void equalizer_stream::take_up(const equalizer_settings& settings)
 
 stream_block::geometry equalizer_stream::next_geometry()
 {
-    if (!d_receiver) { // the flowgraph is about to start
-        const equalizer::layout sizes(d_settings.get());
-        // A second thread has work only while input waits, for which the buffer must have room.
-        const int waiting = sizes.given.threads > 1 ? 2 * samples_a_step : 0;
-        return {samples_a_step, 0, 0, true, sizes.latency() + waiting};
-    }
+    if (!d_receiver) // the flowgraph is about to start
+        return {samples_a_step, 0, 0, true, equalizer::layout(d_settings.get()).latency()};
     if (d_settings.take_change())
         take_up(d_settings.get());
     return {samples_a_step, 0, 0, true, d_receiver->sizes().latency()};
@@ -166,7 +162,7 @@ void equalizer_stream::store(const step& s)
     }
 }
 
-void equalizer_stream::run_to(int64_t end, bool ended, bool more_waiting)
+void equalizer_stream::run_to(int64_t end, bool ended)
 {
     if (end == d_run_begin)
         return;
@@ -176,7 +172,7 @@ void equalizer_stream::run_to(int64_t end, bool ended, bool more_waiting)
         view.first[antenna] =
             reinterpret_cast<const gr_complex*>(d_samples[antenna].at(view.begin));
     try {
-        d_receiver->run(view, *this, more_waiting);
+        d_receiver->run(view, *this);
     } catch (const std::exception& error) { // it would hang the flowgraph
         warn_once("exception", std::string("samples dropped after an error: ") + error.what());
         ended = true;
@@ -238,7 +234,7 @@ void equalizer_stream::process(const step& s)
     if (d_packet_end && *d_packet_end <= end)
         run_to(*d_packet_end, true);
     if (!d_packet_end)
-        run_to(end, false, s.more_waiting);
+        run_to(end, false);
     if (d_written > tag_patience + 2 * static_cast<int64_t>(d_in_use.training.size()))
         report_missing_tags();
 }

@@ -45,7 +45,7 @@ private:
     void take_up(const equalizer_settings& settings);
     void store(const step& s);
     void take_tag(const gr::tag_t& tag);
-    void run_to(int64_t end, bool ended, bool more_waiting = false);
+    void run_to(int64_t end, bool ended);
     void tag_length(int64_t position, int64_t symbols);
     void report_missing_tags();
 

@@ -47,8 +47,8 @@ struct collector : equalizer::receiver::listener {
     std::vector<float> llrs;
 };
 
-//! Returns how many fits another thread has opened. Each view is freed after its call.
-int64_t receive(const framed_link& link, int threads, collector& out)
+//! Each view is freed after its call.
+void receive(const framed_link& link, int threads, collector& out)
 {
     constexpr int64_t piece = 3 * int64_t{framed_link::frame};
     const flush_denormals guard;
@@ -64,9 +64,8 @@ int64_t receive(const framed_link& link, int threads, collector& out)
             receiver.add_tag(start, start, true);
         const int64_t begin = std::max<int64_t>(0, receiver.oldest());
         const std::vector<cfloat> copy(link.received.begin() + begin, link.received.begin() + end);
-        receiver.run({{copy.data()}, begin, end, end == total}, out, end < total);
+        receiver.run({{copy.data()}, begin, end, end == total}, out);
     }
-    return receiver.fits_opened_ahead();
 }
 
 } // namespace
@@ -75,19 +74,19 @@ class equalizer_threads : public CppUnit::TestFixture
 {
     CPPUNIT_TEST_SUITE(equalizer_threads);
     CPPUNIT_TEST(setters_race_with_the_stream);
-    CPPUNIT_TEST(a_second_thread_works_ahead_and_changes_nothing);
+    CPPUNIT_TEST(more_threads_change_nothing);
     CPPUNIT_TEST_SUITE_END();
 
-    void a_second_thread_works_ahead_and_changes_nothing()
+    void more_threads_change_nothing()
     {
         constexpr int hops = 30;
         const framed_link link = wandering_link(4 * hops, 0.7);
         collector alone;
-        CPPUNIT_ASSERT_EQUAL(int64_t{0}, receive(link, 1, alone));
+        receive(link, 1, alone);
         CPPUNIT_ASSERT_EQUAL(link.sent.size(), alone.symbols.size());
         for (const int threads : {2, 3}) {
             collector shared;
-            CPPUNIT_ASSERT_GREATER(int64_t{hops / 2}, receive(link, threads, shared));
+            receive(link, threads, shared);
             CPPUNIT_ASSERT(alone.symbols == shared.symbols && alone.llrs == shared.llrs);
         }
     }

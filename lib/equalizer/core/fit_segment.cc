@@ -199,6 +199,58 @@ bool cut_to_fit(const fit_plan& plan,
     return held >= fewest_rows;
 }
 
+//! Gives EM the paths that it starts from, and the known symbols. Returns whether the tracker has
+//! found them, and with them a decision on each symbol.
+bool find_first_paths(const fit_plan& plan, link_model& model, workspace& work)
+{
+    segment& rows = work.rows;
+    guess_impulses(rows, model);
+    if (plan.interpolate && !work.pilots.run(rows, model, *plan.frames))
+        rows.resize(std::min(rows.rows, plan.tracked_rows));
+    if (rows.interpolated)
+        return false;
+    if (plan.track) {
+        tracker::manner how = plan.manner;
+        how.may_give_up = !plan.young && plan.check_from < plan.check_to;
+        work.tracker.run(rows, model, how, plan.frames);
+        return true;
+    }
+    for (int j = 0; plan.frames && j < rows.num_knots; ++j) {
+        const knot& at = rows.knots[j];
+        plan.frames->approach({at, model.carrier.at(at.begin),
+                               model.carrier.slope[0] + at.begin * model.carrier.drift});
+        for (int row = 0; (row = plan.frames->next_anchor()) < at.end;)
+            plan.frames->anchor(model.carrier.at(row), model.carrier.variance_at(row), false);
+    }
+    return false;
+}
+
+//! An M-step on the tracker's decisions, which halves the error of its paths. Returns whether it
+//! has learned the wander too.
+bool learn_from_tracker(const sample_view& view,
+                        const fit_plan& plan,
+                        link_model& model,
+                        fit_summary& summary,
+                        workspace& work)
+{
+    segment& rows = work.rows;
+    front_end::derotate(rows, 0, rows.rows);
+    measure(rows, model);
+    int held = check(plan, model, false, work);
+    summary.silence = cut_at_silence(plan, model, held, rows);
+    if (summary.silence)
+        held = check(plan, model, false, work);
+    if (held < rows.rows) {
+        shorten(plan, held, rows);
+        return false;
+    }
+    if (check(plan, model, true, work) < rows.rows)
+        return false;
+    const bool with_wander = plan.reliable && plan.learn_wander;
+    maximize(view, with_wander, model, work);
+    return with_wander;
+}
+
 } // namespace
 
 workspace::workspace(const layout& sizes, int threads)
@@ -274,69 +326,16 @@ void load_segment(const sample_view& view,
     work.front.load(view, model, work.rows);
 }
 
-fit_start
-start_fit(const sample_view& view, const fit_plan& plan, link_model& model, workspace& work)
-{
-    segment& rows = work.rows;
-    work.prior = model;
-    guess_impulses(rows, model);
-    if (plan.interpolate && !work.pilots.run(rows, model, *plan.frames))
-        rows.resize(std::min(rows.rows, plan.tracked_rows));
-    const bool tracked = plan.track && !rows.interpolated;
-    if (tracked) {
-        tracker::manner how = plan.manner;
-        how.may_give_up = !plan.young && plan.check_from < plan.check_to;
-        work.tracker.run(rows, model, how, plan.frames);
-    }
-    for (int j = 0; !plan.track && !rows.interpolated && plan.frames && j < rows.num_knots; ++j) {
-        const knot& at = rows.knots[j];
-        plan.frames->approach({at, model.carrier.at(at.begin),
-                               model.carrier.slope[0] + at.begin * model.carrier.drift});
-        for (int row = 0; (row = plan.frames->next_anchor()) < at.end;)
-            plan.frames->anchor(model.carrier.at(row), model.carrier.variance_at(row), false);
-    }
-
-    fit_start start;
-    start.tracked = tracked;
-    if (tracked) { // smoothing the tracker's paths halves their error
-        front_end::derotate(rows, 0, rows.rows);
-        measure(rows, model);
-        int held = check(plan, model, false, work);
-        start.silence = cut_at_silence(plan, model, held, rows);
-        if (start.silence)
-            held = check(plan, model, false, work);
-        if (held < rows.rows) {
-            shorten(plan, held, rows);
-        } else if (check(plan, model, true, work) == rows.rows) {
-            start.learned = plan.reliable && plan.learn_wander;
-            maximize(view, start.learned, model, work);
-        }
-    }
-    return start;
-}
-
-void inherit(const link_model& finished, link_model& model, workspace& work)
-{
-    work.prior.noise_var = finished.noise_var;
-    work.prior.noise_covariance = model.noise_covariance = finished.noise_covariance;
-    work.prior.swing_evidence = model.swing_evidence = finished.swing_evidence;
-    if (model.is_fading() || finished.is_fading())
-        return;
-    model.response.level = finished.response.level;
-    model.response.spread = finished.response.spread;
-}
-
-fit_summary finish_fit(const sample_view& view,
-                       const fit_plan& plan,
-                       fit_start start,
-                       link_model& model,
-                       workspace& work)
+fit_summary
+fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, workspace& work)
 {
     segment& rows = work.rows;
     const layout& sizes = rows.sizes;
-    const bool tracked = start.tracked;
-    bool wander_learned = start.learned;
+    work.prior = model;
     fit_summary summary;
+    const bool tracked = find_first_paths(plan, model, work);
+    bool wander_learned = tracked && learn_from_tracker(view, plan, model, summary, work);
+
     front_end::derotate(rows, 0, rows.rows);
     const bool improvable = work.detector.detect_quickly(rows, model, tracked);
     if (!tracked)
@@ -354,10 +353,8 @@ fit_summary finish_fit(const sample_view& view,
         find_impulses(rows, model);
         if (summary.iterations == 0 || (plan.young && summary.iterations == 2))
             work.impulses.run(rows, model, work.detector);
-        const bool corrected =
-            unsettled > (needs_front_end(sizes, model) ? coarse * tolerance : tolerable_error) &&
-            learn_front_end(model, work);
-        if (corrected)
+        if (unsettled > (needs_front_end(sizes, model) ? coarse * tolerance : tolerable_error) &&
+            learn_front_end(model, work))
             measure(rows, model);
         // The same rows must not be evidence twice, but a young model's first fits are poor.
         for (trend* each : {&model.clock, &model.carrier, &model.response, &model.offset})
@@ -387,20 +384,12 @@ fit_summary finish_fit(const sample_view& view,
                                              : 1);
         summary.converged =
             next_change < (tracked && !plan.young ? coarse : 1) * tolerance || stalled;
-        summary.bears_out_start = start.learned && summary.iterations == 1 && change < tolerance &&
-                                  !summary.cut && !corrected && !rows.impulsive;
         if (summary.converged)
             break;
         last_change = change;
         unsettled = summary.iterations > 1 ? change : next_change;
     }
     return summary;
-}
-
-fit_summary
-fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, workspace& work)
-{
-    return finish_fit(view, plan, start_fit(view, plan, model, work), model, work);
 }
 
 void absorb(link_model& model, int row, workspace& work)

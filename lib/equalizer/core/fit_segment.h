@@ -62,15 +62,7 @@ struct fit_summary {
     bool learned = false; //!< false if it was cut to next to nothing
     bool sound = true;    //!< false if EM has gone astray, and has left nothing of use
     bool converged = false;
-    //! EM has found nothing of note to add to what start_fit() had learned.
-    bool bears_out_start = false;
     int iterations = 0;
-};
-
-struct fit_start {
-    bool tracked = false;
-    //! The tracker's decisions have taught the model all that EM can: absorb() may follow.
-    bool learned = false;
     std::optional<int> silence; //!< the row at which one begins; the segment has been cut there
 };
 
@@ -97,22 +89,6 @@ void load_segment(const sample_view& view,
  */
 fit_summary
 fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, workspace& work);
-
-// Its two halves. The second needs no more of the first's workspace than `prior`, and what
-// segment::swap_start() trades.
-
-//! Finds the paths that EM starts from, and the known symbols.
-fit_start
-start_fit(const sample_view& view, const fit_plan& plan, link_model& model, workspace& work);
-fit_summary finish_fit(const sample_view& view,
-                       const fit_plan& plan,
-                       fit_start start,
-                       link_model& model,
-                       workspace& work);
-
-//! Between the halves, when start_fit() began from what the last start had learned: puts in its
-//! place what the last finish had, wherever the rows' paths do not depend on that.
-void inherit(const link_model& finished, link_model& model, workspace& work);
 
 //! After a fit: makes `row` the model's row 0, with all that the rows before it have taught.
 void absorb(link_model& model, int row, workspace& work);

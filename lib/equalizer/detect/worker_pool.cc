@@ -54,41 +54,13 @@ void worker_pool::run(int count, const task& work)
     await(lock, d_finished, [this] { return d_unfinished == 0; });
 }
 
-int64_t worker_pool::post(std::function<void()> job)
-{
-    const std::lock_guard lock(d_mutex);
-    d_jobs.push(std::move(job));
-    d_posted.notify_all();
-    return ++d_jobs_posted;
-}
-
-void worker_pool::collect(int64_t ticket)
-{
-    std::unique_lock lock(d_mutex);
-    await(lock, d_finished, [&] { return d_jobs_done >= ticket; });
-}
-
-void worker_pool::do_job(std::unique_lock<std::mutex>& lock)
-{
-    const std::function<void()> job = std::move(d_jobs.front());
-    d_jobs.pop();
-    lock.unlock();
-    job();
-    lock.lock();
-    ++d_jobs_done;
-    d_finished.notify_one();
-}
-
 void worker_pool::serve(int thread)
 {
     const flush_denormals guard;
-    const auto has_job = [&] { return thread == 1 && d_jobs_done < d_jobs_posted; };
     std::unique_lock lock(d_mutex);
     while (!d_closing) {
         work_off(lock, thread);
-        if (has_job())
-            do_job(lock);
-        await(lock, d_posted, [&] { return d_closing || has_job() || d_next < d_count; });
+        await(lock, d_posted, [&] { return d_closing || d_next < d_count; });
     }
 }
 

@@ -2,7 +2,6 @@
 #include "equalizer/model/segment.h"
 
 #include <algorithm>
-#include <tuple>
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -33,24 +32,6 @@ segment::segment(const layout& given, int most_rows)
     for (knot& each : knots)
         for (cfloat** array : {&each.taps, &each.slopes, &each.gradient})
             *array = std::exchange(next, next + sizes.response_size());
-}
-
-void segment::swap_start(segment& other)
-{
-    const auto values = [](segment& s) {
-        return std::tie(s.rows, s.knot_rows, s.num_knots, s.interpolated, s.moving, s.delay,
-                        s.phase, s.input, s.corrected, s.filtered, s.raw, s.white, s.usable,
-                        s.weights, s.weighted, s.impulsive, s.unanchored, s.known, s.mean, s.priors,
-                        s.has_priors, s.covariance, s.knots, s.d_knot_values, s.d_plain_begin,
-                        s.d_plain_end);
-    };
-    auto ours = values(*this), theirs = values(other);
-    ours.swap(theirs);
-    for (const auto& [to, from] : {std::pair{this, &other}, {&other, this}})
-        for (planar_buffer** stage : {&to->raw, &to->white})
-            *stage = *stage == &from->input       ? &to->input
-                     : *stage == &from->corrected ? &to->corrected
-                                                  : &to->filtered;
 }
 
 void segment::begin(const link_model& model, int count, int knot_size)

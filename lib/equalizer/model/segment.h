@@ -65,9 +65,6 @@ struct segment {
     static constexpr int shortest_knot = 32;
 
     segment(const layout& given, int most_rows);
-    //! Trades with one of the same layout and capacity what a fit starts from: all but the arrays
-    //! that derotating, detecting and measuring fill. Those stay in their processor's cache.
-    void swap_start(segment& other);
 
     //! Lays out `count` rows with the paths that `model` predicts, and no symbol known.
     void begin(const link_model& model, int count, int knot_size = 128);

@@ -50,20 +50,6 @@ double samples_behind(const workspace& work)
     return (work.rows.lead + work.front.guard_rows() + 4 * sizes.reach + spare_rows) * sizes.sps;
 }
 
-sample_view within_reach(const sample_view& view, const link& signal, const workspace& work)
-{
-    const layout& sizes = work.rows.sizes;
-    const double ahead = (work.rows.capacity + sizes.lookahead) * signal.model.period(sizes);
-    const auto within = [&](double time) {
-        return static_cast<int64_t>(std::min(std::max(static_cast<double>(view.begin), time),
-                                             static_cast<double>(view.end)));
-    };
-    const int64_t begin = within(signal.model.time - samples_behind(work));
-    sample_view near = view.part(begin, std::max(begin, within(signal.model.time + ahead)));
-    near.ended = view.ended && near.end == view.end;
-    return near;
-}
-
 int rows_to(const layout& sizes, const link& signal, const acquisition& next)
 {
     const link_model& model = signal.model;

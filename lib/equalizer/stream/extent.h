@@ -18,9 +18,6 @@ extent find_extent(const sample_view& view, const link& signal, const workspace&
 //! Samples before a link's row 0 that a fit may read.
 double samples_behind(const workspace& work);
 
-//! The part of a view that can bear on a link's next segment.
-sample_view within_reach(const sample_view& view, const link& signal, const workspace& work);
-
 //! The row at which another link's first symbol comes, going by the strongest path of each.
 int rows_to(const layout& sizes, const link& signal, const acquisition& next);
 

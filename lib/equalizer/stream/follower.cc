@@ -32,10 +32,6 @@ constexpr float slip_error = 0.2F;
 // In margins: how near another frame must be to have caused a doubt.
 constexpr int near_frame = 4;
 
-// Of the squared distance between points: how far a symbol's mean may lie from the tracker's
-// decision, for that to stand for it.
-constexpr float same_symbol = 0.01F;
-
 } // namespace
 
 follower::follower(workspace& work, output_queue& output, searcher& starts)
@@ -43,49 +39,6 @@ follower::follower(workspace& work, output_queue& output, searcher& starts)
       d_committer(work, output),
       d_fitter(work, d_sizes.frame.empty() ? nullptr : &d_framer.emplace(d_sizes, work))
 {
-    if (work.pool.threads() > 1)
-        d_scout.emplace(work, d_framer ? &*d_framer : nullptr);
-}
-
-follower::fitted follower::fit(const sample_view& view,
-                               const outlook& ahead,
-                               link& signal,
-                               mark_list& marks,
-                               const extent& rows)
-{
-    d_foreseen.reset();
-    if (signal.is_young() || signal.stage == link::state::doubted)
-        return d_fitter.fit_warily(view, signal, marks, rows);
-
-    const std::optional<link_model> finished = std::exchange(signal.finished, std::nullopt);
-    std::optional<link_fitter::opening> begun;
-    if (d_scout && finished && !rows.last)
-        begun = d_scout->take(view, signal, marks);
-    if (d_scout && !begun)
-        d_scout->recall();
-    if (!begun)
-        begun = d_fitter.open(view, signal, marks, rows);
-    d_foreseen = std::move(begun->foreseen);
-    if (d_scout && d_foreseen)
-        d_scout->send(*d_foreseen, ahead, marks, d_fitter.priors);
-    if (finished)
-        inherit(*finished, signal.model, d_work);
-    return d_fitter.conclude(view, signal, rows, *begun);
-}
-
-//! Where EM has only borne out the start of its fit, the next fit starts from what that had
-//! learned, and so need not have waited.
-void follower::go_on_as_foreseen(link& signal)
-{
-    const auto near = [&](cfloat a, cfloat b) {
-        return std::norm(a - b) < same_symbol * d_sizes.symbols.min_distance;
-    };
-    if (!d_foreseen || signal.stage != link::state::following || signal.row != d_foreseen->row ||
-        signal.frames.size() != d_foreseen->frames.size() ||
-        !std::equal(signal.tail.begin(), signal.tail.end(), d_foreseen->tail.begin(), near))
-        return;
-    signal.finished = std::exchange(signal.model, std::move(d_foreseen->model));
-    signal.tail = d_foreseen->tail;
 }
 
 //! Rows by which the span of taps should move.
@@ -201,7 +154,6 @@ follower::outcome follower::go_on(link& signal, const fitted& result, int shift)
 }
 
 follower::outcome follower::advance(const sample_view& view,
-                                    const outlook& ahead,
                                     link& signal,
                                     mark_list& marks,
                                     std::optional<acquisition>& successor,
@@ -222,7 +174,7 @@ follower::outcome follower::advance(const sample_view& view,
     if (!rows.last && rows.most < std::max(least, d_sizes.margin + least_progress))
         return outcome::starved;
 
-    const fitted result = fit(view, ahead, signal, marks, rows);
+    const fitted result = d_fitter.fit(view, signal, marks, rows);
     if (!result.summary.sound) {
         if (d_framer)
             d_framer->retract(signal, marks, signal.row);
@@ -245,8 +197,6 @@ follower::outcome follower::advance(const sample_view& view,
 
     const outcome next =
         finish(signal, result, rows, successor) ? outcome::ended : go_on(signal, result, shift);
-    if (next == outcome::going && result.summary.bears_out_start && shift == 0 && !successor)
-        go_on_as_foreseen(signal);
     if (next == outcome::ended && d_framer)
         d_framer->retract(signal, marks, std::max<int64_t>(signal.row, 1));
     return next;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "equalizer/stream/committer.h"
-#include "equalizer/stream/scout.h"
+#include "equalizer/stream/link_fitter.h"
 
 namespace gr::emmp::equalizer {
 
@@ -17,24 +17,16 @@ public:
     //! Does nothing unless `least` rows can be had. A frame of another link may end this one; it is
     //! then left in `successor`.
     outcome advance(const sample_view& view,
-                    const outlook& ahead,
                     link& signal,
                     mark_list& marks,
                     std::optional<acquisition>& successor,
                     int least);
 
-    int64_t fits_opened_ahead() const { return d_scout ? d_scout->taken : 0; }
     bit_priors& priors() { return d_fitter.priors; }
 
 private:
     using fitted = link_fitter::result;
 
-    fitted fit(const sample_view& view,
-               const outlook& ahead,
-               link& signal,
-               mark_list& marks,
-               const extent& rows);
-    void go_on_as_foreseen(link& signal);
     int find_shift(const link& signal, const fitted& result);
     void recentre(link& signal, int shift) const;
     outcome go_on(link& signal, const fitted& result, int shift);
@@ -52,8 +44,6 @@ private:
     committer d_committer;
     std::optional<framer> d_framer;
     link_fitter d_fitter;
-    std::optional<link> d_foreseen; // by the last fit, while that is being concluded
-    std::optional<scout> d_scout;   // if there are threads for it
 };
 
 } // namespace gr::emmp::equalizer

@@ -71,8 +71,6 @@ struct link {
     }
 
     link_model model;
-    //! Set while `model` is what the last fit's start had learned: what its finish has.
-    std::optional<link_model> finished;
     int64_t row = 0; //!< the first that is not yet decided, and the model's row 0
     double lag = 0;  //!< rows from where a symbol's response begins to its time in the output
     position first{};

@@ -33,9 +33,6 @@ constexpr double plain_exponent = 9;
 // Interpolated taps are least sure towards the last frame; this part of the rows is fitted again.
 constexpr int interpolated_part = 4;
 
-// Fewer rows than these are not worth handing to another thread.
-constexpr int least_foreseen = 768;
-
 //! Opens a model that has stopped holding to whatever may have changed.
 void loosen(const layout& sizes, link_model& model)
 {
@@ -153,7 +150,7 @@ std::optional<int> link_fitter::find_stop(const link_model& model, const extent&
     return end;
 }
 
-link_fitter::opening link_fitter::begin(
+link_fitter::result link_fitter::run(
     const sample_view& view, link& signal, mark_list& marks, const extent& rows, manner how)
 {
     link_model& model = signal.model;
@@ -180,25 +177,13 @@ link_fitter::opening link_fitter::begin(
     if (how != manner::loose)
         set_checks(signal, rows, found.whole && !found.end, plan);
     plan.may_stop = !signal.end;
-    const fit_start start = start_fit(view, plan, model, d_work);
-    if (start.silence) {
-        found.end = start.silence;
-        plan.rows = rows_before_silence(d_sizes, *start.silence, plan.rows);
+    found.summary = fit_segment(view, plan, model, d_work);
+    if (found.summary.silence) {
+        found.end = found.summary.silence;
+        plan.rows = rows_before_silence(d_sizes, *found.end, plan.rows);
     }
-    return {plan, start, found, seen, how == manner::loose, {}};
-}
 
-link_fitter::result link_fitter::conclude(const sample_view& view,
-                                          link& signal,
-                                          const extent& rows,
-                                          const opening& begun)
-{
-    link_model& model = signal.model;
-    const fit_plan& plan = begun.plan;
-    result found = begun.found;
-    found.summary = finish_fit(view, plan, begun.start, model, d_work);
-
-    const int held = d_work.rows.rows, seen = begun.seen;
+    const int held = d_work.rows.rows;
     if (found.summary.cut)
         found.end = signal.end
                         ? std::nullopt
@@ -208,14 +193,8 @@ link_fitter::result link_fitter::conclude(const sample_view& view,
     found.whole = found.whole && held == plan.rows && !found.end;
     const int count = std::max(1, std::min(held, seen) - d_sizes.memory);
     if (found.summary.learned)
-        found.evidence = symbol_evidence(model, count, begun.loose, d_work);
+        found.evidence = symbol_evidence(model, count, how == manner::loose, d_work);
     return found;
-}
-
-link_fitter::result link_fitter::run(
-    const sample_view& view, link& signal, mark_list& marks, const extent& rows, manner how)
-{
-    return conclude(view, signal, rows, begin(view, signal, marks, rows, how));
 }
 
 int link_fitter::settled_rows(const link& signal) const
@@ -234,40 +213,6 @@ int link_fitter::settled_rows(const link& signal) const
     const int limit = d_framer && !signal.end ? d_framer->unchecked : INT_MAX;
     const int per_symbol = d_sizes.shape.rows_per_symbol;
     return std::max(0, std::min(rows - overlap, limit)) / per_symbol * per_symbol;
-}
-
-std::optional<link> link_fitter::foresee(link& signal, mark_list& marks)
-{
-    segment& rows = d_work.rows;
-    if (d_framer) {
-        const std::vector<framer::finding>& findings = d_framer->findings;
-        if (std::any_of(findings.begin(), findings.end(), [](const framer::finding& each) {
-                return each.kind != framer::finding::verdict::frame;
-            }))
-            return std::nullopt;
-        for (const framer::finding& each : findings)
-            d_framer->hold_back(signal, marks, each, rows.rows);
-    }
-    const int count = settled_rows(signal);
-    if (count < least_foreseen)
-        return std::nullopt;
-    link next = signal;
-    next.pass(rows, count);
-    absorb(next.model, count, d_work);
-    next.trusted = std::max(next.trusted, next.row);
-    next.stalls = 0;
-    next.interpolated = false;
-    return next;
-}
-
-link_fitter::opening
-link_fitter::open(const sample_view& view, link& signal, mark_list& marks, const extent& rows)
-{
-    opening begun = begin(within_reach(view, signal, d_work), signal, marks, rows, manner::checked);
-    if (begun.start.learned && !begun.found.end && !rows.last && !signal.end &&
-        !d_work.rows.impulsive)
-        begun.foreseen = foresee(signal, marks);
-    return begun;
 }
 
 void link_fitter::undo(link& signal, mark_list& marks, const link& before)
@@ -344,10 +289,12 @@ link_fitter::result link_fitter::run_doubted(const sample_view& view,
 }
 
 link_fitter::result
-link_fitter::fit_warily(const sample_view& view, link& signal, mark_list& marks, const extent& rows)
+link_fitter::fit(const sample_view& view, link& signal, mark_list& marks, const extent& rows)
 {
-    return signal.stage == link::state::doubted ? run_doubted(view, signal, marks, rows)
-                                                : run_young(view, signal, marks, rows);
+    if (signal.stage == link::state::doubted)
+        return run_doubted(view, signal, marks, rows);
+    return signal.is_young() ? run_young(view, signal, marks, rows)
+                             : run(view, signal, marks, rows, manner::checked);
 }
 
 } // namespace gr::emmp::equalizer

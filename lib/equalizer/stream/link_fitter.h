@@ -35,28 +35,10 @@ public:
         bool whole = false;     //!< the segment reaches to extent::last
     };
 
-    //! A fit up to the end of start_fit().
-    struct opening {
-        fit_plan plan;
-        fit_start start;
-        result found;
-        int seen = 0; //!< rows that have samples
-        bool loose = false;
-        //! The link at its next segment, should the rest of the fit bring nothing new.
-        std::optional<link> foreseen;
-    };
+    //! Leaves the fit in the workspace. A link that is young or doubted may take several tries.
+    result fit(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
 
-    // Both ways leave the fit in the workspace.
-
-    //! For a link that is young or doubted, and may take several tries.
-    result fit_warily(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
-
-    //! For any other, in two halves.
-    opening open(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
-    result
-    conclude(const sample_view& view, link& signal, const extent& rows, const opening& begun);
-
-    //! After either half: the rows that need not be fitted again with what follows them.
+    //! After a fit: the rows that need not be fitted again with what follows them.
     int settled_rows(const link& signal) const;
 
     bit_priors priors;
@@ -64,9 +46,6 @@ public:
 private:
     enum class manner { checked, calm, loose };
 
-    opening
-    begin(const sample_view& view, link& signal, mark_list& marks, const extent& rows, manner how);
-    std::optional<link> foresee(link& signal, mark_list& marks);
     result
     run(const sample_view& view, link& signal, mark_list& marks, const extent& rows, manner how);
     result run_doubted(const sample_view& view, link& signal, mark_list& marks, const extent& rows);

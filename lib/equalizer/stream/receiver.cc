@@ -67,9 +67,9 @@ void receiver::add_tag(int64_t sample, int64_t id, bool is_mark)
     }
 }
 
-int64_t receiver::hop_due(int hops) const
+int64_t receiver::hop_due() const
 {
-    const double end = d_output.time_of(d_output.hop_start + int64_t{hops} * d_sizes.hop);
+    const double end = d_output.time_of(d_output.hop_start + d_sizes.hop);
     return std::max(d_not_before,
                     static_cast<int64_t>(std::ceil(end + d_sizes.lookahead * d_sizes.sps)));
 }
@@ -164,7 +164,6 @@ void receiver::work(const sample_view& view, position until, bool whole_hop)
             searched.end =
                 std::clamp<int64_t>(std::llround(d_frame_search->searched()), view.begin, view.end);
     }
-    d_outlook.ends.front() = searched.end;
     const auto last = static_cast<double>(view.end - 1);
     for (;;) {
         const position end =
@@ -181,8 +180,8 @@ void receiver::work(const sample_view& view, position until, bool whole_hop)
         if (!wanted &&
             (d_sizes.lookahead < worthwhile_rows || d_output.end() - end > d_sizes.lookahead))
             return;
-        const auto outcome = d_follower.advance(d_link->end ? view : searched, d_outlook, *d_link,
-                                                d_marks, d_successor, wanted ? 0 : worthwhile_rows);
+        const auto outcome = d_follower.advance(d_link->end ? view : searched, *d_link, d_marks,
+                                                d_successor, wanted ? 0 : worthwhile_rows);
         if (outcome == follower::outcome::ended ||
             (outcome == follower::outcome::starved && view.ended && wanted))
             end_link();
@@ -274,31 +273,13 @@ void receiver::deliver(const sample_view& view, position end, bool last, listene
     d_output.hop_start = end;
 }
 
-//! Lets another thread begin on the next hops. Returns false if it could, had more samples come.
-bool receiver::look_ahead(const sample_view& view, bool whole_hop)
-{
-    d_outlook.samples = view;
-    d_outlook.ends.resize(1);
-    if (d_work.pool.threads() == 1 || !d_link || !whole_hop || d_frame_search) // which lags
-        return true;
-    for (int hop = 1; hop <= outlook::hops; ++hop) {
-        const int64_t end = hop_due(1 + hop);
-        if (end > view.end)
-            return false;
-        d_outlook.ends.push_back(end);
-    }
-    return true;
-}
-
-void receiver::run(const sample_view& view, listener& to, bool more_waiting)
+void receiver::run(const sample_view& view, listener& to)
 {
     for (;;) {
         const bool burst =
             !d_burst_dues.empty() && d_burst_dues.front() <= std::min(hop_due(), view.end);
         const int64_t due = burst ? d_burst_dues.front() : hop_due();
         if (due > view.end && !view.ended)
-            return;
-        if (!look_ahead(view, !burst) && more_waiting && !view.ended)
             return;
         const int64_t begin = std::clamp(d_oldest, view.begin, view.end);
         d_seen = std::clamp(due, std::max(d_seen, begin), view.end);

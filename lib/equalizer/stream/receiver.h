@@ -61,21 +61,17 @@ public:
     //! LLRs in the order of the bits, from the first frame's start; they must outlive this.
     void set_priors(const std::vector<float>& llrs) { d_follower.priors().llrs = &llrs; }
 
-    //! Does all that is due. If the view has ended, that is everything. With `more_waiting`
-    //! another call follows at once, and the last hops may be left to it.
-    void run(const sample_view& view, listener& to, bool more_waiting = false);
+    //! Does all that is due. If the view has ended, that is everything.
+    void run(const sample_view& view, listener& to);
 
     //! The next view must begin here or before.
     int64_t oldest() const { return d_oldest; }
     //! What has not yet left begins at this position and time.
     position next_position() const { return d_output.begin(); }
     double next_time() const { return d_output.time_of(d_output.begin()); }
-    //! By another thread.
-    int64_t fits_opened_ahead() const { return d_follower.fits_opened_ahead(); }
 
 private:
-    int64_t hop_due(int hops = 1) const;
-    bool look_ahead(const sample_view& view, bool whole_hop);
+    int64_t hop_due() const;
     void work(const sample_view& view, position until, bool whole_hop);
     bool search(const sample_view& view, position until, bool whole_hop);
     void follow(link started, const sample_view& view);
@@ -101,7 +97,6 @@ private:
     std::deque<delivery::burst> d_bursts;
     int64_t d_seen = 0, d_oldest = 0;
     int64_t d_not_before = 0; // a hop that could not be finished is due again here
-    outlook d_outlook;
     delivery d_delivery;
     std::vector<int64_t> d_found;
 
