@@ -67,7 +67,8 @@ int find_misfit(
     segment& rows, const link_model& model, double noise_var, int first, int last, bool eager)
 {
     const double dimensions = rows.sizes.branches * model.noise_share;
-    const auto scale = static_cast<float>(1 / (noise_var * dimensions));
+    const auto scale =
+        static_cast<float>(1 / (std::max(noise_var, model.harmless_var()) * dimensions));
     const auto weight = static_cast<float>(std::min(dimensions, 2.));
     // Where impulses are common, each says less: a row counts as so many times the noise, and more
     // by the second number over their share.

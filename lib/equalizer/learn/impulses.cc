@@ -55,7 +55,7 @@ float swing_odds(cfloat sample, cfloat residual, float noise_var)
 
 mixture::mixture(const link_model& model)
     : d_share(static_cast<float>(std::max(least_share, model.impulse_share))),
-      d_noise(static_cast<float>(model.noise_var)),
+      d_noise(static_cast<float>(model.outlier_scale())),
       d_impulse(d_noise *
                 static_cast<float>(model.impulse_ratio > 0 ? model.impulse_ratio : usual_ratio))
 {
@@ -104,7 +104,7 @@ void weigh_impulses(segment& rows, knot& at, int branch, const link_model& model
 {
     const mixture noise(model);
     const int span = rows.sizes.span();
-    const auto noise_var = static_cast<float>(model.noise_var);
+    const auto noise_var = static_cast<float>(model.outlier_scale());
     const planar residual = rows.residual[branch];
     const float* usable = rows.usable.data(branch);
     float* weights = rows.weights.data(branch);
@@ -141,7 +141,7 @@ bool has_swings(const link_model& model) { return model.swing_evidence > swing_p
 
 void learn_swings(segment& rows, const link_model& prior, link_model& model)
 {
-    const auto noise_var = static_cast<float>(model.noise_var), large = outlier * noise_var;
+    const auto noise_var = static_cast<float>(model.outlier_scale()), large = outlier * noise_var;
     double evidence = prior.swing_evidence;
     for (int j = 0; j < rows.num_knots && !rows.sizes.given.real; ++j) {
         const knot& at = rows.knots[j];
@@ -160,12 +160,13 @@ void learn_impulses(segment& rows, const link_model& prior, link_model& model)
     double count = prior.impulse_share * prior.history * branches;
     double size = count * prior.impulse_ratio;
     const int first = click_rows(rows);
+    const double scale = model.outlier_scale();
     for (int b = 0; rows.impulsive && b < branches; ++b) {
         for (int k = first; k < rows.rows; ++k) {
             const float weight = rows.weights.data(b)[k];
             if (weight < even_odds && rows.usable.data(b)[k] == 1) {
                 count += 1;
-                size += rows.misfit[k] / model.noise_var;
+                size += rows.misfit[k] / scale;
             }
         }
     }

@@ -13,7 +13,7 @@ namespace gr::emmp::equalizer {
 inline bool is_impulse(float power, const link_model& model)
 {
     constexpr double log_million = 14;
-    return power > log_million * model.noise_var;
+    return power > log_million * model.outlier_scale();
 }
 
 //! The rows in which a transmitter may click as it comes on. That says nothing of the noise.

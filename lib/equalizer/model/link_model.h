@@ -24,7 +24,8 @@ struct link_model {
     static constexpr double rough_rows = 16;
 
     explicit link_model(const layout& sizes)
-        : response(2 * sizes.response_size()), offset(2 * sizes.antennas)
+        : response(2 * sizes.response_size()), offset(2 * sizes.antennas),
+          d_harmless_share(sizes.symbols.min_distance / largest_llr)
     {
     }
 
@@ -36,6 +37,12 @@ struct link_model {
     //! The energy of a symbol.
     double energy() const { return squared_norm(response.level.data(), response.size()); }
     double snr() const { return energy() / noise_var; }
+    //! The variance of a residual that is too small to change any output, as it leaves every LLR
+    //! at its limit. A strong signal's residual is mostly the model's own error, such as the tails
+    //! of its pulses. That comes and goes with the data, and is neither a change nor an impulse.
+    double harmless_var() const { return d_harmless_share * energy(); }
+    //! The variance that an outlier must stand out from.
+    double outlier_scale() const { return std::max(noise_var, harmless_var()); }
     //! The energy of tap t in all branches.
     double tap_energy(const layout& sizes, int t) const;
     int strongest_tap(const layout& sizes) const;
@@ -94,6 +101,9 @@ struct link_model {
     double swing_evidence = 0; //!< nats for the outliers' being swings of the carrier instead
     double history = 0;        //!< rows that the noise's statistics stand on
     std::vector<complex_d> noise_covariance; //!< of the raw noise, as learn_whitener lays it out
+
+private:
+    double d_harmless_share;
 };
 
 //! Taps of the image correction to either side of the middle one.

@@ -19,6 +19,8 @@
 namespace gr::emmp::equalizer {
 
 constexpr double pi = 3.14159265358979323846;
+//! The size at which the kernels clip an LLR.
+constexpr float largest_llr = 100;
 
 inline cfloat phasor(double angle) { return std::polar(1.F, static_cast<float>(angle)); }
 inline double wrapped(double angle) { return std::remainder(angle, 2 * pi); }

@@ -52,7 +52,8 @@ void committer::header_llrs(const link& signal, int count)
                     float& entry = least[header.labels[q] >> (header.bits - 1 - bit) & 1];
                     entry = std::min(entry, std::norm(d_undecided.data()[k] - header.points[q]));
                 }
-                llrs[bit] = std::clamp(precision * (least[0] - least[1]), -100.F, 100.F);
+                llrs[bit] =
+                    std::clamp(precision * (least[0] - least[1]), -largest_llr, largest_llr);
             }
         }
     }
