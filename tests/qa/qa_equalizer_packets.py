@@ -25,6 +25,21 @@ class Bursts(unittest.TestCase):
     def test_clean_bursts_of_every_length(self):
         self.assertEqual(spoilt_burst_lengths(0), [])
 
+    def test_bursts_are_found_however_far_they_stand_over_the_gaps(self):
+        for seed, snr_db in enumerate([15, 25, 30, 40, 50]):
+            link = bursts(seed, 20, 150, 600).noise(snr_db)
+            found = link.on_arrays(3, starts=None, frame_length=150)
+            self.assertEqual(len(found.starts), 20, snr_db)
+            self.assertLessEqual(max(abs(found.starts - link.tag_samples)), 3, snr_db)
+
+    def test_a_sync_word_that_repeats_itself_is_found_in_its_place(self):
+        for seed, period in enumerate([8, 16, 31]):
+            link = Link(seed, "8psk", frames=40, frame=256, known=80)
+            link.with_preamble(np.resize(link.training[:period], 80)).through([1, 0.3j, 0.2])
+            found = link.shaped(0.3, lead=300).noise(22).on_arrays(7, starts=None)
+            self.assertEqual(list(np.diff(found.starts)), [256] * 39, period)
+            self.assertEqual(link.array_wrong(found).sum(), 0, period)
+
     def test_a_bursts_last_symbol_is_tagged(self):
         for options in ({}, {"frame_length": 300}):
             with self.subTest(options):

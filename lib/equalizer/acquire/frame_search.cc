@@ -18,10 +18,30 @@ constexpr double least_score = 12, least_share = 0.45;
 // A delay must itself give this share of the least score, and counts more by the second share.
 constexpr float least_own = 1.F / 3, own_bonus = 1.F / 16;
 
+float threshold_for(const pattern::probe& probe)
+{
+    return static_cast<float>(std::min(least_score, least_share * probe.known));
+}
+
+//! One frame makes a peak at each of its echoes, and wherever its known symbols are like
+//! themselves. These are rival places for that frame, of which the best alone is marked.
+int rivals_reach(const layout& sizes)
+{
+    const pattern& frame = sizes.frame;
+    const pattern::probe& probe = frame.finding;
+    const float peak = frame.likeness(probe.known, 0);
+    int widest = 0;
+    for (int shift = 1 - probe.size(); shift < probe.size(); ++shift)
+        if (probe.known * squared(frame.likeness(probe.known, shift) / peak) >
+            floor_ratio + least_own * threshold_for(probe))
+            widest = std::max(widest, std::abs(shift));
+    return widest + 2 * sizes.reach;
+}
+
 } // namespace
 
 frame_search::frame_search(const layout& sizes, workspace& work)
-    : d_sizes(sizes), d_work(work), d_guard(2 * sizes.reach),
+    : d_sizes(sizes), d_work(work), d_guard(rivals_reach(sizes)),
       d_rows(sizes, piece_delays + 2 * d_guard + sizes.frame.finding.size()),
       d_correlator(sizes, sizes.frame.finding, piece_delays + 2 * d_guard),
       d_scores(piece_delays + 2 * d_guard), d_scales(d_scores), d_excess(d_scores)
@@ -35,7 +55,9 @@ void frame_search::search_piece(const sample_view& view, int delays, std::vector
     link_model model = blank_model(d_sizes, d_time + (probe.begin - d_guard) * d_sizes.sps);
     if (!d_sizes.has_clock)
         model.time = std::round(model.time);
-    if (!load_unknown(view, count, d_guard, count, model, d_rows, d_work))
+    levelling how;
+    how.burst_rows = probe.size();
+    if (!load_unknown(view, count, d_guard, count, model, d_rows, d_work, how))
         return;
     d_correlator.run(d_rows, total);
 
@@ -54,7 +76,7 @@ void frame_search::search_piece(const sample_view& view, int delays, std::vector
     // A score sums the echoes around a delay, and counts the delay itself a little more.
     const int echoes = d_sizes.num_taps / 2;
     std::fill(d_scores.begin(), d_scores.end(), 0);
-    const auto threshold = static_cast<float>(std::min(least_score, least_share * probe.known));
+    const float threshold = threshold_for(probe);
     for (size_t r = 0; r < d_correlator.rates().size(); ++r) {
         const float* powers = d_correlator.power(r);
         for (int d = 0; d < total; ++d)

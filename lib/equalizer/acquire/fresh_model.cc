@@ -2,6 +2,28 @@
 #include "equalizer/acquire/fresh_model.h"
 
 namespace gr::emmp::equalizer {
+namespace {
+
+//! Lowers each antenna's gain to suit the loudest `length` samples among [first, end).
+void level_to_loudest(const sample_view& view,
+                      int64_t first,
+                      int64_t end,
+                      int length,
+                      link_model& model,
+                      workspace& work)
+{
+    first = std::max(first, view.begin);
+    end = std::min(end, view.end);
+    for (int antenna = 0; antenna < work.rows.sizes.antennas; ++antenna) {
+        float& gain = model.gain[antenna];
+        for (int64_t n = first; n + length <= end; n += divide_up(length, 2))
+            if (const double power = work.front.typical_power(view.at(antenna, n), length);
+                power * squared(gain) > 1)
+                gain = static_cast<float>(1 / std::sqrt(power));
+    }
+}
+
+} // namespace
 
 link_model blank_model(const layout& sizes, double time)
 {
@@ -25,6 +47,9 @@ bool load_unknown(const sample_view& view,
     if (!work.front.level(view, std::llround(model.time_of(sizes, first)),
                           std::llround(model.time_of(sizes, end)), model, how.own_mean))
         return false;
+    if (how.burst_rows > 0)
+        level_to_loudest(view, std::llround(model.time), std::llround(model.time_of(sizes, count)),
+                         static_cast<int>(how.burst_rows * sizes.sps), model, work);
     model.whitener.clear();
     rows.begin(model, count);
     work.front.load(view, model, rows);

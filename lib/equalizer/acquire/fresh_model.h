@@ -9,6 +9,8 @@ namespace gr::emmp::equalizer {
 struct levelling {
     bool whiten = true;    //!< a jammer is to be allowed for, if the settings have one
     bool own_mean = false; //!< the symbols have a mean, which is no DC
+    //! A signal may fill only so many of the rows, and must not be blanked as impulses.
+    int burst_rows = 0;
 };
 
 /*!

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/model/pattern.h"
 
+#include "equalizer/model/units.h"
+
 #include <algorithm>
 
 namespace gr::emmp::equalizer {
@@ -14,23 +16,16 @@ constexpr int enough_known = 64;
 // Scattered pilots are taken while they come at least this share as densely as those before.
 constexpr double least_density = 0.25;
 
-//! Whether the first `count` known symbols are unlike themselves at every small shift. An
+//! Whether the first `count` known symbols are unlike the frame at every small shift. An
 //! alternating preamble is not, and tells its place only together with the sync word after it.
 bool is_sharp(const pattern& frame, int count)
 {
     constexpr int widest_shift = 32;
     constexpr float highest_sidelobe = 0.75F;
-    for (int shift = 1; shift <= widest_shift; ++shift) {
-        cfloat product;
-        float power = 0;
-        for (int i = 0; i < count; ++i) {
-            const int row = frame.known[i];
-            product += frame.rows[row] * std::conj(frame.at(row - shift));
-            power += std::norm(frame.rows[row]);
-        }
-        if (std::abs(product) > highest_sidelobe * power)
+    const float peak = frame.likeness(count, 0);
+    for (int i = 1; i <= 2 * widest_shift; ++i)
+        if (frame.likeness(count, alternating(i)) > highest_sidelobe * peak)
             return false;
-    }
     return true;
 }
 
@@ -60,6 +55,14 @@ pattern::pattern(std::vector<cfloat> symbols, int num_taps) : rows(std::move(sym
     const int least = std::max(fewest_known, 2 * num_taps);
     finding = choose_probe(*this, enough_known, least);
     learning = choose_probe(*this, std::max(2 * enough_known, known_per_tap * num_taps), least);
+}
+
+float pattern::likeness(int count, int shift) const
+{
+    cfloat product;
+    for (int i = 0; i < count; ++i)
+        product += rows[known[i]] * std::conj(at(known[i] + shift));
+    return std::abs(product);
 }
 
 } // namespace gr::emmp::equalizer

@@ -23,6 +23,8 @@ struct pattern {
     bool empty() const { return rows.empty(); }
     int size() const { return static_cast<int>(rows.size()); }
     cfloat at(int64_t row) const { return row >= 0 && row < size() ? rows[row] : cfloat{}; }
+    //! The size of the first `count` known symbols' correlation with the frame, `shift` rows on.
+    float likeness(int count, int shift) const;
 
     std::vector<cfloat> rows;
     std::vector<int> known; //!< which rows
