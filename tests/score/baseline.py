@@ -2,6 +2,7 @@
 """Rows as measured, the baseline that they are held to, and the verdict on each."""
 
 import csv
+import math
 from collections import defaultdict, namedtuple
 from pathlib import Path
 
@@ -15,6 +16,7 @@ PATH = Path(__file__).with_name("baseline.tsv")
 # must then confirm it. There are some hundreds of rows.
 SUSPECTED, CONFIRMED = 1e-3, 1e-5
 RESAMPLINGS = 400
+LEAST_FREEDOM = 7  # of Student's t; with less, a row of few draws could never fail
 
 # `spread` is the standard deviation of `value` from seed to seed, with `per_seed` draws each.
 Record = namedtuple("Record", "value spread per_seed draws target short")
@@ -63,26 +65,37 @@ class Row:
         target = self.figure.target
         return target is not None and not self.badness(self.value) <= self.allowed(target)
 
-    def record(self):
-        """Each case is resampled by itself, as every seed has as many draws of it."""
+    def resampled(self, part):
+        """The figure of many runs with a `part` of these draws, and how many draws that is. Each
+        case is resampled by itself, as every seed has as many draws of it."""
         cases, rng = defaultdict(list), np.random.default_rng(0)
         for index, draw in enumerate(self.draws):
             cases[draw.case].append(index)
-        chosen = np.hstack([rng.choice(indices, (RESAMPLINGS, -(-len(indices) // FULL)))
+        chosen = np.hstack([rng.choice(indices, (RESAMPLINGS, math.ceil(part * len(indices))))
                             for indices in cases.values()])
-        variance, per_seed = self.of(chosen).var(), chosen.shape[1]
-        if self.figure.kind == "share":
-            # What these draws never showed may still happen: allow for one more that fails whole.
-            variance += len(self.draws) / per_seed / max(np.count_nonzero(self.ofs), 1) ** 2
-        return Record(self.value, min(variance**0.5, 1e30), per_seed, len(self.draws),
-                      self.figure.target, self.is_short())
+        return self.of(chosen), chosen.shape[1]
+
+    def record(self):
+        values, per_seed = self.resampled(1 / FULL)
+        seeds = len(self.draws) / per_seed
+        if self.figure.kind == "median":
+            # One wild draw spoils the median of two, but not that of the draws that confirm it.
+            spread = max(np.ptp(np.percentile(values, [16, 84])) / 2,
+                         self.resampled(1)[0].std() * seeds**0.5)
+        else:
+            # What these draws never showed may still happen: allow for one more failure.
+            trials = sum(self.ofs) if self.figure.apart else np.count_nonzero(self.ofs)
+            spread = (values.var() + seeds / max(trials, 1) ** 2) ** 0.5
+        return Record(self.value, spread, per_seed, len(self.draws), self.figure.target,
+                      self.is_short())
 
     def is_worse(self, record, chance):
         """Than the baseline, by more than both their spreads would give with that chance."""
         if self.figure.ideal is None:
             return False
         error = record.spread * (record.per_seed * (1 / len(self.draws) + 1 / record.draws)) ** 0.5
-        margin = max(error * stats.t.isf(chance, max(record.draws - 1, 1)), self.figure.resolution)
+        freedom = max(record.draws - 1, LEAST_FREEDOM)
+        margin = max(error * stats.t.isf(chance, freedom), self.figure.resolution)
         return not self.badness(self.value) <= self.badness(record.value) + margin
 
     def objection(self, record):

@@ -26,7 +26,7 @@ FULL = 8  # the full run has so many times the draws of the default one
 TABLES = {}
 
 # `ideal` is the best value that there could be, or None for a peer's figure, which is not judged.
-Figure = namedtuple("Figure", "name kind value of ideal target resolution")
+Figure = namedtuple("Figure", "name kind value of ideal target resolution apart")
 Draw = namedtuple("Draw", "table case number")
 
 
@@ -57,9 +57,12 @@ def load_tables():
     return TABLES
 
 
-def share(name, count, of=1, at_most=None, peer=False):
-    """The row is all draws' `count` over all their `of`. Count what is bad: lower is better."""
-    return Figure(name, "share", float(count), float(of), None if peer else 0.0, at_most, 0.0)
+def share(name, count, of=1, at_most=None, apart=False, peer=False):
+    """The row is all draws' `count` over all their `of`. Count what is bad: lower is better.
+
+    A draw may fail whole, as the bits of a link do, unless its trials fail `apart`.
+    """
+    return Figure(name, "share", float(count), float(of), None if peer else 0.0, at_most, 0, apart)
 
 
 def median(name, value, at_most=None, at_least=None, higher=False, near=None, within=None,
@@ -75,7 +78,8 @@ def median(name, value, at_most=None, at_least=None, higher=False, near=None, wi
         ideal, target = np.inf, at_least
     else:
         ideal, target = -np.inf, at_most
-    return Figure(name, "median", float(value), 1.0, None if peer else ideal, target, resolution)
+    return Figure(name, "median", float(value), 1.0, None if peer else ideal, target, resolution,
+                  False)
 
 
 def new_seed(rng):

@@ -59,4 +59,4 @@ def turbo_hf(rng):
     on_hf(link, 32)
     loop = turbo_example.turbo(lambda priors: link.on_arrays(7, prior_llrs=priors), code,
                                np.repeat(link.is_data, 6).reshape(67, -1), 6)
-    yield share("wrong bits", np.sum(next(loop) != bits), bits.size, at_most=1e-5)
+    yield median("wrong bits of 77184", np.sum(next(loop) != bits), at_most=0, resolution=10)

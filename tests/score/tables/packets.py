@@ -20,7 +20,7 @@ def short_training(rng, case):
         link.with_preamble(BARKER * link.points[0])
     link.in_bursts(100, [channel(seed + index, 3 + index % 3) for index in range(50)])
     wrong = link.noise(15).array_wrong(link.on_arrays(num_taps)).reshape(50, -1)
-    yield share(f"{known} known", np.sum(wrong.mean(axis=1) > 0.05), 50, at_most=0.01)
+    yield share(f"{known} known", np.sum(wrong.mean(axis=1) > 0.05), 50, at_most=0.01, apart=True)
 
 
 @table(draws=40, cases=("bpsk", "qpsk"))
@@ -37,7 +37,8 @@ def bare_carrier(rng, name):
 @table(draws=0, full=4)
 def lengths(rng):
     """Clean bursts of every length from 100 to 700 symbols."""
-    yield share("bursts with an error", len(spoilt_burst_lengths(new_seed(rng))), 601, at_most=0)
+    yield share("bursts with an error", len(spoilt_burst_lengths(new_seed(rng))), 601, at_most=0,
+                apart=True)
 
 
 @table(draws=60)
