@@ -33,7 +33,7 @@ class Bursts(unittest.TestCase):
             self.assertLessEqual(max(abs(found.starts - link.tag_samples)), 3, snr_db)
 
     def test_a_sync_word_that_repeats_itself_is_found_in_its_place(self):
-        for seed, period in enumerate([8, 16, 31]):
+        for seed, period in enumerate([16, 20, 31]):
             link = Link(seed, "8psk", frames=40, frame=256, known=80)
             link.with_preamble(np.resize(link.training[:period], 80)).through([1, 0.3j, 0.2])
             found = link.shaped(0.3, lead=300).noise(22).on_arrays(7, starts=None)

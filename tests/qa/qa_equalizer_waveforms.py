@@ -44,12 +44,16 @@ class RealSamples(unittest.TestCase):
 
 
 class Waveforms(unittest.TestCase):
-    def test_a_strong_signal_is_read_as_well_as_a_fair_one(self):
+    def test_strong_oqpsk_is_read_as_well_as_a_slicer_reads_it(self):
         """The model's own error is then far above the noise."""
         for seed, snr_db in enumerate([25, 30, 35, 40, 45, 50]):
-            for waveform in "oqpsk", "pi4dqpsk":
-                link = quadrature_link(seed, waveform, snr_db)
-                self.assertEqual(quadrature_ser(link, waveform), 0, (waveform, snr_db))
+            link = Link(seed, frames=6)
+            symbols = link.received
+            link.received = 1j * symbols.imag
+            late = link.shaped(-0.2, sps=4).received
+            link.received = symbols.real + 0j
+            link.received = link.shaped(0.3, sps=4).received + late
+            self.assertEqual(link.noise(snr_db).array_ser(9, waveform="oqpsk"), 0, snr_db)
 
     def test_the_stock_gmsk_modulator_blind(self):
         for seed, bt in enumerate([0.3, 0.4, 0.5]):

@@ -25,7 +25,7 @@ struct link_model {
 
     explicit link_model(const layout& sizes)
         : response(2 * sizes.response_size()), offset(2 * sizes.antennas),
-          d_harmless_share(sizes.symbols.min_distance / largest_llr)
+          d_harmless_share(sizes.symbols.min_distance / echo_loss / largest_llr)
     {
     }
 
@@ -103,6 +103,9 @@ struct link_model {
     std::vector<complex_d> noise_covariance; //!< of the raw noise, as learn_whitener lays it out
 
 private:
+    //! Echoes may bring two sequences of symbols closer by this factor, in squared distance.
+    static constexpr double echo_loss = 2;
+
     double d_harmless_share;
 };
 
