@@ -261,12 +261,6 @@ void equalizer_stream::deliver(const equalizer::receiver::delivery& out)
     if (to[1])
         std::copy_n(out.values.llrs, int64_t{out.count} * d_in_use.bits(),
                     static_cast<float*>(to[1]));
-    for (const auto& [at, found] : out.estimates) {
-        if (d_in_use.real)
-            d_publisher->publish(index_of(at), real_part(found));
-        else
-            d_publisher->publish(index_of(at), found);
-    }
 
     gr::tag_t own;
     own.srcid = alias_pmt();
@@ -287,6 +281,13 @@ void equalizer_stream::deliver(const equalizer::receiver::delivery& out)
         own.key = d_end_key;
         own.value = pmt::from_long(burst.end - burst.first);
         forward_tag(std::max(index_of(out.first), index_of(burst.end) - 1), own);
+    }
+    // Last, as in the other blocks: a File Meta Sink shows only a sample's last tag to be new.
+    for (const auto& [at, found] : out.estimates) {
+        if (d_in_use.real)
+            d_publisher->publish(index_of(at), real_part(found));
+        else
+            d_publisher->publish(index_of(at), found);
     }
 }
 

@@ -168,7 +168,6 @@ void stream_block::update_geometry()
 void stream_block::take_input(int port, int available, const void* items)
 {
     const int count = static_cast<int>(std::min<int64_t>(available, room(port)));
-    d_left_waiting[port] = count < available;
     if (count == 0)
         return;
     if (port == 0)
@@ -259,9 +258,6 @@ void stream_block::run_step()
            d_scratch_tags,
            {},
            {}};
-    s.more_waiting = d_geometry.eager;
-    for (size_t port = 0; port < d_inputs.size() && s.more_waiting; ++port)
-        s.more_waiting = d_inputs[port].end() > end || d_left_waiting[port];
     for (size_t port = 0; port < d_inputs.size(); ++port) {
         item_queue& queue = d_inputs[port];
         if (const int64_t missing = end - queue.end(); missing > 0)

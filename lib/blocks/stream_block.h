@@ -58,7 +58,6 @@ public:
         const std::vector<gr::tag_t>& tags;
         std::array<const void*, max_inputs> inputs;
         std::array<void*, max_outputs> outputs;
-        bool more_waiting = false; //!< every input has samples after these, for an eager step
 
         //! Points at the first new sample.
         template <class T>
@@ -132,8 +131,7 @@ private:
 
     std::vector<item_queue> d_inputs;
     std::array<bool, max_inputs> d_ended{};
-    std::array<bool, max_inputs> d_left_waiting{}; // in the scheduler's buffer
-    std::array<int64_t, max_inputs> d_received{};  // where each input's real samples stop
+    std::array<int64_t, max_inputs> d_received{}; // where each input's real samples stop
     std::deque<gr::tag_t> d_input_tags;
     break_detector d_break_detector;
     std::deque<stream_break> d_breaks;
