@@ -8,7 +8,7 @@ import numpy as np
 
 from links import Link, on_hf
 from losses import Reference, loss
-from rows import median, new_seed, share, table
+from rows import median, new_seed, table
 from waveforms import Gmsk, quadrature_link, quadrature_ser
 
 sys.path.append(str(Path(__file__).resolve().parents[3] / "examples"))
