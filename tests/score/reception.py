@@ -130,11 +130,12 @@ class Reception:
                 + 0.5 * self.stepped("dc", self.times))
 
     def num_taps(self):
-        """As the manual says: the channel's length with the pulse, and fewer than the known."""
+        """The channel's length with the pulse; but fewer than are known within 1024 symbols."""
         scenario = self.scenario
         pulse = 0 if scenario.sps == 1 else 10 if scenario.rolloff < 0.2 else 5
         wanted = scenario.paths + (scenario.step == "echo") + pulse + scenario.spare_taps
-        return min(wanted, scenario.known - 1) if scenario.known else wanted
+        known = np.flatnonzero(self.sent.is_known)
+        return min(wanted, int(np.sum(known < known[0] + 1024)) - 1) if len(known) else wanted
 
     def settings(self):
         """The arguments of emmp.equalize, as a user who knows so much would give them."""
