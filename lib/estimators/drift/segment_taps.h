@@ -12,8 +12,8 @@ namespace gr::emmp {
  *
  * They are given in modes, in which the reference is white: with the whole window's weight as
  * C C^H, the modes of taps h are C^H (h - still taps). They are scaled so that their power is a
- * share of the samples'. A mode's errors are then nearly independent of the others'. If the reference
- * is white as it is, the modes are the taps.
+ * share of the samples'. A mode's errors are then nearly independent of the others'. If the
+ * reference is white as it is, the modes are the taps.
  */
 class segment_taps
 {
