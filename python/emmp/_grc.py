@@ -7,6 +7,7 @@ compile, and 44100 / 9600 would be 4.
 
 import ast
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ _OPERATORS = {ast.Add: "({} + {})", ast.Sub: "({} - {})", ast.Mult: "({} * {})",
               ast.Pow: "std::pow({}, {})"}
 _FUNCTIONS = {"int": "std::trunc({})", "float": "(1.0 * {})", "round": "std::nearbyint({})",
               "abs": "std::abs({})"}
+# What C++ cannot have in a string; and what later GRCs translate from Python, even within one.
+_UNSAFE = re.compile(rb"""[^ -~]|["\\?]|'|T(?=rue)|F(?=alse)|\.(?=sizeof_)""")
 
 
 def _literal(value: Any) -> str:
@@ -28,8 +31,8 @@ def _literal(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):
-        return '"' + "".join(chr(byte) if 32 <= byte < 127 and byte not in b'"\\?'
-                             else f"\\{byte:03o}" for byte in value.encode()) + '"'
+        escaped = _UNSAFE.sub(lambda found: b"\\%03o" % found[0][0], value.encode())
+        return f'"{escaped.decode()}"'
     if isinstance(value, complex):
         return f"gr_complex({_literal(value.real)}, {_literal(value.imag)})"
     if isinstance(value, (int, float)):
