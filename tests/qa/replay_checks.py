@@ -47,13 +47,14 @@ def link(rng, sent, kind):
     return heard + coloured(rng, count, real), {"num_taps": 8, "ar_order": 2}
 
 
-def measured_twice(folder, kind, seed, windows):
+def measured_twice(folder, kind, seed, windows, **options):
     """The estimates of the link and of its replay, and the noise that was replayed."""
     rng, real = np.random.default_rng(seed), kind == "real"
     estimator = emmp.channel_estimator_ff if real else emmp.channel_estimator_cc
     replay = emmp.channel_replay_ff if real else emmp.channel_replay_cc
     sent, again = (probe(rng, windows * WINDOW, kind) for _ in range(2))
     heard, settings = link(rng, sent, kind)
+    settings.update(options)
     stored = measure(folder / "link", estimator(reference=True, **settings), heard, sent)
     replayed = flowgraphs.run(replay(folder / "link", seed=seed), again).samples
     noise = flowgraphs.run(replay(folder / "link", seed=seed), 0 * again).samples

@@ -36,6 +36,10 @@ void fraction_folder::fold(double fraction, std::vector<double>& variances)
         for (int i = std::max(n, 0); i < std::min(d_size, d_size + n) && share > 0; ++i)
             variances[i] += share * d_variances[i - n];
     }
+    // What makes up for the tails is right only within the reference's band, and so is an error of
+    // each tap by itself.
+    for (size_t i = 0; i < variances.size(); ++i)
+        variances[i] += std::norm(d_correction[i]);
 }
 
 void fraction_folder::fold(double fraction,
@@ -43,6 +47,7 @@ void fraction_folder::fold(double fraction,
                            double frequency,
                            std::vector<complex_d>& taps)
 {
+    std::fill(d_correction.begin(), d_correction.end(), 0.0);
     if (std::abs(fraction) < 1e-9)
         return;
     std::fill(d_long.begin(), d_long.end(), 0.0);
