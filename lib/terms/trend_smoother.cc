@@ -201,16 +201,20 @@ double trend_smoother::log_likelihood(const trend& prior) const
 
 void trend_smoother::smooth(const trend& prior) { smooth_trend(prior, d_messages, d_path, d_work); }
 
+//! The smoother's variance in the steady state, or where messages are far apart, their own.
+double trend_smoother::path_variance(const trend& prior) const
+{
+    const double total = information(), noise = (row(count() - 1) - row(0)) / total;
+    return std::min(std::pow(prior.noise.slope / noise, 0.25) * noise / std::sqrt(8.),
+                    count() / total);
+}
+
 void trend_smoother::drop_empty(trend& prior)
 {
     if (count() < 2)
         return;
     const int size = d_messages.size;
-    const double total = information();
-    // The smoother's variance in the steady state, or where messages are far apart, their own.
-    const double noise = (row(count() - 1) - row(0)) / total;
-    const double variance = std::min(
-        std::pow(prior.noise.slope / noise, 0.25) * noise / std::sqrt(8.), count() / total);
+    const double variance = path_variance(prior);
     // A path with less power than this many variances would be better known as 0.
     constexpr double worth_following = 2;
     const double least = worth_following * variance * 2 * d_noisy / size * count();

@@ -44,6 +44,8 @@ public:
     double log_likelihood(const trend& prior) const;
 
     void smooth(const trend& prior);
+    //! For a slope that wanders: about the variance of a component of the smoothed path.
+    double path_variance(const trend& prior) const;
     //! After smooth(), for complex components whose slope wanders: takes those whose path is no
     //! more than the messages' noise for 0, in the messages and in `prior`.
     void drop_empty(trend& prior);

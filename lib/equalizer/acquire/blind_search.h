@@ -2,37 +2,40 @@
 #pragma once
 
 #include "equalizer/acquire/blind_start.h"
+#include "equalizer/acquire/contest.h"
 #include "equalizer/acquire/medium.h"
-#include "equalizer/acquire/trial.h"
+
+#include <functional>
 
 namespace gr::emmp::equalizer {
 
-//! Tries blind starts on several stretches of some samples, until one is clean.
+//! Proposes models from samples alone, the simplest first, until one is clean.
 class blind_search
 {
 public:
     explicit blind_search(workspace& work) : d_sizes(work.rows.sizes), d_work(work) {}
 
-    //! The best plausible model in `rows` rows from sample `first` on.
-    std::optional<trial>
-    find(const sample_view& view, int64_t first, int rows, const medium& known);
+    //! Enters candidates for `rows` rows from sample `first` on, and for pieces of them.
+    void run(const sample_view& view, int64_t first, int rows, const medium& known, contest& field);
 
-    //! Untried models, whose carrier may be an alias of the true one. A frame of scattered pilots
-    //! begins near sample `first`.
-    std::vector<link_model> guess_with_pilots(const sample_view& view, int64_t first, int rows);
+    //! Takes a candidate, and returns whether no more are wanted.
+    using taker = std::function<bool(link_model)>;
+    //! Those for all of the rows together. Returns false if the samples can hold no signal.
+    bool propose(const sample_view& view,
+                 int64_t first,
+                 int rows,
+                 blind_start::assumptions assumed,
+                 const taker& take);
 
 private:
     blind_start& starts();
-    void try_aliases(const sample_view& view, std::optional<trial>& best);
-    //! Replaces `best` by a trial that scores over `lead` more. Returns false if the samples can
-    //! hold no signal.
     bool attempt(const sample_view& view,
                  int64_t first,
                  int rows,
                  int skew,
-                 double lead,
+                 double prior,
                  const medium& known,
-                 std::optional<trial>& best);
+                 contest& field);
 
     const layout& d_sizes;
     workspace& d_work;

@@ -2,6 +2,7 @@
 #include "equalizer/acquire/blind_start.h"
 
 #include "equalizer/acquire/declick.h"
+#include "equalizer/core/evidence.h"
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -17,8 +18,6 @@ constexpr double sure_clock_line = 20;
 constexpr double shorter_line = 1.3, better_line = 1.25, steady_share = 0.6;
 // Rows for the carrier's line: the fewest, and enough for PSK of up to this many points.
 constexpr int fewest_line_rows = 32, usual_line_rows = 1024, few_points = 8;
-// The highest power in which a constellation's line is looked for; 64APSK needs 28.
-constexpr int highest_power = 32;
 
 // Two starts whose outputs' shares differ by less have reached the same equalizer.
 constexpr double same_share = 2e-4;
@@ -29,17 +28,6 @@ constexpr float loading = 1.002F;
 constexpr double least_noise = 0.01, most_noise = 0.25;
 // Standard deviations of a clock that is read from a line: rows over the whole stretch, and rate.
 constexpr double line_timing = 0.2, line_clock = 1e-4;
-
-//! The angle times `power`; outer points, whose angles are surer, count for more.
-cfloat raised(cfloat symbol, int power)
-{
-    constexpr float outermost = 1.8F; // of unit-power points; anything beyond is noise
-    const float size = std::sqrt(std::norm(symbol)) + 1e-9F, weight = std::min(size, outermost);
-    cfloat result = weight * weight * weight;
-    for (int i = 0; i < power; ++i)
-        result *= symbol / size;
-    return result;
-}
 
 //! The middle of the band that a response fills at two samples a row, in radians a row. It lies
 //! opposite the empty band, which echoes do not move.
@@ -71,19 +59,6 @@ blind_start::blind_start(const layout& sizes, workspace& work)
       d_lags(6 * size_t(sizes.span()) + 16), d_taps(d_lags.size() * sizes.branches),
       d_solver(static_cast<int>(d_lags.size()))
 {
-    constexpr float typical_noise = 0.02F;
-    float strongest = 0;
-    for (int power = 1; power <= highest_power; ++power) {
-        cfloat line;
-        for (const cfloat point : sizes.symbols.points)
-            line += raised(point, power) * std::exp(-static_cast<float>(power * power) *
-                                                    typical_noise / (4 * std::norm(point) + 1e-6F));
-        if (std::abs(line) > strongest + 1e-4F) {
-            strongest = std::abs(line);
-            d_power = power;
-            d_line_phase = std::arg(line);
-        }
-    }
 }
 
 //! A line in the product of the samples and those `lag` symbols before, near `cycles` a row. Only
@@ -161,7 +136,8 @@ bool blind_start::find_clock(const sample_view& view, int count)
         std::abs(excess) > layout::widest_clock)
         return false;
     d_model.clock.slope[0] = 1 / (1 + excess) - 1;
-    d_doubts_clock = !is_staggered() && upper.strength < sure_clock_line &&
+    // GMSK whose index is off has no lines, but humps.
+    d_doubts_clock = (d_sizes.shape.is_gmsk || upper.strength < sure_clock_line) &&
                      std::abs(excess) * count > line_timing;
     if (is_staggered())
         d_model.carrier.slope[0] += (upper.rate + lower.rate) / 4 / (1 + excess);
@@ -248,8 +224,8 @@ void blind_start::find_carrier(link_model& model, double& rate, double& phase, i
     rows = std::min(d_equalizer.count(),
                     d_sizes.symbols.size() > few_points ? line_finder::longest : usual_line_rows);
     for (int k = 0; k < rows; ++k)
-        d_lines.values()[k] = raised(d_equalizer.output()[k], d_power);
-    const double widest = std::min(pi, layout::widest_rate * d_power);
+        d_lines.values()[k] = raised(d_equalizer.output()[k], d_sizes.line_order);
+    const double widest = std::min(pi, layout::widest_rate * d_sizes.line_order);
     const int all = rows;
     line_finder::line line = d_lines.find(rows, -widest, widest);
     // A steady carrier's line grows in proportion to the rows. If it wanders, take fewer.
@@ -273,18 +249,20 @@ void blind_start::find_carrier(link_model& model, double& rate, double& phase, i
         }
     }
     rows = line.strength < least_line ? 0 : rows;
-    rate = line.rate / d_power;
+    rate = line.rate / d_sizes.line_order;
 
     // Of the phases that fit alike, the one that turns the strongest tap least.
     const double wanted = -std::arg(*model.largest_entry());
     // A power beyond the constellation's symmetry leaves the rate open too.
     constexpr double tie_breaker = 1e-3;
     double least = HUGE_VAL;
-    for (int alias = 0; alias < divide_up(d_power, d_sizes.symmetry); ++alias) {
-        const double tried_rate = (line.rate + 2 * pi * alternating(alias)) / d_power;
-        for (int turn = 0;
-             turn < d_power && (alias == 0 || std::abs(tried_rate) < layout::widest_rate); ++turn) {
-            const double tried = (line.phase - d_line_phase + 2 * pi * turn) / d_power;
+    for (int alias = 0; alias < divide_up(d_sizes.line_order, d_sizes.symmetry); ++alias) {
+        const double tried_rate = (line.rate + 2 * pi * alternating(alias)) / d_sizes.line_order;
+        for (int turn = 0; turn < d_sizes.line_order &&
+                           (alias == 0 || std::abs(tried_rate) < layout::widest_rate);
+             ++turn) {
+            const double tried =
+                (line.phase - d_sizes.line_phase + 2 * pi * turn) / d_sizes.line_order;
             const double cost = distance(rows, tried_rate, tried) *
                                 (1 + tie_breaker * std::abs(wrapped(tried - wanted)));
             if (cost < least) {
@@ -376,7 +354,7 @@ std::optional<link_model> blind_start::find(int start)
     model.add_rate(d_sizes, rate);
     model.carrier.level[0] += phase;
 
-    const double unexplained = d_sizes.branches > 1 ? power - model.energy() : 0;
+    const double unexplained = power - model.energy();
     model.noise_var =
         std::max(model.energy() * std::clamp(0.5 * (1 - share), least_noise, most_noise),
                  unexplained / 2) /

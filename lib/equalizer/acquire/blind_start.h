@@ -30,12 +30,8 @@ public:
     //! sample.
     std::optional<link_model> find(int start);
 
-    //! The carrier is read from a line that repeats so many times in a turn. If that is more than
-    //! the constellation's symmetry, as for APSK, only some of its points bear it out.
-    int line_order() const { return d_power; }
-
 private:
-    bool is_staggered() const { return d_sizes.shape.rotation == pi / 2; }
+    bool is_staggered() const { return d_sizes.shape.is_staggered(); }
     line_finder::line
     find_product_line(const cfloat* fine, int count, double cycles, int lag, double widest);
     bool find_clock(const sample_view& view, int count);
@@ -52,8 +48,6 @@ private:
     line_finder d_lines;
     bool d_pilots = false, d_doubts_clock = false;
     std::vector<double> d_shares; // that the starts so far have reached
-    int d_power = 1;              // to which symbols are raised, for the strongest line
-    double d_line_phase = 0;      // of that line
     std::vector<cfloat> d_fine, d_lags, d_taps;
     cholesky<cfloat> d_solver;
 };

@@ -2,6 +2,7 @@
 #include "equalizer/acquire/frame_check.h"
 
 #include "equalizer/acquire/trained_start.h"
+#include "equalizer/core/evidence.h"
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -19,9 +20,6 @@ constexpr float worst_row = -4, worst_share = 0.2F;
 // The carrier is read from no fewer rows than twice these.
 constexpr double shortest_memory = 6;
 
-// A frame must give this share of the evidence expected of it, or this many nats.
-constexpr double least_share = 0.45, plenty = 20;
-
 } // namespace
 
 frame_check::frame_check(const layout& sizes, workspace& work)
@@ -29,7 +27,8 @@ frame_check::frame_check(const layout& sizes, workspace& work)
       d_length(sizes.frame.finding.size() + sizes.memory), d_rows(sizes, d_delays + d_length),
       d_model(sizes), d_pattern(d_length, 1, sizes.memory), d_unknown(d_pattern),
       d_signal(d_length, sizes.branches), d_weighted(d_length), d_interference(d_length),
-      d_lags(d_delays + sizes.span()), d_sums(d_delays)
+      d_pull(d_length), d_gain(d_length), d_lags(d_delays + sizes.span()), d_sums(d_delays),
+      d_taps(sizes.response_size())
 {
     for (int k = -sizes.memory; k < d_length; ++k) {
         const cfloat symbol = sizes.frame.at(sizes.frame.finding.begin + k);
@@ -38,10 +37,59 @@ frame_check::frame_check(const layout& sizes, workspace& work)
     }
 }
 
-std::optional<frame_check::result> frame_check::find(const sample_view& view,
-                                                     const link_model& model,
-                                                     const waypoint& at,
-                                                     int mark_row)
+//! GMSK's known symbols turn with its index.
+void frame_check::set_pattern(double index_turn)
+{
+    if (index_turn == std::exchange(d_index_turn, index_turn))
+        return;
+    double phase = 0;
+    for (int k = 0, row = d_sizes.frame.finding.begin; k < d_length; ++k, ++row) {
+        phase += index_turn * (d_sizes.frame.at(row) * d_sizes.frame.at(row - 1)).real();
+        d_pattern.data().set(k, d_sizes.frame.at(row) * phasor(phase));
+    }
+}
+
+//! Weighs each known symbol against the other points, with its neighbours as they should be.
+//! d_signal holds the weighted residual.
+double frame_check::nats_over_data(const cfloat* taps)
+{
+    const int span = d_sizes.span(), memory = d_sizes.memory, count = d_length - memory;
+    const planar pull = d_pull.data(), gain = d_gain.data();
+    pull.clear(count);
+    for (int b = 0; b < d_sizes.branches; ++b) {
+        for (int t = 0; t < span; ++t)
+            d_lags[memory - t] = -std::conj(taps[b * span + t]);
+        subtract_convolved(pull, d_signal[b] + memory, d_lags.data(), span, count, pull);
+    }
+    for (int t = 0; t < span; ++t) {
+        d_lags[memory - t] = 0;
+        for (int b = 0; b < d_sizes.branches; ++b)
+            d_lags[memory - t] += std::norm(taps[b * span + t]);
+    }
+    convolve((d_interference.data() + memory).real(), d_lags.data(), span, count, gain);
+
+    double nats = 0;
+    for (int k = 0; k < count; ++k)
+        if (const cfloat known = d_sizes.frame.at(d_sizes.frame.finding.begin + k);
+            known != cfloat{})
+            nats += known_evidence(d_sizes.symbols, known, pull[k] * known / d_pattern.data()[k],
+                                   gain.re[k]);
+    return nats;
+}
+
+frame_check::result
+frame_check::find(const sample_view& view, const link_model& model, int mark_row)
+{
+    std::copy_n(model.taps(), d_taps.size(), d_taps.begin());
+    knot first;
+    first.taps = d_taps.data();
+    return find(view, model, {first, model.carrier.level[0], model.carrier.slope[0]}, mark_row);
+}
+
+frame_check::result frame_check::find(const sample_view& view,
+                                      const link_model& model,
+                                      const waypoint& at,
+                                      int mark_row)
 {
     const int span = d_sizes.span(), branches = d_sizes.branches;
     const int earliest = mark_row - trained_start::rows_before(d_sizes);
@@ -53,6 +101,7 @@ std::optional<frame_check::result> frame_check::find(const sample_view& view,
     d_rows.begin(d_model, d_delays + d_length);
     d_work.front.load(view, d_model, d_rows);
     front_end::derotate(d_rows, 0, d_rows.rows);
+    set_pattern(model.index_turn);
 
     const float power =
         squared_norm(at.next.taps, d_sizes.response_size()) / static_cast<float>(branches);
@@ -72,8 +121,8 @@ std::optional<frame_check::result> frame_check::find(const sample_view& view,
 
     std::fill(d_sums.begin(), d_sums.end(), 0);
     for (int b = 0; b < branches; ++b) {
-        convolve(d_sizes.for_filters(d_pattern.data()), at.next.taps + b * span, span, d_length,
-                 d_signal[b]);
+        convolve(model.index_turn == 0 ? d_sizes.for_filters(d_pattern.data()) : d_pattern.data(),
+                 at.next.taps + b * span, span, d_length, d_signal[b]);
         const planar signal = d_signal[b], weighted = d_weighted.data();
         weigh(signal, precision, d_length, weighted);
         correlate(weighted, d_rows.samples[b] + (d_delays - 1), d_length, d_delays, d_lags.data());
@@ -85,6 +134,7 @@ std::optional<frame_check::result> frame_check::find(const sample_view& view,
     const int delay = static_cast<int>(peak - d_sums.begin());
     const cfloat turn = phasor(std::arg(*peak));
 
+    // A frame that does no better than Gaussian noise of its power is none, whatever the symbols.
     double evidence = 0, expected = 0, product = 1;
     const float null_precision = 1 / (noise + power);
     for (int k = 0; k < d_length; ++k) {
@@ -102,8 +152,6 @@ std::optional<frame_check::result> frame_check::find(const sample_view& view,
         if (product > 1e100 || k == d_length - 1)
             expected += std::log(std::exchange(product, 1));
     }
-    if (!(evidence + expected > std::min(least_share * expected, plenty)))
-        return std::nullopt;
 
     // A carrier that wanders is read from the first of the symbols alone.
     const trend::wander& wander = model.carrier.noise;
@@ -117,9 +165,15 @@ std::optional<frame_check::result> frame_check::find(const sample_view& view,
     for (int k = 0; k < count && count < d_length; ++k)
         for (int b = 0; b < branches; ++b)
             early += d_rows.samples[b][delay + k] * std::conj(d_signal[b][k]) * precision[k];
+    for (int b = 0; b < branches; ++b)
+        for (int k = 0; k < d_length; ++k)
+            d_signal[b].set(k, (d_rows.samples[b][delay + k] * std::conj(turn) - d_signal[b][k]) *
+                                   precision[k]);
     return result{earliest + delay, double{d_rows.phase[delay]} + std::arg(early),
                   1 / (2 * std::abs(early) + 1e-30) + wander.level * count / 3 +
-                      model.carrier.spread.slope * squared(count / 2.)};
+                      squared(model.index_turn) * span +
+                      model.carrier.spread.slope * squared(count / 2.),
+                  std::min(evidence + expected, nats_over_data(at.next.taps))};
 }
 
 } // namespace gr::emmp::equalizer

@@ -5,7 +5,7 @@
 
 namespace gr::emmp::equalizer {
 
-//! Looks for a frame's known symbols near a mark, with a channel that is already known.
+//! Weighs a frame's known symbols near a mark against data, with a channel that is already known.
 class frame_check
 {
 public:
@@ -14,20 +14,26 @@ public:
     struct result {
         int row;                 //!< of the frame's start
         double phase, phase_var; //!< of the carrier, at its first known symbol
+        double nats;             //!< for the frame, over random symbols
     };
 
     //! `mark_row` counts from the model's row 0; the taps and the carrier come from `at`.
-    std::optional<result>
-    find(const sample_view& view, const link_model& model, const waypoint& at, int mark_row);
+    result find(const sample_view& view, const link_model& model, const waypoint& at, int mark_row);
+    //! The same with the model's own taps and carrier.
+    result find(const sample_view& view, const link_model& model, int mark_row);
 
 private:
+    void set_pattern(double index_turn);
+    double nats_over_data(const cfloat* taps);
+
     const layout& d_sizes;
     workspace& d_work;
     const int d_delays, d_length;
     segment d_rows;
     link_model d_model;
-    planar_buffer d_pattern, d_unknown, d_signal, d_weighted, d_interference;
-    std::vector<cfloat> d_lags, d_sums;
+    double d_index_turn = 0; // of d_pattern
+    planar_buffer d_pattern, d_unknown, d_signal, d_weighted, d_interference, d_pull, d_gain;
+    std::vector<cfloat> d_lags, d_sums, d_taps;
 };
 
 } // namespace gr::emmp::equalizer

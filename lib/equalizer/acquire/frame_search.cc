@@ -48,14 +48,16 @@ frame_search::frame_search(const layout& sizes, workspace& work)
 {
 }
 
-void frame_search::search_piece(const sample_view& view, int delays, std::vector<int64_t>& marks)
+//! Raises the scores of `total` delays to those that their correlations give.
+void frame_search::score_piece(const sample_view& view, int total, bool whiten)
 {
     const pattern::probe& probe = d_sizes.frame.finding;
-    const int total = delays + 2 * d_guard, count = total + probe.size();
+    const int count = total + probe.size();
     link_model model = blank_model(d_sizes, d_time + (probe.begin - d_guard) * d_sizes.sps);
     if (!d_sizes.has_clock)
         model.time = std::round(model.time);
     levelling how;
+    how.whiten = whiten;
     how.burst_rows = probe.size();
     if (!load_unknown(view, count, d_guard, count, model, d_rows, d_work, how))
         return;
@@ -75,7 +77,6 @@ void frame_search::search_piece(const sample_view& view, int delays, std::vector
     }
     // A score sums the echoes around a delay, and counts the delay itself a little more.
     const int echoes = d_sizes.num_taps / 2;
-    std::fill(d_scores.begin(), d_scores.end(), 0);
     const float threshold = threshold_for(probe);
     for (size_t r = 0; r < d_correlator.rates().size(); ++r) {
         const float* powers = d_correlator.power(r);
@@ -88,6 +89,16 @@ void frame_search::search_piece(const sample_view& view, int delays, std::vector
                                               std::accumulate(&d_excess[d - echoes],
                                                               &d_excess[d + echoes] + 1, 0.F));
     }
+}
+
+void frame_search::search_piece(const sample_view& view, int delays, std::vector<int64_t>& marks)
+{
+    std::fill(d_scores.begin(), d_scores.end(), 0);
+    // A whitener nulls a jammer, but it flattens the signal too.
+    score_piece(view, delays + 2 * d_guard, false);
+    if (d_sizes.may_be_jammed())
+        score_piece(view, delays + 2 * d_guard, true);
+    const float threshold = threshold_for(d_sizes.frame.finding);
     for (int d = d_guard; d < d_guard + delays; ++d)
         if (d_scores[d] > threshold &&
             std::max_element(&d_scores[d - d_guard], &d_scores[d + d_guard] + 1) == &d_scores[d])

@@ -19,6 +19,7 @@ public:
     double searched() const { return d_time; }
 
 private:
+    void score_piece(const sample_view& view, int total, bool whiten);
     void search_piece(const sample_view& view, int delays, std::vector<int64_t>& marks);
 
     const layout& d_sizes;

@@ -1,135 +1,135 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/acquire/frame_start.h"
 
+#include "equalizer/acquire/steady_run.h"
+
 namespace gr::emmp::equalizer {
 namespace {
 
-// Rows in which EM can climb from a rough channel, among the most points.
-constexpr int long_trial = 2048;
-// It is run again so often at most, while its score rises by this many nats a symbol.
-constexpr int most_climbs = 8;
-constexpr double least_rise = 0.005;
+// Rows of data after a run of known symbols, that a candidate is fitted to.
+constexpr int data_rows = 256;
+
+// Log-odds from the known symbols alone, under which a mark is not worth a fit of its data.
+constexpr double least_odds = 2;
 
 } // namespace
 
-frame_start::frame_start(workspace& work, trained_start& trained, blind_search& blind)
-    : d_sizes(work.rows.sizes), d_work(work), d_trained(trained), d_blind(blind)
+frame_start::frame_start(workspace& work, blind_search& blind)
+    : d_sizes(work.rows.sizes), d_work(work), d_blind(blind), d_trained(d_sizes, work),
+      d_check(d_sizes, work),
+      d_rows(d_sizes.scattered ? trial_rows : d_sizes.frame.learning.size() + data_rows)
 {
-    if (d_sizes.scattered)
-        d_check.emplace(d_sizes, work);
 }
 
-bool frame_start::is_safe(const trained_start::result& found)
+//! Whether the known symbols have told enough for the data to be decided from the first on.
+bool frame_start::is_safe(const link_model& model)
 {
-    const link_model& model = found.model;
     return !d_sizes.scattered && !d_trained.is_short() && model.whitener.empty() &&
            model.impulse_share == 0 && plan_fit(model, trial_rows, true, d_work).reliable;
 }
 
 //! Pilots that lie a fixed way apart fit as well at any rate that turns them by whole cycles. Small
 //! rates are likelier, and come first.
-bool frame_start::try_aliases(const sample_view& view, link_model model, std::optional<trial>& best)
+bool frame_start::enter_with_aliases(const link_model& model, contest& field)
 {
-    const auto is_clean = [&](const link_model& tried) {
-        return keep_better(best, try_model(view, tried, trial_rows, true, d_work));
-    };
     const double step = d_trained.ambiguity();
-    if (is_clean(model))
-        return true;
-    if (step == 0)
-        return false;
+    if (field.enter(model, d_rows, true) || step == 0)
+        return field.is_settled();
     const int own =
         static_cast<int>(std::lround((model.carrier.slope[0] - d_sizes.shape.rotation) / step));
+    // While all fit poorly, the best is so by chance; a rate costs this many nats a symbol for each
+    // radian.
+    constexpr double price_of_rate = 0.1;
     for (int i = 0; i <= 2 * std::lround(layout::widest_rate / step); ++i) {
         const int alias = alternating(i);
         link_model turned = model;
         turned.add_rate(d_sizes, (alias - own) * step);
-        if (alias != own && is_clean(turned))
+        if (alias != own && field.enter(std::move(turned), d_rows, true,
+                                        price_of_rate * step * (std::abs(own) - std::abs(alias))))
             return true;
     }
     return false;
 }
 
-//! Among many points EM creeps at first, and would pass for converged.
-std::optional<trial> frame_start::climb(const sample_view& view, link_model model)
+//! Few known symbols among many echoes give only a rough channel. A blind start may give a better
+//! one, and the known symbols then its delay and rotation.
+void frame_start::enter_blind(const sample_view& view,
+                              int64_t sample,
+                              const medium& known,
+                              contest& field)
 {
-    std::optional<trial> reached;
-    for (int round = 0; round < most_climbs; ++round) {
-        model.history = 0;
-        std::optional<trial> next = try_model(view, model, long_trial, true, d_work);
-        const bool rises = next && (!reached || next->score > reached->score + least_rise);
-        if (keep_better(reached, std::move(next)) || !rises)
-            break;
-        model = reached->model;
-        model.response.spread.level += model.noise_var / link_model::rough_rows;
-    }
-    return reached;
-}
-
-//! Among echoes, scattered pilots give only a rough channel. A blind start gives a better one, and
-//! the pilots then its delay and rotation.
-std::optional<trial> frame_start::improve_scattered(const sample_view& view,
-                                                    int64_t sample,
-                                                    const link_model& rough,
-                                                    const medium& known)
-{
-    std::optional<trial> best;
-    if (keep_better(best, try_model(view, rough, trial_rows, true, d_work)))
-        return best;
-    const auto rows = static_cast<int>(
-        std::min<double>(d_sizes.blind_rows, static_cast<double>(view.end - sample) / d_sizes.sps -
-                                                 2 * d_sizes.margin));
-    for (link_model& model : d_blind.guess_with_pilots(view, sample, rows)) {
-        knot& at = d_work.rows.knots[0];
-        d_work.rows.set_taps(at, model.response.level.data(), model.response.slope.data());
-        const auto row =
-            static_cast<int>(std::lround((static_cast<double>(sample) - model.time) / d_sizes.sps));
-        const auto frame =
-            d_check->find(view, model, {at, model.carrier.level[0], model.carrier.slope[0]}, row);
-        if (!frame)
-            continue;
-        const double symmetry = 2 * pi / d_sizes.symmetry;
-        model.advance(d_sizes, frame->row + d_sizes.frame.learning.begin);
-        model.carrier.level[0] +=
-            symmetry * std::round((frame->phase - model.carrier.level[0]) / symmetry);
+    const steady_run samples =
+        find_steady_run(view, std::max(sample, view.begin), view.end, d_work);
+    int rows = samples.rows - 2 * d_sizes.margin;
+    if (d_sizes.given.frame_length > 0)
+        rows = std::min(rows, d_sizes.given.frame_length * d_sizes.shape.rows_per_symbol);
+    if (rows < steady_run::least_rows)
+        return;
+    d_blind.propose(view, sample, rows, {0, d_sizes.scattered}, [&](link_model model) {
+        const double row = (static_cast<double>(sample) - model.time) / d_sizes.sps;
+        const frame_check::result frame =
+            d_check.find(view, model, static_cast<int>(std::lround(row)));
+        if (frame.nats < least_odds)
+            return false;
+        model.advance(d_sizes, frame.row + d_sizes.frame.learning.begin);
+        const double step = 2 * pi / (d_sizes.scattered ? d_sizes.symmetry : d_sizes.line_order);
+        model.carrier.level[0] += step * std::round((frame.phase - model.carrier.level[0]) / step);
         known.impose_on(model);
-        if (try_aliases(view, model, best))
-            return best;
-        // While all fit poorly, the best alias is so by chance, and the smallest rate is likeliest.
-        if (const double step = d_trained.ambiguity();
-            step > 0 && !(best && best->is_plausible())) {
-            model.add_rate(
-                d_sizes,
-                -step * std::round((model.carrier.slope[0] - d_sizes.shape.rotation) / step));
-            keep_better(best, climb(view, std::move(model)));
-        }
-    }
-    if (!(best && best->is_plausible()))
-        try_aliases(view, rough, best);
-    if (best && !best->is_clean())
-        keep_better(best, climb(view, best->model));
-    return best;
+        return enter_with_aliases(model, field);
+    });
 }
 
-std::optional<trial> frame_start::improve(const sample_view& view,
-                                          int64_t sample,
-                                          const trained_start::result& found,
-                                          const medium& known)
+std::optional<found_frame>
+frame_start::find(const sample_view& view, int64_t sample, const prior& before, const medium& known)
 {
-    std::vector<link_model> guesses{found.model};
-    guesses.insert(guesses.end(), found.others.begin(), found.others.end());
-    for (link_model& each : guesses)
-        known.impose_on(each);
-    if (d_sizes.scattered)
-        return improve_scattered(view, sample, guesses[0], known);
+    std::optional<trained_start::result> found = d_trained.find(view, sample);
+    if (!found)
+        return std::nullopt;
+    const double frame_nats = found->evidence + before.log_odds;
+    const double rival_nats =
+        std::min(before.rival_evidence * d_sizes.frame.learning.known, decisive_nats);
+    // Among echoes, few or scattered symbols may not show until the data are decided.
+    const bool faint =
+        before.rival_evidence == 0 && before.tagged && (d_sizes.scattered || d_trained.is_short());
+    if (!faint && frame_nats - rival_nats < least_odds)
+        return std::nullopt;
+    known.impose_on(found->model);
+    if (frame_nats > decisive_nats + d_sizes.frame.learning.known && is_safe(found->model))
+        return found_frame{std::move(found->model), sample, frame_nats, frame_nats,
+                           before.tagged,           true};
 
-    if (!d_sizes.given.real)
-        guesses.push_back(with_poor_oscillator(guesses[0]));
-    std::optional<trial> best;
-    for (const link_model& each : guesses)
-        if (keep_better(best, grow_model(view, each, d_work)))
-            break;
-    return best;
+    contest field(view, d_work);
+    bool settled = field.enter(found->model, d_rows, true);
+    for (link_model& other : found->others) {
+        known.impose_on(other);
+        settled = settled || field.enter(std::move(other), d_rows, true);
+    }
+    if (!settled && !d_sizes.scattered)
+        settled = field.enter_unsteady(found->model, d_rows, true);
+    if (!settled && (d_sizes.scattered || d_trained.is_short()))
+        enter_blind(view, sample, known, field);
+    if (d_sizes.scattered && !field.has_signal())
+        enter_with_aliases(found->model, field);
+    field.enter_nominal_clock(d_rows);
+    // It takes many rows to show scattered pilots, too.
+    if (d_sizes.scattered && (!field.is_settled() || !before.tagged))
+        field.refine(long_trial_rows);
+    if (!field.best)
+        return std::nullopt;
+
+    hypothesis& best = *field.best;
+    const double data_nats = (std::max(best.score, 0.) - before.rival_evidence) * best.rows;
+    // The model has been fitted to the known symbols too, and they count as far as other rows hold
+    // it.
+    const double held = std::min(1., 0.5 * best.rows / d_sizes.response_size() - 0.5);
+    const double log_odds = held * best.frame_nats + before.log_odds;
+    const double nats = std::max(std::min(frame_nats, log_odds), 0.) + data_nats;
+    // A tag is reason enough to give the symbols, though not to vouch for them.
+    if (log_odds < 0 ||
+        nats < (before.tagged && before.rival_evidence == 0 ? least_odds : decisive_nats))
+        return std::nullopt;
+    return found_frame{std::move(best.model), sample,         log_odds, nats,
+                       before.tagged,         best.is_clean()};
 }
 
 } // namespace gr::emmp::equalizer

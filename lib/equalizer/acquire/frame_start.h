@@ -7,35 +7,45 @@
 
 namespace gr::emmp::equalizer {
 
-//! Makes the best of a frame whose known symbols alone give no safe model, with the data's help.
+//! A frame that has been found with no help from a link.
+struct found_frame {
+    link_model model; //!< its row 0 holds the first known symbol
+    int64_t sample;   //!< of the mark
+    double log_odds;  //!< that it is a frame, rather than data
+    double nats;      //!< for there being a signal
+    bool tagged;
+    bool is_clean; //!< see hypothesis
+};
+
+//! Decides whether a frame begins at a mark, and finds its model. Where the known symbols alone
+//! cannot tell, the data after them do.
 class frame_start
 {
 public:
-    frame_start(workspace& work, trained_start& trained, blind_search& blind);
+    frame_start(workspace& work, blind_search& blind);
 
-    //! Whether the known symbols have told enough for the data to be decided from the first on.
-    bool is_safe(const trained_start::result& found);
+    //! What is believed before the samples are seen.
+    struct prior {
+        double log_odds; //!< of a frame at one place
+        bool tagged;
+        //! Nats a symbol by which a link explains these samples without a frame; 0 if none does.
+        double rival_evidence;
+    };
 
-    //! The likeliest of the models that the frame near `sample` may have; its row 0 holds the
-    //! first known symbol. Nothing if EM can start from none.
-    std::optional<trial> improve(const sample_view& view,
-                                 int64_t sample,
-                                 const trained_start::result& found,
-                                 const medium& known);
+    std::optional<found_frame>
+    find(const sample_view& view, int64_t sample, const prior& before, const medium& known);
 
 private:
-    std::optional<trial> climb(const sample_view& view, link_model model);
-    bool try_aliases(const sample_view& view, link_model model, std::optional<trial>& best);
-    std::optional<trial> improve_scattered(const sample_view& view,
-                                           int64_t sample,
-                                           const link_model& rough,
-                                           const medium& known);
+    bool is_safe(const link_model& model);
+    bool enter_with_aliases(const link_model& model, contest& field);
+    void enter_blind(const sample_view& view, int64_t sample, const medium& known, contest& field);
 
     const layout& d_sizes;
     workspace& d_work;
-    trained_start& d_trained;
     blind_search& d_blind;
-    std::optional<frame_check> d_check;
+    trained_start d_trained;
+    frame_check d_check;
+    const int d_rows; // that a candidate is fitted to
 };
 
 } // namespace gr::emmp::equalizer

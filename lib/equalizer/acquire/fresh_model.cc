@@ -53,7 +53,7 @@ bool load_unknown(const sample_view& view,
     model.whitener.clear();
     rows.begin(model, count);
     work.front.load(view, model, rows);
-    if (how.whiten && (sizes.given.ar_order > 0 || sizes.antennas > 1)) {
+    if (how.whiten && sizes.may_be_jammed()) {
         work.noise.whiten_all(rows, first, end, model);
         work.front.correct(model, rows);
     }

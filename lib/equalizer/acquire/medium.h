@@ -12,7 +12,8 @@ public:
     medium() = default;
     //! A short burst cannot tell how fast things move; then `with_motion` is false.
     medium(const link_model& last, bool with_motion)
-        : d_impulse_share(last.impulse_share), d_impulse_ratio(last.impulse_ratio)
+        : d_impulse_share(last.impulse_share), d_impulse_ratio(last.impulse_ratio),
+          d_index_turn(last.index_turn)
     {
         if (!with_motion)
             return;
@@ -27,13 +28,14 @@ public:
             model.impulse_share = d_impulse_share;
             model.impulse_ratio = d_impulse_ratio;
         }
+        model.index_turn = model.index_estimate = d_index_turn;
         model.carrier.noise = d_oscillator;
         model.response.noise.slope = model.response.spread.slope = 0;
         model.allow_fading(d_fading);
     }
 
 private:
-    double d_impulse_share = 0, d_impulse_ratio = 0;
+    double d_impulse_share = 0, d_impulse_ratio = 0, d_index_turn = 0;
     trend::wander d_oscillator;
     double d_fading = 0; // the taps' wander over their energy
 };

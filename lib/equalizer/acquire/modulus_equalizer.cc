@@ -28,6 +28,16 @@ constexpr double unfitted_chance = 5, fitted_chance = 2.5;
 constexpr double own_loading = 1e-4, joint_loading = 1e-3;
 constexpr float predictor_loading = 1.003F;
 
+//! The usual pulse: a root raised cosine with a roll-off of 0.35, at a time in its periods.
+double usual_pulse(double time)
+{
+    constexpr double roll_off = 0.35;
+    const auto sinc = [](double x) { return x == 0 ? 1 : std::sin(pi * x) / (pi * x); };
+    return (1 - roll_off) * sinc((1 - roll_off) * time) +
+           roll_off * (std::cos(pi * (time + 0.25)) * sinc(roll_off * time + 0.25) +
+                       std::cos(pi * (time - 0.25)) * sinc(roll_off * time - 0.25));
+}
+
 } // namespace
 
 modulus_equalizer::modulus_equalizer(const segment& rows)
@@ -66,7 +76,7 @@ bool modulus_equalizer::load(segment& rows)
         return false;
     double least = 0;
     for (int start = 0; start < starts && least > good_start * d_kurtosis; ++start) {
-        for (int b = 0; b < d_sizes.branches; ++b) {
+        for (int b = 0; b < (start == 0 ? d_sizes.antennas : d_sizes.branches); ++b) {
             set_start(start, b);
             if (const double kurtosis = equalize(); kurtosis < least) {
                 least = kurtosis;
@@ -98,10 +108,44 @@ bool modulus_equalizer::factor_covariance()
     });
 }
 
-//! A lone tap, or a filter that undoes the channel if that is of minimum or of maximum phase.
+//! On the branch's antenna, for symbols that come `late` by some part of a row.
+void modulus_equalizer::set_matched_filter(int branch, double late)
+{
+    const double period = d_sizes.shape.is_staggered() ? 2 : 1; // rows
+    const int middle = d_length / 2;
+    std::fill(d_taps.begin(), d_taps.end(), 0);
+    for (int phase = 0; phase < d_sizes.phases; ++phase) {
+        cfloat* taps = &d_taps[(phase * d_sizes.antennas + branch % d_sizes.antennas) * d_length];
+        for (int i = 0; i < d_length; ++i) {
+            const double time = middle - i + static_cast<double>(phase) / d_sizes.phases - late;
+            const double size = d_sizes.has_clock ? usual_pulse(time / period) : i == middle;
+            taps[i] = static_cast<float>(size) * phasor(d_sizes.shape.rotation * time);
+        }
+    }
+}
+
+//! The matched filter's fourth cumulant swings once a row, and is least at the right time.
+double modulus_equalizer::find_timing(int branch)
+{
+    constexpr int tries = 4;
+    complex_d line;
+    for (int i = 0; d_sizes.has_clock && i < tries; ++i) {
+        set_matched_filter(branch, static_cast<double>(i) / tries - 0.5);
+        const double kurtosis = equalize();
+        line += kurtosis * squared(d_power) * std::polar(1., 2 * pi * i / tries);
+    }
+    return std::arg(line) / (2 * pi);
+}
+
+//! The matched filter; a lone tap; or a filter that undoes the channel if that is of minimum or of
+//! maximum phase.
 void modulus_equalizer::set_start(int start, int branch)
 {
-    constexpr std::array<float, starts> causal{0, 1, 0, 0.5F}, anticausal{0, 0, 1, 0.5F};
+    if (start == 0) {
+        set_matched_filter(branch, find_timing(branch));
+        return;
+    }
+    constexpr std::array<float, starts> causal{0, 0, 1, 0, 0.5F}, anticausal{0, 0, 0, 1, 0.5F};
     const int order = d_length / 2 - 1;
     std::copy_n(&d_lags[size_t(branch) * (d_sizes.branches + 1) * d_longest], order + 1,
                 d_taps.begin());
@@ -125,7 +169,8 @@ double modulus_equalizer::equalize()
     for (int b = 0; b < d_sizes.branches; ++b)
         if (squared_norm(&d_taps[size_t(b) * d_length], d_length) > 0)
             subtract_convolved(z, input(b), &d_taps[size_t(b) * d_length], d_length, d_count, z);
-    const float scale = 1 / std::sqrt(1e-20F + energy(z, d_count) / static_cast<float>(d_count));
+    d_power = 1e-20F + energy(z, d_count) / static_cast<float>(d_count);
+    const auto scale = static_cast<float>(1 / std::sqrt(d_power));
     for (cfloat& tap : d_taps)
         tap *= scale;
     for (int n = 0; n < d_count; ++n) {
@@ -211,17 +256,16 @@ double modulus_equalizer::converge(int start)
 {
     set_start(start, d_branch);
     double kurtosis = equalize();
-    // Samples that need no equalizer get none: it could make a tone of unscrambled data.
-    constexpr double as_sent = 0.9;
-    if (start > 0 || d_sizes.branches > 1 || kurtosis > as_sent * d_kurtosis) {
+    if (start > 0) {
         descend(first_rounds);
         centre();
         kurtosis = descend(last_rounds);
     }
-    if (d_sizes.shape.rows_per_symbol == 2)
+    if (d_sizes.shape.rows_per_symbol == 2 || (start == 0 && d_sizes.shape.is_staggered()))
         keep_real_axis();
     const double by_chance =
-        fitted_chance * std::sqrt(static_cast<double>(d_length) * d_sizes.branches / d_count);
+        (start == 0 ? unfitted_chance : fitted_chance * std::sqrt(d_length * d_sizes.branches)) /
+        std::sqrt(d_count);
     return kurtosis < std::max(-by_chance, useful * d_kurtosis)
                ? std::min(1., std::sqrt(kurtosis / d_kurtosis))
                : 0;

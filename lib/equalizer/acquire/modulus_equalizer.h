@@ -6,11 +6,12 @@
 
 namespace gr::emmp::equalizer {
 
-//! A linear equalizer over all branches, found blind by making its output's kurtosis least.
+//! A linear equalizer over all branches, found blind by making its output's kurtosis least. The
+//! first start is the plain receiver's matched filter, and is not adapted.
 class modulus_equalizer
 {
 public:
-    static constexpr int starts = 4;
+    static constexpr int starts = 5;
 
     explicit modulus_equalizer(const segment& rows);
 
@@ -29,6 +30,8 @@ public:
 private:
     planar input(int branch) { return d_rows->samples[branch] + (first_row() + d_length - 1); }
     bool factor_covariance();
+    void set_matched_filter(int branch, double late);
+    double find_timing(int branch);
     void set_start(int start, int branch);
     double equalize();
     double descend(int rounds);
@@ -38,6 +41,7 @@ private:
     const layout& d_sizes;
     const int d_longest;
     double d_kurtosis = 0; // of the constellation, less a Gaussian's
+    double d_power = 0;    // of the last output, before it was scaled
     segment* d_rows = nullptr;
     int d_length = 0, d_count = 0, d_branch = 0;
     planar_buffer d_output, d_gradient;

@@ -2,6 +2,7 @@
 #include "equalizer/acquire/step_back.h"
 
 #include "equalizer/core/change_point.h"
+#include "equalizer/core/evidence.h"
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -9,6 +10,9 @@ namespace {
 // Rows in a step. The first is short since most bursts begin with their frame; each is then as long
 // as twice the way so far.
 constexpr int shortest = 16, first_step = 128, longest = 1024;
+
+// Rows before a misfit in which the signal's onset is looked for.
+constexpr int onset_rows = 64;
 
 // A model that has seen few rows may have this many times the noise that it claims.
 constexpr double unsure_noise = 2;
@@ -25,6 +29,8 @@ constexpr int tone_rows = 48;
 int count_good(const link_model& model, int step, double missed, workspace& work)
 {
     segment& rows = work.rows;
+    if (const std::optional<int> edge = find_edge(rows, model, step + rows.sizes.memory, -1))
+        return std::max(0, step - *edge - 1);
     guess_impulses(rows, model);
     front_end::derotate(rows, 0, rows.rows);
     work.detector.improve(rows, model, work.detector.detect_quickly(rows, model, false));
@@ -34,14 +40,26 @@ int count_good(const link_model& model, int step, double missed, workspace& work
     return step - 1 - find_misfit(rows, model, unsure_noise * noise_var, step - 1, -1, true);
 }
 
+//! Rows before the model's row 0 at which the symbols begin, if that is near and out of a silence.
+std::optional<int> find_onset(const sample_view& view, link_model model, workspace& work)
+{
+    const layout& sizes = work.rows.sizes;
+    const int before = onset_rows + sizes.memory, count = before + 2 * sizes.span();
+    model.advance(sizes, -before);
+    work.rows.begin(model, count);
+    work.front.load(view, model, work.rows);
+    const std::optional<int> edge = find_edge(work.rows, model, count - 1, -1);
+    return edge ? std::optional(before - *edge + model.strongest_tap(sizes)) : std::nullopt;
+}
+
 } // namespace
 
 int step_back(const sample_view& view, link_model& model, int wanted, int certain, workspace& work)
 {
     const layout& sizes = work.rows.sizes;
     int stepped = 0;
-    while (stepped < wanted) {
-        int step = std::min({longest, first_step + 2 * stepped, wanted - stepped});
+    for (int most = longest; stepped < wanted;) {
+        int step = std::min({most, first_step + 2 * stepped, wanted - stepped});
         while (step > shortest && !can_predict(sizes, model, -step))
             step = step * 3 / 4;
         link_model earlier = model;
@@ -53,30 +71,35 @@ int step_back(const sample_view& view, link_model& model, int wanted, int certai
         load_segment(view, earlier, plan, work);
 
         const bool in_question = stepped + step > certain;
-        const bool silent = in_question && is_silent(work.rows, earlier, step - shortest, step);
         const double missed = model.prediction_error(sizes, -step);
-        if (int good = !in_question ? step
-                       : silent     ? 0
-                                    : count_good(earlier, step, missed, work);
-            good < step) {
-            // The misfit ends where the first symbols' echoes do.
-            const bool at_frame = stepped + good <= certain + sizes.memory;
-            good = std::clamp(at_frame ? certain - stepped : good + sizes.memory, 0, step);
-            model.advance(sizes, -good);
-            return stepped + good;
+        const int good = in_question ? count_good(earlier, step, missed, work) : step;
+        // The prediction may be what has failed, and the rows that fit will improve it.
+        most = good < step ? good : longest;
+        if (good < step && good >= shortest)
+            continue;
+        if (good < step) {
+            const int back =
+                stepped + good + sizes.memory; // to where the first symbols' echoes end
+            model.advance(sizes, -std::clamp(back - stepped, 0, step));
+            stepped += std::clamp(back - stepped, 0, step);
+            break;
         }
         if (!fit_segment(view, plan, earlier, work).sound) {
             model.advance(sizes, -std::max(0, certain - stepped));
             return std::max(stepped, certain);
         }
         if (stepped >= certain && step >= tone_rows &&
-            symbol_evidence(earlier, step, true, work) < tone_evidence)
+            symbol_evidence(work.rows, earlier, step, true, work.detector.chooser) < tone_evidence)
             break;
         look_back(earlier, work);
         model = std::move(earlier);
         stepped += step;
     }
-    return stepped;
+    int back = stepped < wanted ? find_onset(view, model, work).value_or(0) + stepped : stepped;
+    // Most bursts begin with their frame.
+    back = back <= certain + 2 * sizes.memory && back < wanted ? certain : std::min(back, wanted);
+    model.advance(sizes, stepped - back);
+    return back;
 }
 
 } // namespace gr::emmp::equalizer

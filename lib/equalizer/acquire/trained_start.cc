@@ -109,8 +109,9 @@ trained_start::fit(link_model model, const peak& at, double usual, bool still)
 }
 
 std::optional<trained_start::result>
-trained_start::find_with_skew(const sample_view& view, int64_t mark, int skew)
+trained_start::find_assuming(const sample_view& view, int64_t mark, int skew, bool whiten)
 {
+    d_levelling.whiten = whiten;
     const pattern::probe& probe = d_sizes.frame.learning;
     const int before = rows_before(d_sizes);
     link_model model =
@@ -157,6 +158,22 @@ trained_start::find_with_skew(const sample_view& view, int64_t mark, int skew)
     if (best && calm.delay != before)
         if (std::optional<result> marked = fit(model, {before, calm.rate}, usual, true))
             best->others.push_back(std::move(marked->model));
+    return best;
+}
+
+//! A whitener nulls a jammer, but it flattens the signal too.
+std::optional<trained_start::result>
+trained_start::find_with_skew(const sample_view& view, int64_t mark, int skew)
+{
+    std::optional<result> best = find_assuming(view, mark, skew, false);
+    std::optional<result> other =
+        d_sizes.may_be_jammed() ? find_assuming(view, mark, skew, true) : std::nullopt;
+    if (other && (!best || other->evidence > best->evidence))
+        std::swap(best, other);
+    if (other) {
+        best->others.insert(best->others.begin(), std::move(other->model));
+        best->others.insert(best->others.end(), other->others.begin(), other->others.end());
+    }
     return best;
 }
 

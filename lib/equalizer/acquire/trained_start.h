@@ -45,6 +45,8 @@ private:
 
     peak find_peak();
     std::optional<result> fit(link_model model, const peak& at, double usual, bool still);
+    std::optional<result>
+    find_assuming(const sample_view& view, int64_t mark, int skew, bool whiten);
     std::optional<result> find_with_skew(const sample_view& view, int64_t mark, int skew);
 
     const layout& d_sizes;

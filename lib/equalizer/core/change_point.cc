@@ -22,9 +22,9 @@ public:
     {
         const double dimensions = rows.sizes.branches * model.noise_share;
         // The samples of a row share one symbol.
-        const double snr = energy / model.noise_var;
+        const double noise_var = model.outlier_scale(), snr = energy / noise_var;
         const double filled = std::min<double>(dimensions, rows.sizes.phases), ratio = snr / filled;
-        d_price = static_cast<float>(ratio / (1 + ratio) / model.noise_var);
+        d_price = static_cast<float>(ratio / (1 + ratio) / noise_var);
         d_gain = static_cast<float>(filled * std::log1p(ratio) +
                                     (dimensions - filled) * ratio / (1 + ratio));
     }
@@ -42,6 +42,26 @@ private:
     segment& d_rows;
     float d_gain, d_price;
 };
+
+//! A large change may have been taken to begin with a chance run before it. Places it by the size
+//! that it has at `alarmed`.
+int place_change(const float* misfit, float scale, int earliest, int alarmed)
+{
+    constexpr int measured = 6; // rows
+    const int step = alarmed > earliest ? 1 : -1;
+    float ratio = 0;
+    for (int i = 0; i < measured; ++i)
+        ratio += misfit[alarmed - i * step] * scale / measured;
+    ratio = std::max(ratio, rival_ratio);
+    int change = earliest;
+    float total = 0, most = 0;
+    for (int row = alarmed; row != earliest - step; row -= step) {
+        total += std::min(misfit[row] * scale, ratio) * (1 - 1 / ratio) - std::log(ratio);
+        change = total > most ? row : change;
+        most = std::max(most, total);
+    }
+    return change;
+}
 
 int first_silent_row(const silence_test& test, int first, int last, float needed)
 {
@@ -97,7 +117,7 @@ int find_misfit(
             change = row + step;
         }
         if (total > alarm)
-            return change;
+            return place_change(misfit, scale, change, row);
     }
     return eager && total > eager_alarm ? change : last;
 }
@@ -115,6 +135,25 @@ int find_abrupt_silence(segment& rows, const link_model& model, int first, int l
         weakest =
             std::min(weakest, squared_norm(rows.knot_at(row).taps, rows.sizes.response_size()));
     return first_silent_row({rows, model, weakest}, first, last, expected_alarm);
+}
+
+std::optional<int> find_edge(segment& rows, const link_model& model, int first, int last)
+{
+    // Symbols can cancel in a channel, so a quiet row says no more than this.
+    constexpr float most_per_row = 2;
+    const silence_test test(rows, model, model.energy());
+    const int step = last > first ? 1 : -1;
+    std::optional<int> edge;
+    float total = 0, most = expected_alarm;
+    for (int row = last; row != first;) {
+        row -= step;
+        total += std::clamp(test(row), -outlier, most_per_row);
+        if (total > most) {
+            most = total;
+            edge = row;
+        }
+    }
+    return edge;
 }
 
 bool is_silent(segment& rows, const link_model& model, int first, int end)

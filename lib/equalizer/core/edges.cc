@@ -12,6 +12,8 @@ constexpr int quiet_rows = 6;
 
 // Rows beyond a response's length by which an end may have been guessed too late.
 constexpr int late_rows = 4;
+// Of the rows that a segment holds after its last, so many are left to the filters.
+constexpr int spare_rows = 4;
 // What follows an end is another signal if it has this many times the noise.
 constexpr double neighbour_power = 3;
 
@@ -70,11 +72,16 @@ void open_link(segment& rows, const link_model& model, bool begins_known)
         rows.discount(k, weight_beside(rows.sizes, model, k + 1, rows.sizes.span()));
 }
 
+int furthest_end(const segment& rows)
+{
+    return rows.rows + rows.lead - spare_rows - rows.sizes.memory - quiet_rows;
+}
+
 int close_link(int guess, bool exact, const link_model& model, workspace& work)
 {
     segment& rows = work.rows;
     const int memory = rows.sizes.memory, fitted = rows.rows;
-    rows.resize(std::min(guess + memory + quiet_rows, fitted + rows.lead - 4));
+    rows.resize(std::min(guess + memory + quiet_rows, fitted + rows.lead - spare_rows));
     const int low = std::max(0, guess - memory - late_rows),
               high = std::min(rows.rows, guess + quiet_rows);
     const int first = std::max(0, std::min(low, fitted) - rows.sizes.margin);

@@ -5,7 +5,6 @@
 #include "equalizer/learn/impulses.h"
 #include "equalizer/learn/offset.h"
 #include "equalizer/learn/residual.h"
-#include "math/polynomials.h"
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -53,11 +52,6 @@ constexpr double runaway_clock = 5;
 // A segment has at least so many knots, of at most so many rows.
 constexpr int fewest_knots = 8, longest_knot = 128;
 
-// From so many nats a symbol on, the posterior's entropy no longer matters to any decision; nor
-// does that of a symbol with less than this chance of error.
-constexpr double ample_evidence = 0.5;
-constexpr float negligible_error = 1e-4F;
-
 double total_change(const segment& rows)
 {
     double total = 0;
@@ -79,7 +73,7 @@ double first_fall(const segment& rows)
 
 bool needs_front_end(const layout& sizes, const link_model& model)
 {
-    return sizes.given.ar_order > 0 || sizes.antennas > 1 || !model.image.empty();
+    return sizes.may_be_jammed() || !model.image.empty();
 }
 
 //! The terms that act on the samples before the carrier does. Returns whether they changed.
@@ -91,7 +85,9 @@ bool learn_front_end(link_model& model, workspace& work)
                                               std::max(glance_rows, 16 * sizes.order));
     work.noise.separate(rows, model, count);
     double change = work.image.learn(rows, work.noise, work.prior, model);
-    if (sizes.has_noise_model() && change < tolerable_error)
+    // A harmless residual is mostly the signal's own tails, which a whitener would go on to notch.
+    const bool matters = sizes.may_be_jammed() || model.noise_var > model.harmless_var();
+    if (sizes.has_noise_model() && matters && change < tolerable_error)
         change += work.noise.learn(rows, work.prior, model);
     if (change == 0)
         return false;
@@ -119,7 +115,7 @@ bool maximize(const sample_view& view, bool relearn_wander, link_model& model, w
     }
     work.response.find_steps(rows, model);
     if (!sizes.given.real) {
-        work.carrier.learn(rows, model, relearn_wander, work.turns.data());
+        work.carrier.learn(rows, work.prior, model, relearn_wander, work.turns.data());
         work.carrier.apply(rows);
         for (int j = 0; j < rows.num_knots; ++j)
             for (int i = 0; i < sizes.response_size(); ++i)
@@ -128,7 +124,7 @@ bool maximize(const sample_view& view, bool relearn_wander, link_model& model, w
     const bool retimed =
         sizes.has_clock && work.clock.learn(rows, model, relearn_wander) > tolerance;
     const bool turned = total_change(rows) - before > tolerance / 2;
-    work.response.learn(rows, model, relearn_wander);
+    work.response.learn(rows, work.prior, model, relearn_wander);
     if (retimed) {
         work.clock.apply(rows);
         work.front.load(view, model, rows);
@@ -298,7 +294,7 @@ fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work
     // Among many points, one wrong decision can cost the tracker its lock.
     plan.manner.careful = sizes.many_points() || model.carrier.noise.level > careful_phase_noise;
     plan.manner.agile = plan.manner.agile && model.history < settled_rows;
-    plan.track = plan.track || sizes.header.has_value();
+    plan.track = plan.track || sizes.header.has_value() || model.index_turn != 0;
     plan.rows = std::min(most, plan.track ? timed : predictable + 2 * sizes.margin);
 
     // A knot is about as long as the time constant of what moves fastest in it, or shorter.
@@ -396,7 +392,7 @@ void absorb(link_model& model, int row, workspace& work)
 {
     const layout& sizes = work.rows.sizes;
     if (!sizes.given.real)
-        work.carrier.absorb(model.carrier, row);
+        work.carrier.absorb(model, row);
     if (sizes.has_clock)
         work.clock.smoother.absorb(model.clock, row);
     work.response.smoother.absorb(model.response, row);
@@ -425,66 +421,6 @@ void look_back(link_model& model, workspace& work)
     work.offset.look_back(model.offset);
     model.advance(sizes, 0);
     model.history += work.rows.rows / 2.;
-}
-
-double innovation_share(planar signal, int count)
-{
-    constexpr int order = 4;
-    std::array<cfloat, order + 1> lags, predictor;
-    for (int lag = 0; lag <= order; ++lag)
-        correlate(signal + lag, signal, std::max(0, count - lag), 1, &lags[lag]);
-    return levinson(lags.data(), order, predictor.data()) / (lags[0].real() + 1e-30);
-}
-
-/*!
- * Under the constellation, the samples' log-likelihood is that of the noise, less the nats in the
- * symbols, plus those that the posterior leaves open. Under Gaussian symbols it is that of the
- * noise, less the channel's capacity.
- */
-double symbol_evidence(const link_model& model, int count, bool wary, workspace& work)
-{
-    segment& rows = work.rows;
-    const alphabet& symbols = rows.sizes.symbols;
-    const int picks = rows.moving ? fewest_knots : 1;
-    std::vector<const cfloat*> responses(picks);
-    for (int i = 0; i < picks; ++i)
-        responses[i] = rows.knot_at((2 * i + 1) * count / (2 * picks)).taps;
-    double evidence = work.detector.chooser.study_all(responses, model.noise_var), weight = 0;
-    if (wary) { // the later half, as a change may lie in the first
-        double innovation = 1e-30;
-        constexpr int too_few_to_halve = 128;
-        const int first = count < too_few_to_halve ? 0 : count / 2, length = count - first;
-        for (int b = 0; b < rows.sizes.branches; ++b)
-            innovation += innovation_share(rows.samples[b] + first, length) *
-                          energy(rows.samples[b] + first, length) / length;
-        // Nats by which so few samples may seem more predictable than they are.
-        constexpr double chance = 0.25;
-        evidence = std::min(evidence,
-                            std::log(innovation / (model.noise_var * model.noise_share)) + chance);
-    }
-    for (int j = 0; j < rows.num_knots; ++j)
-        weight += rows.knots[j].weight;
-    evidence = evidence * weight / rows.rows - std::log(symbols.size());
-    // A decoder's beliefs leave fewer nats in the symbols.
-    for (int i = 0; rows.has_priors && i < count * symbols.bits; ++i) {
-        const double odds = std::exp(-std::abs(rows.priors[i])), error = odds / (1 + odds);
-        evidence += (std::log(2.) - std::log1p(odds) - error * std::abs(rows.priors[i])) / count;
-    }
-    if (evidence > ample_evidence)
-        return evidence;
-    // Errors come in runs, so that the symbols' own entropies add up to more than their joint one.
-    const double overlap = std::sqrt(work.detector.chooser.linear_loss());
-    const float rivals = symbols.is_real ? 1 : 2;
-    double entropy = 0, unknown = 1e-9;
-    for (int k = 0; k < count; ++k) {
-        const float error = rows.error[k];
-        unknown += rows.known[k] == unknown_symbol ? 1 : 0;
-        if (error > negligible_error)
-            entropy -= error * std::log(error / rivals) + (1 - error) * std::log1p(-error);
-    }
-    return evidence + entropy / unknown / overlap -
-           static_cast<double>(rows.sizes.response_size() + rows.sizes.order) /
-               (model.history + count);
 }
 
 } // namespace gr::emmp::equalizer

@@ -96,12 +96,4 @@ void absorb(link_model& model, int row, workspace& work);
 //! After a fit: gives row 0 what all of the rows have taught.
 void look_back(link_model& model, workspace& work);
 
-//! After a fit: nats a symbol by which the constellation explains the first `count` rows better
-//! than Gaussian symbols would. Noise, or another signal, gives 0 at most.
-//! If `wary`, the rival is the best AR model of the samples, which a tone or idle symbols favour.
-double symbol_evidence(const link_model& model, int count, bool wary, workspace& work);
-
-//! What an AR model leaves of a signal, over its power.
-double innovation_share(planar signal, int count);
-
 } // namespace gr::emmp::equalizer

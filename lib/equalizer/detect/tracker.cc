@@ -2,7 +2,9 @@
 #include "equalizer/detect/tracker.h"
 
 #include "equalizer/front/front_end.h"
+#include "equalizer/learn/modulation_index.h"
 #include "equalizer/learn/residual.h"
+#include "equalizer/learn/response.h"
 
 #include <climits>
 
@@ -95,9 +97,10 @@ void tracker::decide_with(segment& rows, planar outputs, int first, int end, Sli
     for (int k = 0; k < end - first;) {
         // A narrow loop moves every few rows only, so that decisions need not wait for it.
         const std::pair<float, float> gains = d_gains[k / gain_rows];
-        const int held = gains.first * power * longest_hold < largest_held_gain ? longest_hold
-                         : gains.first * power * gain_rows < largest_held_gain  ? gain_rows
-                                                                                : 1;
+        const int held = d_index_turn != 0                                        ? 1
+                         : gains.first * power * longest_hold < largest_held_gain ? longest_hold
+                         : gains.first * power * gain_rows < largest_held_gain    ? gain_rows
+                                                                                  : 1;
         const int stop = std::min(end - first, k + held), count = stop - k;
         const float turn_re = carrier.turn.real(), turn_im = carrier.turn.imag();
         float errors = 0;
@@ -125,6 +128,8 @@ void tracker::decide_with(segment& rows, planar outputs, int first, int end, Sli
             errors += std::min(std::max(-largest, error), largest);
         }
         carrier.advance(errors, gains, static_cast<float>(count));
+        if (d_index_turn != 0)
+            carrier.step_by(d_index_turn * gmsk_bit(means, k - 1));
     }
     d_loop = carrier;
 }
@@ -175,6 +180,9 @@ void tracker::decide_carefully(segment& rows, planar outputs, int first, int end
                 d_paths.push_back({cost, static_cast<int>(i), symbol, from.carrier});
                 d_paths.back().carrier.advance(std::clamp(error, -d_power, d_power),
                                                d_gains[k / gain_rows]);
+                if (d_index_turn != 0)
+                    d_paths.back().carrier.step_by(d_index_turn * symbol.real() *
+                                                   (k > 0 ? from.symbol : means[-1]).real());
             };
             packed_symbol& known = rows.known[first + k];
             extend(known == unknown_symbol ? d_slicer.nearest(value) : forced(known, value));
@@ -240,11 +248,24 @@ void tracker::walk_knot(segment& rows, const knot& at, bool careful, guide* fram
     }
 }
 
+//! The walk has turned the carrier as each bit was decided, but the samples turn only where its
+//! pulse lies.
+void tracker::delay_index_turns(segment& rows, const link_model& model) const
+{
+    const int delay = model.strongest_tap(d_sizes);
+    for (int row = 0; row <= rows.rows + rows.lead; ++row)
+        for (int k = row - delay + 1; k < std::min(row, rows.rows); ++k)
+            rows.phase[row] -= d_index_turn * gmsk_bit(rows.mean.data(), k);
+}
+
 void tracker::run(segment& rows, const link_model& model, manner how, guide* frames)
 {
     const int length = d_filter.length, size = d_sizes.response_size();
     double phase = model.carrier.level[0], rate = model.carrier.slope[0], now = 0;
     d_spread = model.carrier.spread;
+    d_index_turn = static_cast<float>(model.index_turn);
+    for (int k = 1 - model.strongest_tap(d_sizes); d_index_turn != 0 && k < 0; ++k)
+        phase += d_index_turn * gmsk_bit(rows.mean.data(), k);
     if (rows.moving)
         d_response = model.response;
     const auto large =
@@ -300,11 +321,15 @@ void tracker::run(segment& rows, const link_model& model, manner how, guide* fra
             reinterpret_cast<complex_d*>(d_message.data())[i] =
                 at.taps[i] +
                 at.gradient[i] / (at.symbol_energy + static_cast<float>(d_sizes.span()));
+        if (model.fades_flat())
+            project(model.taps(), reinterpret_cast<complex_d*>(d_message.data()), size);
         d_response.observe(d_message.data(), 2 * at.symbol_energy / model.noise_var);
         rows.set_taps(at, d_response.level.data(), d_response.slope.data());
     }
     for (int k = 0; k <= rows.lead; ++k)
         rows.phase[rows.rows + k] = static_cast<float>(phase + k * rate);
+    if (d_index_turn != 0)
+        delay_index_turns(rows, model);
 }
 
 } // namespace gr::emmp::equalizer

@@ -62,6 +62,12 @@ private:
             turn *= cfloat(1 - step * step / 2, -step * (1 - step * step / 6));
             phase += step;
         }
+
+        void step_by(float angle)
+        {
+            turn *= phasor(-angle);
+            phase += angle;
+        }
     };
 
     //! A sequence of decisions, by its last one.
@@ -85,6 +91,7 @@ private:
     void decide_with(segment& rows, planar outputs, int first, int end, Slice nearest);
     void decide(segment& rows, planar outputs, int first, int end);
     void decide_carefully(segment& rows, planar outputs, int first, int end, int horizon);
+    void delay_index_turns(segment& rows, const link_model& model) const;
     void walk_knot(segment& rows, const knot& at, bool careful, guide* frames);
 
     const layout& d_sizes;
@@ -93,6 +100,7 @@ private:
     loop d_loop;
     trend::covariance d_spread;
     trend::wander d_wander;
+    float d_index_turn = 0;
     float d_power = 1;                            // of the forward filters' output
     float d_largest_error = 1;                    // of the phase detector
     std::vector<std::pair<float, float>> d_gains; // of phase and rate, for every few rows

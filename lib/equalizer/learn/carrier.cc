@@ -24,12 +24,17 @@ int cell_rows(const segment& rows, const link_model& model)
 
 } // namespace
 
-void carrier_learner::learn(segment& rows, link_model& model, bool relearn_wander, float* turns)
+void carrier_learner::learn(
+    segment& rows, const link_model& prior, link_model& model, bool relearn_wander, float* turns)
 {
     const int cell = cell_rows(rows, model);
+    const bool has_index = rows.sizes.shape.is_gmsk;
+    if (has_index)
+        d_index.trace(rows, model);
     const float *gradients = rows.phase_gradient.data(), *powers = rows.signal_power.data();
     const float* phases = rows.phase.data();
-    smoother.clear(1, 1);
+    for (std::vector<double>* each : {&d_phases, &d_information, &d_bit_sums})
+        each->clear();
     for (int first = 0; first < rows.rows; first += cell) {
         const int count = std::min(cell, rows.rows - first);
         float gradient = 0, power = 1e-20F, phase = 0;
@@ -47,14 +52,23 @@ void carrier_learner::learn(segment& rows, link_model& model, bool relearn_wande
         }
         power *= rows.knot_at(first).observed;
         constexpr float largest_step = 1; // radians; the gradient says nothing of more
-        *smoother.add(first + (count - 1) / 2., 2 * power / model.noise_var) =
-            double{phases[first]} + phase / static_cast<float>(count) +
-            std::clamp(gradient / power, -largest_step, largest_step);
+        d_phases.push_back(double{phases[first]} + phase / static_cast<float>(count) +
+                           std::clamp(gradient / power, -largest_step, largest_step));
+        d_information.push_back(2 * power / model.noise_var);
+        d_bit_sums.push_back(has_index ? sum(d_index.sums() + first, count) / double(count) : 0);
     }
+    if (has_index && relearn_wander)
+        index_learner::learn(d_phases, d_bit_sums, prior, model);
+    smoother.clear(1, 1);
+    for (int i = 0, first = 0; first < rows.rows; ++i, first += cell)
+        *smoother.add(first + (std::min(cell, rows.rows - first) - 1) / 2., d_information[i]) =
+            d_phases[i] - model.index_turn * d_bit_sums[i];
     if (relearn_wander)
         smoother.learn_wander(model.carrier, allowed, rows.sizes.given.window);
     smoother.smooth(model.carrier);
     smoother.trace(-rows.lead, rows.rows + rows.lead + 1, d_path.data());
+    for (int k = -rows.lead; model.index_turn != 0 && k <= rows.rows + rows.lead; ++k)
+        d_path[k] += static_cast<float>(model.index_turn) * d_index.sums()[k];
 
     for (int j = 0; j < rows.num_knots; ++j) {
         knot& at = rows.knots[j];
@@ -70,13 +84,16 @@ void carrier_learner::learn(segment& rows, link_model& model, bool relearn_wande
 }
 
 //! A Doppler ramp shows as a steady change of the slope, which is then predicted.
-void carrier_learner::absorb(trend& carrier, int row) const
+void carrier_learner::absorb(link_model& model, int row)
 {
+    trend& carrier = model.carrier;
     constexpr double ramp_memory = 1024; // rows
     constexpr double slower = 4;         // a ramp is forgotten than it is learned
     const double before = carrier.slope[0] + row * carrier.drift;
     const bool settled = carrier.spread.slope < ramp_memory * carrier.noise.slope;
     smoother.absorb(carrier, row);
+    if (model.index_turn != 0)
+        carrier.level[0] += model.index_turn * d_index.sums()[row];
     if (settled)
         carrier.drift += (carrier.slope[0] - before) / (row + ramp_memory);
     else if (carrier.noise.slope == 0)

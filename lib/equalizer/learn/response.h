@@ -19,17 +19,26 @@ public:
     void find_steps(segment& rows, const link_model& model);
 
     //! Smooths the knots' steps into new taps, and adds to each knot's `change`.
-    void learn(segment& rows, link_model& model, bool relearn_wander);
+    void learn(segment& rows, const link_model& prior, link_model& model, bool relearn_wander);
 
     trend_smoother smoother;
 
 private:
     void invert(float scale);
+    void add_messages(const segment& rows, const link_model& model);
+    void find_shape(const link_model& prior, link_model& model);
+    void find_shares(const segment& rows, const link_model& model);
 
     const layout& d_sizes;
     cholesky<cfloat> d_solver;
     const size_t d_stride; // of the matrices' rows
     std::vector<cfloat> d_lags, d_root, d_inverse;
+    std::vector<double> d_shares, d_level;
+    std::vector<complex_d> d_shape; // of unit size
+    std::vector<complex_d> d_sum;
 };
+
+//! Keeps of some taps only what lies along a shape.
+void project(const complex_d* shape, complex_d* taps, int size);
 
 } // namespace gr::emmp::equalizer

@@ -61,7 +61,35 @@ bool is_symmetric(const alphabet& symbols, int turns)
     });
 }
 
+void find_line(layout& sizes)
+{
+    constexpr int highest_power = 32; // 64APSK needs 28
+    constexpr float typical_noise = 0.02F;
+    float strongest = 0;
+    for (int power = 1; power <= highest_power; ++power) {
+        cfloat line;
+        for (const cfloat point : sizes.symbols.points)
+            line += raised(point, power) * std::exp(-static_cast<float>(power * power) *
+                                                    typical_noise / (4 * std::norm(point) + 1e-6F));
+        if (std::abs(line) > strongest + 1e-4F) {
+            strongest = std::abs(line);
+            sizes.line_order = power;
+            sizes.line_phase = std::arg(line);
+        }
+    }
+}
+
 } // namespace
+
+cfloat raised(cfloat symbol, int power)
+{
+    constexpr float outermost = 1.8F; // of unit-power points; anything beyond is noise
+    const float size = std::sqrt(std::norm(symbol)) + 1e-9F, weight = std::min(size, outermost);
+    cfloat result = weight * weight * weight;
+    for (int i = 0; i < power; ++i)
+        result *= symbol / size;
+    return result;
+}
 
 layout::layout(const settings& chosen)
     : given(chosen), shape(given), symbols(shape.symbols), sps(given.sps / shape.rows_per_symbol),
@@ -78,6 +106,7 @@ layout::layout(const settings& chosen)
 {
     for (int turns = 2; turns <= symbols.size(); ++turns)
         symmetry = is_symmetric(symbols, turns) ? turns : symmetry;
+    find_line(*this);
     real_symbols = symbols.is_real && given.header_length == 0 &&
                    std::all_of(frame.rows.begin(), frame.rows.end(),
                                [](cfloat symbol) { return unpack(pack(symbol)).imag() == 0; });

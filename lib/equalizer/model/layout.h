@@ -32,6 +32,8 @@ struct layout {
     bool many_points() const { return symbols.size() > 4; }
     //! Symbols as convolve() and correlate() read them soonest.
     planar for_filters(planar values) const { return real_symbols ? values.real() : values; }
+    //! The settings allow for a jammer, which is whitened before any signal is known.
+    bool may_be_jammed() const { return given.ar_order > 0 || antennas > 1; }
     bool has_noise_model() const { return order > 0 || antennas > 1; }
 
     const settings given;
@@ -54,6 +56,13 @@ struct layout {
     const int lookahead;       //!< rows past a hop that are waited for
     bool real_symbols = false; //!< the known ones too
     int symmetry = 1;          //!< how many rotations map the constellation onto itself
+    //! The power of the symbols that has the strongest spectral line. If it is more than the
+    //! symmetry, as for APSK, only some of the points make that line.
+    int line_order = 1;
+    double line_phase = 0;
 };
+
+//! The angle times `power`; outer points, whose angles are surer, count for more.
+cfloat raised(cfloat symbol, int power);
 
 } // namespace gr::emmp::equalizer

@@ -98,7 +98,7 @@ double link_model::price_of_wander() const
                                  std::pow(4 * carrier.noise.slope / phase_noise, 0.25));
     const double tap_gain = std::pow(8 * response.noise.slope / noise_var, 0.25);
     constexpr double price_per_gain = 0.75; // near that of a Kalman loop of either order
-    return price_per_gain * (gain / (1 + gain) + response.size() * tap_gain);
+    return price_per_gain * (gain / (1 + gain) + moving_size() * tap_gain);
 }
 
 double link_model::prediction_error(const layout& sizes, double row) const
@@ -106,8 +106,9 @@ double link_model::prediction_error(const layout& sizes, double row) const
     const auto growth = [&](const trend& each) {
         return std::max(0., each.variance_at(row) - each.spread.level);
     };
-    return (energy() * (growth(carrier) + pulse_slope_energy * growth(clock)) +
-            response.size() * growth(response) + 2 * sizes.branches * growth(offset)) /
+    return (energy() * (growth(carrier) + squared(index_turn) * std::abs(row) +
+                        pulse_slope_energy * growth(clock)) +
+            moving_size() * growth(response) + 2 * sizes.branches * growth(offset)) /
            noise_var;
 }
 

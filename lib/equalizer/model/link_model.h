@@ -43,12 +43,17 @@ struct link_model {
     double harmless_var() const { return d_harmless_share * energy(); }
     //! The variance that an outlier must stand out from.
     double outlier_scale() const { return std::max(noise_var, harmless_var()); }
+    //! The power gain of the whitener's first tap, which sets the scale of `noise_var`.
+    double whitener_gain() const { return whitener.empty() ? 1 : std::norm(whitener[0]); }
     //! The energy of tap t in all branches.
     double tap_energy(const layout& sizes, int t) const;
     int strongest_tap(const layout& sizes) const;
     //! The largest entry of taps(), in whichever branch.
     const complex_d* largest_entry() const;
     bool is_fading() const { return response.noise.slope > 0; }
+    bool fades_flat() const { return is_fading() && flat_information > 0; }
+    //! The real components of the response that fading moves.
+    int moving_size() const { return fades_flat() ? 2 : response.size(); }
     //! From about 1 on, the carrier wanders enough to slip now and then.
     double slipperiness() const;
     //! Nats a row that the wandering paths gain by fitting noise: the gains of their loops.
@@ -91,6 +96,12 @@ struct link_model {
     trend response; //!< complex, memory + 1 taps for each branch
     trend offset;   //!< complex, for each antenna
 
+    //! Radians by which GMSK turns more than pi/2 with each bit: 0, unless its estimate shows it.
+    double index_turn = 0, index_estimate = 0, index_information = 0;
+
+    //! In flat fading the taps keep their shape, and only their common gain moves. This is the
+    //! information on that shape; 0 if they move apart.
+    double flat_information = 0;
     double least_fading = 0; //!< that a fit may find; see allow_fading()
     double noise_var = 1;
     //! Of a branch's dimensions, the share that noise fills: less than 1 for real samples, a dead

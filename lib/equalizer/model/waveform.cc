@@ -2,7 +2,6 @@
 #include "equalizer/model/waveform.h"
 
 #include "engine/checks.h"
-#include "equalizer/model/units.h"
 
 #include <algorithm>
 
@@ -38,6 +37,7 @@ waveform::waveform(const settings& given)
     rotation = given.waveform == "pi4dqpsk" ? pi / 4 : pi / 2;
     rows_per_symbol = given.waveform == "oqpsk" ? 2 : 1;
     differential = given.waveform == "gmsk" || given.waveform == "pi4dqpsk";
+    is_gmsk = given.waveform == "gmsk" || given.waveform == "precoded_gmsk";
     d_twist = given.waveform == "pi4dqpsk" ? phasor(pi / 4) : 1;
     for (const cfloat first : symbols.points)
         for (const cfloat second : symbols.points)
@@ -101,6 +101,30 @@ void waveform::to_llrs(const float* rows, int64_t index, float* out) const
     }
     for (int bit = 0; bit < sent.bits; ++bit)
         out[bit] = best[bit][1] - best[bit][0];
+}
+
+//! Exact where the turn only swaps and negates bits, as in Gray-coded square QAM.
+void waveform::turn_llrs(cfloat factor, float* llrs, int count) const
+{
+    std::vector<int> turned;
+    for (const cfloat point : sent.points)
+        turned.push_back(sent.labels[sent.nearest(point * factor)]);
+    const auto bit_of = [&](int label, int bit) { return label >> (sent.bits - 1 - bit) & 1; };
+    std::vector<std::array<float, 2>> best(sent.bits);
+    for (int k = 0; k < count; ++k, llrs += sent.bits) {
+        std::fill(best.begin(), best.end(), std::array{-largest_llr, -largest_llr});
+        for (int point = 0; point < sent.size(); ++point) {
+            float score = 0;
+            for (int bit = 0; bit < sent.bits; ++bit)
+                score += std::min(0.F, bit_of(sent.labels[point], bit) ? llrs[bit] : -llrs[bit]);
+            for (int bit = 0; bit < sent.bits; ++bit) {
+                float& entry = best[bit][bit_of(turned[point], bit)];
+                entry = std::max(entry, score);
+            }
+        }
+        for (int bit = 0; bit < sent.bits; ++bit)
+            llrs[bit] = best[bit][1] - best[bit][0];
+    }
 }
 
 } // namespace gr::emmp::equalizer

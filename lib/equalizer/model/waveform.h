@@ -2,6 +2,7 @@
 #pragma once
 
 #include "equalizer/model/settings.h"
+#include "equalizer/model/units.h"
 #include "kernels/symbols/alphabet.h"
 
 namespace gr::emmp::equalizer {
@@ -25,7 +26,10 @@ public:
     double rotation = 0;
     int rows_per_symbol = 1;
     bool differential = false;
+    bool is_gmsk = false;
 
+    //! Its pulses are two rows long, and those of neighbouring rows lie in quadrature.
+    bool is_staggered() const { return rotation == pi / 2; }
     //! OQPSK's rotation negates every other symbol; so its rows repeat after two symbols.
     bool negates(int64_t row) const { return rows_per_symbol == 2 && row / 2 % 2 != 0; }
     int rows_per_cycle() const { return 2 * rows_per_symbol; }
@@ -39,6 +43,9 @@ public:
     cfloat to_symbol(planar rows, int64_t index) const;
     //! The same for LLRs.
     void to_llrs(const float* rows, int64_t index, float* out) const;
+
+    //! Makes the LLRs of `count` sent symbols those of the symbols times a symmetry, `factor`.
+    void turn_llrs(cfloat factor, float* llrs, int count) const;
 
 private:
     cfloat d_twist = 1;      // a sent symbol over the change between rows

@@ -3,31 +3,9 @@
 
 #include "equalizer/learn/residual.h"
 #include "equalizer/stream/describe.h"
+#include "equalizer/stream/doubts.h"
 
 namespace gr::emmp::equalizer {
-
-namespace {
-
-/*!
- * The share of symbols that is forecast to be wrong through cycle slips that no frame shows. Their
- * rate falls exponentially with the area under the phase detector's curve over the variance of the
- * tracked phase (Viterbi). The two constants are fitted to QPSK and 16-QAM over echoes.
- */
-float unseen_slips(const layout& sizes, const link_model& model)
-{
-    constexpr double attempts = 0.07, barrier_unit = 14, spoilt_rows = 512, most = 0.1;
-    const trend::wander& wander = model.carrier.noise;
-    const double noise = 1 / model.snr();
-    const double phase_var = wander.level + std::sqrt(wander.level * noise) +
-                             noise * std::pow(4 * wander.slope / noise, 0.25);
-    if (sizes.shape.differential || !(phase_var > 0))
-        return 0;
-    const double barrier = std::sqrt(sizes.symbols.min_distance) * pi / std::max(2, sizes.symmetry);
-    return static_cast<float>(
-        std::min(most, spoilt_rows * attempts * std::exp(-barrier / phase_var / barrier_unit)));
-}
-
-} // namespace
 
 committer::committer(workspace& work, output_queue& output)
     : d_sizes(work.rows.sizes), d_work(work), d_output(output),
@@ -65,8 +43,8 @@ void committer::write(link& signal, int row, int count, const output_queue::arra
     const waveform& shape = d_sizes.shape;
     const int per_symbol = shape.rows_per_symbol, bits = shape.sent.bits;
     const float scale = shape.sent.scale;
-    const float least_error = signal.ambiguous ? 1 - 1 / static_cast<float>(d_sizes.symmetry)
-                                               : unseen_slips(d_sizes, signal.model);
+    const auto least_error =
+        static_cast<float>(alias_chance(d_sizes, signal.model, signal.has_training));
     const bool plain = per_symbol == 1 && !shape.differential;
     const int64_t index = (signal.row + row) / per_symbol;
     const auto convert = [&](planar from, cfloat* to) {
@@ -101,6 +79,8 @@ void committer::write(link& signal, int row, int count, const output_queue::arra
         shape.to_llrs(llrs + k * bits, index + k, out.llrs + k * bits);
     const auto factor = static_cast<float>(d_sizes.given.llr_scale);
     std::for_each(out.llrs, out.llrs + int64_t{count} * bits, [&](float& llr) { llr *= factor; });
+    if (least_error > 0)
+        d_output.limit_llrs(least_error, out.llrs, count);
 }
 
 //! While nothing moves, what has been learned since also describes the pieces that have not left.
@@ -126,6 +106,38 @@ void committer::refresh(const link& signal)
     }
 }
 
+//! Tells the output of the slips that the first `count` rows may hold, and of their frames.
+void committer::track_rotation(link& signal, int count)
+{
+    segment& rows = d_work.rows;
+    rotation_chain& rotation = d_output.rotation;
+    const auto add_slip = [&](int row, double chance) {
+        rotation.add_slip(signal.position_of(d_sizes, signal.row + row), chance);
+        signal.doubt = rotation.after_slip(signal.doubt, chance);
+    };
+    if (const int steps = std::exchange(signal.turned, 0); steps != 0)
+        rotation.add_turn(signal.position_of(d_sizes, signal.row), steps);
+    for (int j = 0; j < rows.num_knots && rows.knots[j].begin < count; ++j) {
+        const knot& at = rows.knots[j];
+        const int end = std::min(at.end, count);
+        if (const double chance = slip_chance(rows, signal.model, at); chance > 0)
+            add_slip(static_cast<int>(std::max_element(&rows.misfit[at.begin], &rows.misfit[end]) -
+                                      rows.misfit.data()),
+                     chance);
+        for (const link::frame& each : signal.frames) {
+            const int64_t start = each.start - signal.row,
+                          row = start + d_sizes.frame.finding.begin;
+            if (row < at.begin || row >= end)
+                continue;
+            if (each.anchored_before > 0) // it may begin another burst
+                add_slip(static_cast<int>(start), new_burst_chance);
+            rotation.add_frame(signal.position_of(d_sizes, signal.row + row), each.rotation,
+                               each.log_odds);
+            signal.doubt = rotation_chain::after_frame(signal.doubt, each.log_odds);
+        }
+    }
+}
+
 void committer::commit(link& signal, int count, const fit_summary& summary, bool holds)
 {
     segment& rows = d_work.rows;
@@ -135,6 +147,7 @@ void committer::commit(link& signal, int count, const fit_summary& summary, bool
         estimate_undecided(rows, count, d_undecided.data());
     if (d_output.has_llrs) {
         d_work.detector.find_llrs(rows, model.noise_var, count);
+        clip_llrs(rows, model, count);
         signal.last_llrs.resize(bits);
         std::copy_n(signal.last_llrs.begin(), bits, rows.llrs.data() - bits);
         std::copy_n(rows.llrs.data() + int64_t{count - 1} * bits, bits, signal.last_llrs.begin());
@@ -179,6 +192,7 @@ void committer::commit(link& signal, int count, const fit_summary& summary, bool
         row = end;
     }
 
+    track_rotation(signal, count);
     if (summary.learned)
         absorb(model, count, d_work);
     else

@@ -73,7 +73,92 @@ std::optional<double> find_period(const cfloat* samples, int count, bool clean)
     return rate ? std::optional(2 * pi / *rate) : std::nullopt;
 }
 
+// The size of a correlation: of symbols that are copies, and at most of those that are unrelated.
+constexpr double copied = 0.9, unrelated = 0.3;
+
+//! Of every `stride`th symbol from `first` on with the one `lag` before it.
+complex_d correlation(const std::vector<cfloat>& symbols, int first, int stride, int lag)
+{
+    complex_d total;
+    double power = 1e-30;
+    for (size_t k = first + size_t(stride) * lag; k < symbols.size(); k += stride) {
+        total += symbols[k] * std::conj(symbols[k - lag]);
+        power += std::abs(symbols[k] * symbols[k - lag]);
+    }
+    return total / power;
+}
+
+//! Unscrambled data are not, and may use the constellation in any way.
+bool is_random(const std::vector<cfloat>& symbols, int from_lag)
+{
+    constexpr int longest_period = 32;
+    for (int lag = from_lag; lag <= longest_period; ++lag)
+        if (std::abs(correlation(symbols, 0, 1, lag)) > unrelated)
+            return false;
+    return true;
+}
+
+//! How many times each symbol comes in a row; 1 if they do not repeat.
+int find_repeats(const std::vector<cfloat>& symbols)
+{
+    constexpr int most_repeats = 4;
+    for (int repeats = most_repeats; repeats > 1; --repeats) {
+        int copies = 0;
+        for (int first = 0; first < repeats; ++first)
+            copies += correlation(symbols, first, repeats, 1).real() > copied ? 1 : 0;
+        if (copies == repeats - 1 && is_random(symbols, repeats))
+            return repeats;
+    }
+    return 1;
+}
+
+//! The number of points in use, if they are at most half and form a constellation of their own.
+std::optional<int> find_subset(const alphabet& sent, const std::vector<cfloat>& symbols)
+{
+    constexpr double stray_share = 0.1; // of a point's even share
+    std::vector<int> counts(sent.size());
+    for (const cfloat symbol : symbols)
+        ++counts[sent.nearest(symbol)];
+    const auto is_used = [&](int point) {
+        return counts[point] > stray_share * static_cast<double>(symbols.size()) / sent.size();
+    };
+    int used = 0;
+    for (int point = 0; point < sent.size(); ++point) {
+        if (is_used(point) && !is_used(sent.nearest(-sent.points[point])))
+            return std::nullopt;
+        used += is_used(point) ? 1 : 0;
+    }
+    return 2 * used <= sent.size() && is_random(symbols, 1) ? std::optional(used) : std::nullopt;
+}
+
 } // namespace
+
+std::optional<std::string>
+find_simpler_signal(const layout& sizes, const cfloat* symbols, const float* errors, int count)
+{
+    constexpr int fewest = 256, enough = 1024;
+    const alphabet& sent = sizes.shape.sent;
+    // The longest run of data, as known symbols need not be of the constellation.
+    std::vector<cfloat> data;
+    for (int first = 0, end = 0; first < count && data.size() < enough; first = end + 1) {
+        for (end = first; end < count && errors[end] >= 0 && end - first < enough;)
+            ++end;
+        if (end - first > static_cast<int>(data.size()))
+            data.assign(symbols + first, symbols + end);
+    }
+    if (data.size() < fewest)
+        return std::nullopt;
+    for (cfloat& symbol : data)
+        symbol /= sent.scale;
+    if (const int repeats = find_repeats(data); repeats > 1)
+        return "each symbol comes out " + to_text(repeats) + " times in a row; sps is " +
+               to_text(sizes.given.sps) + ", but the input seems to have " +
+               to_text(sizes.given.sps * repeats) + " samples a symbol";
+    if (const std::optional<int> used = find_subset(sent, data))
+        return "the symbols use only " + to_text(*used) + " of the " + to_text(sent.size()) +
+               " points; the signal seems to have a smaller constellation";
+    return std::nullopt;
+}
 
 std::optional<double> find_oversampling(const cfloat* samples, int count, bool clean)
 {

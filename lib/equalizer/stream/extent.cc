@@ -50,17 +50,18 @@ double samples_behind(const workspace& work)
     return (work.rows.lead + work.front.guard_rows() + 4 * sizes.reach + spare_rows) * sizes.sps;
 }
 
-int rows_to(const layout& sizes, const link& signal, const acquisition& next)
+int rows_to(const layout& sizes, const link& signal, const found_frame& next)
 {
     const link_model& model = signal.model;
-    const link_model& other = next.start.model;
+    const link_model& other = next.model;
     const double arrival =
         other.time_of(sizes, other.strongest_tap(sizes) - sizes.frame.learning.begin);
     const double period = model.period(sizes);
     const double by_path = (arrival - model.time) / period - model.strongest_tap(sizes);
     const double by_output =
         (static_cast<double>(next.sample) - signal.output_time(sizes, 0)) / period;
-    return static_cast<int>(std::clamp(std::min(by_path + 0.5, by_output + sizes.reach), 0., far));
+    return static_cast<int>(
+        std::clamp(std::min(by_path + 0.5, by_output + sizes.reach), -far, far));
 }
 
 } // namespace gr::emmp::equalizer

@@ -19,6 +19,6 @@ extent find_extent(const sample_view& view, const link& signal, const workspace&
 double samples_behind(const workspace& work);
 
 //! The row at which another link's first symbol comes, going by the strongest path of each.
-int rows_to(const layout& sizes, const link& signal, const acquisition& next);
+int rows_to(const layout& sizes, const link& signal, const found_frame& next);
 
 } // namespace gr::emmp::equalizer

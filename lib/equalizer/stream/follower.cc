@@ -10,34 +10,27 @@ namespace gr::emmp::equalizer {
 namespace {
 
 // A link that nothing has borne out for this many rows is given up. With frames, one may yet come.
-constexpr int64_t framed_patience = 2048, blind_patience = 256;
+constexpr int64_t framed_patience = 2048, blind_patience = 512;
 constexpr int most_stalls = 4;
 
 // Rows that a segment must add to its overlap to be worth fitting; and data symbols that can speak
 // for a constellation.
 constexpr int least_progress = 16, least_data = 16;
 
-// A marginal link whose first fit holds for fewer rows than these was noise.
-constexpr int fleeting_rows = 128;
-// No blind link is of use with this share of wrong symbols.
-constexpr float hopeless_error = 0.2F;
+// A link that expects over this share of wrong symbols is compared with a fresh start: after so
+// many rows at first, and then ever more seldom, down to once in the last number.
+constexpr double poor_error = 0.02;
+constexpr int64_t first_comparison = 1024, rarest_comparison = 1 << 18;
 
 // A misfit may show up to this many rows before the frame that causes it.
 constexpr int early_misfit = 8;
 
-// The share of wrong symbols that is forecast between two frames with a slip between them. The slip
-// has been mended where it most likely was.
-constexpr float slip_error = 0.2F;
-
-// In margins: how near another frame must be to have caused a doubt.
-constexpr int near_frame = 4;
-
 } // namespace
 
-follower::follower(workspace& work, output_queue& output, searcher& starts)
+follower::follower(workspace& work, output_queue& output, searcher& starts, frame_period& period)
     : d_sizes(work.rows.sizes), d_work(work), d_output(output), d_starts(starts),
       d_committer(work, output),
-      d_fitter(work, d_sizes.frame.empty() ? nullptr : &d_framer.emplace(d_sizes, work))
+      d_fitter(work, d_sizes.frame.empty() ? nullptr : &d_framer.emplace(work, period))
 {
 }
 
@@ -45,7 +38,7 @@ follower::follower(workspace& work, output_queue& output, searcher& starts)
 int follower::find_shift(const link& signal, const fitted& result)
 {
     const bool unsure =
-        signal.is_young() || signal.stage == link::state::doubted || signal.model.is_fading();
+        signal.is_new() || signal.stage == link::state::holdover || signal.model.is_fading();
     const int reach = unsure ? std::min(d_sizes.num_taps, d_sizes.span()) : 1;
     return result.summary.learned ? d_work.span.best_shift(d_work.rows, signal.model, reach) : 0;
 }
@@ -61,54 +54,51 @@ void follower::recentre(link& signal, int shift) const
     signal.lag -= shift;
 }
 
-//! Raises the chance of error where a frame has shown a cycle slip, and where none can any more.
-void follower::forecast_slips(link& signal, int count, bool superseded)
+void follower::commit(link& signal, int count, const fitted& result)
 {
-    // A link that another's frame ends may have slipped unseen.
-    if (superseded && !signal.is_young() && signal.model.slipperiness() > 1)
-        d_framer->slip = {
-            static_cast<int>(std::max(signal.timing.last_end - signal.row, -framed_patience)),
-            count};
-    if (!d_framer->slip)
-        return;
-    const auto [first, end] = *d_framer->slip;
-    d_output.distrust(signal.position_of(d_sizes, signal.row + first), slip_error);
-    for (int k = std::max(first, 0); k < std::min(end, count); ++k)
-        d_work.rows.error[k] = std::max(d_work.rows.error[k], slip_error);
-}
-
-void follower::commit(link& signal, int count, const fitted& result, bool superseded)
-{
-    if (d_framer)
-        forecast_slips(signal, count, superseded);
-    // Known symbols alone say nothing of the constellation, or of what follows them.
-    const packed_symbol* known = d_work.rows.known.data();
-    const bool fleeting = signal.marginal && signal.is_young() && count < fleeting_rows;
-    const bool holds = result.evidence > standing::adverse && !fleeting &&
-                       (signal.confirmed > 0 || signal.end ||
-                        std::count(known, known + count, unknown_symbol) >= least_data);
     // With no frames to check it, EM finds a faint signal of its own making in any noise; and one
     // that is mostly wrong is worth a fresh start.
-    const bool borne_out =
-        d_framer
-            ? result.evidence > 0 || d_framer->confirmed
-            : result.evidence > signal.model.price_of_wander() - standing::adverse &&
-                  sum(d_work.rows.error.data(), count) < hopeless_error * static_cast<float>(count);
-    if (holds && borne_out)
-        signal.confirmed = signal.row + count;
-    if (d_framer)
+    signal.error = sum(d_work.rows.error.data(), count) / static_cast<double>(count);
+    const bool hopeless = !signal.has_training && signal.error > hopeless_error;
+    const double net = result.evidence - signal.model.price_of_wander() - evidence_error;
+    signal.nats = std::max(0., signal.nats + (hopeless ? 0 : net * count));
+    if (d_framer) {
+        signal.nats += d_framer->nats;
+        signal.has_training = signal.has_training || !signal.frames.empty();
         signal.foreign =
             data_are_foreign(d_work.rows, signal.model, count).value_or(signal.foreign);
-    d_committer.commit(signal, count, result.summary, holds && !signal.foreign);
+    }
+    // Known symbols alone say nothing of the constellation, or of what follows them.
+    const packed_symbol* known = d_work.rows.known.data();
+    const bool fits = result.evidence > -evidence_error &&
+                      (signal.confirmed > 0 || signal.end ||
+                       std::count(known, known + count, unknown_symbol) >= least_data);
+    if (fits && signal.nats > decisive_nats) {
+        signal.confirmed = signal.row + count;
+        signal.nats = 0;
+    }
+    const bool holds = fits && signal.confirmed > 0 && !signal.foreign;
+    d_output.rotation.add_slip(
+        signal.position_of(d_sizes, signal.row + std::min(count, d_sizes.margin)),
+        result.slip_chance);
+    signal.doubt = d_output.rotation.after_slip(signal.doubt, result.slip_chance);
+    d_committer.commit(signal, count, result.summary, holds);
 }
 
 //! If the link ends in this segment, commits its last rows and returns true.
 bool follower::finish(link& signal,
                       const fitted& result,
                       const extent& rows,
-                      const std::optional<acquisition>& successor)
+                      const std::optional<found_frame>& successor)
 {
-    const int next = successor && !signal.end ? rows_to(d_sizes, signal, *successor) : INT_MAX;
+    // Another frame takes over from its start if the model fails there, and else only from its
+    // known symbols.
+    const int lead_in = d_sizes.frame.learning.begin;
+    const int start = successor && !signal.end ? rows_to(d_sizes, signal, *successor) : INT_MAX / 2;
+    const bool at_start = lead_in <= d_sizes.margin ||
+                          ((result.end || !result.summary.held) &&
+                           result.end.value_or(d_work.rows.rows) <= start + d_sizes.margin);
+    const int next = std::max(0, start + (at_start ? 0 : lead_in));
     const int reached =
         result.end ? *result.end + d_sizes.memory
                    : d_work.rows.rows + (result.summary.held ? 0 : d_sizes.memory + early_misfit);
@@ -118,15 +108,18 @@ bool follower::finish(link& signal,
         return false;
 
     const int per_symbol = d_sizes.shape.rows_per_symbol;
-    const bool exact = touches || result.whole;
+    const bool exact = touches ? at_start : result.whole;
     const bool stream_ends = result.whole && !rows.burst_ends && end == rows.last;
-    int count = stream_ends ? *end : close_link(*end, exact, signal.model, d_work);
+    const bool stopped = signal.end || (result.end && !result.lost);
+    // Where only the model is lost, the symbols that have not yet shown are left to the next one.
+    int count = stream_ends        ? *end
+                : exact || stopped ? close_link(*end, exact, signal.model, d_work)
+                                   : std::max(0, *end - signal.model.strongest_tap(d_sizes));
     count =
         std::min(count + count % per_symbol, rows.last.value_or(INT_MAX)) / per_symbol * per_symbol;
     if (count > 0)
-        commit(signal, count, result, exact && successor);
-    const bool stopped = signal.end || (result.end && signal.stage != link::state::doubted);
-    signal.stage = stopped ? link::state::over : link::state::lost;
+        commit(signal, count, result);
+    signal.stage = stopped ? link::state::ended : link::state::lost;
     return true;
 }
 
@@ -136,43 +129,62 @@ follower::outcome follower::go_on(link& signal, const fitted& result, int shift)
     if (count == 0 && !result.summary.cut)
         return outcome::starved;
     if (count > 0) {
-        commit(signal, count, result, false);
+        commit(signal, count, result);
         recentre(signal, shift);
     }
 
     const bool failed = !result.summary.held;
     signal.trusted = std::max(signal.trusted, signal.row + (failed ? fitted_rows - count : 0));
     signal.stalls = count > 0 ? 0 : signal.stalls + 1;
-    const int64_t unconfirmed = signal.row - std::max(signal.confirmed, signal.timing.last_end);
+    const int64_t unconfirmed = signal.row - std::max(signal.confirmed, signal.anchored);
     const bool hopeless =
         signal.stalls >= most_stalls ||
         (!signal.end && unconfirmed >= (d_framer ? framed_patience : blind_patience));
     signal.stage = hopeless                      ? link::state::lost
-                   : failed || signal.stalls > 1 ? link::state::doubted
-                                                 : link::state::following;
+                   : failed || signal.stalls > 1 ? link::state::holdover
+                                                 : link::state::tracking;
     return hopeless ? outcome::ended : outcome::going;
+}
+
+bool follower::is_outdone(const sample_view& view, link& signal, const extent& rows)
+{
+    const int64_t wait = std::clamp(3 * signal.compared, first_comparison, rarest_comparison);
+    if (signal.error < poor_error || signal.end || signal.interpolated ||
+        signal.row < signal.compared + wait || rows.most < d_sizes.lookahead)
+        return false;
+    signal.compared = signal.row;
+    return d_starts.can_improve(view, signal);
 }
 
 follower::outcome follower::advance(const sample_view& view,
                                     link& signal,
                                     mark_list& marks,
-                                    std::optional<acquisition>& successor,
+                                    std::optional<found_frame>& successor,
                                     int least)
 {
     extent rows = find_extent(view, signal, d_work);
-    if (const int next = successor && !signal.end ? rows_to(d_sizes, signal, *successor) : INT_MAX;
+    const int lead_in =
+        d_sizes.frame.learning.begin > d_sizes.margin ? d_sizes.frame.learning.begin : 0;
+    if (const int next = successor && !signal.end
+                             ? std::max(0, rows_to(d_sizes, signal, *successor) + lead_in)
+                             : INT_MAX;
         next <= rows.most) {
-        if (signal.stage == link::state::doubted && next <= near_frame * d_sizes.margin)
-            signal.stage = link::state::following;
         rows.last = rows.most = next;
         rows.burst_ends = true;
     }
-    if (rows.last && *rows.last < d_sizes.shape.rows_per_symbol)
+    if (rows.last && *rows.last < d_sizes.shape.rows_per_symbol) {
+        signal.stage = link::state::lost;
         return outcome::ended;
+    }
     if (signal.interpolated && least > 0)
         least = link_fitter::interpolated_rows;
     if (!rows.last && rows.most < std::max(least, d_sizes.margin + least_progress))
         return outcome::starved;
+
+    if (is_outdone(view, signal, rows)) {
+        signal.stage = link::state::lost;
+        return outcome::ended;
+    }
 
     const fitted result = d_fitter.fit(view, signal, marks, rows);
     if (!result.summary.sound) {
@@ -184,10 +196,10 @@ follower::outcome follower::advance(const sample_view& view,
     }
     signal.interpolated = d_work.rows.interpolated;
     const int shift = find_shift(signal, result);
-    if (signal.stage == link::state::starting && shift != 0) {
+    if (signal.stage == link::state::acquiring && shift != 0) {
         look_back(signal.model, d_work);
         recentre(signal, shift);
-        signal.stage = link::state::following;
+        signal.stage = link::state::tracking;
         return outcome::going;
     }
     if (d_framer && !signal.end && !successor)

@@ -10,7 +10,7 @@ namespace gr::emmp::equalizer {
 class follower
 {
 public:
-    follower(workspace& work, output_queue& output, searcher& starts);
+    follower(workspace& work, output_queue& output, searcher& starts, frame_period& period);
 
     enum class outcome { going, starved, ended };
 
@@ -19,7 +19,7 @@ public:
     outcome advance(const sample_view& view,
                     link& signal,
                     mark_list& marks,
-                    std::optional<acquisition>& successor,
+                    std::optional<found_frame>& successor,
                     int least);
 
     bit_priors& priors() { return d_fitter.priors; }
@@ -27,15 +27,15 @@ public:
 private:
     using fitted = link_fitter::result;
 
+    bool is_outdone(const sample_view& view, link& signal, const extent& rows);
     int find_shift(const link& signal, const fitted& result);
     void recentre(link& signal, int shift) const;
     outcome go_on(link& signal, const fitted& result, int shift);
     bool finish(link& signal,
                 const fitted& result,
                 const extent& rows,
-                const std::optional<acquisition>& successor);
-    void forecast_slips(link& signal, int count, bool superseded);
-    void commit(link& signal, int count, const fitted& result, bool superseded);
+                const std::optional<found_frame>& successor);
+    void commit(link& signal, int count, const fitted& result);
 
     const layout& d_sizes;
     workspace& d_work;

@@ -2,7 +2,9 @@
 #include "equalizer/stream/framer.h"
 
 #include "equalizer/acquire/trained_start.h"
-#include "equalizer/learn/residual.h"
+#include "equalizer/core/evidence.h"
+#include "equalizer/stream/doubts.h"
+#include "equalizer/stream/rotation_chain.h"
 
 #include <climits>
 
@@ -15,11 +17,16 @@ constexpr double phase_tolerance = 0.25;
 // A step of phase is taken for a slip if the carrier has this share of the wander that makes slips
 // likely.
 constexpr double slippery_share = 0.1;
+// The chance that the rotation has changed since the last frame, on such a carrier.
+constexpr double slippery_turn = 0.03;
+
+// Data match a frame by this many nats seldom enough for the place to be worth noting.
+constexpr double notable_nats = 5;
 
 } // namespace
 
-framer::framer(const layout& sizes, workspace& work)
-    : d_sizes(sizes), d_work(work), d_check(sizes, work)
+framer::framer(workspace& work, frame_period& period)
+    : d_sizes(work.rows.sizes), d_work(work), d_period(period), d_check(d_sizes, work)
 {
 }
 
@@ -51,6 +58,9 @@ void framer::start_over()
     findings.clear();
     unchecked = INT_MAX;
     d_sighting.reset();
+    d_doubt = d_link->doubt;
+    d_first_sighted = false;
+    nats = 0;
 }
 
 void framer::begin(const sample_view& view, link& signal, mark_list& marks)
@@ -59,8 +69,6 @@ void framer::begin(const sample_view& view, link& signal, mark_list& marks)
     d_link = &signal;
     d_marks = &marks;
     findings.clear();
-    slip.reset();
-    confirmed = false;
     std::vector<link::frame>& frames = signal.frames;
     const int64_t length =
         d_sizes.frame.known.back() + 1 + d_sizes.given.header_length + 2 * d_sizes.reach;
@@ -69,44 +77,38 @@ void framer::begin(const sample_view& view, link& signal, mark_list& marks)
     start_over();
 }
 
-//! The slip is put where the tracker's decisions fit worst.
-void framer::mend_slip(int until, int frame_start, double turn)
+//! Turns the carrier of the whole segment so far, so that its path stays smooth. The output is
+//! put right later, where the slip most likely was; see rotation_chain.
+void framer::turn_link(int until, double angle)
 {
     segment& rows = d_work.rows;
-    const int earliest =
-        static_cast<int>(std::clamp<int64_t>(d_link->timing.last_end - d_link->row, 0, until));
-    int from = earliest;
-    if (!d_link->ambiguous) {
-        constexpr int width = 16;
-        front_end::derotate(rows, earliest, until);
-        for (int j = 0; j < rows.num_knots && rows.knots[j].begin < until; ++j) {
-            knot& at = rows.knots[j];
-            const int end = std::exchange(at.end, std::min(at.end, until));
-            if (at.end > earliest)
-                measure(rows, at, d_link->model);
-            at.end = end;
-        }
-        float worst = 0;
-        for (int k = earliest; k + width <= until; k += 4) {
-            if (const float misfit = sum(rows.misfit.data() + k, width); misfit > worst) {
-                worst = misfit;
-                from = std::min(k + width / 2, std::max(frame_start, 0));
-            }
-        }
-        slip = {slip ? slip->first
-                     : static_cast<int>(
-                           std::max<int64_t>(d_link->timing.last_end - d_link->row, -(1 << 20))),
-                frame_start};
-    }
-    const cfloat back = phasor(-turn);
-    for (int k = from == 0 ? -d_sizes.memory : from; k < until; ++k) {
-        rows.phase[k] += static_cast<float>(turn);
+    link& signal = *d_link;
+    const cfloat back = phasor(-angle);
+    for (int k = -d_sizes.memory; k < until; ++k) {
+        rows.phase[k] += static_cast<float>(angle);
         rows.mean.data().set(k, rows.mean.data()[k] * back);
-        if (k < 0 && rows.known[k] != unknown_symbol)
-            rows.known[k] = pack(rows.mean.data()[k]);
+        if (rows.known[k] != unknown_symbol)
+            rows.known[k] = pack(unpack(rows.known[k]) * back);
     }
-    if (from == 0)
-        d_link->model.carrier.level[0] += turn;
+    const auto steps = static_cast<int>(std::lround(angle * d_sizes.symmetry / (2 * pi)));
+    signal.turn_back(d_sizes, steps, signal.row + until);
+}
+
+//! A link that has been followed back from its frame may have slipped on the way.
+void framer::sight_first_frame(const waypoint& at)
+{
+    const link& signal = *d_link;
+    if (d_first_sighted || signal.frames.empty() || signal.frames[0].anchored_before > 0)
+        return;
+    const int64_t row = signal.frames[0].start - signal.row,
+                  begin = row + d_sizes.frame.finding.begin;
+    if (d_sighting || signal.row + begin <= d_sizes.margin || begin < 0 || begin >= at.next.end)
+        return;
+    d_first_sighted = true;
+    const frame_check::result found =
+        d_check.find(*d_view, signal.model, at, static_cast<int>(row));
+    if (found.row == row && found.nats > 0)
+        d_sighting = {nullptr, found, 0};
 }
 
 int framer::row_of(const mark& candidate) const
@@ -142,6 +144,7 @@ void framer::approach(const waypoint& at)
     const link_model& model = d_link->model;
     const int rows = d_work.rows.rows, before = trained_start::rows_before(d_sizes);
     const pattern::probe& probe = d_sizes.frame.finding;
+    sight_first_frame(at);
     for (; !d_sighting && d_next != d_end && d_next->sample < d_view->end; ++d_next) {
         const int row = row_of(*d_next);
         if (d_next->status != mark::state::waiting || joins_frame(*d_next, row))
@@ -163,21 +166,45 @@ void framer::approach(const waypoint& at)
         }
         if (d_link->end) // whatever follows a burst is acquired afresh
             break;
-        const auto found = d_check.find(*d_view, model, at, row);
-        // In a deep fade a frame may not show, but one that is marked where it is due is there.
-        const int64_t due =
-            d_link->timing.last_end - probe.end + d_link->timing.period - d_link->row;
-        const bool is_due =
-            d_link->timing.period > 0 && row - due >= -d_sizes.reach && row - due <= before;
-        const double phase =
-            at.phase + static_cast<double>(due + probe.begin - at.next.begin) * at.rate;
-        if (found)
-            d_sighting = {&*d_next, *found};
-        else if (d_work.rows.interpolated && d_next->id >= 0 && is_due)
-            d_sighting = {&*d_next, {static_cast<int>(due), phase, 1}};
-        else
+        frame_check::result found = d_check.find(*d_view, model, at, row);
+        const bool tagged = is_telling_tag(d_sizes, *d_marks, *d_next);
+        const double log_odds =
+            found.nats + d_period.log_prior(d_link->output_time(d_sizes, found.row),
+                                            frame_period::jitter, tagged);
+        // In a deep fade a frame may not show, but one that is tagged where it is due is there.
+        if (const std::optional<int> due = due_row(row);
+            due && tagged && log_odds < decisive_nats) {
+            found = {*due, at.phase + (*due + probe.begin - at.next.begin) * at.rate, 1, 0};
+            d_sighting = {&*d_next, found, 0};
+        } else if (log_odds > 0) {
+            d_sighting = {&*d_next, found, log_odds};
+        } else {
             findings.push_back({&*d_next, finding::verdict::no_frame, row, row + probe.end});
+        }
+        if (d_sighting || found.nats > notable_nats)
+            d_period.note(d_link->output_time(d_sizes, found.row));
     }
+}
+
+//! Near a mark, for a link that is carried from frame to frame.
+std::optional<int> framer::due_row(int mark_row) const
+{
+    const link& signal = *d_link;
+    const int earliest = mark_row - trained_start::rows_before(d_sizes);
+    const std::optional<double> due = d_period.next_due(signal.output_time(d_sizes, earliest));
+    if (!due || !d_work.rows.interpolated || (signal.is_new() && signal.frames.size() < 2))
+        return std::nullopt;
+    const double row = (*due - signal.output_time(d_sizes, 0)) / signal.model.period(d_sizes);
+    return row <= mark_row + d_sizes.reach ? std::optional<int>(std::lround(row)) : std::nullopt;
+}
+
+//! That the rotation is a given one of the others.
+double framer::chance_of_turn() const
+{
+    const link_model& model = d_link->model;
+    const bool slippery = model.is_fading() || model.slipperiness() > slippery_share;
+    return (d_doubt + (slippery ? slippery_turn : new_burst_chance)) /
+           std::max(1, d_sizes.symmetry - 1);
 }
 
 int framer::next_anchor() const
@@ -191,7 +218,7 @@ double framer::anchor(double phase, double phase_var, bool tracked)
 {
     link& signal = *d_link;
     const int row = next_anchor();
-    const auto [candidate, found] = d_sighting.value();
+    const auto [candidate, found, log_odds] = d_sighting.value();
     d_sighting.reset();
     const int further =
         found.row + d_sizes.frame.finding.begin - row; // if it lies outside the segment
@@ -206,28 +233,38 @@ double framer::anchor(double phase, double phase_var, bool tracked)
     const double rest = wrapped(turn - own - slipped);
     if (d_sizes.shape.differential)
         own += std::exchange(slipped, 0);
-    const link_model& model = signal.model;
-    const bool slippery =
-        signal.ambiguous || model.is_fading() || model.slipperiness() > slippery_share;
-    // Before a midamble, the step more likely lies where the frame begins.
+    if (!candidate) {
+        slipped =
+            tracked ? step * std::round(wrapped(turn - std::arg(signal.frames[0].turn)) / step) : 0;
+        if (slipped != 0)
+            turn_link(row, slipped);
+        approach({d_at->next, d_at->phase + slipped, d_at->rate});
+        return slipped;
+    }
     const bool any_phase = !tracked && d_work.rows.interpolated; // the taps take it up
     slipped = any_phase ? 0 : slipped;
-    const bool agrees = (any_phase || std::abs(rest) < phase_tolerance + 3 * std::sqrt(turn_var)) &&
-                        start % per_symbol == 0 &&
-                        (slipped == 0 || (slippery && tracked &&
-                                          (signal.ambiguous || d_sizes.frame.finding.begin == 0)));
-    findings.push_back({candidate, agrees ? finding::verdict::frame : finding::verdict::other_phase,
+    const bool in_phase =
+        (any_phase || std::abs(rest) < phase_tolerance + 3 * std::sqrt(turn_var)) &&
+        start % per_symbol == 0;
+    const double chance = slipped == 0 && in_phase ? 1 : chance_of_turn();
+    const bool is_frame = log_odds + std::log(chance) >= 0;
+    const bool agrees = is_frame && in_phase && (slipped == 0 || tracked);
+    findings.push_back({candidate,
+                        agrees     ? finding::verdict::frame
+                        : is_frame ? finding::verdict::other_phase
+                                   : finding::verdict::no_frame,
                         found.row, found.row + probe_end});
     if (agrees) {
-        if (slipped != 0)
-            mend_slip(row, found.row, slipped);
-        fill(signal.frames.emplace_back(link::frame{start, phasor(own), signal.timing}));
+        if (slipped != 0) {
+            turn_link(row, slipped);
+            d_doubt = 1 - chance;
+        }
+        d_doubt = rotation_chain::after_frame(d_doubt, log_odds);
+        fill(signal.frames.emplace_back(
+            link::frame{start, phasor(own), log_odds, 0, signal.anchored}));
         joins_frame(*candidate, found.row);
-        if (start + probe_end > signal.timing.last_end)
-            signal.timing.period = start + probe_end - signal.timing.last_end;
-        signal.timing.last_end = start + probe_end;
-        signal.ambiguous = false;
-        confirmed = true;
+        signal.anchored = start + probe_end;
+        nats += log_odds;
     }
     approach({d_at->next, d_at->phase + (agrees ? slipped : 0), d_at->rate});
     return agrees ? slipped : 0;
@@ -236,7 +273,7 @@ double framer::anchor(double phase, double phase_var, bool tracked)
 void framer::retract(link& signal, mark_list& marks, int64_t row) const
 {
     for (; !signal.frames.empty() && signal.frames.back().start >= row; signal.frames.pop_back())
-        signal.timing = signal.frames.back().earlier.value_or(signal.timing);
+        signal.anchored = signal.frames.back().anchored_before;
     for (mark& each : marks)
         if (each.status == mark::state::placed && each.start >= signal.position_of(d_sizes, row))
             each.status = mark::state::waiting;

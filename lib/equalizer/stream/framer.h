@@ -2,6 +2,7 @@
 #pragma once
 
 #include "equalizer/acquire/frame_check.h"
+#include "equalizer/stream/frame_period.h"
 #include "equalizer/stream/link.h"
 
 namespace gr::emmp::equalizer {
@@ -20,16 +21,14 @@ struct frame_report {
     std::vector<finding> findings;
     //! A frame that could not be checked yet may begin at this row.
     int unchecked = 0;
-    //! Set if the carrier slipped somewhere between these two rows.
-    std::optional<std::pair<int, int>> slip;
-    bool confirmed = false;
+    double nats = 0; //!< that its frames add to the evidence for the signal
 };
 
 //! Checks the marks along a link's segment, and fills in the known symbols of its frames.
 class framer final : public guide, public frame_report
 {
 public:
-    framer(const layout& sizes, workspace& work);
+    framer(workspace& work, frame_period& period);
 
     //! Before each fit of a segment of `signal`, whose rows have been laid out.
     void begin(const sample_view& view, link& signal, mark_list& marks);
@@ -48,18 +47,25 @@ private:
     //! A frame whose symbols have been found, and whose phase is yet to be compared with the
     //! link's.
     struct sighting {
-        mark* which;
+        mark* which; // null for the frame that the link was acquired from
         frame_check::result found;
+        double log_odds;
     };
 
     bool joins_frame(mark& candidate, int mark_row);
     int row_of(const mark& candidate) const;
-    void mend_slip(int until, int frame_start, double turn);
+    void turn_link(int until, double angle);
+    void sight_first_frame(const waypoint& at);
+    std::optional<int> due_row(int mark_row) const;
+    double chance_of_turn() const;
     void fill(const link::frame& frame);
 
     const layout& d_sizes;
     workspace& d_work;
+    frame_period& d_period;
     frame_check d_check;
+    bool d_first_sighted = false;
+    double d_doubt = 0; // about the rotation, where the walk has come to
     const sample_view* d_view = nullptr;
     link* d_link = nullptr;
     mark_list* d_marks = nullptr;

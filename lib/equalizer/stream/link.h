@@ -2,48 +2,28 @@
 #pragma once
 
 #include "equalizer/model/segment.h"
+#include "equalizer/stream/marks.h"
 
-#include <deque>
 #include <optional>
 
 namespace gr::emmp::equalizer {
 
-//! A sample near which a frame may begin.
-struct mark {
-    enum class state {
-        waiting, //!< for its known symbols to come into view, and to be checked
-        placed,  //!< a frame begins at `start`
-        stray    //!< there is none
-    };
-
-    int64_t sample = 0;
-    int64_t id = -1; //!< the caller's; negative if the equalizer made the mark itself
-    state status = state::waiting;
-    bool tried = false; //!< acquisition has been run on it
-    position start{};
-};
-
-using mark_list = std::deque<mark>;
-
 //! One signal, from where it is acquired to where it ends or is lost. Rows count from its start.
 struct link {
     enum class state {
-        starting,  //!< it has only its first model, whose span of taps may yet be moved
-        following, //!< the model holds
-        doubted,   //!< it stopped holding shortly after `row`; a looser one is tried next
+        acquiring, //!< it has only its first model, whose span of taps may yet be moved
+        tracking,  //!< the model holds
+        holdover,  //!< it stopped holding shortly after `row`; a looser one is tried next
         lost,      //!< none holds, though there may still be a signal
-        over       //!< the signal has stopped
-    };
-
-    //! Where the known symbols of the last frame ended, and how far after those before.
-    struct frame_timing {
-        int64_t last_end = 0, period = 0;
+        ended      //!< the signal has stopped
     };
 
     struct frame {
         int64_t start;
-        cfloat turn = 1; //!< multiplies the pattern, where the waveform leaves its phase open
-        std::optional<frame_timing> earlier{}; //!< the link's timing, should this one be retracted
+        cfloat turn = 1;     //!< multiplies the pattern, where the waveform leaves its phase open
+        double log_odds = 0; //!< that it is a frame rather than data, if the rotation is right
+        int rotation = 0;    //!< steps that the link has turned its symbols back by, since
+        int64_t anchored_before = 0; //!< the link's `anchored`, should this one be retracted
     };
 
     explicit link(link_model first) : model(std::move(first)) {}
@@ -54,7 +34,10 @@ struct link {
         return model.time_of(sizes, rows) + lag * sizes.sps;
     }
     //! Nothing has been decided yet.
-    bool is_young() const { return row == 0; }
+    bool is_new() const { return row == 0; }
+
+    //! It has been acquired from a frame, and begins where that does.
+    bool begins_with_frame() const { return anchored > 0 && frames.front().start == 0; }
 
     position position_of(const layout& sizes, int64_t some_row) const
     {
@@ -70,6 +53,23 @@ struct link {
         row += count;
     }
 
+    //! Turns the symbols from `row` on back by so many steps of the symmetry, with the frames whose
+    //! known symbols begin before row `until`.
+    void turn_back(const layout& sizes, int steps, int64_t until)
+    {
+        const double angle = 2 * pi * steps / sizes.symmetry;
+        for (cfloat& symbol : tail)
+            symbol *= phasor(-angle);
+        for (frame& each : frames) {
+            if (each.start + sizes.frame.finding.begin < until) {
+                each.turn *= phasor(-angle);
+                each.rotation += steps;
+            }
+        }
+        model.carrier.level[0] += angle;
+        turned -= steps;
+    }
+
     link_model model;
     int64_t row = 0; //!< the first that is not yet decided, and the model's row 0
     double lag = 0;  //!< rows from where a symbol's response begins to its time in the output
@@ -80,17 +80,23 @@ struct link {
     std::vector<cfloat> tail;     //!< the last decided symbols
     std::vector<float> last_llrs; //!< of the last, as a differential waveform needs them
     cfloat last_undecided;
-    int64_t trusted = 0;   //!< the rows before this one have been vouched for by acquisition
-    int64_t confirmed = 0; //!< the last row that a frame or the symbols showed to be right
-    frame_timing timing;
     std::optional<int64_t> end; //!< of a burst whose length is known
 
-    state stage = state::starting;
-    int stalls = 0;            //!< fits in a row that have decided nothing
+    state stage = state::acquiring;
+    int64_t trusted = 0;   //!< the rows before this one have been vouched for by acquisition
+    int64_t confirmed = 0; //!< the last row at which the signal had decisive evidence
+    double nats = 0;       //!< gathered for it since then
+    double error = 0;      //!< the share of wrong symbols that its last fit expected
+    int64_t compared = 0;  //!< the row at which it was last compared with a fresh start
+    int stalls = 0;        //!< fits in a row that have decided nothing
+
+    int64_t anchored = 0; //!< the row after the last known symbols
+    int turned = 0;       //!< steps that the symbols from `row` on have been turned by
+    double doubt = 0;     //!< the chance that the symbols come out rotated at `row`
+
+    bool has_training = false; //!< a frame has been found in it, or in one that it follows
     bool interpolated = false; //!< its last fit started from frames alone
     bool foreign = false;      //!< the data after its last frame are not of the constellation
-    bool marginal = false;     //!< noise now and then does as well as the trial that began it
-    bool ambiguous = false;    //!< training has yet to tell its rotation
 };
 
 } // namespace gr::emmp::equalizer

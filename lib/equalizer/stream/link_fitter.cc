@@ -3,6 +3,7 @@
 
 #include "equalizer/core/change_point.h"
 #include "equalizer/core/edges.h"
+#include "equalizer/stream/doubts.h"
 
 #include <climits>
 
@@ -12,19 +13,22 @@ namespace {
 // Under this SNR, symbols forced on silence leave no more than the noise does.
 constexpr double low_snr = 10;
 
-// Rows that tell silence from the signal; and that tell, at a known end, which row is the last.
-constexpr int silent_rows = 12, edge_rows = 4;
+// Rows after a misfit in which the signal's end is looked for; and that tell, at a known end, which
+// row is the last.
+constexpr int stop_rows = 48, edge_rows = 4;
 
 // A first fit needs this many rows of data, before it can tell a misfit from its own errors.
 constexpr int first_data = 32;
 
-// A doubted link is given up only where it has this many times its noise. It may go on with its
-// noise raised by the second factor, as when a weak interferer comes on.
-constexpr double doubted_leniency = 3, most_noise_rise = 4;
+// In holdover, a link is given up only where it has this many times its noise.
+constexpr double holdover_leniency = 3;
 
 // What a model that has stopped holding may have missed: standard deviations of the carrier's phase
 // and rate in radians, and of the clock's in rows.
 constexpr double missed_phase = 0.1, missed_rate = 0.003, missed_time = 0.03, missed_clock = 1e-4;
+
+// With more doubt than this about the rotation, the tracker must run, so that a frame can turn it.
+constexpr double tracked_doubt = 0.01;
 
 // In margins: the overlap of a segment that fades, if it is at least the second number long.
 constexpr int fading_overlap = 3, long_segment = 8;
@@ -63,7 +67,7 @@ bool should_interpolate(const layout& sizes, const link& signal, const mark_list
         return each.status != mark::state::stray && row > 0 &&
                row < std::min(most, link_fitter::interpolated_rows);
     };
-    return sizes.many_points() && !signal.end && (model.is_fading() || signal.is_young()) &&
+    return sizes.many_points() && !signal.end && (model.is_fading() || signal.is_new()) &&
            pilot_interpolator::suits(sizes) &&
            model.clock.variance_at(link_fitter::interpolated_rows) < squared(timing_error) &&
            std::count_if(marks.begin(), marks.end(), within) >= 3;
@@ -80,8 +84,8 @@ fit_plan
 link_fitter::make_plan(const link& signal, const mark_list& marks, const extent& rows, manner how)
 {
     fit_plan plan =
-        plan_fit(signal.model, rows.most, signal.is_young() || how == manner::loose, d_work);
-    plan.track = plan.track || signal.ambiguous;
+        plan_fit(signal.model, rows.most, signal.is_new() || how == manner::loose, d_work);
+    plan.track = plan.track || (d_framer && signal.doubt > tracked_doubt);
     plan.manner.careful = plan.manner.careful || how == manner::loose;
     plan.manner.agile = plan.manner.agile && how != manner::calm;
     plan.interpolate = d_framer && should_interpolate(d_sizes, signal, marks, rows.most);
@@ -95,10 +99,10 @@ link_fitter::make_plan(const link& signal, const mark_list& marks, const extent&
 void link_fitter::set_checks(const link& signal, const extent& rows, bool whole, fit_plan& plan)
 {
     const int trusted = trusted_rows(signal, plan), seen = std::min(plan.rows, rows.in_view);
-    plan.leniency = signal.stage == link::state::doubted ? doubted_leniency : 1;
-    plan.check_from = trusted + (signal.is_young() ? first_data : 0);
+    plan.leniency = signal.stage == link::state::holdover ? holdover_leniency : 1;
+    plan.check_from = trusted + (signal.is_new() ? first_data : 0);
     plan.check_to = seen;
-    plan.eager = signal.stalls == 0 || signal.stage == link::state::doubted;
+    plan.eager = signal.stalls == 0 || signal.stage == link::state::holdover;
     if (!whole)
         return;
     plan.check_from = std::max(trusted, std::min(plan.check_from, seen - first_data));
@@ -136,18 +140,16 @@ void link_fitter::set_prior(const sample_view& view, link& signal, mark_list& ma
 
 //! After a fit that was cut: where the signal stops, if that is why. With `cut_off` the cut is so
 //! near the end that there is no room for a second look.
-std::optional<int> link_fitter::find_stop(const link_model& model, const extent& rows, bool cut_off)
+std::optional<int>
+link_fitter::find_stop(const link_model& model, const extent& rows, int loaded, bool cut_off)
 {
     segment& done = d_work.rows;
-    const int quiet = done.rows + d_sizes.memory;
-    if (cut_off)
-        return done.rows;
-    if (quiet + silent_rows >= rows.in_view || !is_silent(done, model, quiet, quiet + silent_rows))
-        return std::nullopt;
-    int end = done.rows; // the misfit may seem to begin a little early
-    while (end + edge_rows < quiet + silent_rows && !is_silent(done, model, end, end + edge_rows))
-        ++end;
-    return end;
+    const int last = std::min({done.rows + stop_rows + d_sizes.memory, loaded, rows.in_view});
+    if (const auto quiet = find_edge(done, model, std::max(0, done.rows - d_sizes.memory), last))
+        if (const int end = *quiet - model.strongest_tap(d_sizes);
+            cut_off || end <= furthest_end(done))
+            return std::clamp(end, 0, furthest_end(done));
+    return cut_off ? std::optional(done.rows) : std::nullopt;
 }
 
 link_fitter::result link_fitter::run(
@@ -164,7 +166,7 @@ link_fitter::result link_fitter::run(
     const int seen = std::min(plan.rows, rows.in_view);
     const bool faint = model.snr() < low_snr && !model.is_fading();
     if (!signal.end && !plan.interpolate &&
-        (plan.young || signal.stage == link::state::doubted || faint)) {
+        (plan.young || signal.stage == link::state::holdover || faint)) {
         const int quiet = find_silence(d_work.rows, model, trusted_rows(signal, plan), seen,
                                        how == manner::loose);
         if (quiet < seen) {
@@ -185,15 +187,16 @@ link_fitter::result link_fitter::run(
 
     const int held = d_work.rows.rows;
     if (found.summary.cut)
-        found.end = signal.end
-                        ? std::nullopt
-                        : find_stop(model, rows, found.whole && seen - held < 2 * d_sizes.margin);
+        found.end = signal.end ? std::nullopt
+                               : find_stop(model, rows, plan.rows + d_work.rows.lead / 2,
+                                           found.whole && seen - held < 2 * d_sizes.margin);
     else if (held < plan.rows) // the silence lies beyond the rows that were fitted after all
         found.end.reset();
     found.whole = found.whole && held == plan.rows && !found.end;
     const int count = std::max(1, std::min(held, seen) - d_sizes.memory);
     if (found.summary.learned)
-        found.evidence = symbol_evidence(model, count, how == manner::loose, d_work);
+        found.evidence = symbol_evidence(d_work.rows, model, count, how == manner::loose,
+                                         d_work.detector.chooser);
     return found;
 }
 
@@ -228,7 +231,7 @@ void link_fitter::undo(link& signal, mark_list& marks, const link& before)
 //! The first fit's wide carrier loop may slip on a few wrong decisions, and that would pass for
 //! phase noise. So what it finds must do better than a narrow loop.
 link_fitter::result
-link_fitter::run_young(const sample_view& view, link& signal, mark_list& marks, const extent& rows)
+link_fitter::run_first(const sample_view& view, link& signal, mark_list& marks, const extent& rows)
 {
     const link before = signal;
     const result agile = run(view, signal, marks, rows, manner::checked);
@@ -248,10 +251,10 @@ link_fitter::run_young(const sample_view& view, link& signal, mark_list& marks, 
 
 //! Fits a looser model over the place where the last one failed. If that explains no more, the link
 //! ends there.
-link_fitter::result link_fitter::run_doubted(const sample_view& view,
-                                             link& signal,
-                                             mark_list& marks,
-                                             const extent& rows)
+link_fitter::result link_fitter::run_holdover(const sample_view& view,
+                                              link& signal,
+                                              mark_list& marks,
+                                              const extent& rows)
 {
     const link before = signal;
     loosen(d_sizes, signal.model);
@@ -261,29 +264,30 @@ link_fitter::result link_fitter::run_doubted(const sample_view& view,
     segment& done = d_work.rows;
     const link_model& model = signal.model;
     const int seen = std::min(done.rows, rows.in_view);
-    const auto holds = [&](double noise_var) {
-        return find_misfit(done, model, noise_var, 0, seen) == seen;
-    };
-    const bool as_before = holds(std::min(model.noise_var, 2 * before.model.noise_var));
-    const bool pilots_go_on =
-        !signal.frames.empty() && signal.frames.back().start < signal.row &&
-        signal.frames.back().start + d_sizes.frame.known.back() > signal.row + done.rows;
-    const bool noisier =
-        found.evidence > standing::good &&
-        (model.slipperiness() < 1 ||
-         before.model.slipperiness() > 1) && // else a retune, more likely
-        (signal.is_young() || model.noise_var < most_noise_rise * before.model.noise_var) &&
-        holds(model.noise_var);
-    const bool plausible =
-        found.evidence > standing::adverse || (before.model.is_fading() && as_before);
-    if (!found.summary.sound || signal.end || done.interpolated ||
-        (plausible && (as_before || pilots_go_on || noisier)))
+    const double allowed =
+        2 * before.model.noise_var * model.whitener_gain() / before.model.whitener_gain();
+    const bool holds =
+        find_misfit(done, model, std::min(model.noise_var, allowed), 0, seen) == seen &&
+        (before.model.is_fading() || (found.evidence > -evidence_error &&
+                                      model.noise_var < std::max(allowed, model.harmless_var())));
+    if (!found.summary.sound || signal.end || done.interpolated || holds) {
+        const int after = std::min(done.rows, 2 * d_sizes.margin);
+        const double moved =
+            wrapped(done.phase[after] - model.carrier.level[0] + before.model.carrier.level[0] -
+                    before.model.carrier.at(after) +
+                    std::arg(inner_product(done.knot_at(after).taps, done.knots[0].taps,
+                                           d_sizes.response_size())));
+        found.slip_chance = jump_chance(d_sizes, std::remainder(moved, 2 * pi / d_sizes.symmetry),
+                                        before.model.carrier.variance_at(after), false);
         return found;
+    }
 
     undo(signal, marks, before);
     found = run(view, signal, marks, rows, manner::checked);
     // If it now holds much further, the trouble lies further on too.
-    if (!found.summary.held && signal.row + done.rows < signal.trusted + d_sizes.margin / 2)
+    found.lost = !found.summary.held && !found.end &&
+                 signal.row + done.rows < signal.trusted + d_sizes.margin / 2;
+    if (found.lost)
         found.end = done.rows;
     return found;
 }
@@ -291,10 +295,10 @@ link_fitter::result link_fitter::run_doubted(const sample_view& view,
 link_fitter::result
 link_fitter::fit(const sample_view& view, link& signal, mark_list& marks, const extent& rows)
 {
-    if (signal.stage == link::state::doubted)
-        return run_doubted(view, signal, marks, rows);
-    return signal.is_young() ? run_young(view, signal, marks, rows)
-                             : run(view, signal, marks, rows, manner::checked);
+    if (signal.stage == link::state::holdover)
+        return run_holdover(view, signal, marks, rows);
+    return signal.is_new() ? run_first(view, signal, marks, rows)
+                           : run(view, signal, marks, rows, manner::checked);
 }
 
 } // namespace gr::emmp::equalizer

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "equalizer/stream/extent.h"
-#include "equalizer/stream/rivals.h"
+#include "equalizer/stream/successor.h"
 
 namespace gr::emmp::equalizer {
 
@@ -32,10 +32,12 @@ public:
         fit_summary summary;
         double evidence = 0;    //!< see symbol_evidence()
         std::optional<int> end; //!< about where the signal stops
+        double slip_chance = 0; //!< at a misfit that it has been carried over
+        bool lost = false;      //!< it is only the model that stops holding there
         bool whole = false;     //!< the segment reaches to extent::last
     };
 
-    //! Leaves the fit in the workspace. A link that is young or doubted may take several tries.
+    //! Leaves the fit in the workspace. A link that is new or in holdover may take several tries.
     result fit(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
 
     //! After a fit: the rows that need not be fitted again with what follows them.
@@ -48,13 +50,15 @@ private:
 
     result
     run(const sample_view& view, link& signal, mark_list& marks, const extent& rows, manner how);
-    result run_doubted(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
-    result run_young(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
+    result
+    run_holdover(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
+    result run_first(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
     void undo(link& signal, mark_list& marks, const link& before);
     fit_plan make_plan(const link& signal, const mark_list& marks, const extent& rows, manner how);
     void set_checks(const link& signal, const extent& rows, bool whole, fit_plan& plan);
     void set_prior(const sample_view& view, link& signal, mark_list& marks);
-    std::optional<int> find_stop(const link_model& model, const extent& rows, bool cut_off);
+    std::optional<int>
+    find_stop(const link_model& model, const extent& rows, int loaded, bool cut_off);
 
     const layout& d_sizes;
     workspace& d_work;

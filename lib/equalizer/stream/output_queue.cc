@@ -6,7 +6,7 @@
 namespace gr::emmp::equalizer {
 
 output_queue::output_queue(const layout& sizes, bool with_llrs, bool with_undecided)
-    : has_llrs(with_llrs), has_undecided(with_undecided), d_sizes(sizes)
+    : has_llrs(with_llrs), has_undecided(with_undecided), rotation(sizes), d_sizes(sizes)
 {
 }
 
@@ -109,12 +109,51 @@ void output_queue::coast(bool keep_rate)
     d_time = d_origin + std::round((d_time - d_origin) / d_step) * d_step;
 }
 
-void output_queue::distrust(position first, float error)
+void output_queue::limit_llrs(double doubt, float* llrs, int count) const
 {
-    first = std::clamp(first, d_begin, d_end);
-    float* values = at(first).error;
-    std::for_each(values, values + (d_end - first),
-                  [&](float& value) { value = value < 0 ? value : std::max(value, error); });
+    // A decoder may find the rotation for itself, and then needs the LLRs' signs and proportions.
+    // So they are never clipped below the first size. Blind, where it must, that is all; otherwise
+    // they are then scaled down, but to no less than the second.
+    constexpr double least_clip = 7, least_size = 0.5;
+    const double allowed = std::log((1 - doubt) / (doubt + 1e-30));
+    const double clip = std::max(allowed, least_clip);
+    const auto largest = static_cast<float>(clip * std::abs(d_sizes.given.llr_scale));
+    const auto scale =
+        static_cast<float>(d_sizes.frame.empty() ? 1 : std::max(allowed, least_size) / clip);
+    for (int i = 0; i < count * d_sizes.shape.sent.bits; ++i)
+        llrs[i] = std::clamp(llrs[i], -largest, largest) * scale;
+}
+
+void output_queue::turn(position first, position end, int steps)
+{
+    const cfloat factor = phasor(2 * pi * steps / d_sizes.symmetry);
+    const auto count = static_cast<int>(end - first);
+    const arrays out = at(first);
+    for (cfloat* values : {out.symbols, out.undecided})
+        for (int k = 0; values && k < count; ++k)
+            values[k] *= factor;
+    if (out.llrs)
+        d_sizes.shape.turn_llrs(factor, out.llrs, count);
+    for (piece& each : d_pieces)
+        if (each.first >= first && each.first < end)
+            for (cfloat& tap : each.found.chan_taps)
+                tap *= std::conj(factor);
+}
+
+void output_queue::settle_rotation(position end)
+{
+    for (const rotation_chain::span& each : rotation.settle(d_begin, end)) {
+        if (each.rotation != 0)
+            turn(each.first, each.end, each.rotation);
+        const auto count = static_cast<int>(each.end - each.first);
+        const arrays out = at(each.first);
+        // Blind, an estimate can only tell of the slips in its own hop.
+        const auto error = static_cast<float>(d_sizes.frame.empty() ? each.since : each.doubt);
+        for (int k = 0; k < count; ++k)
+            out.error[k] += out.error[k] < 0 ? 0 : error * (1 - out.error[k]);
+        if (out.llrs)
+            limit_llrs(each.doubt, out.llrs, count);
+    }
 }
 
 void output_queue::drop_before(position first)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "equalizer/model/layout.h"
+#include "equalizer/stream/rotation_chain.h"
 #include "estimators/estimate.h"
 
 #include <deque>
@@ -53,8 +53,11 @@ public:
     //! After a link: goes on at its rate if `keep_rate`, or else on the nominal clock's nearest
     //! tick.
     void coast(bool keep_rate);
-    //! The symbols from `first` on are wrong at least this often.
-    void distrust(position first, float error);
+
+    //! Gives the output up to `end` its likeliest rotation, and the doubt that is left.
+    void settle_rotation(position end);
+    //! Limits the LLRs of some symbols to what this doubt about their rotation allows.
+    void limit_llrs(double doubt, float* llrs, int count) const;
 
     arrays at(position first);
     std::deque<piece>& pieces() { return d_pieces; }
@@ -63,8 +66,11 @@ public:
     const bool has_llrs, has_undecided;
     //! A hop begins here, and every `hop` positions after.
     position hop_start{};
+    rotation_chain rotation;
 
 private:
+    void turn(position first, position end, int steps);
+
     const layout& d_sizes;
     position d_begin{}, d_end{};
     double d_origin = 0, d_time = 0, d_step = 1; // the last two for end()

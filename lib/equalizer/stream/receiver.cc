@@ -9,6 +9,9 @@ namespace {
 // A link this long knows its clock better than the nominal rate does.
 constexpr int64_t settled_rows = 1024;
 
+// Before a frame, what has less than this share of its power is taken for silence.
+constexpr double faintest_neighbour = 0.1;
+
 // Symbols with no lock after which the likely cause is logged.
 constexpr int64_t unlocked_patience = 16384;
 
@@ -16,10 +19,13 @@ constexpr int64_t unlocked_patience = 16384;
 
 receiver::receiver(const settings& given, bool with_llrs, bool with_undecided)
     : d_sizes(given), d_work(d_sizes, given.threads), d_output(d_sizes, with_llrs, with_undecided),
-      d_searcher(d_sizes, d_work), d_follower(d_work, d_output, d_searcher)
+      d_period(d_sizes), d_searcher(d_sizes, d_period),
+      d_follower(d_work, d_output, d_searcher, d_period)
 {
     if (given.find_frames)
         d_frame_search.emplace(d_sizes, d_work);
+    if (d_sizes.scattered && !d_sizes.shape.differential)
+        d_pilot_search.emplace(d_sizes, d_output, d_period);
     restart(0, {});
 }
 
@@ -33,17 +39,14 @@ void receiver::restart(double time, position first, std::optional<double> shift)
     d_oldest = INT64_MIN;
     if (d_frame_search)
         d_frame_search->restart(d_seen - std::llround(d_sizes.reach * d_sizes.sps));
+    if (!shift)
+        d_period.clear();
+    d_output.rotation.clear();
     d_successor.reset();
     d_marks.clear();
     d_tags.clear();
     d_burst_dues.clear();
     d_bursts.clear();
-}
-
-void receiver::add_mark(const mark& next)
-{
-    const auto earlier = [](const mark& a, const mark& b) { return a.sample < b.sample; };
-    d_marks.insert(std::upper_bound(d_marks.begin(), d_marks.end(), next, earlier), next);
 }
 
 void receiver::add_tag(int64_t sample, int64_t id, bool is_mark)
@@ -52,7 +55,7 @@ void receiver::add_tag(int64_t sample, int64_t id, bool is_mark)
         d_tags.push_back({sample, id});
         return;
     }
-    add_mark({sample, id});
+    add_mark(d_marks, {sample, id});
     if (d_sizes.given.frame_length == 0)
         return;
     // First the burst as its tag has it; then, if that is not enough, its echoes too.
@@ -79,11 +82,27 @@ void receiver::find_frames(const sample_view& view)
     d_found.clear();
     d_frame_search->run(view, d_found);
     for (const int64_t sample : d_found)
-        add_mark({std::max(sample, static_cast<int64_t>(std::ceil(next_time() - 0.5)))});
+        add_mark(d_marks, {std::max(sample, static_cast<int64_t>(std::ceil(next_time() - 0.5)))});
 }
 
-void receiver::follow(link started, const sample_view& view)
+//! Where a steady period has a frame due, it is looked for even if the search saw nothing.
+void receiver::mark_due_frames(const sample_view& view)
 {
+    const double slack = d_sizes.reach * d_sizes.sps;
+    const double first = d_output.time_of(d_output.end()) + slack;
+    for (auto due = d_period.next_due(first); due && *due < static_cast<double>(view.end);
+         due = d_period.next_due(*due + slack)) {
+        const auto is_near = [&](const mark& each) {
+            return std::abs(static_cast<double>(each.sample) - *due) <= slack;
+        };
+        if (std::none_of(d_marks.begin(), d_marks.end(), is_near))
+            add_mark(d_marks, {std::llround(*due)});
+    }
+}
+
+void receiver::follow(new_link found, const sample_view& view)
+{
+    link& started = found.signal;
     const double period = started.model.period(d_sizes) * d_sizes.shape.rows_per_symbol;
     const double time = started.output_time(d_sizes, 0), now = d_output.time_of(d_output.end());
     const double step = d_output.time_of(d_output.end() + 1) - now;
@@ -91,22 +110,60 @@ void receiver::follow(link started, const sample_view& view)
     d_output.pass_through(view, d_output.end() + ahead);
     // A frame that comes a little early is kept whole; the output makes up for it in the next gap.
     const bool keeps_all =
-        ahead >= 0 || (!started.frames.empty() && ahead >= -2 * int64_t{d_sizes.reach});
+        ahead >= 0 || (started.begins_with_frame() && ahead >= -2 * int64_t{d_sizes.reach});
     started.first = d_output.end() + (keeps_all ? 0 : ahead);
     started.lag += (d_output.time_of(d_output.end()) +
                     (keeps_all ? 0 : static_cast<double>(ahead) * period) - time) /
                    d_sizes.sps;
     started.id = d_links++;
+
+    // A link that takes over at once from a lost one is of the same burst.
+    const bool goes_on = d_was_lost && ahead <= d_sizes.reach && !started.begins_with_frame();
+    if (goes_on && !d_bursts.empty() && d_output.end() - d_bursts.back().end <= d_sizes.reach)
+        d_bursts.pop_back();
+    else
+        d_burst_first = started.first;
+    rotation_chain& rotation = d_output.rotation;
+    if (goes_on)
+        rotation.add_slip(d_output.end(), found.slip_chance);
+    else
+        rotation.add_break(d_output.end(), found.slip_chance);
+    rotation.add_turn(d_output.end(), found.turn);
+    started.doubt = rotation.after_slip(started.doubt, found.slip_chance);
+    // What comes before a link's first frame may leave before that frame is reached.
+    if (started.anchored > 0) {
+        const double log_odds = started.frames[0].log_odds;
+        rotation.add_guess(d_output.end(), log_odds);
+        started.doubt = rotation_chain::after_frame(started.doubt, log_odds);
+    }
     d_link = std::move(started);
 }
 
 void receiver::end_link()
 {
-    if (d_link->confirmed > 0 && d_link->row > 0)
-        d_bursts.push_back({d_link->first, d_output.end()});
+    if (d_link->confirmed > 0 && d_link->row > 0 && (d_link->has_training || d_sizes.frame.empty()))
+        d_bursts.push_back({d_burst_first, d_output.end()});
+    d_was_lost = d_link->stage == link::state::lost;
     d_output.coast(d_link->row >= settled_rows);
     d_searcher.remember(std::move(*d_link), d_output.time_of(d_output.end()));
     d_link.reset();
+}
+
+void receiver::follow_frame(new_link found, const sample_view& view)
+{
+    const int64_t sample = d_successor.value().sample, row = found.signal.frames[0].start;
+    d_period.note(found.signal.output_time(d_sizes, static_cast<double>(row)));
+    d_successor.reset();
+    follow(std::move(found), view);
+    ++d_symptoms.frames;
+    const position start = d_link.value().position_of(d_sizes, row);
+    d_follower.priors().first = d_follower.priors().first.value_or(start);
+    for (mark& each : d_marks) {
+        if (each.sample == sample) {
+            each.status = mark::state::placed;
+            each.start = start;
+        }
+    }
 }
 
 //! Returns whether a link has begun. If not, and a whole hop is due, the samples pass as they are.
@@ -120,7 +177,9 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
             continue;
         if (!d_searcher.can_try(view, *next))
             break;
-        d_successor = d_searcher.try_mark(view, d_marks, *next, std::nullopt);
+        d_successor = d_searcher.try_mark(view, d_marks, *next, 0);
+        if (d_successor && d_searcher.is_outdone(view, d_marks, *d_successor))
+            d_successor.reset();
         ++d_symptoms.marks;
     }
 
@@ -128,25 +187,20 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
     const double frame_time = d_successor ? static_cast<double>(d_successor->sample) : HUGE_VAL;
     const bool frame_first =
         frame_time - now < d_sizes.lookahead * d_sizes.sps || (d_successor && !whole_hop);
-    if (!frame_first && whole_hop) {
-        if (auto found = d_searcher.untagged(view, now, d_output.time_of(until), frame_time)) {
-            follow(std::move(*found), view);
-            return true;
-        }
+    std::optional<new_link> framed;
+    searcher::stretch before{now, d_output.time_of(until), frame_time};
+    if (frame_first) {
+        framed = d_searcher.from_frame(view, *d_successor, now);
+        before.until = before.limit = framed->signal.model.time;
+        before.least_power = faintest_neighbour / squared(framed->signal.model.gain[0]);
+    }
+    if (auto found = whole_hop ? d_searcher.untagged(view, before) : std::nullopt) {
+        follow(std::move(*found), view);
+        return true;
     }
     if (d_successor) {
-        const int64_t sample = d_successor->sample;
-        follow(d_searcher.from_frame(view, std::move(*d_successor), now), view);
-        d_successor.reset();
-        ++d_symptoms.frames;
-        const position start = d_link->position_of(d_sizes, d_link->frames[0].start);
-        d_follower.priors().first = d_follower.priors().first.value_or(start);
-        for (mark& each : d_marks) {
-            if (each.sample == sample) {
-                each.status = mark::state::placed;
-                each.start = start;
-            }
-        }
+        follow_frame(framed ? std::move(*framed) : d_searcher.from_frame(view, *d_successor, now),
+                     view);
         return true;
     }
     if (whole_hop)
@@ -169,6 +223,8 @@ void receiver::work(const sample_view& view, position until, bool whole_hop)
         const position end =
             view.ended ? std::min(until, d_output.position_of(last - 0.0001) + 1) : until;
         const bool wanted = !whole_hop || d_output.end() < end;
+        if (d_frame_search)
+            mark_due_frames(searched);
         if (!d_link) {
             if (!wanted || !search(view, end, whole_hop))
                 return;
@@ -182,6 +238,8 @@ void receiver::work(const sample_view& view, position until, bool whole_hop)
             return;
         const auto outcome = d_follower.advance(d_link->end ? view : searched, *d_link, d_marks,
                                                 d_successor, wanted ? 0 : worthwhile_rows);
+        if (d_pilot_search)
+            d_pilot_search->run(*d_link, d_marks);
         if (outcome == follower::outcome::ended ||
             (outcome == follower::outcome::starved && view.ended && wanted))
             end_link();
@@ -209,6 +267,16 @@ void receiver::diagnose(const sample_view& view, listener& to)
                                        to_text(std::round(*sps * 100) / 100) +
                                        " samples a symbol; set sps to the true value");
         }
+    }
+    // A few hops are enough to look at.
+    constexpr int most_looks = 4;
+    if (status == em_status::converged && d_looks < most_looks &&
+        out.estimates.front().second.expected_ser < poor_ser) {
+        const auto text =
+            find_simpler_signal(d_sizes, out.values.symbols, out.values.error, out.count);
+        d_looks = text ? most_looks : d_looks + 1;
+        if (text)
+            to.warn("simpler", *text);
     }
     d_unlocked = status == em_status::unlocked ? d_unlocked + out.count : 0;
     const bool never_locked = view.ended && d_links == d_symptoms.frames && d_bursts.empty() &&
@@ -246,7 +314,15 @@ void receiver::deliver(const sample_view& view, position end, bool last, listene
     out.frames.clear();
     out.bursts.clear();
     if (out.count > 0) {
+        d_output.settle_rotation(end);
+        const auto is_placed = [](const mark& each) { return each.status == mark::state::placed; };
+        d_has_frames = d_has_frames || std::any_of(d_marks.begin(), d_marks.end(), is_placed);
         describe_hop(d_sizes, view, d_output, end, out.estimates);
+        // A signal in which the training has never been found is not the one that was asked for.
+        for (auto& [at, found] : out.estimates)
+            if (!d_sizes.frame.empty() && !d_has_frames && found.status != em_status::bad_samples &&
+                found.status != em_status::no_signal)
+                found.status = em_status::unlocked;
         diagnose(view, to);
     }
 

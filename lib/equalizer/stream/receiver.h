@@ -5,6 +5,7 @@
 #include "equalizer/stream/describe.h"
 #include "equalizer/stream/diagnosis.h"
 #include "equalizer/stream/follower.h"
+#include "equalizer/stream/pilot_search.h"
 
 namespace gr::emmp::equalizer {
 
@@ -74,23 +75,29 @@ private:
     int64_t hop_due() const;
     void work(const sample_view& view, position until, bool whole_hop);
     bool search(const sample_view& view, position until, bool whole_hop);
-    void follow(link started, const sample_view& view);
+    void follow(new_link found, const sample_view& view);
+    void follow_frame(new_link found, const sample_view& view);
     void end_link();
     void find_frames(const sample_view& view);
-    void add_mark(const mark& next);
+    void mark_due_frames(const sample_view& view);
     void deliver(const sample_view& view, position end, bool last, listener& to);
     void diagnose(const sample_view& view, listener& to);
 
     const layout d_sizes;
     workspace d_work;
     output_queue d_output;
+    frame_period d_period;
     searcher d_searcher;
     follower d_follower;
     std::optional<frame_search> d_frame_search;
+    std::optional<pilot_search> d_pilot_search;
 
     std::optional<link> d_link; // set while following
-    std::optional<acquisition> d_successor;
+    std::optional<found_frame> d_successor;
     int64_t d_links = 0;
+    position d_burst_first{};  // of the link that is followed, or of one that it goes on from
+    bool d_has_frames = false; // any has been found
+    bool d_was_lost = false;   // the last link
     mark_list d_marks;
     std::deque<mark> d_tags;
     std::deque<int64_t> d_burst_dues;
@@ -102,6 +109,7 @@ private:
 
     symptoms d_symptoms;
     int64_t d_unlocked = 0, d_poor = 0; // positions in a row
+    int d_looks = 0;                    // at whether a simpler signal would do
     bool d_explained = false, d_rate_checked = false;
 };
 

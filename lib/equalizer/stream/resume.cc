@@ -2,7 +2,7 @@
 #include "equalizer/stream/resume.h"
 
 #include "equalizer/acquire/fresh_model.h"
-#include "equalizer/acquire/trial.h"
+#include "equalizer/stream/doubts.h"
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -11,17 +11,19 @@ namespace {
 constexpr double faintest = 0.1;
 constexpr double longest_gap = 1e9; // rows
 
-// What the taps do not explain of the power is taken for noise, within these shares: with less EM
-// could not move, and with more it would not start.
-constexpr double least_noise = 0.03, most_noise = 0.2;
+// The first noise variance lies within these shares of the power: with less EM could not move, and
+// with more it would not start.
+constexpr double least_noise = 0.01, most_noise = 0.2;
 
-// Variances of the phase, in radians squared: what a dropout adds, and the most that the tracker
-// can start from. And of the clock after a retune, in rows squared.
-constexpr double dropout_phase_var = 0.01, most_phase_var = 0.2, retune_clock_var = 0.1;
+// Rows on which the carrier's phase is searched, in steps of this share of the points' distance.
+constexpr int phase_rows = 64;
+constexpr double phase_step = 0.35;
 
-// EM may find its way to another channel altogether: one that correlates less with the old one, or
-// has a far lower SNR.
-constexpr double same_channel = 0.7, same_snr = 0.25;
+// Nats a symbol that a model of the last link is favoured by, as it keeps the delay and rotation.
+constexpr double continuity = 0.1;
+
+// Another channel correlates less with the old one.
+constexpr double same_channel = 0.7;
 
 //! The link's model `rows` later. Slopes that were measured on short stretches do not carry far.
 link_model coast(const layout& sizes, link_model model, int64_t rows)
@@ -33,87 +35,172 @@ link_model coast(const layout& sizes, link_model model, int64_t rows)
     return model;
 }
 
-//! The coasted model's channel, with the level and the noise of `count` new rows.
-std::optional<link_model>
-renew(const sample_view& view, const link_model& coasted, bool retuned, int count, workspace& work)
+//! The power of a row in the loaded segment, after the model has been given any new DC.
+double level_offset(segment& rows, link_model& model)
 {
-    const layout& sizes = work.rows.sizes;
-    link_model model = coasted;
-    model.offset = trend(model.offset.size());
-    if (!load_unknown(view, count, 0, count, model, work.rows, work))
-        return std::nullopt;
-    work.noise.carry_over(coasted, model);
-
+    constexpr double by_chance = 9; // three standard deviations, squared
+    const layout& sizes = rows.sizes;
+    const double count = rows.rows * sizes.phases;
     double total = 0;
-    for (int b = 0; b < sizes.branches; ++b)
-        total += energy(work.rows.samples[b], count) / static_cast<double>(count);
-    model.noise_share = sizes.given.real ? 0.5 : 1;
-    model.noise_var = std::clamp(total - model.energy(), least_noise * total, most_noise * total) /
+    for (int a = 0; a < sizes.antennas; ++a) {
+        complex_d mean;
+        double power = 0;
+        for (int b = a; b < sizes.branches; b += sizes.antennas) {
+            const planar white = (*rows.white)[b];
+            mean += complex_d(sum(white.re, rows.rows), sum(white.im, rows.rows)) / count;
+            power += energy(white, rows.rows) / count;
+        }
+        power -= std::norm(mean);
+        complex_d& offset = reinterpret_cast<complex_d*>(model.offset.level.data())[a];
+        offset = std::norm(mean - offset) * rows.rows > by_chance * power ? mean : offset;
+        total += power * sizes.phases;
+    }
+    return total;
+}
+
+//! Opens a model to be learned afresh, with this much noise in a row.
+void reopen(const layout& sizes, link_model& model, double noise)
+{
+    const double clock_rate_var = model.clock.spread.slope, clock_var = model.clock.spread.level;
+    model.noise_var = std::clamp(noise, least_noise * model.energy(), most_noise * model.energy()) /
                       (sizes.branches * model.noise_share);
     model.noise_covariance.clear();
     model.history = 0;
     model.trust(sizes, link_model::rough_rows, trial_rows);
-    if (!sizes.given.real)
-        model.carrier.spread.level =
-            retuned ? most_phase_var
-                    : std::min(coasted.carrier.spread.level + dropout_phase_var, most_phase_var);
-    model.clock.spread.slope = std::min(model.clock.spread.slope, coasted.clock.spread.slope);
-    model.clock.spread.level += sizes.has_clock && retuned ? retune_clock_var : 0;
-    return model;
+    model.clock.spread.slope = std::min(model.clock.spread.slope, clock_rate_var);
+    model.clock.spread.level += std::min(clock_var, 1.);
+}
+
+//! Turns the carrier to where the first rows lie nearest to some symbols.
+void find_phase(const sample_view& view, link_model& model, workspace& work)
+{
+    segment& rows = work.rows;
+    const double range = 2 * pi / rows.sizes.symmetry;
+    const int tries = rows.sizes.given.real
+                          ? 0
+                          : static_cast<int>(std::ceil(
+                                range / (phase_step * std::sqrt(rows.sizes.symbols.min_distance))));
+    rows.begin(model, phase_rows);
+    work.front.load(view, model, rows);
+    const double first = model.carrier.level[0];
+    float least = HUGE_VALF;
+    for (int i = 0; i < tries; ++i) {
+        front_end::derotate(rows, 0, rows.rows);
+        work.detector.detect_quickly(rows, model, false);
+        const int edge = std::min(rows.sizes.memory, phase_rows / 2);
+        if (const float misfit = sum(rows.misfit.data() + edge, phase_rows - edge);
+            misfit < least) {
+            least = misfit;
+            model.carrier.level[0] = first + i * range / tries;
+        }
+        std::for_each(&rows.phase[0], &rows.phase[phase_rows + 1],
+                      [&](float& phase) { phase += static_cast<float>(range / tries); });
+    }
 }
 
 } // namespace
 
-std::optional<resumed_link> resume(const sample_view& view,
-                                   const link& last,
-                                   const steady_run& samples,
-                                   const medium& known,
-                                   workspace& work)
+void enter_last_model(const sample_view& view,
+                      const link_model& last,
+                      const steady_run& samples,
+                      const medium& known,
+                      workspace& work,
+                      contest& field)
 {
-    const layout& sizes = work.rows.sizes;
+    segment& rows = work.rows;
+    const layout& sizes = rows.sizes;
     double power = 0;
     for (int antenna = 0; antenna < sizes.antennas; ++antenna)
-        power += 1 / squared(last.model.gain[antenna]);
-    const double gap =
-        (static_cast<double>(samples.begin) - last.model.time) / last.model.period(sizes);
+        power += 1 / squared(last.gain[antenna]);
+    const double gap = (static_cast<double>(samples.begin) - last.time) / last.period(sizes);
     if (samples.power < faintest * power || gap > longest_gap)
-        return std::nullopt;
+        return;
 
-    // The run's first block may hold the end of a silence.
+    // The run's first block may hold the end of a silence, and its first rows the change.
     const bool skips = gap > steady_run::block_rows && samples.rows > steady_run::least_rows;
-    const int skipped = skips ? steady_run::block_rows : 0;
-    const int cycle = sizes.shape.rows_per_cycle();
-    const int64_t rows = (std::llround(std::max(gap, 0.)) + skipped + 3) / cycle * cycle;
-    const link_model coasted = coast(sizes, last.model, rows);
+    const int skipped = skips ? steady_run::block_rows : sizes.span();
     const int count = std::min(trial_rows, samples.rows - skipped);
-    std::optional<link_model> model = renew(view, coasted, last.ambiguous, count, work);
-    if (!model)
-        return std::nullopt;
-    known.impose_on(*model);
+    const link_model coasted = coast(sizes, last, std::llround(std::max(gap, 0.)) + skipped);
+    const auto enter = [&](link_model model, double noise) {
+        reopen(sizes, model, noise);
+        known.impose_on(model);
+        find_phase(view, model, work);
+        return field.enter(std::move(model), count, false, continuity);
+    };
 
-    std::optional<trial> found = try_model(view, *model, count, false, work);
-    if (!found || !found->is_plausible() ||
-        (found->is_marginal() && found->model.snr() < same_snr * last.model.snr()))
-        return std::nullopt;
-    const double to_beat = found->is_clean() ? HUGE_VAL : found->score + trial::clear_evidence;
+    // What the power has changed by is the signal's gain, or else noise.
+    link_model model = coasted;
+    rows.begin(model, count);
+    work.front.load(view, model, rows);
+    const double total = level_offset(rows, model);
+    const double noise = model.noise_var * model.noise_share * sizes.branches;
+    const double rise = (total - noise) / model.energy();
+    link_model scaled = model;
+    for (float& gain : scaled.gain)
+        gain /= static_cast<float>(std::sqrt(rise));
+    for (double& offset : scaled.offset.level)
+        offset /= std::sqrt(rise);
+    if (!(total - noise > faintest * model.energy()) || enter(std::move(scaled), noise / rise))
+        return;
+    if (!sizes.may_be_jammed()) {
+        enter(model, total - model.energy());
+        return;
+    }
 
-    link started(std::move(found->model));
-    const link_model& now = started.model;
-    started.lag = last.lag;
-    started.marginal = found->is_marginal();
-    const double moved = wrapped(now.carrier.level[0] - coasted.carrier.level[0]);
-    const double likeness = inner_product(now.taps(), model->taps(), sizes.response_size()).real() /
-                            std::sqrt(now.energy() * model->energy());
-    // Taps that fade may have turned too; and a link that ran on into noise has lost its phase.
-    const double phase_var =
+    model = coasted;
+    model.offset = trend(model.offset.size());
+    if (!load_unknown(view, count, 0, count, model, rows, work))
+        return;
+    work.noise.carry_over(coasted, model);
+    model.noise_share = sizes.given.real ? 0.5 : 1;
+    const double whitened = level_offset(rows, model);
+    enter(model, whitened - model.energy());
+}
+
+std::optional<alignment>
+align(const link& last, const link_model& model, bool after_gap, workspace& work)
+{
+    const layout& sizes = work.rows.sizes;
+    const double gap = (model.time - last.model.time) / last.model.period(sizes);
+    if (!(std::abs(gap) < longest_gap))
+        return std::nullopt;
+    const link_model coasted = coast(sizes, last.model, std::llround(gap));
+    const auto channel_of = [&](const link_model& each) {
+        const std::vector<cfloat> response(each.taps(), each.taps() + sizes.response_size());
+        return work.noise.channel(each, response.data());
+    };
+    const std::vector<complex_d> before = channel_of(coasted), now = channel_of(model);
+
+    const int length = sizes.span() * sizes.phases;
+    complex_d peak;
+    int shift = 0;
+    for (int by = 1 - length; by < length; ++by) {
+        complex_d total;
+        for (int a = 0; a < sizes.antennas; ++a)
+            for (int x = std::max(0, -by); x < std::min(length, length - by); ++x)
+                total += now[whitening_map::index(sizes, a, x)] *
+                         std::conj(before[whitening_map::index(sizes, a, x + by)]);
+        if (std::norm(total) > std::norm(peak)) {
+            peak = total;
+            shift = by;
+        }
+    }
+    const int size = sizes.response_size();
+    if (!(std::norm(peak) > squared(same_channel) * squared_norm(now.data(), size) *
+                                squared_norm(before.data(), size)))
+        return std::nullopt;
+
+    const double late = (model.time - coasted.time) / sizes.sps;
+    const int64_t ahead = std::llround(late - static_cast<double>(shift) / sizes.phases);
+    const double step = 2 * pi / sizes.symmetry;
+    const double turn = std::arg(peak) + model.carrier.level[0] - coasted.carrier.at(late);
+    // Taps that fade may have turned too.
+    const double variance =
         coasted.carrier.spread.level + coasted.response.spread.level / coasted.energy();
-    started.ambiguous = last.ambiguous || likeness < same_channel ||
-                        last.model.snr() < same_snr * now.snr() ||
-                        std::abs(moved) + 3 * std::sqrt(phase_var) > pi / sizes.symmetry;
-    for (const link::frame& each : last.frames)
-        if (!started.ambiguous)
-            started.frames.push_back({each.start - last.row - rows, each.turn});
-    return resumed_link{std::move(started), to_beat};
+    return alignment{last.row + std::llround(gap) + ahead,
+                     last.lag + static_cast<double>(ahead) - late,
+                     static_cast<int>(std::lround(turn / step)),
+                     jump_chance(sizes, std::remainder(turn, step), variance, after_gap)};
 }
 
 } // namespace gr::emmp::equalizer

@@ -1,22 +1,32 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "equalizer/acquire/contest.h"
 #include "equalizer/acquire/medium.h"
 #include "equalizer/acquire/steady_run.h"
 #include "equalizer/stream/link.h"
 
 namespace gr::emmp::equalizer {
 
-struct resumed_link {
-    link signal;
-    double score_to_beat; //!< for a blind start to be taken instead; infinite if it is clean
+//! Enters the last link's model for later samples, as a step of gain, phase or DC, a jammer, a
+//! dropout or a retune may have left it.
+void enter_last_model(const sample_view& view,
+                      const link_model& last,
+                      const steady_run& samples,
+                      const medium& known,
+                      workspace& work,
+                      contest& field);
+
+//! How a model stands to an earlier link that had the same channel.
+struct alignment {
+    int64_t row;        //!< of that link, which holds the symbol of the model's row 0
+    double lag;         //!< for the model, to keep the output's timing; see link::lag
+    int turn;           //!< steps of the symmetry by which the model's carrier is ahead
+    double slip_chance; //!< that the true rotation has changed by another number
 };
 
-//! Takes a link up again in later samples, after a dropout or a retune.
-std::optional<resumed_link> resume(const sample_view& view,
-                                   const link& last,
-                                   const steady_run& samples,
-                                   const medium& known,
-                                   workspace& work);
+//! Nothing if the channel is another.
+std::optional<alignment>
+align(const link& last, const link_model& model, bool after_gap, workspace& work);
 
 } // namespace gr::emmp::equalizer

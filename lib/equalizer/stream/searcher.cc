@@ -7,19 +7,18 @@
 namespace gr::emmp::equalizer {
 namespace {
 
-// Nats that a frame must have. Noise gives the least at about one mark in a thousand, and the most
-// next to never; between them, it is what the known symbols give at an SNR of -4 dB.
-constexpr double least_evidence = 7, evidence_per_symbol = 0.33, most_evidence = 22;
-// A mark that the frame search has made is the best of very many places already.
-constexpr double searched_factor = 1.6;
-
-// A link is given up only for a frame with this many more nats, and an SNR that is this share of
-// its own or is clear in any case.
-constexpr double rival_evidence = 8, rival_share = 0.25, clear_snr = 10;
-
-// A link this long was a continuous signal, which is worth acquiring blind when it is lost.
+// A link this long was a continuous signal, and has shown how fast things move.
 constexpr int64_t continuous_rows = 2048;
 constexpr double farthest_back = 1e6; // rows; more than any view holds
+
+// Known symbols are kept over a break only if the rotation is in less doubt than this.
+constexpr double kept_frames = 0.01;
+// After a gap, with more doubt than this, the last link's rotation is no better than another.
+constexpr double open_rotation = 0.5;
+// Nats a symbol by which a fresh start must beat a link that is being followed.
+constexpr double own_advantage = 0.2;
+// Rows squared by which a retune may move the symbol clock.
+constexpr double retune_clock_var = 0.1;
 
 //! The output keeps to its path while that is nearly the strongest, or equal paths would swap.
 void time_by_strong_path(const layout& sizes, link& started)
@@ -42,13 +41,25 @@ void turn_least(const layout& sizes, link_model& model)
     model.turn_response(-step * std::round((std::arg(*strongest) + model.carrier.at(row)) / step));
 }
 
+//! Gives a link the timing, the rotation and the frames of an earlier one.
+void take_over(const layout& sizes, const link& last, const alignment& aligned, link& next)
+{
+    const int cycle = sizes.shape.rows_per_cycle();
+    const int64_t to_cycle = (cycle - aligned.row % cycle) % cycle;
+    next.lag = aligned.lag;
+    next.model.turn_response(-2 * pi * aligned.turn / sizes.symmetry);
+    next.model.advance(sizes, to_cycle);
+    for (const link::frame& each : last.frames)
+        next.frames.push_back({each.start - aligned.row - to_cycle, each.turn, -HUGE_VAL});
+}
+
 } // namespace
 
-searcher::searcher(const layout& sizes, workspace& work)
-    : d_sizes(sizes), d_work(work), d_blind(work)
+searcher::searcher(const layout& sizes, frame_period& period)
+    : d_sizes(sizes), d_period(period), d_work(sizes, 1), d_blind(d_work)
 {
     if (!sizes.frame.empty())
-        d_frames.emplace(work, d_trained.emplace(sizes, work), d_blind);
+        d_frames.emplace(d_work, d_blind);
 }
 
 void searcher::restart(double time, std::optional<double> shift)
@@ -60,8 +71,8 @@ void searcher::restart(double time, std::optional<double> shift)
         d_medium = {};
     } else if (d_last) {
         d_last->model.carrier.slope[0] += *shift * d_sizes.sps;
-        d_last->ambiguous = true;
-        d_last->frames.clear();
+        d_last->model.carrier.spread.level += squared(pi);
+        d_last->model.clock.spread.level += d_sizes.has_clock ? retune_clock_var : 0;
     }
 }
 
@@ -73,13 +84,13 @@ void searcher::remember(link ended, double time)
     if (d_last && ended.confirmed == 0)
         return;
     d_medium =
-        medium(ended.model, ended.stage != link::state::over || ended.row >= continuous_rows);
+        medium(ended.model, ended.stage != link::state::ended || ended.row >= continuous_rows);
     d_last = std::move(ended);
 }
 
 double searcher::oldest(double earliest) const
 {
-    const bool looking = d_sizes.frame.empty() || d_last;
+    const bool looking = d_sizes.given.frame_length == 0 || d_sizes.frame.empty();
     return looking ? std::clamp(d_from, earliest - d_sizes.blind_rows * d_sizes.sps, earliest)
                    : earliest;
 }
@@ -93,150 +104,199 @@ bool searcher::can_try(const sample_view& view, const mark& candidate) const
            (view.ended || static_cast<double>(view.end - candidate.sample) >= rows * d_sizes.sps);
 }
 
-double searcher::needed_evidence(const mark& candidate, bool has_rival) const
-{
-    if (d_sizes.scattered) // such pilots tell next to nothing until the data are decided
-        return has_rival ? 0 : -HUGE_VAL;
-    const bool searched = candidate.id < 0 && d_sizes.given.find_frames;
-    return std::clamp(evidence_per_symbol * d_sizes.frame.learning.known, least_evidence,
-                      most_evidence) *
-           (searched ? searched_factor : 1);
-}
-
-std::optional<acquisition> searcher::try_mark(const sample_view& view,
+std::optional<found_frame> searcher::try_mark(const sample_view& view,
                                               mark_list& marks,
                                               mark& candidate,
-                                              std::optional<double> rival_snr)
+                                              double rival_evidence)
 {
-    std::optional<trained_start::result> found = d_trained->find(view, candidate.sample);
-    const double to_match = rival_snr.value_or(0),
-                 needed = needed_evidence(candidate, to_match > 0);
-    const bool evident = found && found->evidence > needed;
-    candidate.tried =
-        evident &&
-        (to_match == 0 || (found->evidence > needed + rival_evidence &&
-                           found->model.snr() > std::min(rival_share * to_match, clear_snr)));
-    if (candidate.tried)
-        return acquisition{std::move(*found), candidate.sample};
-
-    // Among echoes a few known symbols may not show, but the data after them will.
-    const bool faint = found && d_trained->is_short() && candidate.id >= 0;
-    if (rival_snr && (evident || faint)) // the link may yet end before it
-        return std::nullopt;
-    candidate.tried = true;
-    if (faint) {
-        std::optional<trial> best = d_frames->improve(view, candidate.sample, *found, d_medium);
-        if (best && best->is_plausible() && best->score > trial::clear_evidence)
-            return acquisition{
-                {std::move(best->model), found->evidence, {}}, candidate.sample, true};
-    }
+    const bool tagged = is_telling_tag(d_sizes, marks, candidate);
+    const double log_prior =
+        d_period.log_prior(static_cast<double>(candidate.sample), d_sizes.reach, tagged);
+    std::optional<found_frame> found =
+        d_frames->find(view, candidate.sample, {log_prior, tagged, rival_evidence}, d_medium);
+    // A link may yet end before the mark.
+    candidate.tried = found || rival_evidence == 0;
     for (mark& each : marks) { // the search has covered most of what theirs would
         const auto after = static_cast<double>(each.sample - candidate.sample);
-        each.tried = each.tried || (after >= 0 && after <= 2 * d_sizes.sps);
+        each.tried =
+            each.tried || (!found && candidate.tried && after >= 0 && after <= 2 * d_sizes.sps);
     }
-    return std::nullopt;
+    return found;
 }
 
-link searcher::from_frame(const sample_view& view, acquisition found, double earliest)
+new_link searcher::from_frame(const sample_view& view, found_frame found, double earliest)
 {
     const int per_symbol = d_sizes.shape.rows_per_symbol, lead_in = d_sizes.frame.learning.begin;
-    std::optional<trial> best;
-    if (!found.improved && !d_frames->is_safe(found.start))
-        best = d_frames->improve(view, found.sample, found.start, d_medium);
-    if (!found.improved && !best)
-        d_medium.impose_on(found.start.model);
-    link started(std::move(best ? best->model : found.start.model));
-    const auto mark_time = static_cast<double>(found.sample);
-    started.lag =
-        (mark_time + 0.5 - d_sizes.given.sps / 2 - started.model.time_of(d_sizes, -lead_in)) /
-        d_sizes.sps;
+    link started(std::move(found.model));
+    link_model& model = started.model;
+    // The output has the timing of the mark, unless that is far from the strongest path.
+    const double start = model.time_of(d_sizes, -lead_in) + d_sizes.given.sps / 2 - 0.5;
+    started.lag = (static_cast<double>(found.sample) - start) / d_sizes.sps;
+    if (const int strongest = model.strongest_tap(d_sizes);
+        !found.tagged && std::abs(started.lag - strongest) > per_symbol)
+        started.lag = strongest;
+    const double mark_time = start + started.lag * d_sizes.sps;
 
-    const double room = d_sizes.given.frame_length > 0
-                            ? 0
-                            : (mark_time + 0.5 - earliest) / started.model.period(d_sizes);
+    // A burst of known length begins with its frame, whatever has left.
+    const double room =
+        d_sizes.given.frame_length > 0 ? 0 : (mark_time + 0.5 - earliest) / model.period(d_sizes);
+    const bool follows = is_lost_at(earliest);
+    const double least = follows && room < -d_sizes.margin ? -lead_in : 0;
+    const int spare = follows && std::abs(room) > d_sizes.reach ? d_sizes.reach : 0;
     const int wanted =
-        static_cast<int>(std::clamp(room, 0., farthest_back)) / per_symbol * per_symbol;
-    int before = step_back(view, started.model, lead_in + wanted, lead_in, d_work) - lead_in;
-    if (before % per_symbol != 0)
-        started.model.advance(d_sizes, before-- % per_symbol);
+        std::max(-lead_in, static_cast<int>(std::clamp(room + spare, least, farthest_back)) /
+                               per_symbol * per_symbol);
+    int before =
+        step_back(view, model, lead_in + wanted, lead_in + std::min(wanted, 0), d_work) - lead_in;
+    if (before % per_symbol != 0) {
+        model.advance(d_sizes, 1);
+        --before;
+    }
+    const bool negated = d_sizes.shape.negates(before + int64_t{4} * lead_in);
+    model.carrier.level[0] += negated ? pi : 0;
 
-    const bool negated = d_sizes.shape.negates(before);
-    started.model.carrier.level[0] += negated ? pi : 0;
-    started.frames.push_back({before, negated ? -1.F : 1.F});
-    started.trusted = started.timing.last_end = before + d_sizes.frame.learning.end;
+    // A signal that only its model was lost of keeps its timing, and tells the rotation before.
+    const bool adjoins = follows && before >= wanted - 2 * spare;
+    const std::optional<alignment> aligned =
+        adjoins ? align(*d_last, model, false, d_work) : std::nullopt;
+    const int cycle = d_sizes.shape.rows_per_cycle();
+    const bool continues = aligned && aligned->row % per_symbol == 0 &&
+                           std::abs(aligned->lag - started.lag) < d_sizes.reach;
+    if (continues && before != 0)
+        started.lag = aligned->lag;
+    const int turn = continues ? -aligned->turn + (per_symbol > 1 && aligned->row % cycle != 0) : 0;
+
+    // Data seldom match a frame just where a signal begins.
+    const double log_odds = found.log_odds + (before == 0 && found.is_clean ? decisive_nats : 0);
+    started.frames.push_back({before, negated ? -1.F : 1.F, log_odds});
+    started.trusted = started.anchored = before + d_sizes.frame.learning.end;
+    started.nats = found.nats;
+    started.has_training = true;
     if (d_sizes.given.frame_length > 0)
         started.end = int64_t{d_sizes.given.frame_length} * per_symbol;
-    return started;
+    return {std::move(started), continues ? aligned->slip_chance : 1, turn};
 }
 
-//! The last link if it goes on in these samples, or a blind start that does far better.
-std::optional<link> searcher::acquire_run(const sample_view& view, const steady_run& samples)
+bool searcher::can_improve(const sample_view& view, const link& signal)
 {
-    std::optional<resumed_link> resumed;
-    if (d_last && d_tried_rows == 0)
-        resumed = resume(view, *d_last, samples, d_medium, d_work);
-    const double to_beat = resumed ? resumed->score_to_beat : -HUGE_VAL;
-    const bool continuous = d_last && d_last->row >= continuous_rows && samples.rows >= trial_rows;
-    if (to_beat < HUGE_VAL && (d_sizes.frame.empty() || continuous)) {
+    const auto from = static_cast<int64_t>(signal.model.time);
+    const steady_run samples = find_steady_run(view, std::max(from, view.begin), view.end, d_work);
+    if (samples.rows < trial_rows)
+        return false;
+    contest field(view, d_work);
+    field.enter(signal.model, trial_rows, false, own_advantage);
+    const double own = field.best ? field.best->score : HUGE_VAL;
+    if (!field.is_settled())
+        d_blind.run(view, samples.begin, samples.rows, d_medium, field);
+    return field.has_signal() && field.best.value().score > own;
+}
+
+bool searcher::is_lost_at(double time) const
+{
+    return d_last && d_last->stage == link::state::lost &&
+           time < d_last->output_time(d_sizes, d_sizes.shape.rows_per_symbol);
+}
+
+bool searcher::is_outdone(const sample_view& view, mark_list& marks, const found_frame& found)
+{
+    const double length = (d_sizes.given.frame_length - d_sizes.reach) * d_sizes.given.sps;
+    const auto does_better = [&](const mark& each) {
+        const auto after = static_cast<double>(each.sample - found.sample);
+        if (each.id >= 0 || after <= 0 || after >= length || !can_try(view, each))
+            return false;
+        const double log_prior =
+            d_period.log_prior(static_cast<double>(each.sample), d_sizes.reach, false);
+        const auto other = d_frames->find(view, each.sample, {log_prior, false, 0}, d_medium);
+        return other && (other->is_clean || other->nats > found.nats);
+    };
+    return !found.is_clean && std::any_of(marks.begin(), marks.end(), does_better);
+}
+
+std::optional<new_link>
+searcher::acquire_run(const sample_view& view, const steady_run& samples, double earliest)
+{
+    contest field(view, d_work);
+    if (d_last && d_tried_rows == 0) {
+        enter_last_model(view, d_last->model, samples, d_medium, d_work, field);
+        field.enter_aliases();
+    }
+    if (!field.is_settled()) {
         // The first block may hold the end of a silence.
         const int skipped = samples.rows > trial_rows ? steady_run::block_rows : 0;
-        std::optional<trial> found =
-            d_blind.find(view, samples.begin + static_cast<int64_t>(skipped * d_sizes.sps),
-                         samples.rows - skipped, d_medium);
-        if (found && found->score > to_beat) {
-            link started(std::move(found->model));
-            started.lag = started.model.strongest_tap(d_sizes) +
-                          (d_last ? d_last->lag - d_last->model.strongest_tap(d_sizes) : 0);
-            started.ambiguous = true;
-            started.marginal = found->is_marginal();
-            return started;
-        }
+        d_blind.run(view, samples.begin + static_cast<int64_t>(skipped * d_sizes.sps),
+                    samples.rows - skipped, d_medium, field);
     }
-    return resumed ? std::optional(std::move(resumed->signal)) : std::nullopt;
+    if (field.best && field.best->evidence > 0)
+        field.enter_nominal_clock(std::min(samples.rows, trial_rows));
+    // A weak signal shows only over many rows.
+    if (field.best && !field.is_settled() && field.best->evidence > 0 && samples.rows > trial_rows)
+        field.refine(std::min(samples.rows - steady_run::block_rows, long_trial_rows));
+    if (!field.has_signal())
+        return std::nullopt;
+
+    link started(std::move(field.best.value().model));
+    std::optional<double> slip_chance;
+    const bool after_gap = !is_lost_at(static_cast<double>(samples.begin));
+    if (d_last) {
+        if (const auto aligned = align(*d_last, started.model, after_gap, d_work)) {
+            take_over(d_sizes, *d_last, *aligned, started);
+            slip_chance = aligned->slip_chance;
+        }
+        started.has_training = d_last->has_training;
+        started.doubt = d_last->doubt;
+    }
+    if (slip_chance.value_or(1) + started.doubt > kept_frames)
+        started.frames.clear();
+    if (!slip_chance)
+        started.lag = started.model.strongest_tap(d_sizes) +
+                      (d_last ? d_last->lag - d_last->model.strongest_tap(d_sizes) : 0);
+    // A decoder may already be reading the samples that have been passed on. So a blind link takes
+    // over their delay and rotation, unless it has good ones of its own.
+    const bool blind = d_sizes.frame.empty();
+    if (blind)
+        time_by_strong_path(d_sizes, started);
+    extend_back(view, started, earliest);
+    if (blind && (!slip_chance || (after_gap && *slip_chance > open_rotation)))
+        turn_least(d_sizes, started.model);
+    const bool is_first = blind && !(d_last && d_last->confirmed > 0);
+    return new_link{std::move(started), is_first ? 0 : slip_chance.value_or(1)};
 }
 
 void searcher::extend_back(const sample_view& view, link& started, double earliest)
 {
     const double room =
         (started.output_time(d_sizes, 0) - earliest) / started.model.period(d_sizes);
-    int before = step_back(view, started.model,
-                           static_cast<int>(std::clamp(room + 0.5, 0., farthest_back)), 0, d_work);
+    const auto wanted = static_cast<int>(std::clamp(room + 0.5, 0., farthest_back));
+    // So near to where a link was lost, no model would do better.
+    const bool adjoins =
+        is_lost_at(earliest) && wanted <= steady_run::block_rows + 3 * d_sizes.span();
+    int before = step_back(view, started.model, wanted, adjoins ? wanted : 0, d_work);
     if (d_sizes.shape.rows_per_symbol > 1) {
         started.model.advance(d_sizes, before % d_sizes.shape.rows_per_cycle());
         before -= before % d_sizes.shape.rows_per_cycle();
     }
     for (link::frame& each : started.frames)
         each.start += before;
-    started.trusted = started.confirmed = before + steady_run::block_rows;
+    started.trusted = before + steady_run::block_rows;
 }
 
-std::optional<link>
-searcher::untagged(const sample_view& view, double earliest, double until, double limit)
+std::optional<new_link> searcher::untagged(const sample_view& view, const stretch& where)
 {
-    const bool blind = d_sizes.frame.empty();
-    if (!blind && (!d_last || d_sizes.given.frame_length > 0))
+    // Between bursts of known length there may be other users' signals.
+    if (!d_sizes.frame.empty() && d_sizes.given.frame_length > 0)
         return std::nullopt;
-    const auto end = static_cast<int64_t>(std::min(limit, static_cast<double>(view.end)));
+    const auto end = static_cast<int64_t>(std::min(where.limit, static_cast<double>(view.end)));
 
-    for (d_from = std::max(d_from, oldest(earliest));
-         d_from < until && d_from < static_cast<double>(end); d_tried_rows = 0) {
+    for (d_from = std::max(d_from, oldest(where.earliest));
+         d_from < where.until && d_from < static_cast<double>(end); d_tried_rows = 0) {
         const steady_run samples = find_steady_run(
             view, std::max(view.begin, static_cast<int64_t>(std::ceil(d_from))), end, d_work);
         // A run that is still growing is tried again each time that it has doubled.
         const int least = std::max(steady_run::least_rows, d_tried_rows);
-        if (samples.closed ? samples.rows >= least && samples.rows > d_tried_rows
-                           : samples.rows >= 2 * least) {
-            if (std::optional<link> started = acquire_run(view, samples)) {
-                // A decoder may already be reading the samples that have been passed on. So a blind
-                // link takes over their delay and rotation, unless it has good ones of its own.
-                const bool turnable = blind && started->ambiguous;
-                started->ambiguous = started->ambiguous && !blind && !d_sizes.shape.differential &&
-                                     d_sizes.symmetry > 1;
-                if (blind)
-                    time_by_strong_path(d_sizes, *started);
-                extend_back(view, *started, earliest);
-                if (turnable)
-                    turn_least(d_sizes, started->model);
+        const bool has_grown = samples.closed ? samples.rows >= least && samples.rows > d_tried_rows
+                                              : samples.rows >= 2 * least;
+        if (has_grown && samples.power >= where.least_power) {
+            if (std::optional<new_link> started = acquire_run(view, samples, where.earliest)) {
                 // Should it end at once, the search must still move on.
                 d_from += steady_run::block_rows * d_sizes.sps;
                 return started;

@@ -3,22 +3,23 @@
 
 #include "equalizer/acquire/frame_start.h"
 #include "equalizer/acquire/steady_run.h"
+#include "equalizer/stream/frame_period.h"
 #include "equalizer/stream/link.h"
 
 namespace gr::emmp::equalizer {
 
-//! A frame that has been found with no help from a link.
-struct acquisition {
-    trained_start::result start;
-    int64_t sample;        //!< of the mark
-    bool improved = false; //!< with the data's help
+//! A link that has been acquired, and how its rotation stands to the output before it.
+struct new_link {
+    link signal;
+    double slip_chance; //!< that the rotation has been drawn afresh
+    int turn = 0;       //!< steps that its symbols are otherwise turned by
 };
 
 //! Starts links: from a frame, from the link that was last lost, or blind.
 class searcher
 {
 public:
-    searcher(const layout& sizes, workspace& work);
+    searcher(const layout& sizes, frame_period& period);
 
     //! Begins at a sample. With `shift` (radians a sample), the last link may go on there.
     void restart(double time, std::optional<double> shift);
@@ -27,30 +28,38 @@ public:
 
     //! Whether the samples that try_mark() needs are in view.
     bool can_try(const sample_view& view, const mark& candidate) const;
-    //! While a link is followed, `rival_snr` is given, and the workspace's segment is left alone.
-    //! It is the SNR that the frame must come near, or 0 if the link does not hold there.
-    std::optional<acquisition> try_mark(const sample_view& view,
-                                        mark_list& marks,
-                                        mark& candidate,
-                                        std::optional<double> rival_snr);
+    //! `rival_evidence` is that of a link which holds there without a frame, or 0.
+    std::optional<found_frame>
+    try_mark(const sample_view& view, mark_list& marks, mark& candidate, double rival_evidence);
+    //! Bursts of known length cannot overlap. Whether a later mark within this one is likelier.
+    bool is_outdone(const sample_view& view, mark_list& marks, const found_frame& found);
     //! The link of a frame, begun as far back as it holds, but not before `earliest`.
-    link from_frame(const sample_view& view, acquisition found, double earliest);
+    new_link from_frame(const sample_view& view, found_frame found, double earliest);
 
-    //! A link that needs no mark, from samples that begin before `until` and end before `limit`.
-    std::optional<link>
-    untagged(const sample_view& view, double earliest, double until, double limit);
+    //! Where a link that needs no mark is looked for, in samples.
+    struct stretch {
+        double earliest, until; //!< it begins between these
+        double limit;           //!< and is fitted to what lies before this
+        double least_power = 0;
+    };
+    std::optional<new_link> untagged(const sample_view& view, const stretch& where);
+    //! EM may have stopped at a local maximum. Whether a fresh start does clearly better than a
+    //! link.
+    bool can_improve(const sample_view& view, const link& signal);
     //! The first sample that untagged() may still read from.
     double oldest(double earliest) const;
 
 private:
-    double needed_evidence(const mark& candidate, bool has_rival) const;
-    std::optional<link> acquire_run(const sample_view& view, const steady_run& samples);
+    std::optional<new_link>
+    acquire_run(const sample_view& view, const steady_run& samples, double earliest);
+    //! Whether the last link's model, but not its signal, stopped at this time.
+    bool is_lost_at(double time) const;
     void extend_back(const sample_view& view, link& started, double earliest);
 
     const layout& d_sizes;
-    workspace& d_work;
+    frame_period& d_period;
+    workspace d_work; // its own, so that a link's segment outlasts a search beside it
     blind_search d_blind;
-    std::optional<trained_start> d_trained;
     std::optional<frame_start> d_frames;
     std::optional<link> d_last;
     medium d_medium;

@@ -97,11 +97,13 @@ std::vector<int64_t> find_frames(const settings& given, const sample_view& view)
     return marks;
 }
 
-std::optional<trial> start_blind(const settings& given, const sample_view& view)
+std::optional<hypothesis> start_blind(const settings& given, const sample_view& view)
 {
     const layout sizes(given);
     workspace work(sizes, 1);
-    return blind_search(work).find(view, std::lround(origin * given.sps), 2048, {});
+    contest field(view, work);
+    blind_search(work).run(view, std::lround(origin * given.sps), 2048, {}, field);
+    return field.best;
 }
 
 } // namespace
@@ -232,7 +234,7 @@ class equalizer_acquisition : public CppUnit::TestFixture
             for_seeds(
                 [&](draws& random) {
                     const unknown_link link(random, sps, {});
-                    const std::optional<trial> found = start_blind(link.given, link.view());
+                    const std::optional<hypothesis> found = start_blind(link.given, link.view());
                     CPPUNIT_ASSERT(found.has_value());
                     const auto near = static_cast<int>(found->model.time / sps);
                     double least = HUGE_VAL;
@@ -265,8 +267,8 @@ class equalizer_acquisition : public CppUnit::TestFixture
     {
         for_seeds([](draws& random) {
             const unknown_link link(random, 1, {}, 1e6);
-            const std::optional<trial> found = start_blind(link.given, link.view());
-            CPPUNIT_ASSERT(!found || found->is_marginal());
+            const std::optional<hypothesis> found = start_blind(link.given, link.view());
+            CPPUNIT_ASSERT(!found || !found->beats_no_signal());
         });
     }
 };

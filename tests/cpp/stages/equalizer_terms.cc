@@ -38,7 +38,7 @@ void learn_taps(known_link& link, int iterations, bool relearn_wander)
     response_learner learner(link.sizes);
     for (int i = 0; i < iterations; ++i) {
         learner.find_steps(link.rows, link.model);
-        learner.learn(link.rows, link.model, relearn_wander);
+        learner.learn(link.rows, link_model(link.model), link.model, relearn_wander);
         link.measure();
     }
 }
@@ -53,7 +53,7 @@ double learn_carrier(multipath_link& link, const std::vector<double>& phase, boo
     carrier_learner learner(link.rows);
     std::vector<float> turns(link.rows.knots.size());
     for (int i = 0; i < 12; ++i) {
-        learner.learn(link.rows, link.model, relearn_wander, turns.data());
+        learner.learn(link.rows, link_model(link.model), link.model, relearn_wander, turns.data());
         learner.apply(link.rows);
         link.measure();
     }

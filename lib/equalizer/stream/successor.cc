@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "equalizer/stream/rivals.h"
+#include "equalizer/stream/successor.h"
+
+#include "equalizer/stream/extent.h"
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -8,28 +10,6 @@ using verdict = framer::finding::verdict;
 
 // Decisions that err more often than this may be of another signal.
 constexpr float doubtful_error = 0.01F;
-
-// Data come this close to a frame's known symbols, in correlation, next to never.
-constexpr float alike = 0.7F;
-
-//! Whether the symbols decided near a row are a frame's known ones, at any rotation.
-bool looks_like_frame(segment& rows, int mark_row)
-{
-    const layout& sizes = rows.sizes;
-    const pattern::probe& probe = sizes.frame.finding;
-    const float power = squared_norm(&sizes.frame.rows[probe.begin], probe.size());
-    const int last = std::min(mark_row + sizes.reach, rows.rows - probe.end);
-    for (int row = std::max(0, mark_row - trained_start::rows_before(sizes)); row <= last; ++row) {
-        cfloat sum;
-        for (int i = 0; i < probe.known; ++i) {
-            const int k = sizes.frame.known[i];
-            sum += rows.mean.data()[row + k] * std::conj(sizes.frame.rows[k]);
-        }
-        if (std::norm(sum) > squared(alike * power))
-            return true;
-    }
-    return false;
-}
 
 //! Whether a fresh start at a mark might do better than the link. If `covered`, the link has held
 //! through all of the mark's known symbols.
@@ -44,7 +24,7 @@ bool is_worth_trying(const framer::finding& found,
         return true;
     if (found.kind == verdict::frame) { // the link's own, unless it breaks down just there
         const bool fails_in_it = now.failed && !covered && found.row <= rows.rows + sizes.memory;
-        const bool failed_at_it = signal.stage == link::state::doubted &&
+        const bool failed_at_it = signal.stage == link::state::holdover &&
                                   signal.row + found.row <= signal.trusted + sizes.margin;
         return fails_in_it || failed_at_it || now.evidence < standing::hopeless;
     }
@@ -52,13 +32,24 @@ bool is_worth_trying(const framer::finding& found,
     const int count = std::clamp(found.probe_end, first, rows.rows) - first;
     const bool sure = covered && sum(rows.error.data() + first, count) <
                                      doubtful_error * static_cast<float>(count);
-    const bool unsteady = signal.model.slipperiness() > 1 || signal.stage == link::state::doubted;
-    return !sure || (unsteady && found.which->id >= 0) || looks_like_frame(rows, found.row);
+    // A link that has no frame, or whose carrier is unsteady, may be sure of the wrong symbols.
+    const bool unsteady = signal.anchored == 0 || signal.model.slipperiness() > 1 ||
+                          signal.stage == link::state::holdover;
+    return !sure || (unsteady && found.which->id >= 0);
+}
+
+//! A mark may lie too far from a frame to be placed on it, and yet lead to it.
+bool has_frame(const layout& sizes, const link& signal, const found_frame& found)
+{
+    const int64_t row = signal.row + rows_to(sizes, signal, found);
+    return std::any_of(signal.frames.begin(), signal.frames.end(), [&](const link::frame& each) {
+        return std::abs(each.start - row) <= trained_start::rows_before(sizes);
+    });
 }
 
 } // namespace
 
-std::optional<acquisition> find_successor(const sample_view& view,
+std::optional<found_frame> find_successor(const sample_view& view,
                                           link& signal,
                                           const standing& now,
                                           mark_list& marks,
@@ -92,11 +83,11 @@ std::optional<acquisition> find_successor(const sample_view& view,
                 break;
             }
             const bool holds =
-                (!now.failed || each.probe_end <= rows.rows) && now.evidence > standing::adverse;
-            if (can_try)
-                if (auto found =
-                        starts.try_mark(view, marks, candidate, holds ? signal.model.snr() : 0))
-                    return found;
+                (!now.failed || each.probe_end <= rows.rows) && each.kind == verdict::no_frame;
+            const double to_beat = holds ? std::max(now.evidence, 0.) : 0;
+            auto found = can_try ? starts.try_mark(view, marks, candidate, to_beat) : std::nullopt;
+            if (found && (own || !has_frame(sizes, signal, *found)))
+                return found;
         }
         if (own)
             frames.hold_back(signal, marks, each, held);

@@ -8,9 +8,8 @@ namespace gr::emmp::equalizer {
 
 //! How a link has fared in the segment that was last fitted.
 struct standing {
-    //! Nats a symbol under which the symbols speak against a model, and over which for it; and
-    //! under which a fresh start can only do better.
-    static constexpr double adverse = -0.04, good = 0.08, hopeless = -0.4;
+    //! Nats a symbol under which a fresh start can only do better.
+    static constexpr double hopeless = -0.4;
 
     double evidence = 0; //!< see symbol_evidence()
     bool failed = false; //!< the model, or the signal, stops where the segment does
@@ -18,7 +17,7 @@ struct standing {
 
 //! Acquires afresh at each mark that the link does not account for, and returns the first frame
 //! that should take its place. Marks that cannot be judged yet limit `frames.unchecked`.
-std::optional<acquisition> find_successor(const sample_view& view,
+std::optional<found_frame> find_successor(const sample_view& view,
                                           link& signal,
                                           const standing& now,
                                           mark_list& marks,

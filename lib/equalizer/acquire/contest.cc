@@ -1,0 +1,243 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/acquire/contest.h"
+
+#include "equalizer/core/change_point.h"
+#include "equalizer/core/edges.h"
+
+namespace gr::emmp::equalizer {
+namespace {
+
+constexpr double clean_error = 2e-3;
+
+// Rows that a fit needs before it can tell a misfit from its own errors.
+constexpr int unchecked_rows = 64;
+// A model grows from a frame's known symbols by this many rows at first.
+constexpr int first_growth = 24;
+
+// Multiplies the variances of a model whose rows will be learned from again.
+constexpr double relearning = 4;
+
+// Radians squared a row: about the most that 16-QAM can be tracked through unawares.
+constexpr double poor_oscillator = 1e-3;
+// Radians a bit: that of an index of 0.54, from which EM reaches any from 0.51 to 0.57.
+constexpr double other_index_turn = 0.12;
+// A clock whose rate is known to this variance drifts by under a tenth of a row in a trial.
+constexpr double known_clock_rate = 1e-7;
+
+// Most clocks are within this of their nominal rate, which is so many nats likelier than any other.
+// That matters where more than the third share of the decisions is wrong.
+constexpr double usual_clock = 1.5e-4, usual_clock_nats = 4, doubtful_error = 0.02;
+
+// Nats a symbol by which later rows fit better than earlier ones only if a signal begins among
+// those.
+constexpr double onset_gain = 0.5;
+
+// EM is run again so often at most, while the score rises by this many nats a symbol.
+constexpr int most_refinements = 8;
+constexpr double least_rise = 0.005;
+
+void fill_known(segment& rows)
+{
+    const pattern& frame = rows.sizes.frame;
+    for (int k = 0; k < rows.rows; ++k)
+        if (const cfloat symbol = frame.at(frame.learning.begin + k); symbol != cfloat{})
+            rows.known[k] = pack(symbol);
+}
+
+//! Of `most` rows, those that are in view, and within a burst of known length.
+int rows_at_hand(
+    const sample_view& view, const link_model& model, int most, bool framed, const workspace& work)
+{
+    const layout& sizes = work.rows.sizes;
+    if (const int burst = sizes.given.frame_length * sizes.shape.rows_per_symbol; framed && burst)
+        most = std::min(most, burst - sizes.frame.learning.begin);
+    const double rows = (static_cast<double>(view.end) - model.time) / model.period(sizes);
+    return static_cast<int>(std::clamp<double>(rows - work.front.guard_rows(), 0, most));
+}
+
+//! The rows that a candidate is first fitted to. After a run of known symbols they are few, so that
+//! each stretch of data is decided by a model that the one before has improved.
+int first_rows(const link_model& model, int most, bool grows, workspace& work)
+{
+    const layout& sizes = work.rows.sizes;
+    if (grows) {
+        // Known symbols alone can show the noise and the front end, if there are enough of them.
+        constexpr int known_per_tap = 4;
+        const pattern::probe& probe = sizes.frame.learning;
+        return probe.size() + (probe.known >= known_per_tap * sizes.span() ? 0 : first_growth);
+    }
+    const fit_plan plan = plan_fit(model, most, true, work);
+    return model.clock.spread.slope >= known_clock_rate ? plan.rows
+           : plan.track                                 ? most
+                                                        : std::max(plan.rows, most / 2);
+}
+
+//! EM on up to `most` rows, in stretches that double, for as long as the model holds.
+std::optional<hypothesis>
+fit_candidate(const sample_view& view, link_model model, int most, bool framed, workspace& work)
+{
+    segment& rows = work.rows;
+    const layout& sizes = rows.sizes;
+    const bool grows = framed && !sizes.scattered;
+    const int probe = grows ? sizes.frame.learning.size() : 0;
+    const int unchecked = grows ? probe + first_growth : unchecked_rows;
+    most = rows_at_hand(view, model, most, framed, work);
+    if (most < (grows ? 1 : unchecked_rows))
+        return std::nullopt;
+
+    std::optional<hypothesis> found;
+    for (int count = std::min(most, first_rows(model, most, grows, work));;
+         count = std::min(most, std::max(2 * count, unchecked))) {
+        fit_plan plan = plan_fit(model, count, true, work);
+        plan.rows = plan.check_to = count;
+        plan.check_from = std::max(found ? found->rows : 0, std::min(count, unchecked));
+        if (grows) {
+            plan.track = count > probe;
+            plan.manner = {false, true};
+            plan.learn_wander = count <= probe || count == most;
+        }
+        load_segment(view, model, plan, work);
+        const int start = grows ? probe : 2 * unchecked_rows;
+        const int quiet = find_silence(rows, model, std::min(count, start), count);
+        if (quiet < count)
+            rows.resize(plan.rows = plan.check_to = std::max(start, quiet - sizes.memory));
+        if (framed)
+            fill_known(rows);
+        if (grows)
+            open_link(rows, model, true);
+        if (!fit_segment(view, plan, model, work).learned)
+            return found;
+
+        const int held = std::max(1, rows.rows - sizes.memory);
+        const double evidence = symbol_evidence(rows, model, held, true, work.detector.chooser);
+        const double net = evidence - model.price_of_wander();
+        // The rows that a misfit cuts off count against it; those of a silence do not.
+        const double share = rows.rows < plan.rows ? static_cast<double>(rows.rows) / most : 1;
+        // Besides what fitting gains by chance, EM picks the symbols that suit it.
+        const double score =
+            std::min(net, net * share) - 1 / std::sqrt(held) - 0.5 * sizes.response_size() / held;
+        if (!std::isfinite(score))
+            return found;
+        const double error = sum(rows.error.data(), held) / static_cast<double>(held);
+        const double frame_nats = framed ? known_evidence(rows, model, held) : 0;
+        look_back(model, work);
+        for (trend* each : {&model.clock, &model.carrier, &model.response, &model.offset})
+            each->spread.scale(grows ? relearning : 1);
+        found = hypothesis{model, evidence, score, error, rows.rows, frame_nats, framed};
+        if (rows.rows < count || count == most || (!grows && (evidence < 0 || 2 * count > most)))
+            return found;
+        model.history = 0;
+    }
+}
+
+//! After a fit from the model's row 0 at `time`: if its early rows fit far worse than its last, as
+//! when a burst begins among them, the model of those last rows.
+std::optional<link_model> later_model(const link_model& fitted, double time, workspace& work)
+{
+    segment& rows = work.rows;
+    const int end = rows.rows - rows.sizes.memory, late = end - unchecked_rows;
+    if (late <= 0)
+        return std::nullopt;
+    const double noise_var = typical_misfit(rows, fitted, late, end);
+    link_model later = fitted;
+    later.impulse_share = 0;
+    if (find_misfit(rows, later, noise_var, late, -1) < 0)
+        return std::nullopt;
+    later.time = time;
+    absorb(later, late, work);
+    later.noise_var = noise_var;
+    later.history = 0;
+    return later;
+}
+
+} // namespace
+
+bool hypothesis::is_clean() const
+{
+    return beats_no_signal() && error < clean_error && score > evidence / 2;
+}
+
+bool contest::enter(link_model candidate, int rows, bool framed, double prior)
+{
+    std::optional<hypothesis> found =
+        fit_candidate(d_view, std::move(candidate), rows, framed, d_work);
+    if (found && !framed && found->evidence > 0 && found->rows == d_work.rows.rows) {
+        if (std::optional<link_model> later =
+                later_model(found->model, d_work.prior.time, d_work)) {
+            std::optional<hypothesis> other =
+                fit_candidate(d_view, std::move(*later), trial_rows, false, d_work);
+            if (other && other->score > found->score + onset_gain)
+                found = std::move(other);
+        }
+    }
+    if (found && (!best || found->score + prior > best->score + d_prior)) {
+        best = std::move(found);
+        d_prior = prior;
+    }
+    return is_settled();
+}
+
+void contest::refine(int rows)
+{
+    for (int round = 0; best && round < most_refinements; ++round) {
+        const double before = best->score;
+        link_model model = best->model;
+        model.history = 0;
+        model.response.spread.level += model.noise_var / link_model::rough_rows;
+        // A fit of more rows is the surer one, even if it scores a little less.
+        const bool longer = round == 0 && rows > 2 * best->rows;
+        const double prior = d_prior;
+        const bool settled =
+            enter(std::move(model), rows, best->framed, prior + (longer ? before / 2 : 0));
+        d_prior = prior;
+        if (settled || best->score < before + least_rise)
+            return;
+    }
+}
+
+void contest::enter_aliases()
+{
+    const layout& sizes = d_work.rows.sizes;
+    const int order = sizes.line_order, turns = order / sizes.symmetry;
+    if (!best || best->framed || best->evidence < 0)
+        return;
+    const hypothesis found = *best;
+    for (int i = 1; i < turns * turns; ++i) {
+        link_model model = found.model;
+        model.add_rate(sizes, 2 * pi * alternating(i / turns) / order);
+        model.carrier.level[0] += 2 * pi * (i % turns) / order;
+        model.history = 0;
+        if (std::abs(model.carrier.slope[0]) < layout::widest_rate)
+            enter(std::move(model), found.rows, false, d_prior);
+    }
+}
+
+void contest::enter_nominal_clock(int rows)
+{
+    const layout& sizes = d_work.rows.sizes;
+    if (!best || is_settled() || !sizes.has_clock || best->error < doubtful_error)
+        return;
+    link_model model = best->model;
+    model.history = 0;
+    model.clock.slope[0] = model.clock.spread.cross = 0;
+    model.clock.spread.slope = squared(usual_clock);
+    model.clock.spread.level += squared(best->model.clock.slope[0] * best->rows);
+    enter(std::move(model), rows, best->framed, d_prior + usual_clock_nats / rows);
+}
+
+bool contest::enter_unsteady(const link_model& candidate, int rows, bool framed, double prior)
+{
+    const layout& sizes = d_work.rows.sizes;
+    link_model model = candidate;
+    model.carrier.noise.level += poor_oscillator;
+    if (sizes.given.real || enter(model, rows, framed, prior) || !sizes.shape.is_gmsk)
+        return is_settled();
+    for (const double turn : {-other_index_turn, other_index_turn}) {
+        model.index_turn = model.index_estimate = turn;
+        if (enter(model, rows, framed, prior))
+            break;
+    }
+    return is_settled();
+}
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equalizer/stream/doubts.h"
+
+#include "equalizer/learn/impulses.h"
+
+namespace gr::emmp::equalizer {
+
+//! The rate of slips falls exponentially with the area under the phase detector's curve over the
+//! variance of the tracked phase (Viterbi). The two constants are fitted to QPSK and 16-QAM over
+//! echoes.
+double slip_chance(segment& rows, const link_model& model, const knot& at)
+{
+    const layout& sizes = rows.sizes;
+    constexpr double attempts = 0.07, barrier_unit = 14;
+    const double energy = squared_norm(at.taps, sizes.response_size()) + 1e-20;
+    const double noise = model.noise_var / energy, jitter = model.carrier.noise.level;
+    const double wander = model.carrier.noise.slope + model.response.noise.slope / energy;
+    const double phase_var =
+        jitter + std::sqrt(jitter * noise) + noise * std::pow(4 * wander / noise, 0.25);
+    if (!(phase_var > 0) || rows.interpolated)
+        return 0;
+    const double barrier = std::sqrt(sizes.symbols.min_distance) * pi / std::max(2, sizes.symmetry);
+    double slips = at.size() * attempts * std::exp(-barrier / phase_var / barrier_unit);
+    // Where a fade leaves the decisions in doubt, the taps may come out of it turned.
+    if (rows.moving) {
+        constexpr double fade_slips = 2, fade_unit = 8;
+        const double speed = squared_norm(at.slopes, sizes.response_size());
+        const double weakest =
+            squared(std::max(0., std::sqrt(energy) - std::sqrt(speed) * at.size() / 2));
+        slips += at.size() * fade_slips * std::sqrt(speed / energy) *
+                 std::exp(-weakest * sizes.symbols.min_distance / model.noise_var / fade_unit);
+    }
+    // A slip leaves some decisions wrong. This is the likelihood ratio of a misfit that is two
+    // standard deviations too high.
+    const double dimensions = at.weight * sizes.branches * model.noise_share + 1e-9;
+    const double excess =
+        (sum(rows.misfit.data() + at.begin, at.size()) / model.outlier_scale() - dimensions) /
+        std::sqrt(dimensions);
+    constexpr double least_nats = -2, most_nats = 8, slips_per_error = 1e-5;
+    const double errors = sum(rows.error.data() + at.begin, at.size());
+    return -std::expm1(-(slips + slips_per_error * errors) *
+                       std::exp(std::clamp(2 * excess - 2, least_nats, most_nats)));
+}
+
+double jump_chance(const layout& sizes, double moved, double variance, bool after_gap)
+{
+    // The carrier may have gone on as predicted, within this many radians; or have taken a step of
+    // about the second size; or have any phase, as from a transmitter that has come on again.
+    constexpr double phase_error = 0.05, usual_step = 0.25;
+    const double any_phase = after_gap ? 0.5 : 0.002, stepped = 0.1;
+    const double step = 2 * pi / sizes.symmetry, spread = variance + squared(phase_error);
+    const auto density = [&](double angle) {
+        return (1 - any_phase - stepped) * std::exp(-squared(angle) / (2 * spread)) /
+                   std::sqrt(2 * pi * spread) +
+               stepped * std::exp(-angle / usual_step) / (2 * usual_step);
+    };
+    const double next = density(step - std::abs(moved));
+    const double afresh = any_phase / step + sizes.symmetry * next;
+    return afresh / (afresh + std::max(0., density(std::abs(moved)) - next));
+}
+
+double alias_chance(const layout& sizes, const link_model& model, bool has_training)
+{
+    // At two samples a row the spectrum tells; and so do known symbols, unless the alias turns
+    // each by whole cycles.
+    const auto is_hidden = [&](int row) {
+        return (row - sizes.frame.known[0]) % sizes.symmetry == 0;
+    };
+    const double own = std::abs(model.carrier.slope[0] - sizes.shape.rotation);
+    const double other = std::abs(2 * pi / sizes.symmetry - own);
+    if (sizes.has_clock || other > layout::widest_rate ||
+        (has_training &&
+         !std::all_of(sizes.frame.known.begin(), sizes.frame.known.end(), is_hidden)))
+        return 0;
+    return own / (own + other); // every size of offset is as likely
+}
+
+void clip_llrs(segment& rows, const link_model& model, int count)
+{
+    // Shares: of the errors that the posterior expects, those that strike a symbol which it is sure
+    // of; of the impulses, those that pass for other symbols; and of the symbols near an outlier,
+    // those that are wrong.
+    constexpr double stray_errors = 1e-3, hidden_impulses = 0.05, near_outlier = 1e-3;
+    constexpr double negligible = 1e-9;
+    const int bits = rows.sizes.symbols.bits;
+    const double anywhere = stray_errors * sum(rows.error.data(), count) / count +
+                            hidden_impulses * model.impulse_share;
+    for (int j = 0; j < rows.num_knots && rows.knots[j].begin < count; ++j) {
+        const knot& at = rows.knots[j];
+        const bool outlier = is_impulse(at.peak, model);
+        const double chance = anywhere + (outlier ? near_outlier : 0);
+        if (chance < negligible)
+            continue;
+        const auto largest = static_cast<float>(-std::log(chance));
+        const int first = std::max(0, at.begin - (outlier ? rows.sizes.memory : 0));
+        std::for_each(rows.llrs.data() + int64_t{first} * bits,
+                      rows.llrs.data() + int64_t{std::min(at.end, count)} * bits,
+                      [=](float& llr) { llr = std::clamp(llr, -largest, largest); });
+    }
+}
+
+} // namespace gr::emmp::equalizer

@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+// What may be wrong with a fit's symbols, beyond what their posterior shows.
+
+#include "equalizer/model/segment.h"
+
+namespace gr::emmp::equalizer {
+
+//! The chance that a frame begins another burst, which differs from the last only by a rotation.
+constexpr double new_burst_chance = 1e-4;
+
+//! The chance that the carrier or fading taps have slipped a cycle in a knot's rows.
+double slip_chance(segment& rows, const link_model& model, const knot& at);
+
+//! The chance that the rotation has been drawn afresh, where the carrier has `moved` by so many
+//! radians from a prediction with this variance: over a gap, or at a misfit within a signal.
+double jump_chance(const layout& sizes, double moved, double variance, bool after_gap);
+
+//! The chance that the carrier is an alias of the true one, which turns the symbols by a symmetry
+//! of the constellation in each row.
+double alias_chance(const layout& sizes, const link_model& model, bool has_training);
+
+//! The tails of real noise are heavier than the model's, and the model may be wrong. Clips the LLRs
+//! of the first `count` rows to what that allows.
+void clip_llrs(segment& rows, const link_model& model, int count);
+
+} // namespace gr::emmp::equalizer
