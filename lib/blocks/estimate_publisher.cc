@@ -18,12 +18,13 @@ estimate_publisher::estimate_publisher(stream_block& block, const std::string& t
 }
 
 template <class T>
-void estimate_publisher::publish(int64_t position,
-                                 const estimate<T>& result,
-                                 const named_values& more)
+pmt::pmt_t estimate_publisher::publish(int64_t position,
+                                       const estimate<T>& result,
+                                       const named_values& more,
+                                       bool needs_dict)
 {
     using key = pmt::pmt_t estimate_keys::*;
-    const bool heard = !pmt::is_null(d_block.message_subscribers(d_port));
+    const bool heard = needs_dict || !pmt::is_null(d_block.message_subscribers(d_port));
     pmt::pmt_t message = pmt::make_dict();
     const auto put = [&](key name, const pmt::pmt_t& value) {
         d_block.emit_tag(position, d_tag_keys.*name, value);
@@ -70,12 +71,15 @@ void estimate_publisher::publish(int64_t position,
     put(&estimate_keys::em_status, d_status_names[static_cast<size_t>(result.status)]);
     if (heard) {
         const auto offset = pmt::from_uint64(d_block.output_offset(position));
-        d_block.message_port_pub(d_port, pmt::dict_add(message, d_offset_key, offset));
+        message = pmt::dict_add(message, d_offset_key, offset);
+        d_block.message_port_pub(d_port, message);
     }
+    return message;
 }
 
-template void estimate_publisher::publish(int64_t, const estimate<float>&, const named_values&);
-template void
-estimate_publisher::publish(int64_t, const estimate<gr_complex>&, const named_values&);
+template pmt::pmt_t
+estimate_publisher::publish(int64_t, const estimate<float>&, const named_values&, bool);
+template pmt::pmt_t
+estimate_publisher::publish(int64_t, const estimate<gr_complex>&, const named_values&, bool);
 
 } // namespace gr::emmp

@@ -22,9 +22,13 @@ public:
     using named_values = std::vector<std::pair<std::string, pmt::pmt_t>>;
 
     //! Call from process(). `position` counts the items of output 0. `more` has the values whose
-    //! keys no other block has.
+    //! keys no other block has. Returns the dict, which is filled if the port is connected or the
+    //! caller `needs_dict`.
     template <class T>
-    void publish(int64_t position, const estimate<T>& result, const named_values& more = {});
+    pmt::pmt_t publish(int64_t position,
+                       const estimate<T>& result,
+                       const named_values& more = {},
+                       bool needs_dict = false);
 
 private:
     stream_block& d_block;

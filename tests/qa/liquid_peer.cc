@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// liquid-dsp's equalizers as functions that liquid_peer.py builds and loads.
+// liquid-dsp's equalizers and OFDM framing as functions that liquid_peer.py builds and loads.
 #include <algorithm>
 #include <complex>
 #include <vector>
@@ -76,5 +76,36 @@ extern "C" void liquid_cancel(
         out[k] = input[k] - predicted;
     }
     eqlms_cccf_destroy(filter);
+}
+
+//! Writes a frame of uncoded QPSK with 64 carriers and a prefix of 16. Returns its length.
+extern "C" int liquid_ofdm_frame(const unsigned char* payload, int size, sample* out)
+{
+    constexpr int symbol = 80;
+    ofdmflexframegenprops_s properties{LIQUID_CRC_32, LIQUID_FEC_NONE, LIQUID_FEC_NONE,
+                                       LIQUID_MODEM_QPSK};
+    const ofdmflexframegen sender = ofdmflexframegen_create(64, 16, 0, nullptr, &properties);
+    const unsigned char header[8] = {};
+    ofdmflexframegen_assemble(sender, header, payload, size);
+    int count = symbol;
+    while (!ofdmflexframegen_write(sender, out + count - symbol, symbol))
+        count += symbol;
+    ofdmflexframegen_destroy(sender);
+    return count;
+}
+
+//! Returns how many of those frames have a valid CRC.
+extern "C" int liquid_ofdm_receive(sample* samples, int count)
+{
+    int valid = 0;
+    const auto tally = [](unsigned char*, int, unsigned char*, unsigned, int is_valid,
+                          framesyncstats_s, void* sum) {
+        *static_cast<int*>(sum) += is_valid;
+        return 0;
+    };
+    const ofdmflexframesync receiver = ofdmflexframesync_create(64, 16, 0, nullptr, tally, &valid);
+    ofdmflexframesync_execute(receiver, samples, count);
+    ofdmflexframesync_destroy(receiver);
+    return valid;
 }
 #endif

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""liquid-dsp's linear equalizers on a Link, in a bare loop with no flowgraph around them."""
+"""liquid-dsp's linear equalizers and its OFDM receiver, in bare loops with no flowgraph."""
 
 import ctypes
 import ctypes.util
@@ -56,3 +56,16 @@ def cancel(received, reference, num_taps, step):
     function(num_taps, ctypes.c_float(step), received.ctypes, reference.ctypes, len(out),
              out.ctypes)
     return out, (time.process_time() - before) / len(out)
+
+
+def ofdm_frame(payload):
+    out = np.zeros(1000 + 20 * len(payload), np.complex64)
+    return out[:library().liquid_ofdm_frame(payload, len(payload), out.ctypes)]
+
+
+def ofdm_receive(samples):
+    """The packets that ofdmflexframesync gets, and the CPU seconds a sample."""
+    samples, function = np.ascontiguousarray(samples, np.complex64), library().liquid_ofdm_receive
+    before = time.process_time()
+    valid = function(samples.ctypes, len(samples))
+    return valid, (time.process_time() - before) / len(samples)

@@ -236,6 +236,28 @@ class Examples(unittest.TestCase):
             example.top.set_offset_hz(200)
             self.assertGreater(good_shares()[1], 0.85)
 
+    def test_ofdm_link(self):
+        def counts():
+            """Sent, good with the stock receiver, and good with ours, as the window shows them."""
+            return np.array(re.findall(r"\d+", example.top.score) or [0, 0, 0], int)
+
+        def good_shares():
+            settled = counts()[0] + 30
+            example.wait_until(lambda: counts()[0] >= settled)
+            before = counts()
+            example.wait_until(lambda: counts()[0] >= before[0] + 200)
+            sent, stock, ours = counts() - before
+            return stock / sent, ours / sent
+
+        with Running("ofdm_link", []) as example:
+            stock, ours = good_shares()
+            self.assertTrue(0.05 < stock < ours - 0.2, (stock, ours))
+            example.top.set_snr_db(35)
+            example.top.set_doppler_hz(40)
+            example.top.set_jammer_db(5)
+            stock, ours = good_shares()
+            self.assertTrue(stock < 0.1 and ours > 0.75, (stock, ours))
+
     def test_fsk_ax25(self):
         def counts():
             """Sent, good with the stock chain, and good with ours, as the window shows them."""

@@ -117,7 +117,7 @@ class Descriptions(unittest.TestCase):
                 self.assertEqual(sum(not port.optional for port in streams),
                                  signature.min_streams())
                 for index, port in enumerate(streams):
-                    self.assertEqual({"complex": 8, "float": 4}[port.dtype] * port.vlen,
+                    self.assertEqual({"complex": 8, "float": 4, "byte": 1}[port.dtype] * port.vlen,
                                      signature.sizeof_stream_item(index))
             self.assertEqual(
                 any(port.key == "estimate" for port in placed.block.active_sources),

@@ -20,7 +20,7 @@ from companion import enter_scratch_home
 from estimate_files import write_lines
 
 BUILD = Path(emmp.emmp_python.__file__).parents[3]
-PYTHON_ONLY = {"emmp_estimate_monitor"}
+PYTHON_ONLY = {"emmp_estimate_monitor", "emmp_ofdm_receiver_cf", "emmp_ofdm_rx"}
 # Python takes these as lists or objects, which a C++ flowgraph gets at their present values.
 NO_CPP_CALLBACK = {"set_constellation", "set_training", "set_model"}
 AWKWARD_PREFIX = 'é "??/ \\'
