@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/acquire/declick.h"
 
-#include "math/polynomials.h"
-#include "math/vectors.h"
+#include "terms/gap_filling.h"
 
 #include <algorithm>
 
@@ -19,19 +18,9 @@ constexpr float loading = 1.001F;
 //! Sets `errors` to each sample less its estimate from both sides.
 void find_errors(planar signal, int count, planar errors)
 {
-    std::array<cfloat, order + 1> lags, whitener{1};
+    std::array<cfloat, order + 1> lags;
     correlate(signal, signal, count, order + 1, lags.data());
-    lags[0] *= loading;
-    levinson(lags.data(), order, &whitener[1]);
-    std::for_each(whitener.begin() + 1, whitener.end(), [](cfloat& tap) { tap = -tap; });
-    const float energy = squared_norm(whitener.data(), order + 1);
-    std::array<cfloat, 2 * order + 1> taps;
-    for (int lag = 0; lag <= order; ++lag) {
-        taps[order + lag] =
-            inner_product(&whitener[lag], whitener.data(), order + 1 - lag) / energy;
-        taps[order - lag] = std::conj(taps[order + lag]);
-    }
-    convolve(signal + order, taps.data(), 2 * order + 1, count, errors);
+    ar_interpolator(order, lags.data(), loading).two_sided_errors(signal, count, errors);
 }
 
 //! Returns how many samples it has replaced.

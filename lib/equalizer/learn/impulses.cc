@@ -54,27 +54,11 @@ float swing_odds(cfloat sample, cfloat residual, float noise_var)
 } // namespace
 
 mixture::mixture(const link_model& model)
-    : d_share(static_cast<float>(std::max(least_share, model.impulse_share))),
-      d_noise(static_cast<float>(model.outlier_scale())),
-      d_impulse(d_noise *
-                static_cast<float>(model.impulse_ratio > 0 ? model.impulse_ratio : usual_ratio))
+    : impulse_mixture{static_cast<float>(std::max(least_share, model.impulse_share)),
+                      static_cast<float>(model.outlier_scale()), 0}
 {
-}
-
-float mixture::weight(float power, float ordinary) const
-{
-    const float large = ordinary + d_impulse;
-    const float odds_against =
-        (1 - d_share) / d_share * large / ordinary * std::exp(power / large - power / ordinary);
-    // An impulse far over the usual size is worth less still.
-    return (odds_against + ordinary / std::max(large, power)) / (odds_against + 1);
-}
-
-float mixture::cost(float power) const
-{
-    const float large = d_noise + d_impulse, ordinary = power / d_noise;
-    const float impulse = power / large + std::log((1 - d_share) / d_share * large / d_noise);
-    return std::min(ordinary, impulse) - std::log1p(std::exp(-std::abs(ordinary - impulse)));
+    impulse =
+        noise * static_cast<float>(model.impulse_ratio > 0 ? model.impulse_ratio : usual_ratio);
 }
 
 void guess_impulses(segment& rows, const link_model& model)

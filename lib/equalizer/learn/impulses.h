@@ -6,6 +6,7 @@
 // generic rule, Table I).
 
 #include "equalizer/model/segment.h"
+#include "terms/impulse_mixture.h"
 
 namespace gr::emmp::equalizer {
 
@@ -23,18 +24,8 @@ inline int click_rows(segment& rows)
 }
 
 //! The noise of one sample under a model.
-class mixture
-{
-public:
+struct mixture : impulse_mixture {
     explicit mixture(const link_model& model);
-
-    //! The weight of a sample by its power, when that would be `ordinary` without an impulse.
-    float weight(float power, float ordinary) const;
-    //! Minus the log-density of noise of this power, plus a constant.
-    float cost(float power) const;
-
-private:
-    float d_share, d_noise, d_impulse;
 };
 
 //! Sets the weights before any symbol is known, from the samples' size alone.
