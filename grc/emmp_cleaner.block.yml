@@ -81,16 +81,16 @@ cpp_templates:
   link: ['gnuradio::gnuradio-emmp']
 
 documentation: |-
-  An automatic notch, noise blanker and sweep canceller in one. Put it straight after the radio, before any narrow filter. It needs no estimator and no tuning.
+  Removes tones, swept jammers and impulses where that is safe. Put it straight after the radio, before any narrow filter. It needs no estimator and no tuning.
 
-  It removes only what carries no information. Keyed and modulated signals stay, with their carriers, and so do bursts and speech. Where it finds nothing, the samples pass unchanged. Sample k out is sample k in, and all tags stay on their samples.
+  Whatever may carry information stays: keyed and modulated signals with their carriers and pilots, bursts, speech and music. Where it removes nothing, the samples pass unchanged. Sample k out is sample k in, and all tags stay on their samples. The Notch and the Blanker remove what it leaves in doubt.
 
-  Remove Lines: steady tones, DC, and steady noise up to about 0.5 % of the sample rate wide. Choose No if what you want is a plain carrier. A tone that comes on later goes within 2 windows if it lies on a wideband signal, and after about 5 if it stands alone, since it may be a dash.
+  Remove Lines: strong steady tones, DC, and steady noise up to about 1 % of the sample rate wide. Choose No if what you want is a plain carrier. A tone that comes on later goes within 2 windows if it lies on a wideband signal, and after about 6 if it stands alone, since it may be a dash.
   Remove Sweeps: jammers that sweep in a sawtooth or a triangle, with a period of 50 samples to a sixth of the window. Choose No for FMCW radar.
-  Remove Impulses: impulses of up to 64 samples, and trains of noise or tone pulses with a duty of 4 to 40 %.
+  Remove Impulses: impulses of a few samples, and regular trains of noise or tone pulses with a duty of 4 to 38 %.
   Window: samples that are judged together, and the latency: a power of two from 4096 to 262144. Lower it for live audio. Raise it for slow keying at a high sample rate.
   Tag Prefix: goes before each tag's key, to keep them apart from an estimator's.
 
-  Every 4096 samples, tags and a message say what was removed: cancellation_db, and line_freqs, sweep_rate, sweep_period or impulse_share.
+  Every 4096 samples, tags and a message say what was removed: cancellation_db, and line_freqs, sweep_rate, sweep_period or impulse_share. left_for_notch and left_for_blanker say what was left.
 
 file_format: 1

@@ -18,6 +18,7 @@ emmp_add_room(kernels emmp_engine)
 emmp_add_room(terms emmp_kernels)
 emmp_add_room(sync emmp_terms)
 emmp_add_room(estimators emmp_terms)
+emmp_add_room(cleaner emmp_terms)
 emmp_add_room(ofdm emmp_sync)
 emmp_add_room(equalizer emmp_estimators Threads::Threads)
 pkg_check_modules(SNDFILE REQUIRED IMPORTED_TARGET sndfile)
@@ -29,7 +30,7 @@ find_package(ZLIB REQUIRED)
 emmp_add_room(capture emmp_engine LibArchive::LibArchive nlohmann_json::nlohmann_json
               ICU::uc PkgConfig::SNDFILE ${MATIO_LIBRARY} ZLIB::ZLIB)
 target_include_directories(emmp_capture SYSTEM PRIVATE ${MATIO_INCLUDE_DIR})
-emmp_add_room(blocks emmp_equalizer emmp_ofdm emmp_capture gnuradio::gnuradio-runtime
+emmp_add_room(blocks emmp_equalizer emmp_ofdm emmp_cleaner emmp_capture gnuradio::gnuradio-runtime
               gnuradio::gnuradio-digital)
 
 # Most of the time to compile these goes to the same Eigen and GNU Radio templates in every file.
@@ -37,7 +38,7 @@ set_target_properties(emmp_engine emmp_blocks PROPERTIES
     UNITY_BUILD ${EMMP_UNITY} UNITY_BUILD_BATCH_SIZE 0)
 # In these, with their many short files, a third of it goes to the standard library's headers.
 if(EMMP_UNITY)
-    foreach(room estimators equalizer ofdm capture)
+    foreach(room estimators cleaner equalizer ofdm capture)
         target_precompile_headers(emmp_${room} PRIVATE <algorithm> <complex> <functional> <map>
                                   <memory> <numeric> <optional> <sstream> <vector>)
     endforeach()

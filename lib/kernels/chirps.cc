@@ -21,9 +21,8 @@ HWY_INLINE cvec load_samples(const cfloat* from)
 }
 
 //! By Taylor's series for half the angle, to 1e-5.
-HWY_INLINE cvec chirp_at(vec t, chirp c)
+HWY_INLINE cvec phasor_of(vec turns)
 {
-    const vec turns = t * hn::MulAdd(t, all(c.rate / 2), all(c.frequency));
     const vec half = (turns - hn::Round(turns)) * all(float(M_PI));
     const vec square = half * half;
     vec sine = all(1.F / 362880), cosine = all(-1.F / 3628800);
@@ -34,6 +33,37 @@ HWY_INLINE cvec chirp_at(vec t, chirp c)
     sine = sine * half;
     return {hn::NegMulAdd(sine + sine, sine, all(1.F)), (sine + sine) * cosine};
 }
+
+//! A chirp's values, one vector after another. Its phase is set anew in double precision every few
+//! hundred samples, so that a float's rounding does not grow with the length.
+class oscillator
+{
+public:
+    oscillator(chirp shape, double first) : d_shape(shape), d_time(first) {}
+
+    HWY_INLINE cvec next()
+    {
+        constexpr int run = 256;
+        if (d_left == 0) {
+            const double turns = d_time * (d_shape.frequency + d_shape.rate * d_time / 2);
+            const double frequency = d_shape.frequency + d_shape.rate * d_time;
+            d_phase = float(turns - double(int64_t(turns)));
+            d_frequency = float(frequency - double(int64_t(frequency)));
+            d_time += run;
+            d_left = run;
+        }
+        const vec t = hn::Iota(floats, 0) + all(float(run - d_left));
+        d_left -= width;
+        const vec mean = hn::MulAdd(t, all(float(d_shape.rate / 2)), all(d_frequency));
+        return phasor_of(hn::MulAdd(t, mean, all(d_phase)));
+    }
+
+private:
+    chirp d_shape;
+    double d_time;
+    float d_phase = 0, d_frequency = 0;
+    int d_left = 0;
+};
 
 template <int Terms>
 struct gram_polynomials {
@@ -60,13 +90,14 @@ template <int Terms>
 float project_on(const cfloat* x, int count, chirp c, amplitude_terms& sums)
 {
     const gram_polynomials<Terms> polynomials(count);
+    oscillator wave(c, -(count - 1) / 2.0);
     cvec totals[Terms];
     for (cvec& sum : totals)
         sum = czero();
     vec energy = zero(), t = hn::Iota(floats, 0) - all(float(count - 1) / 2), values[Terms];
     for (int at = 0; at < count; at += width, t = t + all(float(width))) {
         const cvec sample = choose(t < all(float(count) / 2), load_samples(x + at), czero());
-        const cvec turned = mul(sample, conj(chirp_at(t, c)));
+        const cvec turned = mul(sample, conj(wave.next()));
         energy = energy + norm(sample);
         polynomials.evaluate(t, values);
         for (int k = 0; k < Terms; ++k)
@@ -88,6 +119,7 @@ template <int Terms>
 void subtract_with(cfloat* x, int count, chirp c, const amplitude_terms& amplitude)
 {
     const gram_polynomials<Terms> polynomials(count);
+    oscillator wave(c, -(count - 1) / 2.0);
     vec t = hn::Iota(floats, 0) - all(float(count - 1) / 2), values[Terms];
     for (int at = 0; at < count; at += width, t = t + all(float(width))) {
         polynomials.evaluate(t, values);
@@ -95,7 +127,7 @@ void subtract_with(cfloat* x, int count, chirp c, const amplitude_terms& amplitu
         for (int k = 0; k < Terms; ++k)
             sum = add(sum, scale(all(amplitude[k]), values[k]));
         const cvec rest = sub_mul(load_samples(x + at),
-                                  choose(t < all(float(count) / 2), sum, czero()), chirp_at(t, c));
+                                  choose(t < all(float(count) / 2), sum, czero()), wave.next());
         hn::StoreInterleaved2(rest.re, rest.im, floats, reinterpret_cast<float*>(x + at));
     }
 }
@@ -111,9 +143,9 @@ void subtract(cfloat* x, int count, chirp c, int terms, const amplitude_terms& a
 void squared_errors(
     const cfloat* x, int count, float first, chirp c, cfloat amplitude, float* errors)
 {
-    vec t = hn::Iota(floats, 0) + all(first);
-    for (int at = 0; at < count; at += width, t = t + all(float(width)))
-        hn::StoreU(norm(sub_mul(load_samples(x + at), all(amplitude), chirp_at(t, c))), floats,
+    oscillator wave(c, first);
+    for (int at = 0; at < count; at += width)
+        hn::StoreU(norm(sub_mul(load_samples(x + at), all(amplitude), wave.next())), floats,
                    errors + at);
 }
 

@@ -14,8 +14,8 @@ constexpr int max_terms = 8;
 
 //! exp(2 pi j (frequency t + rate t^2 / 2)), where t counts samples from the middle of a stretch.
 struct chirp {
-    float frequency = 0;
-    float rate = 0;
+    double frequency = 0;
+    double rate = 0;
 };
 
 //! Coefficients of the monic polynomials P_0, P_1, .. in s = 2 t / count that are orthogonal over

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The cleaner's setters, called while samples flow.
+// The setters of the cleaner and the notch, called while samples flow.
 #include <gnuradio/emmp/cleaner.h>
+#include <gnuradio/emmp/notch.h>
 
 #include <gnuradio/blocks/vector_sink.h>
 #include <gnuradio/blocks/vector_source.h>
@@ -31,7 +32,9 @@ class cleaner_threads : public CppUnit::TestFixture
         const auto block = cleaner_ff::make(true, true, true, 4096);
         const auto sink = blocks::vector_sink_f::make();
         top->connect(blocks::vector_source_f::make(input), 0, block, 0);
-        top->connect(block, 0, sink, 0);
+        const auto after = notch_ff::make({}, 0, 4096);
+        top->connect(block, 0, after, 0);
+        top->connect(after, 0, sink, 0);
 
         std::atomic<bool> running{true};
         int wrong_answers = 0;
@@ -42,6 +45,8 @@ class cleaner_threads : public CppUnit::TestFixture
                 block->set_impulses(turn % 3 == 0);
                 wrong_answers +=
                     block->sweeps() != (turn % 2 == 0) || block->impulses() != (turn % 3 == 0);
+                after->set_freqs(std::vector<double>(turn % 3, 0.7));
+                wrong_answers += int(after->freqs().size()) != turn % 3;
                 std::this_thread::sleep_for(std::chrono::microseconds(50));
             }
         });

@@ -4,7 +4,7 @@
 import numpy as np
 from scipy import fft, signal
 
-from wanted_signals import band_limited, log_uniform, noise, turns, unit
+from wanted_signals import band_limited, log_uniform, noise, symbols, turns, unit
 
 
 def decibels(ratio):
@@ -118,3 +118,28 @@ def quarter_band(rng, count, real=False):
 
 def error_db(y, wanted):
     return decibels((power(y - wanted) + 1e-30) / power(wanted))
+
+
+def narrow_noise_on_ofdm(rng, count, width, duty):
+    """Symbols of 802.11a, in bursts unless `duty` is 1; and with noise as strong on them."""
+    grid = symbols(rng, (count // 80 + 1) * 64, "qpsk").reshape(-1, 64)
+    stream = 8 * fft.ifft(grid * (np.abs(fft.fftfreq(64, 1 / 64)) <= 26))[:, np.r_[48:64, :64]]
+    wanted = stream.ravel()[:count] * (np.arange(count) % 1360 < duty * 1360)
+    wanted += 0.03 * noise(rng, count)
+    carrier = turns(rng.uniform(-0.3, 0.3) * np.arange(count))
+    return wanted, wanted + narrow_noise(rng, count, width, "sharp") * carrier
+
+
+def am_under_impulses(rng, count, share):
+    """A station 30 dB over the noise; and with impulses 30 dB over its carrier."""
+    time = np.arange(count)
+    audio = unit(band_limited(noise(rng, count), 1 / 8).real * (1 + np.sin(time / 2500)))
+    wanted = (1 + 0.8 * np.clip(audio / 4, -1, 1)) * turns(rng.uniform(-0.3, 0.3) * time)
+    return wanted, wanted + 10 ** -1.5 * noise(rng, count) + 30 * impulses(rng, count, share)
+
+
+def tone_with_lost_samples(rng, count):
+    """Noise; and with a tone 40 dB up whose phase steps once, in the second half."""
+    wanted, time = noise(rng, count), np.arange(count)
+    step = rng.random() * (time > rng.uniform(0.5, 0.9) * count)
+    return wanted, wanted + 100 * turns(rng.uniform(-0.4, 0.4) * time + step)

@@ -9,6 +9,7 @@ from scipy import signal
 from scipy.io import wavfile
 
 import jammers
+import wanted_lookalikes
 import wanted_services
 import wanted_signals
 from flowgraphs import capture, run
@@ -70,6 +71,17 @@ class Lines(unittest.TestCase):
         self.assertAlmostEqual(gain_db(y, sensor), 0, delta=0.05)
         self.assertLess(gain_db(y, tone), -40)
 
+    def test_a_weak_dc_offset_goes_from_beside_a_station(self):
+        rng = np.random.default_rng(13)
+        wanted = 10 * wanted_signals.am(rng, COUNT) * turns(0.2 * TIME) + noise(rng, COUNT)
+        self.assertLess(power(cleaned(wanted + 0.3).samples - wanted), 1e-3)
+
+    def test_a_time_signal_keeps_its_carrier(self):
+        rng = np.random.default_rng(14)
+        dips = TIME % 12000 < 1200 * rng.integers(1, 3, 6)[TIME // 12000]
+        x = ((1 - 0.85 * dips) * turns(0.01 * TIME) + 0.3 * noise(rng, COUNT)).astype("c8")
+        np.testing.assert_array_equal(cleaned(x).samples, x)
+
     def test_narrow_noise_as_the_true_wiener_filter(self):
         rng = np.random.default_rng(2)
         for width, level in (0.004, 10), (0.004, 1), (0.001, 30):
@@ -104,9 +116,35 @@ class Lines(unittest.TestCase):
         rng = np.random.default_rng(4)
         wanted = unit(wanted_signals.band_limited(noise(rng, COUNT), 0.2))
         wanted += 1e-4 * noise(rng, COUNT)
-        for jammer in 1, jammers.narrow_noise(rng, COUNT, 0.002, "sharp"):
-            y = cleaned(wanted + 5 * jammer * turns(0.04 * TIME)).samples
-            self.assertLess(error_db(y, wanted), -14)
+        y = cleaned(wanted + 5 * turns(0.04 * TIME)).samples
+        self.assertLess(error_db(y, wanted), -14)
+        # Narrow noise on noise could be a narrow station, so only the notch takes it.
+        x = wanted + 5 * jammers.narrow_noise(rng, COUNT, 0.002, "sharp") * turns(0.04 * TIME)
+        self.assertLess(error_db(run(emmp.notch_cc(), x).samples, wanted), -14)
+
+    def test_narrow_noise_on_ofdm_and_on_its_bursts(self):
+        rng = np.random.default_rng(11)
+        for width, duty in (0.001, 1), (0.01, 1), (0.001, 0.7), (0.01, 0.7):
+            wanted, x = jammers.narrow_noise_on_ofdm(rng, COUNT, width, duty)
+            self.assertLess(error_db(cleaned(x).samples, wanted), decibels(3 * width), width)
+
+    def test_a_tone_stays_out_when_samples_are_lost_without_a_tag(self):
+        for seed in range(4):
+            wanted, x = jammers.tone_with_lost_samples(np.random.default_rng(seed), 2 * COUNT)
+            self.assertLess(error_db(cleaned(x).samples, wanted), -5)  # two samples of the tone
+
+    def test_what_is_left_is_tagged(self):
+        rng = np.random.default_rng(12)
+        freqs = np.array([-0.2, 0.01, 0.22])
+        x = (noise(rng, COUNT) + turns(np.outer(TIME, freqs)).sum(1)).astype("c8")
+        result = cleaned(x)
+        np.testing.assert_array_equal(result.samples, x)
+        np.testing.assert_allclose(result.values("left_for_notch"), [2 * np.pi * freqs] * 16,
+                                   atol=1e-4)
+        on = np.repeat(rng.random(COUNT // 256) < 0.1, 256)
+        result = cleaned(noise(rng, COUNT) * (1 + 20 * on))
+        self.assertAlmostEqual(np.mean(result.values("left_for_blanker")), on.mean(), delta=0.03)
+        self.assertEqual(result.values("left_for_notch") + result.values("impulse_share"), [])
 
     def test_narrow_noise_that_comes_on_as_a_tone_goes_off(self):
         time = np.arange(1 << 18)
@@ -158,13 +196,6 @@ class SweepsAndPulses(unittest.TestCase):
             self.assertEqual(result.values("line_freqs"), [])
             self.assertLess(error_db(result.samples, wanted), -15)
 
-    def test_short_pulses_that_the_converter_clips_go(self):
-        rng = np.random.default_rng(10)
-        wanted = noise(rng, COUNT)
-        x = wanted + 30 * jammers.pulses(rng, COUNT, 200, 0.2, "noise")
-        clipped = np.clip(x.view(float), -6, 6).view(complex)
-        self.assertLess(error_db(cleaned(clipped).samples, wanted), -6)
-
     def test_other_shapes_and_their_tags(self):
         rng = np.random.default_rng(1)
         wanted = symbols(rng, COUNT, "qpsk")
@@ -197,9 +228,8 @@ class SweepsAndPulses(unittest.TestCase):
     def test_behind_a_receiver_filter_near_the_best_blanker(self):
         rng = np.random.default_rng(7)
         wanted, taps = noise(rng, COUNT), signal.firwin(101, 0.6)
-        bursts = np.convolve(rng.random(COUNT) < 0.001, np.ones(20), "same") * noise(rng, COUNT)
         for jammer in (jammers.sweep(rng, COUNT, 90.3, 2), jammers.sweep(rng, COUNT, 700, 2),
-                       bursts, jammers.pulses(rng, COUNT, 90.3, 0.2, "noise"),
+                       jammers.pulses(rng, COUNT, 90.3, 0.2, "noise"),
                        3 * jammers.impulses(rng, COUNT, 0.002),
                        3 * (TIME % 300 == 0) * noise(rng, COUNT)):
             sent, x = (signal.convolve(y, taps, "same") for y in (wanted, wanted + 10 * jammer))
@@ -214,6 +244,12 @@ class SweepsAndPulses(unittest.TestCase):
                             min(error_db(y, wanted) for y in jammers.blanked(x)) - 6)
             self.assertAlmostEqual(np.mean(result.values("impulse_share")), 0.01, delta=0.002)
 
+    def test_impulses_go_and_the_carrier_under_them_stays(self):
+        for seed, share in enumerate([0.001, 0.01]):
+            wanted, x = jammers.am_under_impulses(np.random.default_rng(seed), COUNT, share)
+            self.assertLess(error_db(cleaned(x).samples, wanted), -29)
+            np.testing.assert_array_equal(cleaned(x, impulses=False).samples, x.astype("c8"))
+
     def test_each_kind_can_be_turned_off(self):
         rng = np.random.default_rng(4)
         for kind, jammer in dict(lines=turns(0.1 * TIME),
@@ -226,7 +262,8 @@ class SweepsAndPulses(unittest.TestCase):
 
 class WantedSignals(unittest.TestCase):
     def test_every_kind_stays(self):
-        for number, kind in enumerate(wanted_signals.KINDS + wanted_services.SERVICES):
+        for number, kind in enumerate(wanted_signals.KINDS + wanted_services.SERVICES
+                                      + wanted_lookalikes.LOOKALIKES):
             for seed in range(8 if kind in wanted_signals.KINDS else 4):
                 sent, x = wanted_signals.received(np.random.default_rng([number, seed]), kind,
                                                   COUNT, real=seed % 4 == 3)
@@ -312,6 +349,10 @@ class Recordings(unittest.TestCase):
                  wavfile.read(path)[1].astype("f4"))
             x = x.view("c8").ravel() if x.ndim == 2 else x
             np.testing.assert_array_equal(cleaned(x).samples, x, name)
+
+    def test_freedv_keeps_its_pilot(self):
+        x = np.fromfile(capture("freedv_1600_8k.cf32"), "c8").real.copy()
+        np.testing.assert_array_equal(cleaned(x).samples, x)
 
 
 if __name__ == "__main__":

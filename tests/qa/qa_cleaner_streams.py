@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The cleaner against the promises of docs/streams.md."""
+"""The cleaner, the notch and the blanker against the promises of docs/streams.md."""
 
 import unittest
 
@@ -104,6 +104,22 @@ class Streams(unittest.TestCase):
         top.connect(start, difference, end)
         top.run()
         self.assertLess(error_db(np.array(end.data()), JAMMERS["tone"]), -45)
+
+    def test_the_notch_and_the_blanker_keep_these_promises(self):
+        for name, jammer in ("notch", JAMMERS["tone"]), ("blanker", JAMMERS["impulses"]):
+            for suffix, part in ("_cc", np.asarray), ("_ff", np.real):
+                block, x = getattr(emmp, name + suffix), part(WANTED + jammer)[:9001].copy()
+                for count in 0, 1, 255, 300, 513, 4097:
+                    self.assertEqual(len(run(block(window=256), x[:count]).samples), count)
+                x[5000] = np.nan
+                whole, cut = (run(block(window=1024), x, chunk=chunk) for chunk in (None, "random"))
+                np.testing.assert_array_equal(whole.samples, cut.samples)
+                self.assertLess(error_db(whole.samples, part(WANTED)[:9001]), -10, name)
+                self.assertEqual(whole.values("em_status").count("bad_samples"), 1)
+                self.assertEqual(set(run(block(), np.zeros(5000)).values("em_status")),
+                                 {"no_signal"})
+                with self.assertRaisesRegex(ValueError, "window is 128; it must be a power of"):
+                    block(window=128)
 
     def test_a_bad_window_is_named(self):
         for window in 0, 2048, 5000, 1 << 19:

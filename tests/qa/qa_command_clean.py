@@ -17,6 +17,7 @@ import flowgraphs
 import jammers
 from commands import FLOOR, RATE, CommandTest, narrowband, white
 from recordings import encode, write_sigmf
+from wanted_signals import noise
 
 COUNT = 50001
 WANTED = white(COUNT)
@@ -82,6 +83,22 @@ class Clean(CommandTest):
         self.assertLess(np.var(self.sigmf("out")[0]), 0.1 * np.var(keyed))
         self.refused("belongs to --mode cancel", "clean", name, "b", "--mode=auto", "--max-width=9")
         self.refused("belong to --mode auto", "clean", name, "b", "--mode=whiten", "--keep=lines")
+
+    def test_the_notch_and_the_blanker_take_what_auto_leaves(self):
+        rng, time, size = np.random.default_rng(2), np.arange(COUNT), np.sqrt(100 * FLOOR)
+        spurs = [size * np.exp(2j * np.pi * hertz / RATE * time) for hertz in (-9e3, 3e3, 15e3)]
+        crashes = size * noise(rng, COUNT) * np.isin(time // 500, [7, 8, 30, 77])
+        for jammer, mode, most in (sum(spurs), "notch", 0.01), (crashes, "blank", 0.06):
+            name = self.store(WANTED + jammer)
+            self.assertRegex(self.emmp("clean", name, "out")[0],
+                             f"removed +nothing.*\n.*left .* --mode {mode} would")
+            self.emmp("clean", name, "out", "--mode", mode)
+            self.assertLess(np.var(self.sigmf("out")[0] - WANTED), most * FLOOR)
+        name = self.store(WANTED + sum(spurs))
+        self.assertIn("a line at -9000 Hz", self.emmp("clean", name, "out", "--line", "-9.1k")[0])
+        self.assertLess(np.var(self.sigmf("out")[0] - WANTED - sum(spurs[1:])), 0.01 * FLOOR)
+        self.refused("belongs to --mode notch", "clean", name, "b", "--mode=blank", "--line=9")
+        self.refused("within half the sample rate", "clean", name, "b", "--line=1M")
 
     def test_whiten_real_samples_into_an_archive(self):
         self.write("a.f32", encode(JAMMED, "rf32_le"))

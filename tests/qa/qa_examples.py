@@ -206,12 +206,16 @@ class Examples(unittest.TestCase):
             samples = example.take(probe, 40000)
             return power_db(samples - (np.sign(samples.real) + 1j * np.sign(samples.imag)) / 2**0.5)
 
-        with Running("cleaning", ["throttle", "cleaner"]) as example:
+        with Running("cleaning", ["throttle", "cleaned"]) as example:
             # Pulses take their share of the symbols with them.
             for kind, most_db in [(3, -13), (1, -19), (2, -14), (4, -8), (5, -17)]:
                 example.top.set_kind(kind)
                 self.assertGreater(error_db("throttle"), 0)
-                self.assertLess(error_db("cleaner"), most_db, kind)
+                self.assertLess(error_db("cleaned"), most_db, kind)
+            example.top.set_remedy(1)  # the notch leaves the impulses, and the blanker does not
+            self.assertGreater(error_db("cleaned"), 0)
+            example.top.set_remedy(2)
+            self.assertLess(error_db("cleaned"), -17)
 
     def test_packet_link(self):
         def counts():

@@ -41,6 +41,7 @@ TYPED = {
     "emmp_estimate_sink": {"path": "estimates.jsonl", "samp_rate": "samp_rate / baud"},
     "emmp_estimate_to_value": {"key": "noise_var", "missing": "0"},
     "emmp_estimate_to_vector": {"quantity": "taps", "vlen": "8"},
+    "emmp_notch": {"freqs": "[-baud / 8, 0.05]", "samp_rate": "samp_rate"},
     "emmp_model_estimator": {"max_iterations": "baud", "model": (
         "emmp.engine.StateSpace(emmp.engine.autoregression([0.5, 1 / 3], 2, learn_noise='scale'), "
         "emmp.engine.general_matrix([[1, 0], [0.3, 1]], [1, 2], learn_noise='full', drift=1e-6, "

@@ -10,7 +10,8 @@ namespace gr::emmp {
  * \brief Removes steady lines, sweeps and impulses, and leaves whatever may carry information.
  *
  * It needs no estimator. Sample k out is sample k in, and where nothing is found it is unchanged.
- * Every 4096 samples, tags and a message on the port "estimate" say what was removed.
+ * Every 4096 samples, tags and a message on the port "estimate" say what was removed, and what
+ * was left that the notch or the blanker would remove.
  */
 template <class T>
 class EMMP_API cleaner : virtual public gr::block

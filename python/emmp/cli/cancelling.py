@@ -35,7 +35,7 @@ def is_wanted(args: argparse.Namespace) -> bool:
         raise ValueError(f"--reference is given {len(args.reference)} times; the most is "
                          f"{MOST_REFERENCES}")
     for name, given in [("mode", args.mode not in (None, "cancel")), ("max-width", args.max_width),
-                        ("order", args.order)]:
+                        ("order", args.order), ("line", args.line)]:
         if given:
             raise ValueError(f"--reference cannot go with --{name}; that needs a second run")
     return True

@@ -15,6 +15,7 @@ from .summary import Summary
 from .windows import windows_of
 from .writers import Writer, writer_for
 
+BLOCKS = {"auto": "cleaner", "notch": "notch", "blank": "blanker"}  # of each mode
 DEFAULT_WIDTH = 1 / 16  # of the band
 MAX_LOOKAHEAD = 1 << 18  # of ar_smoother
 SPANS = [1 << power for power in range(12, 19)]  # the cleaner's windows
@@ -23,14 +24,20 @@ REPORT_SIZE = 4096  # samples from one of its reports to the next
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     options.add_input_and_output(parser)
-    parser.add_argument("--mode", choices=("auto", "cancel", "whiten"),
+    parser.add_argument("--mode", choices=(*BLOCKS, "cancel", "whiten"),
                         help="auto (default): remove only what cannot be a wanted signal; "
+                        "notch: remove all lines, such as whistles, spurs and hum; "
+                        "blank: remove all impulses and bursts of noise; "
                         "cancel: remove every narrow peak; whiten: flatten the whole spectrum")
     parser.add_argument("--keep", action="append", choices=KINDS, default=[],
                         help="a kind that auto is to leave; may be given again")
+    parser.add_argument("--line", action="append", type=options.number, default=[], metavar="HZ",
+                        help="implies notch; remove only the line at this offset, and follow it; "
+                        "may be given again")
     parser.add_argument("--span", type=options.whole(SPANS[0], SPANS[-1]), choices=SPANS,
-                        metavar="SAMPLES", help="what auto judges together: a power of two that "
-                        "outlasts the wanted signal's longest plain carrier (default: 32768)")
+                        metavar="SAMPLES", help="what auto, notch and blank judge together: a "
+                        "power of two that outlasts the wanted signal's longest plain carrier, and "
+                        "the longest burst of noise (default: 32768)")
     parser.add_argument("--max-width", type=options.positive, metavar="HZ",
                         help="implies cancel; anything wider is not cancelled (default: 1/16 of "
                         "the band)")
@@ -63,13 +70,30 @@ def cleaned(flows: Flows, recording: Recording, max_width: float,
 
 
 def mode_of(args: argparse.Namespace) -> str:
-    mode: str = args.mode or ("cancel" if args.max_width else "auto")
-    if mode == "auto" and args.max_width:
-        raise ValueError("--max-width belongs to --mode cancel; with auto it must be left out")
-    if mode != "auto" and (args.keep or args.span):
+    mode: str = args.mode or ("cancel" if args.max_width else "notch" if args.line else "auto")
+    if mode in BLOCKS and args.max_width:
+        raise ValueError(f"--max-width belongs to --mode cancel; with {mode} it must be left out")
+    if mode != "notch" and args.line:
+        raise ValueError(f"--line belongs to --mode notch; with {mode} it must be left out")
+    if mode not in BLOCKS and (args.keep or args.span):
         raise ValueError(f"--keep and --span belong to --mode auto; with {mode} they must be left "
                          "out")
+    if mode != "auto" and args.keep:
+        raise ValueError(f"--keep belongs to --mode auto; with {mode} it must be left out")
     return mode
+
+
+def block_settings(mode: str, recording: Recording, args: argparse.Namespace) -> dict[str, object]:
+    if mode == "auto":
+        return {kind: kind not in args.keep for kind in KINDS}
+    if mode == "blank":
+        return {}
+    rate = recording.rate or 1
+    for hertz in args.line:
+        if abs(hertz) > rate / 2:
+            raise ValueError(f"--line is {hertz:g}; it must be within half the sample rate, "
+                             f"{rate / 2:g}, of 0" + ("" if recording.rate else " (see --rate)"))
+    return {"freqs": args.line, "samp_rate": rate}
 
 
 def run_filter(recording: Recording, writer: Writer, mode: str,
@@ -86,18 +110,18 @@ def run_filter(recording: Recording, writer: Writer, mode: str,
     return report.summary_rows(recording, summary, not args.order)
 
 
-def run_cleaner(recording: Recording, writer: Writer,
+def run_cleaner(recording: Recording, writer: Writer, mode: str,
                 args: argparse.Namespace) -> list[tuple[str, str]]:
-    """The cleaner needs no noise model; one that the options ask for is only stored."""
+    """These blocks need no noise model; one that the options ask for is only stored."""
     chain, settings, prefix = recording.chain(), {"window": args.window}, ""
     if args.order or args.window != REPORT_SIZE:
         settings["order"] = args.order or 1
         chain.append(recording.noise_estimator(args.order or 0, args.window))
         prefix = "cleaner_"
     span = args.span or 32768
-    chain.append(recording.block("cleaner", window=span, tag_prefix=prefix,
-                                 **{kind: kind not in args.keep for kind in KINDS}))
-    removals = Removals(prefix)
+    chain.append(recording.block(BLOCKS[mode], window=span, tag_prefix=prefix,
+                                 **block_settings(mode, recording, args)))
+    removals = Removals(prefix, mode == "auto")
     with Flows() as flows:
         pieces = flows.run(chain, streams=2, held_back=span) if prefix else flows.run(chain)
         for window in recording.watch(windows_of(pieces)):
@@ -119,7 +143,7 @@ def run(args: argparse.Namespace) -> int:
     recording = Recording.of(args.input, args)
     with Outputs(recording.source.paths()) as outputs:
         writer = writer_for(outputs, args, recording)
-        rows = (run_cleaner(recording, writer, args) if mode == "auto"
+        rows = (run_cleaner(recording, writer, mode, args) if mode in BLOCKS
                 else run_filter(recording, writer, mode, args))
     report.show(recording.name, rows)
     return 0

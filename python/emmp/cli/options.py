@@ -10,7 +10,7 @@ from .values import SUFFIX, number, positive, whole
 
 IMAGE_ENDINGS = (".png", ".svg", ".pdf")
 MAX_ORDER = 64
-QUANTITIES = ("--offset", "--rate", "--freq", "--symbol-rate", "--max-width")
+QUANTITIES = ("--offset", "--rate", "--freq", "--symbol-rate", "--max-width", "--line")
 
 __all__ = ["number", "positive", "whole"]
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the cleaner took out of a whole recording, from its tags."""
+"""What the cleaner, the notch or the blanker did to a whole recording, from its tags."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,8 @@ from .units import frequency_text, with_unit
 from .windows import Window, to_python
 
 KINDS = ("lines", "sweeps", "impulses")
-KEYS = ("em_status", "cancellation_db", "line_freqs", "sweep_rate", "sweep_period", "impulse_share")
+KEYS = ("em_status", "cancellation_db", "line_freqs", "sweep_rate", "sweep_period", "impulse_share",
+        "left_for_notch", "left_for_blanker")
 SAME_LINE = 0.002  # cycles a sample; the centre of narrow noise wanders by as much
 MOST_LINES, MOST_SHOWN = 256, 8
 
@@ -26,7 +27,9 @@ class Removals:
     """Takes windows of the cleaner's output. Unless they are those of its own tags, they must have
     its input as their first stream."""
 
-    def __init__(self, tag_prefix: str) -> None:
+    def __init__(self, tag_prefix: str, is_cautious: bool) -> None:
+        self._is_cautious = is_cautious
+        self._left_lines = self._left_bursts = 0  # reports
         self.samples = 0
         self._keys = {tag_prefix + key: key for key in KEYS}
         self._reports = self._spoilt = self._swept = 0
@@ -53,6 +56,10 @@ class Removals:
                 self._sweep_rates += value / (2 * math.pi)
             elif key == "sweep_period":
                 self._sweep_periods += value
+            elif key == "left_for_notch":
+                self._left_lines += 1
+            elif key == "left_for_blanker":
+                self._left_bursts += 1
             else:
                 self._impulse_shares += value
         energies = [float(np.vdot(part, part).real) for part in window.streams]
@@ -90,8 +97,12 @@ class Removals:
         if self._impulse_shares:
             share = self._impulse_shares / self._reports
             found.append(f"impulses or pulses on {100 * share:.2g} % of the samples")
-        rows = [("" if row else "removed", text) for row, text in enumerate(
-            found or ["nothing: all that is there may be a wanted signal (see --mode cancel)"])]
+        nothing = "nothing" + self._is_cautious * ": all that is there may be a wanted signal"
+        rows = [("" if row else "removed", text) for row, text in enumerate(found or [nothing])]
+        left = [f"{kind}, {during(reports)}; --mode {mode} would remove them"
+                for kind, reports, mode in (("lines", self._left_lines, "notch"),
+                                            ("bursts", self._left_bursts, "blank")) if reports]
+        rows += [("" if row else "left", text) for row, text in enumerate(left)]
         if self._spoilt:
             rows.append(("bad samples", f"set to 0, during {during(self._spoilt)}"))
         if found and self._before and self._after:

@@ -3,12 +3,13 @@
 // is judged in qa_cleaner.py.
 #include "signals.h"
 
-#include "estimators/cleaner/chirp_remover.h"
-#include "estimators/cleaner/gap_filler.h"
-#include "estimators/cleaner/notch_filter.h"
-#include "estimators/cleaner/pulse_finder.h"
-#include "estimators/cleaner/sidebands.h"
-#include "estimators/cleaner/tone_fit.h"
+#include "cleaner/bursts/clicks.h"
+#include "cleaner/lines/band_filter.h"
+#include "cleaner/lines/dependence.h"
+#include "cleaner/lines/line_fit.h"
+#include "cleaner/sweeps/chirp_remover.h"
+
+#include "math/cholesky.h"
 
 namespace gr::emmp::stages {
 namespace {
@@ -22,7 +23,7 @@ constexpr range view{size / 8, size - size / 8};
 struct mix {
     mix(signal wanted_signal, const signal& interference, bool real = false)
         : wanted(std::move(wanted_signal)),
-          x(padded<cfloat>(size)), whole{x.data(), size, view, view, real, true, 0}
+          x(padded<cfloat>(size)), whole{x.data(), size, view, view, real, true, 1, 0}
     {
         for (int k = 0; k < size; ++k)
             x[k] = cfloat(wanted[k] + (real ? interference[k].real() : interference[k]));
@@ -67,14 +68,15 @@ class cleaner_stages : public CppUnit::TestFixture
     CPPUNIT_TEST_SUITE(cleaner_stages);
     CPPUNIT_TEST(the_spectrum_is_a_hann_periodogram);
     CPPUNIT_TEST(a_tone_goes_and_takes_little_with_it);
-    CPPUNIT_TEST(sidebands_show_the_kind_of_modulation);
-    CPPUNIT_TEST(the_notch_filter_applies_its_gains_without_delay);
+    CPPUNIT_TEST(sidebands_depend_on_their_carrier);
+    CPPUNIT_TEST(the_band_filter_applies_its_gains_without_delay);
     CPPUNIT_TEST(a_chirp_is_fitted_within_its_bound);
     CPPUNIT_TEST(a_sweep_is_cut_where_it_flies_back);
     CPPUNIT_TEST(a_periodic_waveform_goes_and_noise_stays);
     CPPUNIT_TEST(a_train_of_bursts_gives_its_mixture);
     CPPUNIT_TEST(outliers_are_found_only_where_they_are);
     CPPUNIT_TEST(gaps_get_the_conditional_mean);
+    CPPUNIT_TEST(both_solvers_equal_dense_algebra);
     CPPUNIT_TEST_SUITE_END();
 
     void the_spectrum_is_a_hann_periodogram()
@@ -102,7 +104,8 @@ class cleaner_stages : public CppUnit::TestFixture
     // of a fit takes one sample's share of the wanted signal with it.
     void a_tone_goes_and_takes_little_with_it()
     {
-        tone_fit fit(size);
+        const transforms plans(size);
+        line_fit fit(size, plans);
         for (const bool real : {false, true})
             for_seeds([&](draws& random) {
                 constexpr double wanted_power = 0.01, terms = 30;
@@ -115,13 +118,14 @@ class cleaner_stages : public CppUnit::TestFixture
                                         return amplitude * cycles(k * (frequency + drift * k / 2));
                                     }),
                           real);
-                fit.fit(given.whole, frequency + random.uniform(-0.3, 0.3) / size, wanted_power);
+                const double bin = frequency * size + random.uniform(-0.3, 0.3);
+                fit.fit(given.whole, {bin, 3, 2, 0, wanted_power, wanted_power}, size);
                 fit.subtract(given.whole);
                 CPPUNIT_ASSERT_LESS(terms * wanted_power / size, given.error());
             });
     }
 
-    void sidebands_show_the_kind_of_modulation()
+    void sidebands_depend_on_their_carrier()
     {
         const transforms plans(size);
         spectrum bins(size, plans);
@@ -134,16 +138,15 @@ class cleaner_stages : public CppUnit::TestFixture
                                     return carrier[k] * (1. + depth * audio[k]);
                                 }));
                 bins.measure(given.whole);
-                const sidebands found = sidebands_of(bins, bin, 3, size);
-                CPPUNIT_ASSERT_EQUAL(depth.real() != 0, found.amplitude > decisive);
-                CPPUNIT_ASSERT_EQUAL(depth.imag() != 0, found.phase > decisive);
+                const peak line = peak_in(bins, {bin - 2, bin + 3});
+                CPPUNIT_ASSERT_EQUAL(depth != 0., dependence(size).nats(bins, line, 3) > decisive);
             });
     }
 
-    void the_notch_filter_applies_its_gains_without_delay()
+    void the_band_filter_applies_its_gains_without_delay()
     {
         const transforms plans(size);
-        notch_filter filter(size, plans);
+        band_filter filter(size, plans);
         for (const bool real : {false, true})
             for_seeds([&](draws& random) {
                 // Under 0.2 cycles a sample nothing is left, and up to 0.35 half.
@@ -235,7 +238,7 @@ class cleaner_stages : public CppUnit::TestFixture
 
     void a_train_of_bursts_gives_its_mixture()
     {
-        pulse_finder finder(size);
+        burst_chain chain;
         for (const bool real : {false, true})
             for_seeds([&](draws& random) {
                 constexpr double ratio = 300;
@@ -245,45 +248,43 @@ class cleaner_stages : public CppUnit::TestFixture
                 const mix given(random.white(size, 1, real),
                                 tabulated(size, [&](int k) { return is_loud(k) ? bursts[k] : 0; }),
                                 real);
-                CPPUNIT_ASSERT(finder.find_train(given.powers().data(), size, real));
-                const mixture& found = finder.model();
-                CPPUNIT_ASSERT_DOUBLES_EQUAL(1, found.quiet, 0.1);
-                CPPUNIT_ASSERT_DOUBLES_EQUAL(ratio, found.loud, 0.25 * ratio);
-                CPPUNIT_ASSERT_DOUBLES_EQUAL(width, 1 / found.stops, 0.1 * width);
-                CPPUNIT_ASSERT_DOUBLES_EQUAL(period - width, 1 / found.starts, 0.1 * period);
+                CPPUNIT_ASSERT(chain.find(given.powers().data(), size, real));
+                const impulse_mixture& found = chain.mixture();
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(1, found.noise, 0.1);
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(ratio - 1, found.impulse, 0.25 * ratio);
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(width, found.share * period, 0.1 * width);
                 int wrong = 0;
                 for (int k = 0; k < size; ++k)
-                    wrong += covers(finder.pulses(), k) != is_loud(k);
+                    wrong += covers(chain.bursts(), k) != is_loud(k);
                 CPPUNIT_ASSERT_LESS(size / period, wrong); // one for each burst
             });
     }
 
     void outliers_are_found_only_where_they_are()
     {
-        pulse_finder finder(size);
+        burst_chain chain;
         for (const bool real : {false, true})
             for_seeds([&](draws& random) {
                 constexpr int impulses = 16, spacing = size / impulses;
                 const signal wanted = random.white(size, 1, real);
-                CPPUNIT_ASSERT(!finder.find_outliers(
-                    mix(wanted, signal(size), real).powers().data(), size, real));
+                CPPUNIT_ASSERT(
+                    !chain.find(mix(wanted, signal(size), real).powers().data(), size, real, 1));
                 const int first = random.integer(0, spacing - 1);
                 const mix given(
                     wanted, tabulated(size, [&](int k) { return k % spacing == first ? 20 : 0; }),
                     real);
-                CPPUNIT_ASSERT(finder.find_outliers(given.powers().data(), size, real));
+                CPPUNIT_ASSERT(chain.find(given.powers().data(), size, real, 1));
                 for (int k = first; k < size; k += spacing)
-                    CPPUNIT_ASSERT(covers(finder.pulses(), k));
+                    CPPUNIT_ASSERT(covers(chain.bursts(), k));
                 // The mixture's own threshold lets noise by a few times in 10000 samples.
-                CPPUNIT_ASSERT_LESS(size_t{impulses + 8}, finder.pulses().size());
+                CPPUNIT_ASSERT_LESS(size_t{impulses + 8}, chain.bursts().size());
             });
     }
 
     // Given its two neighbours, a sample of an AR(1) process has this mean, and a variance of the
-    // innovations' over 1 + |a|^2. A model from 2048 samples adds a little to that.
+    // innovations' over 1 + |a|^2. A model from the samples themselves adds a little to that.
     void gaps_get_the_conditional_mean()
     {
-        gap_filler filler;
         for_seeds([&](draws& random) {
             constexpr double innovation_var = 0.1;
             const complex_d a = random.phasor(0.95);
@@ -294,7 +295,7 @@ class cleaner_stages : public CppUnit::TestFixture
                 impulses[k] = random.phasor(30);
             }
             mix given(recursed({a}, random.white(size, innovation_var)), impulses);
-            filler.fill(given.x.data(), size, gaps, view);
+            click_remover(size).subtract(given.whole, 1);
             const signal& w = given.wanted;
             const double excess = mean_power(0, int(gaps.size()), [&](int i) {
                 const int k = gaps[i].begin;
@@ -302,8 +303,40 @@ class cleaner_stages : public CppUnit::TestFixture
                        (a * w[k - 1] + std::conj(a) * w[k + 1]) / (1 + std::norm(a));
             });
             CPPUNIT_ASSERT_LESS(0.1 * innovation_var / (1 + std::norm(a)), excess);
+            int others = 0; // noise passes for an impulse now and then
             for (int k = 0; k < size; ++k)
-                CPPUNIT_ASSERT(impulses[k] != 0. || given.x[k] == cfloat(w[k]));
+                others += impulses[k] == 0. && given.x[k] != cfloat(w[k]);
+            CPPUNIT_ASSERT_LESS(int(gaps.size()) / 4, others);
+        });
+    }
+
+    void both_solvers_equal_dense_algebra()
+    {
+        for_seeds([](draws& random) {
+            constexpr int order = 4, count = gap_filler::most_selected;
+            const complex_d pole = random.phasor(0.9), other = random.phasor(0.7);
+            std::array<cfloat, order + 1> lags;
+            for (int lag = 0; lag <= order; ++lag)
+                lags[lag] = cfloat(std::pow(pole, lag) + std::pow(other, lag));
+            const ar_interpolator model(order, lags.data(), 1.01F);
+            std::vector<hit> hits;
+            signal expected = random.white(count);
+            for (int i = 0, index = 0; i < count; ++i, index += random.integer(1, 3))
+                hits.push_back({index, cfloat(expected[i]), float(random.uniform(1, 100)), 0});
+            cholesky<complex_d> dense(count);
+            CPPUNIT_ASSERT(dense.factor(count, [&](int row, int column) {
+                const int lag = hits[row].index - hits[column].index;
+                return complex_d(lag <= order ? model.precision(lag) : 0) +
+                       (lag == 0 ? 1. / hits[row].variance : 0.);
+            }));
+            dense.solve(expected.data());
+            std::vector<hit> selected = hits;
+            gap_filler filler;
+            filler.solve(model, hits.data(), count);
+            CPPUNIT_ASSERT(filler.select(model, selected.data(), count, 0));
+            for (int i = 0; i < count; ++i)
+                for (const hit& found : {hits[i], selected[i]})
+                    CPPUNIT_ASSERT_LESS(1e-4, std::abs(complex_d(found.impulse) - expected[i]));
         });
     }
 };

@@ -1,16 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The cleaner beside the usual remedies, and the harm that it does."""
 
+import tempfile
+
 import numpy as np
 from gnuradio import emmp
 from scipy import signal
 
 import jammers
+import wanted_lookalikes
 import wanted_services
 import wanted_signals
 from flowgraphs import run
-from jammers import error_db, power
+from jammers import decibels, error_db, power
+from off_air import read
 from rows import median, share, table
+from tables import corpus
 
 COUNT = 1 << 16
 
@@ -66,7 +71,35 @@ def whistles(rng, level_db):
     yield share("draws in which that notch wins", notch < ours)
 
 
-@table(draws=3, full=60, cases=wanted_signals.KINDS + wanted_services.SERVICES)
+@table(draws=1, cases=[(width, duty) for width in (0.001, 0.003, 0.01) for duty in (1, 0.7)])
+def on_ofdm(rng, case):
+    """Narrow noise as strong as the OFDM under it, which is steady or in bursts: the error in dB
+    over the share of the band that the noise has."""
+    wanted, x = jammers.narrow_noise_on_ofdm(rng, COUNT, *case)
+    excess = error_db(cleaned(x), wanted) - decibels(case[0])
+    yield median("dB over that share", excess, at_most=5, resolution=0.5)
+    yield share("draws in which the noise stays", excess > 10, at_most=0)
+
+
+@table(draws=1, cases=(0.001, 0.003, 0.01))
+def am_under_impulses(rng, share_of_samples):
+    """An AM station 30 dB over the noise, with impulses 30 dB over it: the error in dB over it."""
+    wanted, x = jammers.am_under_impulses(rng, 2 * COUNT, share_of_samples)
+    ours = error_db(cleaned(x), wanted)
+    yield median("error", ours, at_most=-29, resolution=0.5)
+    yield share("draws with an error over -25 dB", ours > -25, at_most=0)
+
+
+@table(draws=3)
+def lost_samples(rng):
+    """A tone 40 dB over the noise whose phase steps, as when samples are lost without a tag."""
+    wanted, x = jammers.tone_with_lost_samples(rng, 2 * COUNT)
+    left = np.sum(np.abs(cleaned(x) - wanted) ** 2) / 100 ** 2
+    yield share("draws that leave over 1000 samples' worth of it", left > 1000, at_most=0)
+
+
+@table(draws=3, full=65,
+       cases=wanted_signals.KINDS + wanted_services.SERVICES + wanted_lookalikes.LOOKALIKES)
 def harm(rng, kind):
     """Wanted signals 3 to 50 dB over the noise in their band; a quarter of them are real."""
     sent, x = wanted_signals.received(rng, kind, 2 * COUNT, real=rng.random() < 0.25)
@@ -74,3 +107,19 @@ def harm(rng, kind):
     yield kind.__name__
     yield share("changed by more than -30 dB", change > 1e-3, at_most=0)
     yield share("changed at all", change > 0)
+
+
+@table(draws=0, full=1, cases=corpus.listing())
+def recordings(rng, entry):
+    """The recordings in $EMMP_CORPUS. One that the cleaner changes is decoded before and after."""
+    samples, rate = read(corpus.path_of(entry))
+    output, counts = cleaned(samples), []
+    is_changed = not np.array_equal(output, samples)
+    for version in (samples, output) * is_changed:
+        with tempfile.NamedTemporaryFile(suffix=".npy") as copy:
+            np.save(copy.name, version)
+            counts.append(corpus.frames(entry, copy.name, *["--rate", str(rate)] * bool(rate),
+                                        "--symbol-rate", entry["symbol_rate"]))
+    yield f"{entry['file']}: frames before and after {counts}"
+    yield share("changed at all", is_changed)
+    yield share("files that lose a frame", is_changed and counts[1] < counts[0], at_most=0)
