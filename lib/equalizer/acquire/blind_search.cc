@@ -31,7 +31,7 @@ bool blind_search::propose(const sample_view& view,
         if (!starts().load(view, first, rows, assumed))
             return false;
         loaded = true;
-        for (int start = 0; start < modulus_equalizer::starts; ++start)
+        for (int start = 0; start < blind_start::candidates; ++start)
             if (std::optional<link_model> model = starts().find(start);
                 model && take(std::move(*model)))
                 return true;
@@ -57,19 +57,20 @@ bool blind_search::attempt(const sample_view& view,
                            contest& field)
 {
     const int most_rows = std::min(trial_rows, rows - d_sizes.margin);
-    const double before = field.best ? field.best->score : -HUGE_VAL;
+    contest own(view, d_work);
     const bool loaded = propose(view, first, rows, {skew}, [&](link_model model) {
         known.impose_on(model);
-        return field.enter(model, most_rows, false, prior) ||
+        return own.enter(model, most_rows, false) ||
                ((d_sizes.many_points() || d_sizes.shape.is_gmsk) &&
-                field.enter_unsteady(model, most_rows, false, prior));
+                own.enter_unsteady(model, most_rows, false));
     });
-    if (!field.best || field.best->score == before || field.best->evidence < 0)
-        return loaded;
-    field.enter_aliases();
-    // A first fit learns only most of an image, and a skew would win by the rest.
-    if (!field.is_settled() || (skew == 0 && !field.best->model.image.empty()))
-        field.refine(most_rows);
+    if (own.best && own.best->evidence > 0) {
+        own.enter_aliases();
+        // A first fit learns only most of an image, and a skew would win by the rest.
+        if (!own.is_settled() || (skew == 0 && !own.best->model.image.empty()))
+            own.refine(most_rows);
+    }
+    field.keep(std::move(own.best), prior);
     return loaded;
 }
 

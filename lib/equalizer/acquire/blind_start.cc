@@ -29,27 +29,6 @@ constexpr double least_noise = 0.01, most_noise = 0.25;
 // Standard deviations of a clock that is read from a line: rows over the whole stretch, and rate.
 constexpr double line_timing = 0.2, line_clock = 1e-4;
 
-//! The middle of the band that a response fills at two samples a row, in radians a row. It lies
-//! opposite the empty band, which echoes do not move.
-double band_centre(const layout& sizes, const link_model& model)
-{
-    constexpr int points = 64;
-    constexpr double empty = 0.03; // of the mean power
-    complex_d opposite;
-    for (int i = 0; i < points; ++i) {
-        const complex_d turn = std::polar(1., -2 * pi * i / points);
-        double power = 0;
-        for (int antenna = 0; antenna < sizes.antennas; ++antenna) {
-            complex_d value;
-            for (int x = 2 * sizes.span() - 1; x >= 0; --x)
-                value = value * turn + model.taps()[whitening_map::index(sizes, antenna, x)];
-            power += std::norm(value);
-        }
-        opposite -= std::conj(turn) / (empty * model.energy() + power);
-    }
-    return 2 * std::arg(opposite);
-}
-
 } // namespace
 
 blind_start::blind_start(const layout& sizes, workspace& work)
@@ -176,6 +155,11 @@ bool blind_start::load(const sample_view& view,
     image_learner::set_skew(d_sizes, assumed.skew, d_model);
     if (!load_unknown(view, count, 0, count, d_model, d_rows, d_work, {!assumed.white_noise}))
         return false;
+    // Samples that are this predictable hold a jammer, which is left to the whitener.
+    constexpr double jammed_share = 0.25;
+    if (assumed.white_noise && d_sizes.given.ar_order > 0 && !d_sizes.given.real &&
+        innovation_share(d_rows.samples[0], count) < jammed_share)
+        return false;
     if (assumed.skew == 0)
         remove_image(count);
     const bool has_carrier =
@@ -272,12 +256,6 @@ void blind_start::find_carrier(link_model& model, double& rate, double& phase, i
             }
         }
     }
-    // So does the symmetry itself, unless the spectrum shows where the carrier lies.
-    const double other = rate - std::copysign(2 * pi / d_sizes.symmetry, rate);
-    if (d_sizes.phases == 2 && std::abs(other) < layout::widest_rate && model.whitener.empty())
-        if (const double centre = band_centre(d_sizes, model);
-            std::abs(other - centre) < std::abs(rate - centre))
-            rate = other;
 }
 
 //! Pilots give a far clearer line than the symbols of a large constellation do, if it may be an
@@ -307,36 +285,71 @@ void blind_start::read_pilots(double& rate, double& phase, int& rows)
     rows = agrees ? rows : count;
 }
 
-std::optional<link_model> blind_start::find(int start)
+//! The plain receiver's channel: the pulse that its filter is matched to, and no echo. Data that
+//! repeat themselves would pass for echoes in a regression.
+void blind_start::take_matched_pulse(int lags)
 {
-    const double share = d_equalizer.converge(start);
-    const auto same = [&](double other) { return std::abs(other - share) < same_share; };
-    if (share == 0 || std::any_of(d_shares.begin(), d_shares.end(), same))
-        return std::nullopt;
-    d_shares.push_back(share);
-    const int span = d_sizes.span(), count = d_equalizer.count();
-    const int lags = d_equalizer.length() + 2 * span;
-    const planar output = d_equalizer.output();
+    const int length = d_equalizer.length(), antennas = d_sizes.antennas,
+              own = d_equalizer.antenna();
+    const std::vector<cfloat>& filter = d_equalizer.taps();
+    const float gain = squared_norm(filter.data(), static_cast<int>(filter.size()));
+    std::fill(d_taps.begin(), d_taps.end(), 0);
+    for (int b = 0; b < d_sizes.branches; ++b) {
+        const int matched = b / antennas * antennas + own;
+        cfloat ratio;
+        correlate(d_rows.samples[b], d_rows.samples[matched], d_rows.rows, 1, &ratio);
+        ratio /= gain * energy(d_rows.samples[matched], d_rows.rows);
+        for (int i = 0; i < length; ++i)
+            d_taps[b * lags + d_equalizer.first_row() + length - 1 - i] =
+                ratio * std::conj(filter[matched * length + i]);
+    }
+}
 
-    // Least squares of the samples on the output, which need not be white. A tone has a constant
-    // modulus too, but it can be predicted.
-    std::fill(d_lags.begin(), d_lags.end(), 0);
+//! Least squares of the samples on the equalizer's output, which need not be white.
+bool blind_start::regress_on_output(int lags)
+{
+    const int count = d_equalizer.count();
+    const planar output = d_equalizer.output();
     for (int lag = 0; lag < lags; ++lag)
         correlate(output + lag, output, count - lag, 1, &d_lags[lag]);
-    constexpr double least_innovation = 0.03;
-    if (innovation_share(output, count) < least_innovation ||
-        !d_solver.factor(lags,
+    if (!d_solver.factor(lags,
                          [&](int i, int j) { return d_lags[i - j] * (i == j ? loading : 1); }))
-        return std::nullopt;
-    double power = 0;
+        return false;
     for (int b = 0; b < d_sizes.branches; ++b) {
         cfloat* taps = &d_taps[size_t(b) * lags];
         correlate(output, d_rows.samples[b] + (lags - 1), count, lags, taps);
         std::reverse(taps, taps + lags);
         std::transform(taps, taps + lags, taps, [](cfloat tap) { return std::conj(tap); });
         d_solver.solve(taps);
-        power += energy(d_rows.samples[b], d_rows.rows) / static_cast<double>(d_rows.rows);
     }
+    return true;
+}
+
+std::optional<link_model> blind_start::find(int start)
+{
+    const bool is_plain = start == 0;
+    if (is_plain && !d_model.whitener.empty())
+        return std::nullopt;
+    const double share = d_equalizer.converge(std::max(0, start - 1));
+    const auto same = [&](double other) { return std::abs(other - share) < same_share; };
+    if (share == 0 || std::any_of(d_shares.begin(), d_shares.end(), same))
+        return std::nullopt;
+    if (!is_plain)
+        d_shares.push_back(share);
+    const int span = d_sizes.span(), count = d_equalizer.count();
+    const int lags = d_equalizer.length() + 2 * span;
+
+    // A tone has a constant modulus too, but it can be predicted.
+    constexpr double least_innovation = 0.03;
+    if (innovation_share(d_equalizer.output(), count) < least_innovation)
+        return std::nullopt;
+    if (is_plain)
+        take_matched_pulse(lags);
+    else if (!regress_on_output(lags))
+        return std::nullopt;
+    double power = 0;
+    for (int b = 0; b < d_sizes.branches; ++b)
+        power += energy(d_rows.samples[b], d_rows.rows) / static_cast<double>(d_rows.rows);
 
     link_model model = d_model;
     const int first = d_work.span.best(d_model, d_taps.data(), lags);
@@ -353,6 +366,8 @@ std::optional<link_model> blind_start::find(int start)
         return std::nullopt;
     model.add_rate(d_sizes, rate);
     model.carrier.level[0] += phase;
+    if (!d_pilots)
+        centre_carrier(model, d_work);
 
     const double unexplained = power - model.energy();
     model.noise_var =

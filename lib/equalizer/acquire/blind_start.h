@@ -26,8 +26,9 @@ public:
 
     //! After load(): the clock's rate is from a line so weak that chance may have made it.
     bool doubts_clock() const { return d_doubts_clock; }
-    //! After load(), for each start up to modulus_equalizer::starts. Row 0 is near the first
-    //! sample.
+    //! The plain receiver, and then the channel that each start of the equalizer gives.
+    static constexpr int candidates = 1 + modulus_equalizer::starts;
+    //! After load(), for each of those. Row 0 is near the first sample.
     std::optional<link_model> find(int start);
 
 private:
@@ -36,6 +37,8 @@ private:
     find_product_line(const cfloat* fine, int count, double cycles, int lag, double widest);
     bool find_clock(const sample_view& view, int count);
     void find_carrier(link_model& model, double& rate, double& phase, int& rows);
+    void take_matched_pulse(int lags);
+    bool regress_on_output(int lags);
     void remove_image(int count);
     void read_pilots(double& rate, double& phase, int& rows);
     double distance(int count, double rate, double phase);

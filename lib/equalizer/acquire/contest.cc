@@ -170,6 +170,11 @@ bool contest::enter(link_model candidate, int rows, bool framed, double prior)
                 found = std::move(other);
         }
     }
+    return keep(std::move(found), prior);
+}
+
+bool contest::keep(std::optional<hypothesis> found, double prior)
+{
     if (found && (!best || found->score + prior > best->score + d_prior)) {
         best = std::move(found);
         d_prior = prior;
@@ -202,7 +207,7 @@ void contest::enter_aliases()
     if (!best || best->framed || best->evidence < 0)
         return;
     const hypothesis found = *best;
-    for (int i = 1; i < turns * turns; ++i) {
+    for (int i = 1; i < turns * (is_settled() ? 1 : turns); ++i) {
         link_model model = found.model;
         model.add_rate(sizes, 2 * pi * alternating(i / turns) / order);
         model.carrier.level[0] += 2 * pi * (i % turns) / order;
@@ -215,26 +220,31 @@ void contest::enter_aliases()
 void contest::enter_nominal_clock(int rows)
 {
     const layout& sizes = d_work.rows.sizes;
-    if (!best || is_settled() || !sizes.has_clock || best->error < doubtful_error)
+    if (!best || is_settled() || !sizes.has_clock || best->error < doubtful_error ||
+        best->evidence < 0)
         return;
     link_model model = best->model;
+    const int first_rows = best->rows;
+    if (rows > 2 * first_rows)
+        refine(rows);
     model.history = 0;
-    model.clock.slope[0] = model.clock.spread.cross = 0;
+    const double slope = std::exchange(model.clock.slope[0], 0);
+    model.clock.spread.cross = 0;
     model.clock.spread.slope = squared(usual_clock);
-    model.clock.spread.level += squared(best->model.clock.slope[0] * best->rows);
+    model.clock.spread.level += squared(slope * first_rows);
     enter(std::move(model), rows, best->framed, d_prior + usual_clock_nats / rows);
 }
 
-bool contest::enter_unsteady(const link_model& candidate, int rows, bool framed, double prior)
+bool contest::enter_unsteady(const link_model& candidate, int rows, bool framed)
 {
     const layout& sizes = d_work.rows.sizes;
     link_model model = candidate;
     model.carrier.noise.level += poor_oscillator;
-    if (sizes.given.real || enter(model, rows, framed, prior) || !sizes.shape.is_gmsk)
+    if (sizes.given.real || enter(model, rows, framed) || !sizes.shape.is_gmsk)
         return is_settled();
     for (const double turn : {-other_index_turn, other_index_turn}) {
         model.index_turn = model.index_estimate = turn;
-        if (enter(model, rows, framed, prior))
+        if (enter(model, rows, framed))
             break;
     }
     return is_settled();

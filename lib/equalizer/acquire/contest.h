@@ -44,9 +44,11 @@ public:
     //! Fits it to `rows` rows at most. `prior` adds to its score against the others. Returns
     //! is_settled().
     bool enter(link_model candidate, int rows, bool framed, double prior = 0);
+    //! The same for one that has been fitted.
+    bool keep(std::optional<hypothesis> found, double prior);
     //! A carrier that moves fast does not show in decisions that were made without allowing for it.
     //! Enters the candidate with a poor oscillator, and GMSK with other indices.
-    bool enter_unsteady(const link_model& candidate, int rows, bool framed, double prior = 0);
+    bool enter_unsteady(const link_model& candidate, int rows, bool framed);
     //! Among many points EM creeps at first. Runs it again from the best, while that gains.
     void refine(int rows);
 

@@ -9,6 +9,9 @@ namespace {
 // Rows of data after a run of known symbols, that a candidate is fitted to.
 constexpr int data_rows = 256;
 
+// Nats a symbol by which a signal with no frame must do better than the frame's.
+constexpr double frame_advantage = 0.3;
+
 // Log-odds from the known symbols alone, under which a mark is not worth a fit of its data.
 constexpr double least_odds = 2;
 
@@ -52,7 +55,7 @@ bool frame_start::enter_with_aliases(const link_model& model, contest& field)
 }
 
 //! Few known symbols among many echoes give only a rough channel. A blind start may give a better
-//! one, and the known symbols then its delay and rotation.
+//! one, and the known symbols then its delay and rotation. Or it shows a signal without the frame.
 void frame_start::enter_blind(const sample_view& view,
                               int64_t sample,
                               const medium& known,
@@ -69,12 +72,12 @@ void frame_start::enter_blind(const sample_view& view,
         const double row = (static_cast<double>(sample) - model.time) / d_sizes.sps;
         const frame_check::result frame =
             d_check.find(view, model, static_cast<int>(std::lround(row)));
+        known.impose_on(model);
         if (frame.nats < least_odds)
-            return false;
+            return field.enter(std::move(model), std::min(rows, d_rows), false, -frame_advantage);
         model.advance(d_sizes, frame.row + d_sizes.frame.learning.begin);
         const double step = 2 * pi / (d_sizes.scattered ? d_sizes.symmetry : d_sizes.line_order);
         model.carrier.level[0] += step * std::round((frame.phase - model.carrier.level[0]) / step);
-        known.impose_on(model);
         return enter_with_aliases(model, field);
     });
 }
@@ -106,15 +109,15 @@ frame_start::find(const sample_view& view, int64_t sample, const prior& before, 
     }
     if (!settled && !d_sizes.scattered)
         settled = field.enter_unsteady(found->model, d_rows, true);
-    if (!settled && (d_sizes.scattered || d_trained.is_short()))
+    if (!settled)
         enter_blind(view, sample, known, field);
     if (d_sizes.scattered && !field.has_signal())
         enter_with_aliases(found->model, field);
-    field.enter_nominal_clock(d_rows);
+    field.enter_nominal_clock(long_trial_rows);
     // It takes many rows to show scattered pilots, too.
     if (d_sizes.scattered && (!field.is_settled() || !before.tagged))
         field.refine(long_trial_rows);
-    if (!field.best)
+    if (!field.best || !field.best->framed)
         return std::nullopt;
 
     hypothesis& best = *field.best;
@@ -128,8 +131,13 @@ frame_start::find(const sample_view& view, int64_t sample, const prior& before, 
     if (log_odds < 0 ||
         nats < (before.tagged && before.rival_evidence == 0 ? least_odds : decisive_nats))
         return std::nullopt;
-    return found_frame{std::move(best.model), sample,         log_odds, nats,
-                       before.tagged,         best.is_clean()};
+    if (d_sizes.frame.hides_alias(d_sizes.symmetry))
+        centre_carrier(best.model, d_work);
+    // Data that match most of a frame fit cleanly too.
+    const double whole =
+        std::min(decisive_nats, d_sizes.frame.finding.known * std::log(d_sizes.symbols.size()) - 1);
+    const bool is_clean = best.is_clean() && best.frame_nats > whole;
+    return found_frame{std::move(best.model), sample, log_odds, nats, before.tagged, is_clean};
 }
 
 } // namespace gr::emmp::equalizer

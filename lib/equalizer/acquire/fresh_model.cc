@@ -23,7 +23,41 @@ void level_to_loudest(const sample_view& view,
     }
 }
 
+//! The middle of the band that a channel fills at two samples a row, in radians a row. It lies
+//! opposite the empty band, which echoes do not move.
+double band_centre(const layout& sizes, const std::vector<complex_d>& channel)
+{
+    constexpr int points = 64;
+    constexpr double empty = 0.03; // of the mean power
+    const double energy = squared_norm(channel.data(), sizes.response_size());
+    complex_d opposite;
+    for (int i = 0; i < points; ++i) {
+        const complex_d turn = std::polar(1., -2 * pi * i / points);
+        double power = 0;
+        for (int antenna = 0; antenna < sizes.antennas; ++antenna) {
+            complex_d value;
+            for (int x = 2 * sizes.span() - 1; x >= 0; --x)
+                value = value * turn + channel[whitening_map::index(sizes, antenna, x)];
+            power += std::norm(value);
+        }
+        opposite -= std::conj(turn) / (empty * energy + power);
+    }
+    return 2 * std::arg(opposite);
+}
+
 } // namespace
+
+void centre_carrier(link_model& model, workspace& work)
+{
+    const layout& sizes = work.rows.sizes;
+    const double rate = model.carrier.slope[0] - sizes.shape.rotation;
+    const double step = -std::copysign(2 * pi / sizes.symmetry, rate);
+    if (sizes.phases < 2 || std::abs(rate + step) > layout::widest_rate)
+        return;
+    const double centre = band_centre(sizes, work.noise.channel(model)) + sizes.shape.rotation;
+    if (std::abs(centre - step) < std::abs(centre))
+        model.add_rate(sizes, step);
+}
 
 link_model blank_model(const layout& sizes, double time)
 {

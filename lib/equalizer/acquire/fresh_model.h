@@ -27,6 +27,10 @@ bool load_unknown(const sample_view& view,
                   workspace& work,
                   levelling how = {});
 
+//! The symbols fit as well under a carrier that turns them by a symmetry in each row. At two
+//! samples a row, takes the one that lies nearer the middle of the signal's band.
+void centre_carrier(link_model& model, workspace& work);
+
 //! A model that knows the waveform's own rotation, and nothing else.
 link_model blank_model(const layout& sizes, double time);
 

@@ -26,6 +26,10 @@ public:
     //! Output k draws on the rows from `first_row() + k` on, `length()` of them.
     int first_row() const { return d_sizes.span(); }
     int length() const { return d_length; }
+    //! The taps that give the output, `length()` for each branch.
+    const std::vector<cfloat>& taps() const { return d_taps; }
+    //! The antenna that the starts begin from.
+    int antenna() const { return d_branch % d_sizes.antennas; }
 
 private:
     planar input(int branch) { return d_rows->samples[branch] + (first_row() + d_length - 1); }

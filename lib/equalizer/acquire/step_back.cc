@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/acquire/step_back.h"
 
+#include "equalizer/acquire/track_back.h"
 #include "equalizer/core/change_point.h"
 #include "equalizer/core/evidence.h"
 
@@ -24,13 +25,27 @@ constexpr double most_measured = 4;
 constexpr double tone_evidence = -0.3;
 constexpr int tone_rows = 48;
 
+int predictable_rows(const layout& sizes, const link_model& model, int most)
+{
+    while (most > shortest && !can_predict(sizes, model, -most))
+        most = most * 3 / 4;
+    return most;
+}
+
+//! Of the loaded rows before row `step`.
+int rows_after_silence(segment& rows, const link_model& model, int step)
+{
+    const std::optional<int> edge = find_edge(rows, model, step + rows.sizes.memory, -1);
+    return edge ? std::max(0, step - *edge - 1) : step;
+}
+
 //! How many of the last rows before row `step` the loaded segment's model explains. Its
 //! prediction of them may have `missed` by so many times the noise.
 int count_good(const link_model& model, int step, double missed, workspace& work)
 {
     segment& rows = work.rows;
-    if (const std::optional<int> edge = find_edge(rows, model, step + rows.sizes.memory, -1))
-        return std::max(0, step - *edge - 1);
+    if (const int loud = rows_after_silence(rows, model, step); loud < step)
+        return loud;
     guess_impulses(rows, model);
     front_end::derotate(rows, 0, rows.rows);
     work.detector.improve(rows, model, work.detector.detect_quickly(rows, model, false));
@@ -60,19 +75,35 @@ int step_back(const sample_view& view, link_model& model, int wanted, int certai
     int stepped = 0;
     for (int most = longest; stepped < wanted;) {
         int step = std::min({most, first_step + 2 * stepped, wanted - stepped});
-        while (step > shortest && !can_predict(sizes, model, -step))
-            step = step * 3 / 4;
+        // The tracker follows the carrier and the taps, but not the clock.
+        link_model timing = model;
+        timing.carrier = trend();
+        timing.response.spread = {};
+        timing.response.noise = {};
+        timing.index_turn = 0;
+        const int predicted = predictable_rows(sizes, model, step);
+        const int timed = predictable_rows(sizes, timing, step);
+        const fit_plan ahead = plan_fit(model, step, false, work);
+        const bool tracked = ahead.track && ahead.reliable && timed > 2 * predicted;
+        step = tracked ? timed : predicted;
         link_model earlier = model;
-        earlier.advance(sizes, -step);
+        const int held =
+            tracked ? track_back(view, earlier, step, unsure_noise * model.noise_var, work) : step;
+        if (!tracked)
+            earlier.advance(sizes, -step);
         fit_plan plan;
         plan.rows = step + 2 * sizes.margin;
         plan.young = true;
-        plan.learn_wander = model.slipperiness() < 1; // steps are then too short to show it
+        plan.track = tracked;
+        plan.manner = ahead.manner;
+        plan.learn_wander =
+            tracked || model.slipperiness() < 1; // or steps are too short to show it
         load_segment(view, earlier, plan, work);
 
-        const bool in_question = stepped + step > certain;
         const double missed = model.prediction_error(sizes, -step);
-        const int good = in_question ? count_good(earlier, step, missed, work) : step;
+        const int good = stepped + step <= certain ? step
+                         : tracked ? std::min(held, rows_after_silence(work.rows, earlier, step))
+                                   : count_good(earlier, step, missed, work);
         // The prediction may be what has failed, and the rows that fit will improve it.
         most = good < step ? good : longest;
         if (good < step && good >= shortest)
@@ -95,7 +126,7 @@ int step_back(const sample_view& view, link_model& model, int wanted, int certai
         model = std::move(earlier);
         stepped += step;
     }
-    int back = stepped < wanted ? find_onset(view, model, work).value_or(0) + stepped : stepped;
+    int back = stepped < wanted ? stepped + find_onset(view, model, work).value_or(0) : stepped;
     // Most bursts begin with their frame.
     back = back <= certain + 2 * sizes.memory && back < wanted ? certain : std::min(back, wanted);
     model.advance(sizes, stepped - back);

@@ -22,7 +22,7 @@ public:
     {
         const double dimensions = rows.sizes.branches * model.noise_share;
         // The samples of a row share one symbol.
-        const double noise_var = model.outlier_scale(), snr = energy / noise_var;
+        const double noise_var = model.noise_var, snr = energy / noise_var;
         const double filled = std::min<double>(dimensions, rows.sizes.phases), ratio = snr / filled;
         d_price = static_cast<float>(ratio / (1 + ratio) / noise_var);
         d_gain = static_cast<float>(filled * std::log1p(ratio) +
@@ -140,14 +140,15 @@ int find_abrupt_silence(segment& rows, const link_model& model, int first, int l
 std::optional<int> find_edge(segment& rows, const link_model& model, int first, int last)
 {
     // Symbols can cancel in a channel, so a quiet row says no more than this.
-    constexpr float most_per_row = 2;
+    constexpr float most_per_row = 1;
     const silence_test test(rows, model, model.energy());
     const int step = last > first ? 1 : -1;
     std::optional<int> edge;
     float total = 0, most = expected_alarm;
     for (int row = last; row != first;) {
         row -= step;
-        total += std::clamp(test(row), -outlier, most_per_row);
+        total = std::max(0.F, total + std::clamp(test(row), -outlier, most_per_row));
+        most = total == 0 ? expected_alarm : most;
         if (total > most) {
             most = total;
             edge = row;

@@ -28,8 +28,8 @@ int find_silence(
 //! which so does not count.
 int find_abrupt_silence(segment& rows, const link_model& model, int first, int last);
 
-//! Going from `first` towards `last` (which may lie before it, and is not looked at): the likeliest
-//! row for the signal to give way to a silence, if the rows from there to `last` are silent.
+//! Going from `first` towards `last` (which may lie before it, and is not looked at): the row
+//! at which the signal first gives way to a silence, if it does.
 std::optional<int> find_edge(segment& rows, const link_model& model, int first, int last);
 
 //! Whether the rows [first, end) are likelier to hold noise alone than the signal too.

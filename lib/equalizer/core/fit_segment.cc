@@ -86,7 +86,9 @@ bool learn_front_end(link_model& model, workspace& work)
     work.noise.separate(rows, model, count);
     double change = work.image.learn(rows, work.noise, work.prior, model);
     // A harmless residual is mostly the signal's own tails, which a whitener would go on to notch.
-    const bool matters = sizes.may_be_jammed() || model.noise_var > model.harmless_var();
+    const bool matters =
+        sizes.may_be_jammed() || (model.noise_var > model.harmless_var() &&
+                                  work.prior.noise_var > work.prior.harmless_var());
     if (sizes.has_noise_model() && matters && change < tolerable_error)
         change += work.noise.learn(rows, work.prior, model);
     if (change == 0)

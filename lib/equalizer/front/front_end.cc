@@ -41,6 +41,16 @@ double bessel_i0(double x)
     return sum;
 }
 
+//! Times the usual power, from which a sample is blanked. Resampling spreads an impulse over many
+//! rows, so where impulses are common it takes less: a size that the signal reaches far more
+//! seldom.
+float blanking_limit(const layout& sizes, const link_model& model)
+{
+    constexpr float least_ratio = 7;
+    const auto rare = static_cast<float>(-2 * std::log(model.impulse_share + 1e-9));
+    return sizes.has_clock ? std::clamp(rare, least_ratio, blanking_ratio) : blanking_ratio;
+}
+
 //! The mean of `count` samples, or 0 if their data could have it by chance.
 cfloat plain_mean(const sample_survey& sums, int count, double sps)
 {
@@ -178,9 +188,10 @@ void front_end::load_piece(const sample_view& view,
         const cfloat* samples = view.at(antenna, oldest + before);
         const cfloat dc = model.dc[antenna];
         const float gain = model.gain[antenna];
+        const float ratio = blanking_limit(d_sizes, model);
         const auto scale = [&](float power) {
             return scale_and_blank(samples, after - before, dc, gain,
-                                   std::min(1e12F, blanking_ratio * power), scaled + before);
+                                   std::min(1e12F, ratio * power), scaled + before);
         };
         int large = scale(1);
         if (large > 0) { // the signal may have grown

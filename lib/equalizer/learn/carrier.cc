@@ -102,7 +102,7 @@ void carrier_learner::absorb(link_model& model, int row)
 
 void take_mean_doppler(const segment& rows, int count, link_model& model)
 {
-    constexpr double doppler_memory = 2048; // rows
+    constexpr double doppler_memory = 2048, undone_ramp = 256; // rows
     const int size = rows.sizes.response_size();
     double turn = 0, power = 1e-20;
     for (int j = 0; j < rows.num_knots && rows.knots[j].begin < count; ++j) {
@@ -111,6 +111,9 @@ void take_mean_doppler(const segment& rows, int count, link_model& model)
     }
     const double rate = turn / power * count / (count + doppler_memory);
     model.carrier.slope[0] += rate;
+    // A ramp that the taps undo is none.
+    if (model.carrier.drift * turn < 0)
+        model.carrier.drift *= undone_ramp / (undone_ramp + count);
     auto* slopes = reinterpret_cast<complex_d*>(model.response.slope.data());
     for (int i = 0; i < size; ++i)
         slopes[i] -= complex_d(0, rate) * model.taps()[i];

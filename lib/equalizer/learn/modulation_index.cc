@@ -32,9 +32,9 @@ void index_learner::learn(const std::vector<double>& phases,
                           link_model& model)
 {
     // The angle counts from so many standard deviations and radians on, which is an index of 0.502.
-    // The widest is that of 0.6.
-    constexpr double deviations = 5, least_turn = 0.006, widest_turn = 0.3;
-    constexpr int fewest_steps = 8;
+    // The widest is that of 0.58.
+    constexpr double deviations = 5, least_turn = 0.006, widest_turn = 0.25;
+    constexpr int fewest_steps = 24;
     const int steps = static_cast<int>(phases.size()) - 1;
     if (steps < fewest_steps)
         return;
@@ -47,6 +47,8 @@ void index_learner::learn(const std::vector<double>& phases,
         phase_energy += turn * turn;
     }
     const double found = cross / bit_energy;
+    if (std::abs(found) > widest_turn) // the signal has stopped or jumped
+        return;
     const double information = bit_energy * (steps - 2) / (phase_energy - found * cross + 1e-9);
     // Earlier segments count for no more than so many of this one.
     constexpr double longest_memory = 4;
@@ -58,7 +60,7 @@ void index_learner::learn(const std::vector<double>& phases,
     const bool shows =
         size > least_turn &&
         (prior.index_turn != 0 || size * std::sqrt(model.index_information) > deviations);
-    model.index_turn = shows ? std::clamp(model.index_estimate, -widest_turn, widest_turn) : 0;
+    model.index_turn = shows ? model.index_estimate : 0;
 }
 
 } // namespace gr::emmp::equalizer

@@ -56,6 +56,13 @@ const std::vector<complex_d>& noise_learner::channel(const link_model& model,
     return d_channel;
 }
 
+const std::vector<complex_d>& noise_learner::channel(const link_model& model)
+{
+    d_old.set(model.whitener, model.carrier.slope[0]);
+    d_old.find_channel(model.taps(), d_channel.data());
+    return d_channel;
+}
+
 void noise_learner::carry_over(const link_model& old, link_model& model)
 {
     d_old.set(old.whitener, old.carrier.slope[0]);
@@ -178,7 +185,9 @@ double noise_learner::loading(const std::vector<complex_d>& covariance) const
     for (int i = 0; i < d_size; ++i)
         power += covariance[i * d_size + i].real() / d_size;
     const bool plain = d_sizes.given.ar_order == 0 && d_sizes.antennas == 1;
-    return (plain ? plain_loading : jammer_loading) * power + noise_floor / 10;
+    // Under two samples a symbol, the band that resampling adds holds nothing to be gained.
+    const double added = d_sizes.has_clock ? std::max(0., 1 - d_sizes.sps / d_sizes.phases) : 0;
+    return (plain ? plain_loading + added : jammer_loading) * power + noise_floor / 10;
 }
 
 //! The last rows of the inverse of the covariance's Cholesky factor whiten the newest samples.

@@ -36,6 +36,7 @@ public:
 
     //! The model's channel, laid out as a response.
     const std::vector<complex_d>& channel(const link_model& model, const cfloat* response);
+    const std::vector<complex_d>& channel(const link_model& model);
 
     //! Gives `model` the channel of `old`, under its own whitener.
     void carry_over(const link_model& old, link_model& model);

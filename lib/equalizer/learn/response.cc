@@ -184,7 +184,9 @@ void response_learner::find_shares(const segment& rows, const link_model& model)
         double energy = 1e-30;
         for (int b = 0; b < d_sizes.branches; ++b)
             energy += squared_norm(smoother.level(0) + 2 * (b * span + t), 2);
-        const double share = 1 / (1 + std::pow(significance * chance / energy, 3));
+        // Symbols that repeat themselves tell the taps apart less well.
+        const double inflation = std::max(1.F, -d_inverse[t * d_stride + t].real());
+        const double share = 1 / (1 + std::pow(significance * chance * inflation / energy, 3));
         for (int b = 0; b < d_sizes.branches; ++b)
             std::fill_n(&d_shares[2 * size_t(b * span + t)], 2, share);
     }

@@ -57,6 +57,12 @@ pattern::pattern(std::vector<cfloat> symbols, int num_taps) : rows(std::move(sym
     learning = choose_probe(*this, std::max(2 * enough_known, known_per_tap * num_taps), least);
 }
 
+bool pattern::hides_alias(int period) const
+{
+    return std::all_of(known.begin(), known.end(),
+                       [&](int row) { return (row - known[0]) % period == 0; });
+}
+
 float pattern::likeness(int count, int shift) const
 {
     cfloat product;

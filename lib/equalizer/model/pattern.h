@@ -26,6 +26,9 @@ struct pattern {
     //! The size of the first `count` known symbols' correlation with the frame, `shift` rows on.
     float likeness(int count, int shift) const;
 
+    //! Whether a carrier that turns once in so many rows leaves all known symbols as they are.
+    bool hides_alias(int period) const;
+
     std::vector<cfloat> rows;
     std::vector<int> known; //!< which rows
     probe learning;         //!< enough to learn a channel from

@@ -4,6 +4,24 @@
 #include "equalizer/learn/impulses.h"
 
 namespace gr::emmp::equalizer {
+namespace {
+
+//! A knot's misfit, without that of the rows which hold an impulse.
+double ordinary_misfit(segment& rows, const knot& at)
+{
+    if (!rows.impulsive)
+        return sum(rows.misfit.data() + at.begin, at.size());
+    double total = 0;
+    for (int k = at.begin; k < at.end; ++k) {
+        float weight = 1;
+        for (int b = 0; b < rows.sizes.branches; ++b)
+            weight = std::min(weight, rows.weights.data(b)[k]);
+        total += weight * rows.misfit[k];
+    }
+    return total;
+}
+
+} // namespace
 
 //! The rate of slips falls exponentially with the area under the phase detector's curve over the
 //! variance of the tracked phase (Viterbi). The two constants are fitted to QPSK and 16-QAM over
@@ -19,23 +37,23 @@ double slip_chance(segment& rows, const link_model& model, const knot& at)
         jitter + std::sqrt(jitter * noise) + noise * std::pow(4 * wander / noise, 0.25);
     if (!(phase_var > 0) || rows.interpolated)
         return 0;
-    const double barrier = std::sqrt(sizes.symbols.min_distance) * pi / std::max(2, sizes.symmetry);
+    const double distance = std::sqrt(sizes.symbols.min_distance);
+    const double barrier = distance * pi / std::max(2, sizes.symmetry);
     double slips = at.size() * attempts * std::exp(-barrier / phase_var / barrier_unit);
     // Where a fade leaves the decisions in doubt, the taps may come out of it turned.
     if (rows.moving) {
-        constexpr double fade_slips = 2, fade_unit = 8;
+        constexpr double fade_slips = 2, fade_unit = 2 * pi;
         const double speed = squared_norm(at.slopes, sizes.response_size());
         const double weakest =
             squared(std::max(0., std::sqrt(energy) - std::sqrt(speed) * at.size() / 2));
         slips += at.size() * fade_slips * std::sqrt(speed / energy) *
-                 std::exp(-weakest * sizes.symbols.min_distance / model.noise_var / fade_unit);
+                 std::exp(-weakest * distance * barrier / model.noise_var / fade_unit);
     }
     // A slip leaves some decisions wrong. This is the likelihood ratio of a misfit that is two
     // standard deviations too high.
     const double dimensions = at.weight * sizes.branches * model.noise_share + 1e-9;
     const double excess =
-        (sum(rows.misfit.data() + at.begin, at.size()) / model.outlier_scale() - dimensions) /
-        std::sqrt(dimensions);
+        (ordinary_misfit(rows, at) / model.outlier_scale() - dimensions) / std::sqrt(dimensions);
     constexpr double least_nats = -2, most_nats = 8, slips_per_error = 1e-5;
     const double errors = sum(rows.error.data() + at.begin, at.size());
     return -std::expm1(-(slips + slips_per_error * errors) *
@@ -47,8 +65,10 @@ double jump_chance(const layout& sizes, double moved, double variance, bool afte
     // The carrier may have gone on as predicted, within this many radians; or have taken a step of
     // about the second size; or have any phase, as from a transmitter that has come on again.
     constexpr double phase_error = 0.05, usual_step = 0.25;
-    const double any_phase = after_gap ? 0.5 : 0.002, stepped = 0.1;
     const double step = 2 * pi / sizes.symmetry, spread = variance + squared(phase_error);
+    // A step by a whole symmetry leaves no misfit, so one that shows no step is no sign of any.
+    const bool has_moved = after_gap || squared(moved) > 4 * spread;
+    const double any_phase = after_gap ? 0.5 : has_moved ? 0.002 : 0, stepped = has_moved ? 0.1 : 0;
     const auto density = [&](double angle) {
         return (1 - any_phase - stepped) * std::exp(-squared(angle) / (2 * spread)) /
                    std::sqrt(2 * pi * spread) +
@@ -61,16 +81,11 @@ double jump_chance(const layout& sizes, double moved, double variance, bool afte
 
 double alias_chance(const layout& sizes, const link_model& model, bool has_training)
 {
-    // At two samples a row the spectrum tells; and so do known symbols, unless the alias turns
-    // each by whole cycles.
-    const auto is_hidden = [&](int row) {
-        return (row - sizes.frame.known[0]) % sizes.symmetry == 0;
-    };
+    // At two samples a row the spectrum tells.
     const double own = std::abs(model.carrier.slope[0] - sizes.shape.rotation);
     const double other = std::abs(2 * pi / sizes.symmetry - own);
     if (sizes.has_clock || other > layout::widest_rate ||
-        (has_training &&
-         !std::all_of(sizes.frame.known.begin(), sizes.frame.known.end(), is_hidden)))
+        (has_training && !sizes.frame.hides_alias(sizes.symmetry)))
         return 0;
     return own / (own + other); // every size of offset is as likely
 }
@@ -83,8 +98,12 @@ void clip_llrs(segment& rows, const link_model& model, int count)
     constexpr double stray_errors = 1e-3, hidden_impulses = 0.05, near_outlier = 1e-3;
     constexpr double negligible = 1e-9;
     const int bits = rows.sizes.symbols.bits;
+    // A link's edge, or a step, leaves this many outliers with no impulse.
+    const double at_edges = 2. * rows.sizes.span() / (model.history + count);
     const double anywhere = stray_errors * sum(rows.error.data(), count) / count +
-                            hidden_impulses * model.impulse_share;
+                            (model.impulse_share * rows.sizes.branches > at_edges
+                                 ? hidden_impulses * model.impulse_share
+                                 : 0);
     for (int j = 0; j < rows.num_knots && rows.knots[j].begin < count; ++j) {
         const knot& at = rows.knots[j];
         const bool outlier = is_impulse(at.peak, model);

@@ -43,10 +43,13 @@ void frame_period::note(double time)
     if (next != d_seen.end() && *next < time + jitter * d_sizes.sps)
         return;
     const std::optional<double> period = period_ending_at(time, jitter);
-    if (time > d_last && period && (!next_due(time) || *period < d_period)) {
+    if (time > d_last && period &&
+        (!next_due(time) || *period < d_period - 2 * jitter * d_sizes.sps)) {
         d_period = *period;
+        d_confirmed = false;
         d_last = time;
     } else if (time > d_last && is_due(time, jitter)) {
+        d_confirmed = true;
         d_last = time;
     }
     d_seen.insert(next, time);
@@ -72,7 +75,8 @@ double frame_period::log_prior(double time, double slack, bool tagged) const
     if (tagged || period_ending_at(time, slack))
         return near_tag;
     const double pattern_nats = d_sizes.frame.finding.known * std::log(d_sizes.symbols.size());
-    return next_due(time) ? off_period : std::max(anywhere, -most_of_pattern * pattern_nats);
+    return d_confirmed && next_due(time) ? off_period
+                                         : std::max(anywhere, -most_of_pattern * pattern_nats);
 }
 
 } // namespace gr::emmp::equalizer

@@ -32,6 +32,7 @@ private:
     const layout& d_sizes;
     std::vector<double> d_seen; // in order
     double d_last = 0, d_period = 0;
+    bool d_confirmed = false; // by a frame after the three that gave the period
 };
 
 } // namespace gr::emmp::equalizer

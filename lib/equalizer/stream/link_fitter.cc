@@ -64,7 +64,7 @@ bool should_interpolate(const layout& sizes, const link& signal, const mark_list
     const link_model& model = signal.model;
     const auto within = [&](const mark& each) {
         const double row = (static_cast<double>(each.sample) - model.time) / sizes.sps;
-        return each.status != mark::state::stray && row > 0 &&
+        return each.status != mark::state::stray && !each.predicted && row > 0 &&
                row < std::min(most, link_fitter::interpolated_rows);
     };
     return sizes.many_points() && !signal.end && (model.is_fading() || signal.is_new()) &&

@@ -18,7 +18,8 @@ struct mark {
     int64_t sample = 0;
     int64_t id = -1; //!< the caller's; negative if the equalizer made the mark itself
     state status = state::waiting;
-    bool tried = false; //!< acquisition has been run on it
+    bool tried = false;     //!< acquisition has been run on it
+    bool predicted = false; //!< by the frames' period alone
     position start{};
 };
 

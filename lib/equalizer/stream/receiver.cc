@@ -96,7 +96,7 @@ void receiver::mark_due_frames(const sample_view& view)
             return std::abs(static_cast<double>(each.sample) - *due) <= slack;
         };
         if (std::none_of(d_marks.begin(), d_marks.end(), is_near))
-            add_mark(d_marks, {std::llround(*due)});
+            add_mark(d_marks, {std::llround(*due)}).predicted = true;
     }
 }
 
@@ -171,7 +171,8 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
 {
     const double now = d_output.time_of(d_output.end());
     for (auto next = d_marks.begin(); !d_successor && next != d_marks.end(); ++next) {
-        const bool passed = next->status == mark::state::stray &&
+        const bool is_inside = d_sizes.given.frame_length > 0 && next->id < 0;
+        const bool passed = (next->status == mark::state::stray || is_inside) &&
                             static_cast<double>(next->sample) < now - d_sizes.reach * d_sizes.sps;
         if (next->status == mark::state::placed || next->tried || passed)
             continue;
@@ -184,17 +185,26 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
     }
 
     // A frame that is near is followed back first, since its rotation and its delay are sure.
-    const double frame_time = d_successor ? static_cast<double>(d_successor->sample) : HUGE_VAL;
+    // One that the search alone has found, and that fits poorly, may lie in the data of a signal.
+    const bool is_sure = d_successor && (d_successor->tagged || d_successor->is_clean);
+    const double frame_time = is_sure ? static_cast<double>(d_successor->sample) : HUGE_VAL;
     const bool frame_first =
         frame_time - now < d_sizes.lookahead * d_sizes.sps || (d_successor && !whole_hop);
     std::optional<new_link> framed;
     searcher::stretch before{now, d_output.time_of(until), frame_time};
+    if (d_successor && !is_sure)
+        before.until = std::min(before.until, static_cast<double>(d_successor->sample) +
+                                                  d_sizes.frame.learning.end * d_sizes.sps);
     if (frame_first) {
         framed = d_searcher.from_frame(view, *d_successor, now);
         before.until = before.limit = framed->signal.model.time;
         before.least_power = faintest_neighbour / squared(framed->signal.model.gain[0]);
     }
     if (auto found = whole_hop ? d_searcher.untagged(view, before) : std::nullopt) {
+        // The frame may be this link's own.
+        for (mark& each : d_marks)
+            each.tried = each.tried && !(d_successor && each.sample == d_successor->sample);
+        d_successor.reset();
         follow(std::move(*found), view);
         return true;
     }

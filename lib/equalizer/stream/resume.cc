@@ -2,7 +2,6 @@
 #include "equalizer/stream/resume.h"
 
 #include "equalizer/acquire/fresh_model.h"
-#include "equalizer/stream/doubts.h"
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -157,19 +156,15 @@ void enter_last_model(const sample_view& view,
     enter(model, whitened - model.energy());
 }
 
-std::optional<alignment>
-align(const link& last, const link_model& model, bool after_gap, workspace& work)
+std::optional<alignment> align(const link& last, const link_model& model, workspace& work)
 {
     const layout& sizes = work.rows.sizes;
     const double gap = (model.time - last.model.time) / last.model.period(sizes);
     if (!(std::abs(gap) < longest_gap))
         return std::nullopt;
     const link_model coasted = coast(sizes, last.model, std::llround(gap));
-    const auto channel_of = [&](const link_model& each) {
-        const std::vector<cfloat> response(each.taps(), each.taps() + sizes.response_size());
-        return work.noise.channel(each, response.data());
-    };
-    const std::vector<complex_d> before = channel_of(coasted), now = channel_of(model);
+    const std::vector<complex_d> before = work.noise.channel(coasted);
+    const std::vector<complex_d>& now = work.noise.channel(model);
 
     const int length = sizes.span() * sizes.phases;
     complex_d peak;
@@ -197,10 +192,9 @@ align(const link& last, const link_model& model, bool after_gap, workspace& work
     // Taps that fade may have turned too.
     const double variance =
         coasted.carrier.spread.level + coasted.response.spread.level / coasted.energy();
-    return alignment{last.row + std::llround(gap) + ahead,
-                     last.lag + static_cast<double>(ahead) - late,
-                     static_cast<int>(std::lround(turn / step)),
-                     jump_chance(sizes, std::remainder(turn, step), variance, after_gap)};
+    return alignment{
+        last.row + std::llround(gap) + ahead, last.lag + static_cast<double>(ahead) - late,
+        static_cast<int>(std::lround(turn / step)), std::remainder(turn, step), variance};
 }
 
 } // namespace gr::emmp::equalizer

@@ -19,14 +19,14 @@ void enter_last_model(const sample_view& view,
 
 //! How a model stands to an earlier link that had the same channel.
 struct alignment {
-    int64_t row;        //!< of that link, which holds the symbol of the model's row 0
-    double lag;         //!< for the model, to keep the output's timing; see link::lag
-    int turn;           //!< steps of the symmetry by which the model's carrier is ahead
-    double slip_chance; //!< that the true rotation has changed by another number
+    int64_t row;     //!< of that link, which holds the symbol of the model's row 0
+    double lag;      //!< for the model, to keep the output's timing; see link::lag
+    int turn;        //!< steps of the symmetry by which the model's carrier is ahead
+    double moved;    //!< radians by which it is ahead besides
+    double variance; //!< of the phase that the link predicts
 };
 
 //! Nothing if the channel is another.
-std::optional<alignment>
-align(const link& last, const link_model& model, bool after_gap, workspace& work);
+std::optional<alignment> align(const link& last, const link_model& model, workspace& work);
 
 } // namespace gr::emmp::equalizer

@@ -2,6 +2,7 @@
 #include "equalizer/stream/searcher.h"
 
 #include "equalizer/acquire/step_back.h"
+#include "equalizer/stream/doubts.h"
 #include "equalizer/stream/resume.h"
 
 namespace gr::emmp::equalizer {
@@ -14,7 +15,7 @@ constexpr double farthest_back = 1e6; // rows; more than any view holds
 // Known symbols are kept over a break only if the rotation is in less doubt than this.
 constexpr double kept_frames = 0.01;
 // After a gap, with more doubt than this, the last link's rotation is no better than another.
-constexpr double open_rotation = 0.5;
+constexpr double open_rotation = 0.2;
 // Nats a symbol by which a fresh start must beat a link that is being followed.
 constexpr double own_advantage = 0.2;
 // Rows squared by which a retune may move the symbol clock.
@@ -33,12 +34,20 @@ void time_by_strong_path(const layout& sizes, link& started)
 }
 
 //! Of the rotations that fit alike, takes the one that turns the strongest path least at row 0.
-void turn_least(const layout& sizes, link_model& model)
+void turn_least(link_model& model, workspace& work)
 {
-    const complex_d* strongest = model.largest_entry();
-    const auto row = static_cast<double>((strongest - model.taps()) % sizes.span());
+    const layout& sizes = work.rows.sizes;
+    const std::vector<complex_d>& channel = work.noise.channel(model);
+    const auto weaker = [](complex_d a, complex_d b) { return std::norm(a) < std::norm(b); };
+    const auto strongest = std::max_element(channel.begin(), channel.end(), weaker);
+    const auto row = static_cast<double>((strongest - channel.begin()) % sizes.span());
     const double step = 2 * pi / sizes.symmetry;
     model.turn_response(-step * std::round((std::arg(*strongest) + model.carrier.at(row)) / step));
+}
+
+double slip_chance(const layout& sizes, const alignment& aligned, bool after_gap)
+{
+    return jump_chance(sizes, aligned.moved, aligned.variance, after_gap);
 }
 
 //! Gives a link the timing, the rotation and the frames of an earlier one.
@@ -157,8 +166,7 @@ new_link searcher::from_frame(const sample_view& view, found_frame found, double
 
     // A signal that only its model was lost of keeps its timing, and tells the rotation before.
     const bool adjoins = follows && before >= wanted - 2 * spare;
-    const std::optional<alignment> aligned =
-        adjoins ? align(*d_last, model, false, d_work) : std::nullopt;
+    const std::optional<alignment> aligned = adjoins ? align(*d_last, model, d_work) : std::nullopt;
     const int cycle = d_sizes.shape.rows_per_cycle();
     const bool continues = aligned && aligned->row % per_symbol == 0 &&
                            std::abs(aligned->lag - started.lag) < d_sizes.reach;
@@ -174,7 +182,7 @@ new_link searcher::from_frame(const sample_view& view, found_frame found, double
     started.has_training = true;
     if (d_sizes.given.frame_length > 0)
         started.end = int64_t{d_sizes.given.frame_length} * per_symbol;
-    return {std::move(started), continues ? aligned->slip_chance : 1, turn};
+    return {std::move(started), continues ? slip_chance(d_sizes, *aligned, false) : 1, turn};
 }
 
 bool searcher::can_improve(const sample_view& view, const link& signal)
@@ -188,7 +196,9 @@ bool searcher::can_improve(const sample_view& view, const link& signal)
     const double own = field.best ? field.best->score : HUGE_VAL;
     if (!field.is_settled())
         d_blind.run(view, samples.begin, samples.rows, d_medium, field);
-    return field.has_signal() && field.best.value().score > own;
+    // What is better only further on is another signal, or the same after a change.
+    return field.has_signal() && field.best.value().score > own &&
+           field.best.value().model.time < signal.model.time_of(d_sizes, steady_run::least_rows);
 }
 
 bool searcher::is_lost_at(double time) const
@@ -226,40 +236,41 @@ searcher::acquire_run(const sample_view& view, const steady_run& samples, double
         d_blind.run(view, samples.begin + static_cast<int64_t>(skipped * d_sizes.sps),
                     samples.rows - skipped, d_medium, field);
     }
-    if (field.best && field.best->evidence > 0)
-        field.enter_nominal_clock(std::min(samples.rows, trial_rows));
     // A weak signal shows only over many rows.
-    if (field.best && !field.is_settled() && field.best->evidence > 0 && samples.rows > trial_rows)
-        field.refine(std::min(samples.rows - steady_run::block_rows, long_trial_rows));
+    if (field.best && !field.is_settled() && field.best->evidence > -evidence_error &&
+        samples.rows > trial_rows) {
+        const int rows = std::min(samples.rows - steady_run::block_rows, long_trial_rows);
+        field.refine(rows);
+        field.enter_nominal_clock(rows);
+    }
     if (!field.has_signal())
         return std::nullopt;
 
     link started(std::move(field.best.value().model));
-    std::optional<double> slip_chance;
-    const bool after_gap = !is_lost_at(static_cast<double>(samples.begin));
-    if (d_last) {
-        if (const auto aligned = align(*d_last, started.model, after_gap, d_work)) {
-            take_over(d_sizes, *d_last, *aligned, started);
-            slip_chance = aligned->slip_chance;
-        }
-        started.has_training = d_last->has_training;
-        started.doubt = d_last->doubt;
-    }
-    if (slip_chance.value_or(1) + started.doubt > kept_frames)
-        started.frames.clear();
-    if (!slip_chance)
+    const std::optional<alignment> aligned =
+        d_last ? align(*d_last, started.model, d_work) : std::nullopt;
+    if (aligned)
+        take_over(d_sizes, *d_last, *aligned, started);
+    else
         started.lag = started.model.strongest_tap(d_sizes) +
                       (d_last ? d_last->lag - d_last->model.strongest_tap(d_sizes) : 0);
+    started.has_training = d_last && d_last->has_training;
+    started.doubt = d_last ? d_last->doubt : 0;
     // A decoder may already be reading the samples that have been passed on. So a blind link takes
     // over their delay and rotation, unless it has good ones of its own.
     const bool blind = d_sizes.frame.empty();
     if (blind)
         time_by_strong_path(d_sizes, started);
     extend_back(view, started, earliest);
-    if (blind && (!slip_chance || (after_gap && *slip_chance > open_rotation)))
-        turn_least(d_sizes, started.model);
+    const bool after_gap = !is_lost_at(started.output_time(d_sizes, -d_sizes.reach));
+    const double chance = aligned ? slip_chance(d_sizes, *aligned, after_gap) : 1;
+    if (chance + started.doubt > kept_frames)
+        started.frames.clear();
+    // Real samples have no phase to lose.
+    if (blind && (!aligned || d_sizes.given.real || (after_gap && chance > open_rotation)))
+        turn_least(started.model, d_work);
     const bool is_first = blind && !(d_last && d_last->confirmed > 0);
-    return new_link{std::move(started), is_first ? 0 : slip_chance.value_or(1)};
+    return new_link{std::move(started), is_first ? 0 : chance};
 }
 
 void searcher::extend_back(const sample_view& view, link& started, double earliest)
