@@ -223,7 +223,7 @@ class Examples(unittest.TestCase):
             return np.array(re.findall(r"\d+", example.top.score) or [0, 0, 0], int)
 
         def good_shares():
-            settled = counts()[0] + 30
+            settled = counts()[0] + 120  # more than the buffers hold
             example.wait_until(lambda: counts()[0] >= settled)
             before = counts()
             example.wait_until(lambda: counts()[0] >= before[0] + 200)
@@ -246,7 +246,7 @@ class Examples(unittest.TestCase):
             return np.array(re.findall(r"\d+", example.top.score) or [0, 0, 0], int)
 
         def good_shares():
-            settled = counts()[0] + 30
+            settled = counts()[0] + 120  # more than the buffers hold
             example.wait_until(lambda: counts()[0] >= settled)
             before = counts()
             example.wait_until(lambda: counts()[0] >= before[0] + 200)
