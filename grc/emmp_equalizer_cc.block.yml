@@ -131,6 +131,9 @@ outputs:
 - id: estimate
   domain: message
   optional: true
+- id: frames
+  domain: message
+  optional: true
 
 asserts:
 - ${ 1 <= num_taps <= 64 }
@@ -196,7 +199,7 @@ cpp_templates:
     ${id}_options.llr_scale = ${cpp(llr_scale)};
     ${id}_options.waveform = ${cpp(waveform)};
     ${id}_options.antennas = ${cpp(antennas)};
-    this->${id} = gr::emmp::equalizer_cc::make(${cpp_constellation(constellation)}, ${id}_options);
+    this->${id} = gr::emmp::equalizer_cc::make(${cpp_constellation(constellation, waveform)}, ${id}_options);
   callbacks:
   - <%! from gnuradio.emmp._grc import cpp %>set_num_taps(${cpp(num_taps)})
   - <%! from gnuradio.emmp._grc import cpp %>set_training_tag(${cpp(training_tag)})
@@ -243,5 +246,7 @@ documentation: |-
   Antennas: inputs that receive the same signal, 1 to 4. A jammer from one direction is nulled.
 
   A change while running, other than to a tag's name, makes the block acquire the signal afresh.
+
+  The port frames sends one PDU for each frame of known length: the LLRs of its data symbols. With Frame Length and Length Tag, the outputs hold the frames alone.
 
 file_format: 1

@@ -129,6 +129,9 @@ outputs:
 - id: estimate
   domain: message
   optional: true
+- id: frames
+  domain: message
+  optional: true
 
 asserts:
 - ${ 1 <= num_taps <= 64 }

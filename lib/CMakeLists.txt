@@ -21,6 +21,7 @@ emmp_add_room(estimators emmp_terms)
 emmp_add_room(cleaner emmp_terms)
 emmp_add_room(ofdm emmp_sync)
 emmp_add_room(equalizer emmp_estimators Threads::Threads)
+emmp_add_room(demodulator emmp_equalizer emmp_sync)
 pkg_check_modules(SNDFILE REQUIRED IMPORTED_TARGET sndfile)
 find_package(ICU REQUIRED COMPONENTS uc)
 # conda-forge's matio.pc asks for an hdf5.pc that is not there.
@@ -30,7 +31,7 @@ find_package(ZLIB REQUIRED)
 emmp_add_room(capture emmp_engine LibArchive::LibArchive nlohmann_json::nlohmann_json
               ICU::uc PkgConfig::SNDFILE ${MATIO_LIBRARY} ZLIB::ZLIB)
 target_include_directories(emmp_capture SYSTEM PRIVATE ${MATIO_INCLUDE_DIR})
-emmp_add_room(blocks emmp_equalizer emmp_ofdm emmp_cleaner emmp_capture gnuradio::gnuradio-runtime
+emmp_add_room(blocks emmp_demodulator emmp_ofdm emmp_cleaner emmp_capture gnuradio::gnuradio-runtime
               gnuradio::gnuradio-digital)
 
 # Most of the time to compile these goes to the same Eigen and GNU Radio templates in every file.

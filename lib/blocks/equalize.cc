@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/emmp/equalize.h>
 
+#include "blocks/estimate_record.h"
 #include "engine/checks.h"
 #include "equalizer/stream/receiver.h"
 #include "kernels/flush_denormals.h"
@@ -27,25 +28,8 @@ public:
             result.starts[tag.id] = index_of(tag.at);
         for (size_t i = 0; i < out.frames.size() && !d_starts_given; ++i)
             result.starts.push_back(index_of(out.frames[i]));
-        for (const auto& [at, found] : out.estimates) {
-            equalizer_estimate& next =
-                result.estimates.emplace_back(equalizer_estimate{index_of(at),
-                                                                 to_string(found.status),
-                                                                 found.em_iterations,
-                                                                 found.chan_taps,
-                                                                 found.ar_coeffs,
-                                                                 {}});
-            for (const auto& [key, value] :
-                 {std::pair{"ar_innovation_var", found.ar_innovation_var},
-                  {"noise_var", found.noise_var},
-                  {"snr_db", found.snr_db},
-                  {"freq_offset", found.freq_offset},
-                  {"clock_offset_ppm", found.clock_offset_ppm},
-                  {"expected_ser", found.expected_ser},
-                  {"log_likelihood", found.log_likelihood}})
-                if (value)
-                    next.values[key] = *value;
-        }
+        for (const auto& [at, found] : out.estimates)
+            result.estimates.push_back(record_of(index_of(at), found));
     }
 
     void warn(const std::string&, const std::string& text) override

@@ -11,8 +11,10 @@ namespace {
 // Symbols after which a missing training tag is reported, besides at the end of a stream.
 constexpr int64_t tag_patience = 1 << 16;
 
-// A packet is held whole, which this many samples of it may be.
+// Above one sample a symbol a packet is held whole, since its length in symbols goes first. A path
+// that bypasses the block has room for the second number of samples.
 constexpr long longest_packet = 1 << 22;
+constexpr int bypassed_packet = 1 << 18;
 
 constexpr int samples_a_step = 8192;
 
@@ -28,9 +30,17 @@ void read_constellation(const digital::constellation_sptr& given,
     require(given->dimensionality() == 1, "the constellation's dimensionality",
             given->dimensionality(), "1");
     points = given->points();
-    const bool recoded =
-        given->apply_pre_diff_code() && given->pre_diff_code().size() == points.size();
-    labels = recoded ? given->pre_diff_code() : std::vector<int>{};
+    labels.clear();
+    const std::vector<int> map = given->pre_diff_code();
+    if (!given->apply_pre_diff_code() || map.size() != points.size())
+        return;
+    // The stock modulator sends the value v as points[map[v]].
+    for (int point = 0; point < static_cast<int>(map.size()); ++point) {
+        const auto value = std::find(map.begin(), map.end(), point);
+        require(value != map.end(), "a point that the symbol map leaves out", point,
+                "in the map, once");
+        labels.push_back(static_cast<int>(value - map.begin()));
+    }
 }
 
 void write_symbols(const gr_complex* values, int count, bool real, void* to)
@@ -96,6 +106,7 @@ equalizer_stream::equalizer_stream(const equalizer_settings& settings)
     for (int port = 0; port < max_outputs; ++port)
         set_min_output_buffer(port, buffered_symbols * (port == 1 ? settings.bits() : 1));
     message_port_register_out(estimate_publisher::port());
+    message_port_register_out(frame_publisher::port());
     if (const std::string text = settings.training_warning(); !text.empty())
         warn_once("training level", text);
 }
@@ -106,7 +117,9 @@ bool equalizer_stream::start()
     d_samples.assign(d_in_use.antennas, item_queue(sizeof(gr_complex)));
     d_tags.clear();
     d_packet_end.reset();
-    d_run_begin = d_written = 0;
+    d_waiting_tags.clear();
+    d_waiting_estimate.reset();
+    d_run_begin = d_delivered = d_written = d_frame_left = 0;
     take_up(d_settings.get());
     return stream_block::start();
 }
@@ -128,11 +141,17 @@ void equalizer_stream::take_up(const equalizer_settings& settings)
     d_end_key = pmt::intern(settings.tag_prefix + "burst_end");
     if (!d_receiver || !(settings == d_in_use)) {
         const int outputs = detail()->noutputs();
-        auto next = std::make_unique<equalizer::receiver>(settings, outputs > 1, outputs > 2);
-        if (d_receiver)
+        const bool has_frames = !pmt::is_null(message_subscribers(frame_publisher::port()));
+        auto next =
+            std::make_unique<equalizer::receiver>(settings, outputs > 1 || has_frames, outputs > 2);
+        if (d_receiver) {
             next->restart(d_receiver->next_time(), d_receiver->next_position());
+            fill_frame();
+            d_frames->end_run();
+        }
+        d_frames.emplace(*this, settings);
         d_receiver = std::move(next);
-        if (d_packet_end && !settings.training.empty())
+        if (d_packet_end && d_delivered == d_packet_first && !settings.training.empty())
             d_receiver->add_tag(d_run_begin, -1, true);
         for (const auto& [id, tag] : d_tags)
             d_receiver->add_tag(static_cast<int64_t>(tag.offset), id, tag.key == d_training_key);
@@ -144,8 +163,11 @@ void equalizer_stream::take_up(const equalizer_settings& settings)
 
 stream_block::geometry equalizer_stream::next_geometry()
 {
-    if (!d_receiver) // the flowgraph is about to start
-        return {samples_a_step, 0, 0, true, equalizer::layout(d_settings.get()).latency()};
+    if (!d_receiver) { // the flowgraph is about to start
+        const equalizer_settings next = d_settings.get();
+        const int packet = !next.length_tag.empty() && next.sps > 1 ? bypassed_packet : 0;
+        return {samples_a_step, 0, 0, true, std::max(equalizer::layout(next).latency(), packet)};
+    }
     if (d_settings.take_change())
         take_up(d_settings.get());
     return {samples_a_step, 0, 0, true, d_receiver->sizes().latency()};
@@ -178,11 +200,13 @@ void equalizer_stream::run_to(int64_t end, bool ended)
         ended = true;
     }
     if (ended) {
-        if (d_packet_end && d_in_use.frame_length == 0)
+        if (d_packet_end && d_in_use.frame_length == 0 && d_in_use.sps > 1)
             tag_length(first_output, d_written - first_output);
+        fill_frame();
+        d_frames->end_run();
         d_packet_end.reset();
         d_run_begin = end;
-        d_receiver->restart(static_cast<double>(end), equalizer::position{d_written}, 0.);
+        d_receiver->restart(static_cast<double>(end), equalizer::position{d_delivered}, 0.);
     }
     for (item_queue& queue : d_samples)
         queue.drop_before(std::max(d_run_begin, std::min(end, d_receiver->oldest())));
@@ -201,7 +225,7 @@ void equalizer_stream::process(const step& s)
 {
     if (s.fresh)
         d_receiver->restart(static_cast<double>(d_run_begin = s.start),
-                            equalizer::position{d_written}, s.shift);
+                            equalizer::position{d_delivered}, s.shift);
     store(s);
     const int64_t end = s.start + s.size;
     for (auto tag = s.tags.begin(); tag != s.tags.end();) {
@@ -218,7 +242,12 @@ void equalizer_stream::process(const step& s)
         if (packet) {
             run_to(sample, true);
             d_packet_end = sample + samples;
+            d_packet_first = d_delivered;
             d_any_mark = true;
+            if (d_in_use.frame_length == 0 && d_in_use.sps == 1)
+                tag_length(d_written, d_frame_left = samples);
+            if (d_in_use.frame_length == 0 && d_in_use.training.empty())
+                d_frames->add_start(d_delivered, true);
             if (!d_in_use.training.empty())
                 d_receiver->add_tag(sample, -1, true);
         } else if (length != others) {
@@ -233,9 +262,9 @@ void equalizer_stream::process(const step& s)
     }
     if (d_packet_end && *d_packet_end <= end)
         run_to(*d_packet_end, true);
-    if (!d_packet_end)
+    if (!d_packet_end || d_in_use.sps == 1)
         run_to(end, false);
-    if (d_written > tag_patience + 2 * static_cast<int64_t>(d_in_use.training.size()))
+    if (d_delivered > tag_patience + 2 * static_cast<int64_t>(d_in_use.training.size()))
         report_missing_tags();
 }
 
@@ -252,43 +281,117 @@ void equalizer_stream::tag_length(int64_t position, int64_t symbols)
     }
 }
 
-void equalizer_stream::deliver(const equalizer::receiver::delivery& out)
+//! A tagged stream may hold nothing between its packets.
+bool equalizer_stream::writes_frames_only() const
 {
-    const std::array<void*, max_outputs> to = extend_outputs(out.count);
-    d_written += out.count;
-    write_symbols(out.values.symbols, out.count, d_in_use.real, to[0]);
-    write_symbols(out.values.undecided, out.count, d_in_use.real, to[2]);
-    if (to[1])
-        std::copy_n(out.values.llrs, int64_t{out.count} * d_in_use.bits(),
-                    static_cast<float*>(to[1]));
+    return d_in_use.frame_length > 0 && d_length_key != pmt::PMT_NIL;
+}
 
-    gr::tag_t own;
-    own.srcid = alias_pmt();
-    for (const equalizer::position start : out.frames) {
-        const auto tagged = [&](const auto& each) {
-            return each.at == start && d_tags.at(each.id).key == d_training_key;
-        };
-        own.key = d_training_key;
-        own.value = pmt::from_double(1);
-        if (d_in_use.find_frames && std::none_of(out.tags.begin(), out.tags.end(), tagged))
-            forward_tag(index_of(start), own);
-        if (d_in_use.frame_length > 0 && d_length_key != pmt::PMT_NIL)
-            tag_length(index_of(start), d_in_use.frame_length);
+//! A packet that is cut short gets the length that its tag has promised.
+void equalizer_stream::fill_frame()
+{
+    if (d_frame_left == 0)
+        return;
+    const std::array<void*, max_outputs> to = extend_outputs(static_cast<int>(d_frame_left));
+    for (int port = 0; port < detail()->noutputs(); ++port)
+        std::memset(to[port], 0,
+                    d_frame_left * output_signature()->sizeof_stream_item(port) *
+                        (port == 1 ? d_in_use.bits() : 1));
+    d_written += std::exchange(d_frame_left, 0);
+}
+
+void equalizer_stream::begin_frame(bool is_tagged)
+{
+    if (writes_frames_only()) {
+        fill_frame();
+        tag_length(d_written, d_frame_left = d_in_use.frame_length);
+        for (const auto& waiting : std::exchange(d_waiting_tags, {}))
+            forward_tag(d_written, waiting.second);
     }
+    if (d_in_use.find_frames && !is_tagged) {
+        gr::tag_t own;
+        own.key = d_training_key, own.value = pmt::from_double(1), own.srcid = alias_pmt();
+        forward_tag(d_written, own);
+    }
+}
+
+void equalizer_stream::put_tag(int64_t position, const gr::tag_t& tag)
+{
+    if (!writes_frames_only() || position < d_written + d_frame_left)
+        forward_tag(position, tag);
+    else if (tag.key != d_training_key && tag.key != d_end_key && tag.key != d_length_key)
+        d_waiting_tags[pmt::write_string(tag.key)] = tag;
+}
+
+void equalizer_stream::put_estimate(int64_t position, const estimate<gr_complex>& found)
+{
+    if (writes_frames_only() && position >= d_written + d_frame_left)
+        d_waiting_estimate = found;
+    else if (d_in_use.real)
+        d_publisher->publish(position, real_part(found));
+    else
+        d_publisher->publish(position, found);
+}
+
+//! The part of a delivery between two positions, in which no frame begins but at the first.
+void equalizer_stream::write(const equalizer::receiver::delivery& out, int64_t begin, int64_t end)
+{
+    const int64_t first = index_of(out.first), shift = d_written - begin;
+    const auto lies_here = [&](int64_t at) {
+        return (at >= begin || begin == first) && (at < end || end == first + out.count);
+    };
     for (const auto& each : out.tags)
-        forward_tag(index_of(each.at), d_tags.extract(each.id).mapped());
+        if (lies_here(index_of(each.at)))
+            put_tag(index_of(each.at) + shift, d_tags.extract(each.id).mapped());
     for (const auto& burst : out.bursts) {
-        own.key = d_end_key;
+        gr::tag_t own;
+        own.key = d_end_key, own.srcid = alias_pmt();
         own.value = pmt::from_long(burst.end - burst.first);
-        forward_tag(std::max(index_of(out.first), index_of(burst.end) - 1), own);
+        if (const int64_t last = std::max(first, index_of(burst.end) - 1); lies_here(last))
+            put_tag(last + shift, own);
     }
     // Last, as in the other blocks: a File Meta Sink shows only a sample's last tag to be new.
-    for (const auto& [at, found] : out.estimates) {
-        if (d_in_use.real)
-            d_publisher->publish(index_of(at), real_part(found));
-        else
-            d_publisher->publish(index_of(at), found);
+    const auto waiting = std::exchange(d_waiting_estimate, std::nullopt);
+    if (waiting && std::none_of(out.estimates.begin(), out.estimates.end(),
+                                [&](const auto& each) { return index_of(each.first) == begin; }))
+        put_estimate(d_written, *waiting);
+    for (const auto& [at, found] : out.estimates)
+        if (lies_here(index_of(at)))
+            put_estimate(index_of(at) + shift, found);
+
+    const int count =
+        static_cast<int>(writes_frames_only() ? std::min(end - begin, d_frame_left) : end - begin);
+    const std::array<void*, max_outputs> to = extend_outputs(count);
+    const int64_t skipped = begin - first, bits = d_in_use.bits();
+    write_symbols(out.values.symbols + skipped, count, d_in_use.real, to[0]);
+    if (to[1])
+        std::copy_n(out.values.llrs + skipped * bits, count * bits, static_cast<float*>(to[1]));
+    if (to[2])
+        write_symbols(out.values.undecided + skipped, count, d_in_use.real, to[2]);
+    d_written += count;
+    d_frame_left = std::max<int64_t>(0, d_frame_left - count);
+}
+
+void equalizer_stream::deliver(const equalizer::receiver::delivery& out)
+{
+    const int64_t first = index_of(out.first);
+    int64_t begin = first;
+    for (const equalizer::position start : out.frames) {
+        if (index_of(start) > begin)
+            write(out, begin, index_of(start));
+        begin = std::max(begin, index_of(start));
+        begin_frame(std::any_of(out.tags.begin(), out.tags.end(), [&](const auto& each) {
+            const auto tag = d_tags.find(each.id);
+            return each.at == start && tag != d_tags.end() && tag->second.key == d_training_key;
+        }));
+        d_frames->add_start(index_of(start), d_packet_end.has_value());
     }
+    write(out, begin, first + out.count);
+    d_delivered += out.count;
+    for (const auto& [at, found] : out.estimates)
+        d_frames->add_estimate(index_of(at), found);
+    if (out.values.llrs)
+        d_frames->add_llrs(first, out.values.llrs, out.count);
 }
 
 void equalizer_stream::report_missing_tags()

@@ -4,6 +4,7 @@
 #include <gnuradio/emmp/equalizer_block.h>
 
 #include "blocks/estimate_publisher.h"
+#include "blocks/frame_publisher.h"
 #include "blocks/shared_settings.h"
 #include "equalizer/stream/receiver.h"
 
@@ -46,18 +47,31 @@ private:
     void store(const step& s);
     void take_tag(const gr::tag_t& tag);
     void run_to(int64_t end, bool ended);
+    bool writes_frames_only() const;
+    void write(const equalizer::receiver::delivery& out, int64_t begin, int64_t end);
+    void begin_frame(bool is_tagged);
+    void fill_frame();
+    void put_tag(int64_t position, const gr::tag_t& tag);
+    void put_estimate(int64_t position, const estimate<gr_complex>& found);
     void tag_length(int64_t position, int64_t symbols);
     void report_missing_tags();
 
     equalizer_settings d_in_use;
     std::unique_ptr<equalizer::receiver> d_receiver;
     std::optional<estimate_publisher> d_publisher;
+    std::optional<frame_publisher> d_frames;
     pmt::pmt_t d_training_key, d_length_key, d_end_key;
 
     std::vector<item_queue> d_samples;
     int64_t d_run_begin = 0;
     std::optional<int64_t> d_packet_end;
-    int64_t d_written = 0;
+    int64_t d_packet_first = 0; // its first position
+    // The receiver's symbols, and those of the outputs: fewer if only frames are written.
+    int64_t d_delivered = 0, d_written = 0;
+    int64_t d_frame_left = 0;
+    // The latest that came between frames, which wait for the next.
+    std::map<std::string, gr::tag_t> d_waiting_tags;
+    std::optional<estimate<gr_complex>> d_waiting_estimate;
     std::map<int64_t, gr::tag_t> d_tags; // that the receiver has yet to place
     int64_t d_next_id = 0;
     bool d_any_mark = false;

@@ -1,24 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // emmp/equalizer.py checks the arguments' types, and gives these their public form.
-#include "bindings.h"
+#include "arrays.h"
 
 #include <gnuradio/emmp/equalize.h>
 #include <gnuradio/emmp/equalizer_cc.h>
 #include <gnuradio/emmp/equalizer_ff.h>
 
-#include <pybind11/numpy.h>
-
 namespace gr::emmp::python {
 namespace {
-
-template <class T>
-py::array_t<T> as_array(const std::vector<T>& values)
-{
-    return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
-}
-
-template <class T>
-using dense_array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
 py::tuple equalize_arrays(const dense_array<gr_complex>& samples,
                           bool real,
@@ -26,29 +15,14 @@ py::tuple equalize_arrays(const dense_array<gr_complex>& samples,
                           const dense_array<float>& priors,
                           const equalizer_block_options& options)
 {
-    equalizer_input input{{}, real, starts, {priors.data(), priors.data() + priors.size()}};
-    for (py::ssize_t antenna = 0, count = samples.shape(1); antenna < samples.shape(0); ++antenna)
-        input.samples.emplace_back(samples.data() + antenna * count,
-                                   samples.data() + (antenna + 1) * count);
+    const equalizer_input input{
+        rows_of(samples), real, starts, {priors.data(), priors.data() + priors.size()}};
     equalizer_result result;
     {
         const py::gil_scoped_release others_may_run;
         result = equalize(input, options);
     }
-    py::list estimates;
-    for (const equalizer_estimate& each : result.estimates) {
-        py::dict tags = py::cast(each.values);
-        tags["offset"] = each.offset;
-        tags["em_status"] = each.em_status;
-        tags["em_iterations"] = each.em_iterations;
-        if (!each.chan_taps.empty())
-            tags["chan_taps"] = as_array(each.chan_taps);
-        if (!each.ar_coeffs.empty())
-            tags["ar_coeffs"] = as_array(each.ar_coeffs);
-        estimates.append(tags);
-    }
-    return py::make_tuple(as_array(result.symbols), as_array(result.llrs), as_array(result.starts),
-                          estimates, as_array(result.undecided), result.warnings);
+    return as_tuple(result);
 }
 
 template <class Block>
@@ -62,9 +36,8 @@ void bind_equalizer(py::module& m, const char* name)
 }
 
 const registration equalizer_binding([](py::module& m) {
-    using options = equalizer_block_options;
-    py::class_<options>(m, "_equalizer_options")
-        .def(py::init<>())
+    using options = equalizer_options;
+    py::class_<options>(m, "_signal_options")
         .def_readwrite("points", &options::points)
         .def_readwrite("labels", &options::labels)
         .def_readwrite("num_taps", &options::num_taps)
@@ -82,11 +55,14 @@ const registration equalizer_binding([](py::module& m) {
         .def_readwrite("header_length", &options::header_length)
         .def_readwrite("llr_scale", &options::llr_scale)
         .def_readwrite("waveform", &options::waveform)
-        .def_readwrite("antennas", &options::antennas)
-        .def_readwrite("training_tag", &options::training_tag)
-        .def_readwrite("tag_prefix", &options::tag_prefix)
-        .def_readwrite("length_tag", &options::length_tag)
-        .def_readwrite("header_constellation", &options::header_constellation);
+        .def_readwrite("antennas", &options::antennas);
+    using block_options = equalizer_block_options;
+    py::class_<block_options, options>(m, "_equalizer_options")
+        .def(py::init<>())
+        .def_readwrite("training_tag", &block_options::training_tag)
+        .def_readwrite("tag_prefix", &block_options::tag_prefix)
+        .def_readwrite("length_tag", &block_options::length_tag)
+        .def_readwrite("header_constellation", &block_options::header_constellation);
 
     using block = equalizer_block;
     py::class_<block, gr::block, gr::basic_block, std::shared_ptr<block>>(m, "_equalizer_block")
@@ -130,6 +106,7 @@ const registration equalizer_binding([](py::module& m) {
     bind_equalizer<equalizer_cc>(m, "_equalizer_cc");
     bind_equalizer<equalizer_ff>(m, "_equalizer_ff");
     m.def("_equalize", &equalize_arrays);
+    bind_demodulator(m);
 });
 
 } // namespace

@@ -8,8 +8,10 @@ except ImportError as error:
     raise ImportError(explain(error)) from error
 
 from . import engine  # noqa: F401
+from .demodulator import Demodulated, demodulate, demodulator_cf, demodulator_ff  # noqa: F401
 from .equalizer import Equalized, equalize, equalizer_cc, equalizer_ff  # noqa: F401
 from .model_estimator import model_estimator_cc, model_estimator_ff  # noqa: F401
 from .monitor import estimate_monitor  # noqa: F401
 from .ofdm import OfdmFrame, equalize_ofdm, ofdm_receiver_cf, ofdm_rx  # noqa: F401
+from .signals import Signal, find_signals  # noqa: F401
 from .stored import load_estimates  # noqa: F401

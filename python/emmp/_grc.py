@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .constellations import points_and_labels
+from .constellations import modulation_of, points_and_labels
 
 _OPERATORS = {ast.Add: "({} + {})", ast.Sub: "({} - {})", ast.Mult: "({} * {})",
               ast.Div: "(1.0 * {} / {})", ast.FloorDiv: "std::floor(1.0 * {} / {})",
@@ -75,10 +75,20 @@ def cpp_vector(parameter: Any, kind: type = complex) -> str:
     return _literal(np.array(parameter(), kind).ravel())
 
 
-def cpp_constellation(parameter: Any) -> str:
+def cpp_constellation(parameter: Any, waveform: Any = None) -> str:
     """Whatever the Python blocks take for a constellation, at its present value."""
     if parameter() is None:
         return "nullptr"
-    points, labels = points_and_labels(parameter())
-    return (f"gr::digital::constellation_calcdist::make({_literal(points)}, {_literal(labels)}, "
+    points, labels = points_and_labels(parameter(), waveform=waveform() if waveform else "linear")
+    code = np.argsort(labels)
+    return (f"gr::digital::constellation_calcdist::make({_literal(points)}, {_literal(code)}, "
             "1, 1, gr::digital::constellation::NO_NORMALIZATION)")
+
+
+def cpp_modulation(modulation: Any, waveform: Any, header: Any, options: str) -> str:
+    """The statements that describe the demodulator's modulation, at its present value."""
+    points, labels, shape, is_fsk = modulation_of(modulation(), waveform())
+    members = {"points": points, "labels": labels, "waveform": shape, "is_fsk": is_fsk}
+    if header() is not None:
+        members["header_points"], members["header_labels"], *_ = modulation_of(header())
+    return "\n".join(f"{options}.{name} = {_literal(value)};" for name, value in members.items())

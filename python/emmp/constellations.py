@@ -12,9 +12,17 @@ STOCK = ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam")
 # In DVB-S2 the code rate sets the radii of the rings. The first is the default.
 APSK_RATES = {"16apsk": ("3/4", "2/3", "4/5", "5/6", "8/9", "9/10"),
               "32apsk": ("3/4", "4/5", "5/6", "8/9", "9/10")}
-LEVELS = {"2fsk": (-1, 1), "4fsk": (-3, -1, 3, 1)}  # real, with Gray labels
+# A point's index is its bits. Four levels are those of P25, DMR, NXDN and M17.
+LEVELS = {"2fsk": (-1, 1), "4fsk": (1, 3, -1, -3)}
+WAVEFORMS = {"gmsk": "bpsk", "precoded_gmsk": "bpsk", "oqpsk": "qpsk", "pi4dqpsk": "qpsk"}
+# Where a waveform's standard labels those points otherwise than GNU Radio: for each value, the
+# stock point that it is sent as. GSM sends 0 as +1, OQPSK a pair's first bit on I, and TETRA 01 as
+# a step of 3 pi/4.
+STANDARD_ORDER = {"precoded_gmsk": [1, 0], "oqpsk": [0, 2, 1, 3], "pi4dqpsk": [3, 2, 1, 0]}
 ALIASES = {"2psk": "bpsk", "4psk": "qpsk", "4qam": "qpsk", "fsk": "2fsk", "gfsk": "2fsk",
-           "2gfsk": "2fsk", "2pam": "2fsk", "4pam": "4fsk", "c4fm": "4fsk"}
+           "2gfsk": "2fsk", "2pam": "2fsk", "4pam": "4fsk", "c4fm": "4fsk", "afsk": "2fsk",
+           "msk": "gmsk", "gsm": "precoded_gmsk", "precodedgmsk": "precoded_gmsk",
+           "π4dqpsk": "pi4dqpsk"}
 NAMES = (*STOCK, *APSK_RATES, *LEVELS)
 
 
@@ -43,7 +51,7 @@ def _apsk_points(name: str, rate: str) -> np.ndarray:
     return np.array(sink.data())
 
 
-def _named(text: str, argument: str) -> Any:
+def _named(text: str, argument: str, waveform: str) -> Any:
     from gnuradio import digital
     if not is_known(text):
         raise ValueError(f"{argument} is {text!r}; it must be one of {', '.join(NAMES)}, or an "
@@ -55,16 +63,22 @@ def _named(text: str, argument: str) -> Any:
         return _apsk_points(name, rate or APSK_RATES[name][0])
     if name in ("64qam", "256qam"):
         return digital.qam_constellation(int(name[:-3]), False, digital.mod_codes.GRAY_CODE)
-    return getattr(digital, f"constellation_{name}")()
+    stock = getattr(digital, f"constellation_{name}")()
+    if waveform in STANDARD_ORDER and WAVEFORMS[waveform] == name:
+        return np.array(stock.points())[STANDARD_ORDER[waveform]]
+    return stock
 
 
-def as_constellation(given: Any, argument: str = "constellation") -> Any:
-    """A GNU Radio constellation from one, from a name, or from points whose index is their bits."""
+def as_constellation(given: Any, argument: str = "constellation", waveform: str = "linear") -> Any:
+    """A GNU Radio constellation from one, from a name, or from points whose index is their bits.
+
+    A name has the bits that the standard of `waveform` gives it.
+    """
     from gnuradio import digital
     if given is None:
         raise ValueError(f"{argument} is None; it must be a constellation, its points or its name")
     if isinstance(given, str):
-        given = _named(given, argument)
+        given = _named(given, argument, waveform)
     if isinstance(given, digital.constellation):
         return given
     try:
@@ -78,11 +92,33 @@ def as_constellation(given: Any, argument: str = "constellation") -> Any:
                                           digital.constellation.NO_NORMALIZATION).base()
 
 
-def points_and_labels(given: Any, argument: str = "constellation") -> tuple[list, list]:
+def points_and_labels(given: Any, argument: str = "constellation",
+                      waveform: str = "linear") -> tuple[list, list]:
     """The labels are empty where each point's bits are its index."""
-    found = as_constellation(given, argument)
+    found = as_constellation(given, argument, waveform)
     if found.dimensionality() != 1:
         raise ValueError(f"the {argument}'s dimensionality is {found.dimensionality()}; "
                          "it must be 1")
     points, code = found.points(), found.pre_diff_code()
-    return points, code if found.apply_pre_diff_code() and len(code) == len(points) else []
+    if not found.apply_pre_diff_code() or len(code) != len(points):
+        return points, []
+    if sorted(code) != list(range(len(points))):
+        raise ValueError(f"the {argument}'s symbol map is {code}; it must name each point once")
+    return points, np.argsort(code).tolist()  # the stock modulator sends v as points[code[v]]
+
+
+def modulation_of(given: Any, waveform: str = "") -> tuple[list, list, str, bool]:
+    """The demodulator's points, labels and waveform, and whether it is FSK.
+
+    A name's points have a mean power of 1.
+    """
+    if not isinstance(given, str):
+        return *points_and_labels(given, "modulation"), waveform or "linear", False
+    name = spelled(given)
+    if name not in WAVEFORMS and not is_known(given):
+        raise ValueError(f"modulation is {given!r}; it must be one of "
+                         f"{', '.join((*NAMES, *WAVEFORMS))}, or an APSK with its code rate")
+    waveform = waveform or (name if name in WAVEFORMS else "linear")
+    points, labels = points_and_labels(WAVEFORMS.get(name, name), "modulation", waveform)
+    scale = np.sqrt(np.mean(np.abs(points) ** 2))
+    return [point / scale for point in points], labels, waveform, name in LEVELS

@@ -42,14 +42,15 @@ class _Block:
         if header_constellation is not None:
             options.header_constellation = as_constellation(header_constellation,
                                                             "header_constellation")
-        self._native().__init__(self, as_constellation(constellation), options)
+        self._native().__init__(self, as_constellation(constellation, waveform=waveform), options)
 
     def _native(self) -> Any:
         return next(kind for kind in type(self).__mro__ if kind.__name__.startswith("_equalizer"))
 
     def set_constellation(self, constellation: Any) -> None:
         """Change to a constellation with as many bits a symbol."""
-        self._native().set_constellation(self, as_constellation(constellation))
+        waveform = self._native().waveform(self)
+        self._native().set_constellation(self, as_constellation(constellation, waveform=waveform))
 
     def set_training(self, training: ArrayLike) -> None:
         self._native().set_training(self, _arguments.vector("training", training, np.complex64))
@@ -87,6 +88,13 @@ class Equalized:
         return iter((self.symbols, self.llrs, self.starts, self.estimates))
 
 
+def antenna_rows(samples: ArrayLike) -> np.ndarray:
+    rows = _arguments.numbers("samples", samples)
+    if rows.ndim not in (1, 2):
+        raise ValueError(f"samples has {rows.ndim} dimensions; it must have 1, or a row an antenna")
+    return np.atleast_2d(rows)
+
+
 def equalize(samples: ArrayLike, constellation: Any, num_taps: int, training: ArrayLike = (),
              starts: Sequence[int] | None = None, prior_llrs: ArrayLike | None = None,
              **options: Any) -> Equalized:
@@ -97,13 +105,10 @@ def equalize(samples: ArrayLike, constellation: Any, num_taps: int, training: Ar
     with None the frames are looked for. `prior_llrs` holds a decoder's LLR for each sent bit, from
     the first frame's start on and the known symbols' included.
     """
-    rows = _arguments.numbers("samples", samples)
-    if rows.ndim not in (1, 2):
-        raise ValueError(f"samples has {rows.ndim} dimensions; it must have 1, or a row an antenna")
-    rows = np.atleast_2d(rows)
+    rows = antenna_rows(samples)
     header = options.pop("header_constellation", None)
     native = _options(training, _KINDS, {"num_taps": num_taps, "antennas": len(rows), **options})
-    native.points, native.labels = points_and_labels(constellation)
+    native.points, native.labels = points_and_labels(constellation, waveform=native.waveform)
     if header is not None:
         native.header_points, native.header_labels = points_and_labels(header,
                                                                        "header_constellation")

@@ -168,7 +168,6 @@ class Symbols(FormatTest):
         path = str(self.write("points.csv", b"3,0\n0,3\n0,-3\n-3,0\n"))
         chosen = constellations.constellation_named(constellations.name_or_file(path))
         np.testing.assert_allclose(chosen.points, [1, 1j, -1j, -1])
-        self.assertEqual(chosen.symmetry, 4)
         with self.assertRaisesRegex(ValueError, "3 differ"):
             constellations.constellation_named(str(self.write("p.txt", b"[1, -1, 1j, 1]")))
 

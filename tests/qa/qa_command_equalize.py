@@ -109,11 +109,11 @@ class Equalize(CommandTest):
         np.testing.assert_array_equal(bits.reshape(-1, 2)[start:][:count] @ [2, 1], labels[:count])
         np.testing.assert_array_equal(np.fromfile(self.folder / "llrs", "<f4") > 0, bits)
 
-    def test_given_values_are_starting_points(self):
+    def test_given_values_pick_the_weaker_signal(self):
         weak = 0.5 * received(8, -0.25)
         strong = np.resize(received(6, 0.2, 40), len(weak))
         self.emmp("equalize", self.store(weak + strong), "out", "--constellation", "qpsk",
-                  "--symbol-rate", "32k", "--offset", "-55 kHz",
+                  "--symbol-rate", "31.4k", "--offset", "-61 kHz",
                   "--training", self.store(PATTERN, "pattern.cf32"))
         self.check_frames(2)
 
@@ -131,7 +131,7 @@ class Equalize(CommandTest):
         self.emmp("equalize", self.store(samples), *words,
                   "--training", self.store(PATTERN, "pattern.cf32"))
         self.check_frames(0)
-        self.refused("no signal with a symbol rate", "equalize", self.store(white(20000)), *words)
+        self.refused("no signal that fits qpsk", "equalize", self.store(white(20000)), *words)
 
     def test_the_output_is_in_the_frame_of_the_training(self):
         rng = np.random.default_rng(8)
@@ -198,11 +198,10 @@ class Equalize(CommandTest):
         out, _ = self.emmp("equalize", self.store(samples), "out", "--constellation", "qpsk")
         self.assertAlmostEqual(float(re.search(r"locked +(\S+) %", out)[1]), 30, delta=1)
 
-    def test_noise_is_reported_as_unlocked(self):
-        _, err = self.emmp("equalize", self.store(white(20000)), "out", "--constellation", "qpsk",
-                           "--sps", 1, "--training", self.store(PATTERN, "pattern.cf32"))
-        self.assertIn("never locked", err)
-        self.assertEqual(len(self.sigmf("out")[0]), 20000)
+    def test_noise_is_refused(self):
+        self.refused("no signal that fits qpsk.*--sps, --training", "equalize",
+                     self.store(white(20000)), "out", "--constellation", "qpsk", "--sps", 1,
+                     "--training", self.store(PATTERN, "pattern.cf32"))
 
     def test_refusals(self):
         start = ["equalize", self.store(white(100), "a.cfile"), "out", "--constellation", "bpsk"]
@@ -210,8 +209,9 @@ class Equalize(CommandTest):
         self.refused("0.5 samples a symbol", *start, "--sps", 0.5)
         self.refused("--offset is 900.*-500 to 500", *start, "--sps", 2, "--rate", "1k",
                      "--offset", 900)
-        self.refused("no signal with a symbol rate.*--sps", *start)
-        self.refused("named twice", *start, "--sps", 2, "--bits", "b", "--llrs", "./b")
+        self.refused("no signal that fits.*--sps", *start)
+        self.refused("named twice", "equalize", self.store(received(2)), "out", "--constellation",
+                     "qpsk", "--sps", 2, "--bits", "b", "--llrs", "./b")
         self.refused("need --training", *start, "--sps", 2, "--frame-length", 100)
         self.refused("17qam.*bpsk.*file of points", *start[:-1], "17qam", status=2)
         self.refused("--training.*at least 8", *start, "--sps", 2, "--training",

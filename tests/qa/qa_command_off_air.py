@@ -33,12 +33,15 @@ class OffAir(CommandTest):
         [recording] = listing.parent.glob("*.cfile")
         training = [0] * 61 + [1 - 2 * int(bit) for bit in MIDAMBLE] + [0] * 61
         self.emmp("equalize", recording, "out", "--rate", "500k", "--constellation", "gsm",
-                  "--training", self.write("t.txt", str(training).encode()))
+                  "--training", self.write("t.txt", str(training).encode()), "--bits", "bits")
         symbols, meta = self.sigmf("out")
         starts, wrong = np.array(frame_starts(meta)), 0
+        bits = "".join(map(str, np.fromfile(self.folder / "bits", "u1")))
         for burst in map(json.loads, listing.read_text().splitlines()):
             start = starts[np.argmin(np.abs(starts - burst["sample"] * 13 / 24))]
             wrong += np.count_nonzero(symbols[start:start + 148].real * burst["sent"] < 0)
+            self.assertEqual((bits[start:start + 3], bits[start + 61:start + 87]),
+                             ("000", MIDAMBLE))  # 3GPP TS 45.002
         self.assertEqual(wrong, 0)
 
     def test_hfdl(self):

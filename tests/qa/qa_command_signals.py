@@ -4,7 +4,7 @@
 import unittest
 
 import numpy as np
-from gnuradio.emmp.cli.signals import Survey
+from gnuradio.emmp.signals import Survey
 from gnuradio.emmp.cli.spectra import Welch, hann
 from scipy import signal
 

@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, emmp, gr, pdu
 
-from flowgraphs import run, sink, wait_until
+from flowgraphs import run, sink, source, wait_until
 from links import Link, channel, multipath, spoilt_burst_lengths, with_bare_carrier
 from signals import white
 
@@ -133,14 +133,40 @@ class TaggedStreams(unittest.TestCase):
         sent = [frame[:length] for frame, length in zip(link.indices.reshape(4, -1), lengths)]
         np.testing.assert_array_equal(link.decide(result.samples), np.concatenate(sent))
 
-    def test_frame_length_gives_length_tags(self):
+    def test_frame_length_and_length_tag_give_a_tagged_stream(self):
         link = bursts(8, 5, 200, 300).noise(20)
         result = link.equalize(5, outputs=3, frame_length=200, length_tag="len")
-        starts = result.offsets("corr_est")
-        self.assertEqual((len(starts), link.ser(result)), (5, 0))
+        self.assertEqual(result.offsets("corr_est"), list(range(0, 1000, 200)))
+        self.assertEqual(link.ser(result), 0)
+        self.assertLessEqual(set(result.offsets("corr_est")), set(result.offsets("em_status")))
         for port, width in enumerate([1, 2, 1]):
+            self.assertEqual(len(result.outputs[port]), 1000 * width)
             self.assertEqual(tagged(result, port, "len"),
-                             [(start * width, 200 * width) for start in starts])
+                             [(start * width, 200 * width) for start in range(0, 1000, 200)])
+
+    def test_each_frames_data_leave_as_a_pdu(self):
+        link = bursts(8, 5, 200, 300).noise(20)
+        top, store = gr.top_block(), blocks.message_debug()
+        equalizer = link.equalizer(5, find_frames=True, frame_length=200)
+        top.connect(blocks.vector_source_c(link.received), equalizer, sink(8))
+        top.msg_connect(equalizer, "frames", store, "store")
+        top.run()
+        frames = [pmt.to_python(store.get_message(index)) for index in range(store.num_messages())]
+        self.assertEqual([meta["em_status"] for meta, _ in frames], 5 * ["converged"])
+        np.testing.assert_array_equal([(llrs > 0).reshape(-1, 2) @ [2, 1] for _, llrs in frames],
+                                      link.indices.reshape(5, -1)[:, 64:])
+
+    def test_a_path_around_long_packets_does_not_stall(self):
+        link = Link(3, frames=2, frame=40000).noise(20)
+        top, fork, join, end = gr.top_block(), blocks.copy(8), blocks.add_cc(), sink(8)
+        lengths = [(start, "len", 40000) for start in (0, 40000)]
+        top.connect(source(link.received[:80000], 8, lengths), fork,
+                    link.equalizer(5, length_tag="len"), join, end)
+        top.connect(fork, (join, 1))
+        top.start()
+        self.addCleanup(top.wait)
+        self.addCleanup(top.stop)
+        wait_until(lambda: end.nitems_read(0) == 80000)
 
     def test_llr_scale_multiplies_only_the_llrs(self):
         link = multipath(9, frames=2).noise(10)

@@ -3,6 +3,7 @@
 reaches their plots."""
 
 import contextlib
+import importlib.util
 import os
 import re
 import runpy
@@ -21,6 +22,7 @@ from PyQt5 import Qt, sip
 from scipy import signal
 
 from companion import ROOT, enter_scratch_home, start_display, stop
+from flowgraphs import capture, wait_until
 from noise_models import colour_db, power_db
 
 EXAMPLES = ROOT / "examples"
@@ -45,6 +47,11 @@ def setUpModule():
 def close_windows():
     """Qt ends the process if the display goes first."""
     sip.delete(application)
+
+
+def stop_flowgraph(top):
+    top.stop()
+    top.wait()
 
 
 class Running(contextlib.AbstractContextManager):
@@ -261,6 +268,30 @@ class Examples(unittest.TestCase):
             example.top.set_jammer_db(5)
             stock, ours = good_shares()
             self.assertTrue(stock < 0.1 and ours > 0.75, (stock, ours))
+
+    def test_coded_link(self):
+        top = runpy.run_path("coded_link.py")["coded_link"]()
+        sent = blocks.message_debug()
+        top.msg_disconnect(top.check_crc, "ok", top.good, "print")
+        top.msg_connect(top.check_crc, "ok", top.good, "store")
+        top.msg_connect(top.payload, "pdus", sent, "store")
+        top.start()
+        self.addCleanup(stop_flowgraph, top)
+        wait_until(lambda: top.good.num_messages() >= 10)
+        for index in range(10):
+            self.assertTrue(pmt.equal(*(pmt.cdr(store.get_message(index))
+                                        for store in (sent, top.good))))
+
+    def test_a_recording_reaches_the_deframer_of_gr_satellites(self):
+        if not importlib.util.find_spec("satellites"):
+            self.skipTest("needs gr-satellites")
+        path = capture("tigrisat.wav")
+        subprocess.run([sys.executable, shutil.which("grcc"),
+                        EXAMPLES / "satellites" / "ax25_recording.grc"], check=True,
+                       stdout=subprocess.DEVNULL)
+        printed = subprocess.run([sys.executable, "ax25_recording.py", "--path", path], check=True,
+                                 capture_output=True, text=True, timeout=120).stdout
+        self.assertEqual(printed.count("pdu length"), 4, printed)
 
     def test_fsk_ax25(self):
         def counts():

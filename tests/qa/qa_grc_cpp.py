@@ -23,6 +23,8 @@ BUILD = Path(emmp.emmp_python.__file__).parents[3]
 PYTHON_ONLY = {"emmp_estimate_monitor", "emmp_ofdm_receiver_cf", "emmp_ofdm_rx"}
 # Python takes these as lists or objects, which a C++ flowgraph gets at their present values.
 NO_CPP_CALLBACK = {"set_constellation", "set_training", "set_model"}
+# These go with another argument, or are Python's alone.
+NOT_PASSED_ALONE = {"emmp_demodulator": {"waveform", "header_constellation", "tuned"}}
 AWKWARD_PREFIX = 'é "??/ \\'
 TRAINING = np.random.default_rng(1).choice([-1, 1], 64)
 VARIABLES = {"samp_rate": "9", "baud": "4", "bits": "10", "prefix": '"first_"'}
@@ -35,6 +37,8 @@ TYPED = {
     "emmp_capture_source": {"path": "in 'one'.cf32", "center_freq": "433.92e6"},
     "emmp_channel_estimator": {"reference": "True", "window": "int(samp_rate / baud * 400)"},
     "emmp_channel_replay": {"path": "link.jsonl", "noise_gain_db": "-baud", "seed": "7"},
+    "emmp_demodulator": {"modulation": "'bpsk'", "samp_rate": "samp_rate / baud",
+                         "symbol_rate": "2.25", "offset": "0"},
     "emmp_equalizer_cc": {"constellation": "'bpsk'", "training": str(TRAINING.tolist()),
                           "find_frames": "True", "header_constellation": "[1j, -1j]"},
     "emmp_equalizer_ff": {"constellation": "[1, -1]", "llr_scale": "-baud / samp_rate"},
@@ -164,6 +168,7 @@ class Templates(unittest.TestCase):
                 passed = re.findall(r"(?:\.(\w+) = )?\$\{cpp\w*\((\w+)", make)
                 self.assertTrue(all(field in ("", name) for field, name in passed), passed)
                 by_name = {name for field, name in passed if field}
+                by_name |= NOT_PASSED_ALONE.get(placed.description["id"], set())
                 self.assertEqual([name for field, name in passed if not field],
                                  [name for name in placed.signature() if name not in by_name])
 

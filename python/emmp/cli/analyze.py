@@ -17,7 +17,7 @@ from .interrupts import Interrupted
 from .outputs import Outputs
 from .recording import Recording
 from .records import Lines
-from .signals import Findings, Survey
+from ..signals import Findings, Survey
 from .summary import CHANNEL, Summary
 from .windows import Window, windows_of
 

@@ -3,7 +3,7 @@
 
 import os
 from argparse import ArgumentTypeError
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +11,8 @@ from .. import constellations as named
 from .spectra import squared
 from .symbol_files import read_values
 
-if TYPE_CHECKING:  # slow to import
-    from gnuradio import digital
-
 MAX_POINTS = 256
-WAVEFORMS = {"gmsk": "bpsk", "precoded_gmsk": "bpsk", "oqpsk": "qpsk", "pi4dqpsk": "qpsk"}
-ALIASES = {"msk": "gmsk", "gsm": "precoded_gmsk", "precodedgmsk": "precoded_gmsk",
-           "π4dqpsk": "pi4dqpsk"}
+WAVEFORMS = named.WAVEFORMS
 NAMES = (*named.NAMES, *WAVEFORMS)
 
 
@@ -27,23 +22,11 @@ class Constellation(NamedTuple):
     is_real: bool = False
 
     @property
-    def symmetry(self) -> int:
-        """How many turns of less than a circle, and 0, leave it as it is."""
-        return max(count for count in (1, 2, 4, 8, 16) if error_power(
-            self.points * np.exp(2j * np.pi / count), self.points) < 1e-5)
-
-    @property
     def bits(self) -> int:
         return (len(self.points) - 1).bit_length()
 
     def turned(self, angle: float) -> "Constellation":
         return self._replace(points=self.points * np.exp(1j * angle))
-
-    def for_blocks(self) -> "digital.constellation":
-        from gnuradio import digital
-
-        return digital.constellation_calcdist(self.points.tolist(), [], self.symmetry, 1,
-                                              digital.constellation.NO_NORMALIZATION).base()
 
 
 def normalised(samples: np.ndarray) -> np.ndarray:
@@ -57,7 +40,6 @@ def error_power(symbols: np.ndarray, points: np.ndarray) -> float:
 
 def known_name(text: str) -> str | None:
     name = named.spelled(text)
-    name = ALIASES.get(name, name)
     return name if name in WAVEFORMS or named.is_known(name) else None
 
 
@@ -82,13 +64,13 @@ def points_in(path: str) -> np.ndarray:
     return points
 
 
-def constellation_named(text: str) -> Constellation:
+def constellation_named(text: str, waveform: str = "") -> Constellation:
     """Takes what name_or_file gives."""
     if known_name(text) is None:
-        return Constellation(normalised(points_in(text)))
-    points = np.array(named.as_constellation(WAVEFORMS.get(text, text)).points())
-    return Constellation(normalised(points), text if text in WAVEFORMS else "linear",
-                         text in named.LEVELS)
+        return Constellation(normalised(points_in(text)), waveform or "linear")
+    points, labels, waveform, is_fsk = named.modulation_of(text, waveform)
+    return Constellation(np.array(points)[np.argsort(labels or range(len(points)))], waveform,
+                         is_fsk)
 
 
 def on_scale_of(pattern: np.ndarray, points: np.ndarray) -> np.ndarray:

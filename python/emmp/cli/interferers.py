@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .signals import Findings
+from ..signals import Findings
 from .spectra import decibels
 
 LEAST_LEVEL = 4  # times the floor

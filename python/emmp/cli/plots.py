@@ -13,7 +13,7 @@ from .console import plain
 from .interferers import floor_of, interferers_in
 from .outputs import Outputs
 from .recording import Recording
-from .signals import Findings
+from ..signals import Findings
 from .summary import History, Summary
 from .symbols import Outcome
 

@@ -6,15 +6,16 @@ import os
 import re
 import select
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from gnuradio import emmp, gr
 
 from . import console
-from .signals import Survey
+from ..signals import Survey
 from .windows import Window
 
+PIPE_PREVIEW = 1 << 20  # samples
 LEAST_HERTZ = 100  # for a rate or a centre; less, and its prefix was probably forgotten
 TOLERANCE = 0.5  # nats a window; chance alone moves the likelihood by one for each pole
 
@@ -85,9 +86,16 @@ class Recording:
         samples = self.source.excerpt(start, count)
         return samples.real if self.is_real else samples
 
-    def survey(self, is_oqpsk: bool = False) -> Survey:
+    def reader(self) -> Callable[[int, int], np.ndarray]:
+        """Of a file's samples, or of those that come in a pipe's first seconds."""
+        if not self.is_pipe:
+            return self.excerpt
+        first = self.preview(1, PIPE_PREVIEW)
+        return lambda start, count: first[start:start + count]
+
+    def survey(self) -> Survey:
         """An empty one, that can go back to a file's samples."""
-        return Survey(self.is_real, None if self.is_pipe else self.excerpt, is_oqpsk)
+        return Survey(self.is_real, None if self.is_pipe else self.excerpt)
 
     def watch(self, windows: Iterable[Window], bar: bool = True) -> Iterator[Window]:
         """Passes on windows made from this recording, reporting progress and damage."""

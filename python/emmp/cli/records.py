@@ -12,7 +12,7 @@ from . import spectra
 from .console import unicode_name
 from .interferers import floor_of, interferers_in
 from .recording import Recording
-from .signals import Findings
+from ..signals import Findings
 from .summary import CHANNEL
 from .windows import Window
 

@@ -10,7 +10,7 @@ from .console import plain
 from .interferers import Interferer, floor_of, interferers_in
 from .recording import Recording
 from .signal_report import signal_rows
-from .signals import Findings
+from ..signals import Findings
 from .summary import Summary
 from .units import duration_text, frequency_text, with_unit
 

@@ -13,8 +13,7 @@ import numpy as np
 
 from .flow import Piece
 from .recording import Recording
-from .signals import Survey
-from .signals.curves import pooled
+from ..signals import Survey
 
 LEAST_WINDOWS, LEAST_SAMPLES = 400, 1 << 20  # in the sample
 BANDS = 256
@@ -37,7 +36,7 @@ def picks_in(survey: Survey, window: int) -> list[Pick]:
     windows, cells = survey.samples // window, survey.cells()
     if cells is None or windows <= sample_size(window):
         return [Pick(number * window, 1) for number in range(windows)]
-    power = pooled(cells.power, max(1, cells.power.shape[1] // BANDS))
+    power = cells.power.reshape(len(cells.power), min(BANDS, cells.power.shape[1]), -1).mean(axis=2)
     interest = 1 + (power / (power.mean(axis=0) + 1e-38)).max(axis=1)
     # In windows. The last row also takes what follows it.
     edges = np.minimum(np.append(np.arange(len(power)) * cells.step / window, windows), windows)

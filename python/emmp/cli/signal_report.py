@@ -7,7 +7,7 @@ import math
 from .console import unicode_name
 from .recording import Recording
 from .records import FORMAT_VERSION, storable
-from .signals import Findings, Signal
+from ..signals import Findings, Signal
 from .units import frequency_text
 
 MOST_LISTED, MOST_SPANS = 8, 4

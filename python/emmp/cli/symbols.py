@@ -3,6 +3,7 @@
 
 import math
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from . import report
 from .recording import Recording
 from .signal_report import symbol_rate_text
 from .summary import History
-from .tuning import Tuning
 from .units import frequency_text
 from .windows import Window
 
@@ -72,22 +72,26 @@ def link_text(sps: float, offset: float | None, rate: float | None) -> str:
         " at baseband" if offset is None else f" at {frequency_text(offset, rate)}")
 
 
-def result_rows(outcome: Outcome, recording: Recording, tuning: Tuning, angle: float | None,
-                has_carrier: bool, antennas: int) -> list[tuple[str, str]]:
+def result_rows(outcome: Outcome, recording: Recording, tuning: Any, measured: list[str],
+                angle: float | None, antennas: int) -> list[tuple[str, str]]:
     """`angle` is that of the data in the training's frame; None if blind."""
     rate, offset = recording.rate, None if tuning.is_baseband else tuning.offset
-    origin = " and ".join(tuning.measured) + " measured" if tuning.measured else "as given"
-    rows = [("signal", f"{link_text(tuning.sps, offset, rate)} ({origin})"),
+    origin = " and ".join(measured) + " measured" if measured else "as given"
+    rows = [("signal", link_text(tuning.sps, offset, rate)
+             + (", Manchester" if tuning.is_manchester else "") + f" ({origin})"),
             ("symbols", f"{outcome.symbols}, " + (
-                "blind: phase ambiguous" if angle is None else f"frames found: {outcome.frames}")),
+                "blind" if angle is None else f"frames found: {outcome.frames}")),
             ("locked", f"{100 * outcome.locked / outcome.symbols:.1f} % of the recording; "
              f"estimates: {report.status_text(outcome.statuses)}")]
     if outcome.best is None:
         return rows
-    if has_carrier:
-        offset = tuning.offset + outcome.mean("freq_offset") / (2 * math.pi * tuning.sps)
-    taps = np.abs(outcome.best.values["chan_taps"]).reshape(antennas, -1)
-    channels = [" ".join(f"{tap:.2f}" for tap in row) for row in taps / taps.max()]
+    if offset is not None:
+        chips = 2 if tuning.is_manchester else 1
+        offset += outcome.mean("freq_offset") * chips / (2 * math.pi * tuning.sps)
+    channels = []
+    if "chan_taps" in outcome.best.values:
+        taps = np.abs(outcome.best.values["chan_taps"]).reshape(antennas, -1)
+        channels = [" ".join(f"{tap:.2f}" for tap in row) for row in taps / taps.max()]
     return rows + [
         ("followed", link_text(tuning.sps / (1 + 1e-6 * outcome.mean("clock_offset_ppm")), offset,
                                rate) + ", in the mean"),
@@ -96,4 +100,5 @@ def result_rows(outcome: Outcome, recording: Recording, tuning: Tuning, angle: f
         ("SNR", f"{outcome.mean('snr_db'):.1f} dB"),
         ("errors", f"{outcome.wrong_bits / outcome.bits:.2g} of the locked bits, by their LLRs; "
          f"expected_ser {outcome.mean('expected_ser'):.2g}"),
-        ("channel", channels[0] + " (best window)"), *(("", text) for text in channels[1:])]
+        *(("channel", text + " (best window)") for text in channels[:1]),
+        *(("", text) for text in channels[1:])]

@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sync/spectrogram.h"
+
+#include <functional>
+#include <numeric>
+
+namespace gr::emmp::sync {
+namespace {
+
+constexpr int least_bins = 64, most_bins = 4096, most_rows = 512;
+
+void add_periodogram(const cfloat* values, const std::vector<float>& taper, std::vector<float>& to)
+{
+    samples segment(taper.size());
+    std::transform(taper.begin(), taper.end(), values, segment.begin(), std::multiplies<>());
+    const samples spectrum = spectrum_of(std::move(segment), length(taper));
+    to.resize(taper.size());
+    for (size_t i = 0; i < to.size(); ++i)
+        to[i] += spectrum[i].real() * spectrum[i].real() + spectrum[i].imag() * spectrum[i].imag();
+}
+
+} // namespace
+
+std::vector<float> hann(int size)
+{
+    std::vector<float> taper(size);
+    for (int i = 0; i < size; ++i)
+        taper[i] = static_cast<float>(std::pow(std::sin(M_PI * (i + 0.5) / size), 2) /
+                                      std::sqrt(0.375 * size));
+    return taper;
+}
+
+series cells::spectrum(span within, const std::vector<span>& times) const
+{
+    series total(within.size());
+    double count = 0;
+    for (const span time : times)
+        for (int64_t index = time.begin; index < time.end; ++index, ++count)
+            std::transform(total.begin(), total.end(), power[index].begin() + within.begin,
+                           total.begin(), std::plus<>());
+    return tabulate(length(total), [&](int i) { return total[i] / std::max(count, 1.); });
+}
+
+series cells::course(span within) const
+{
+    return tabulate(rows(), [&](int index) {
+        const auto first = power[index].begin();
+        return std::accumulate(first + within.begin, first + within.end, 0.) / within.size();
+    });
+}
+
+cells cells::pooled(int across, int along) const
+{
+    cells result{{}, frequency((across - 1) / 2.), bin_width * across, step * along, averages};
+    for (int at = 0; at + along <= rows(); at += along) {
+        const series means = sync::pooled(spectrum({0, bins()}, {{at, at + along}}), across);
+        result.power.emplace_back(means.begin(), means.end());
+    }
+    return result;
+}
+
+spectrogram::spectrogram(bool is_real) : d_is_real(is_real), d_taper(hann(most_bins)) {}
+
+void spectrogram::add(const cfloat* values, int64_t count)
+{
+    for (const cfloat* const end = values + count; values < end;) {
+        samples& to = d_size < held ? d_start : d_waiting;
+        const int64_t taken =
+            std::min<int64_t>(end - values, (d_size < held ? held : most_bins) - length(to));
+        to.resize(to.size() + taken);
+        std::transform(values, values + taken, to.end() - taken, finite);
+        for (int at = 0; d_size == held && at < held; at += most_bins)
+            add_segment(&d_start[at]);
+        values += taken;
+        d_size += taken;
+        if (length(d_waiting) == most_bins) {
+            add_segment(d_waiting.data());
+            d_waiting.clear();
+        }
+    }
+}
+
+void spectrogram::add_segment(const cfloat* values)
+{
+    if (d_segments == most_rows * d_per_row) {
+        for (int row = 0; row < most_rows / 2; ++row)
+            std::transform(d_rows[2 * row].begin(), d_rows[2 * row].end(),
+                           d_rows[2 * row + 1].begin(), d_rows[row].begin(), std::plus<>());
+        d_rows.resize(most_rows / 2);
+        d_per_row *= 2;
+    }
+    d_rows.resize(d_segments++ / d_per_row + 1);
+    add_periodogram(values, d_taper, d_rows.back());
+}
+
+std::optional<cells> spectrogram::result() const
+{
+    if (d_size > held)
+        return in_order({d_rows.begin(), d_rows.begin() + d_segments / d_per_row},
+                        most_bins * d_per_row, d_per_row);
+    if (d_size < 4 * least_bins)
+        return std::nullopt;
+    // About as many rows as bins, from segments that overlap by half.
+    const int bins = std::max(least_bins, 1 << nearest(std::log2(d_size) / 2 + 0.75));
+    const int per_row = static_cast<int>(std::ceil(2. * length(d_start) / bins / most_rows));
+    const int step = per_row * bins / 2;
+    const std::vector<float> taper = hann(bins);
+    std::vector<std::vector<float>> rows;
+    for (int at = 0; at + step + bins / 2 <= d_size; at += step) {
+        rows.emplace_back();
+        for (int i = 0; i < per_row; ++i)
+            add_periodogram(&d_start[at + i * bins / 2], taper, rows.back());
+    }
+    cells overlapping = in_order(std::move(rows), step, per_row);
+    overlapping.averages *= 0.75;
+    return overlapping;
+}
+
+cells spectrogram::in_order(std::vector<std::vector<float>> rows,
+                            int64_t step,
+                            int64_t summed) const
+{
+    const int bins = length(rows[0]);
+    for (std::vector<float>& row : rows) {
+        if (d_is_real)
+            row.resize(bins / 2);
+        else
+            std::rotate(row.begin(), row.begin() + bins / 2, row.end());
+        for (float& cell : row)
+            cell /= static_cast<float>(summed);
+    }
+    return {std::move(rows), d_is_real ? 0 : -0.5, 1. / bins, step, static_cast<double>(summed)};
+}
+
+} // namespace gr::emmp::sync
