@@ -8,10 +8,12 @@ from functools import partial
 
 import numpy as np
 from gnuradio import blocks, digital, emmp, gr
+from scipy import signal
 
 import liquid_peer
 from flowgraphs import cpu_seconds, source
 from links import PROAKIS_B, PROAKIS_C, Link, channel, hfdl_burst
+from signals import white
 from stepping import window_microseconds
 from stock_equalizers import STEPS, costas, stock_block, stock_input, stock_ser, symbol_sync
 from timing import print_tables
@@ -135,6 +137,32 @@ def bursts():
               f"{mine / peer:.1f} times the stock block's; {lost} of 200 have errors")
 
 
+def idle():
+    print("No signal: CPU time over the stock block's on the same samples")
+    count = 1 << 21
+    time_axis = np.arange(count)
+    noise = white(np.random.default_rng(0), count)
+    audio = signal.lfilter([0.05], [1, -0.98], noise.real)
+    spur = noise + 3 * np.exp(0.3j * time_axis)
+    few = Link(0, frames=1, known=16)
+    tags = [(sample, "corr_est") for sample in range(0, count, 1024)]
+    for name, samples, options, marks in [
+            ("noise", noise, {}, []),
+            ("a spur 10 dB up", spur, {}, []),
+            ("the same at sps=4", spur, {"sps": 4}, []),
+            ("FM", np.roll(noise, 999) + 5 * np.exp(1j * np.cumsum(audio)), {}, []),
+            ("8-bit noise of 0.5 LSB, sps=4", np.floor(0.7 * noise.view(float)).view(complex)
+             + 0.5 + 0.5j, {"sps": 4}, []),
+            ("noise, find_frames, 16 known", noise,
+             {"training": few.training, "find_frames": True}, []),
+            ("noise, 16 known, a false tag in 1024", noise, {"training": few.training}, tags)]:
+        mine = cpu_seconds(emmp.equalizer_cc(few.constellation, 5, **options), samples,
+                           total=count, tags=marks)
+        peer = cpu_seconds(stock_block(few, 11, 5, 0.01), samples, total=count // 4,
+                           tags=marks or tags[:1])
+        print(f"{name:40}{mine / peer / 4:6.2f}; {count / mine / 1e6:5.1f} MS/s", flush=True)
+
+
 def instruction_sets():
     link = qpsk()
     for name in emmp.instruction_sets():
@@ -214,4 +242,4 @@ def memory():
 
 
 if __name__ == "__main__":
-    print_tables([speed, moving, bursts, instruction_sets, threads, scaling], [memory])
+    print_tables([speed, moving, bursts, idle, instruction_sets, threads, scaling], [memory])

@@ -56,6 +56,20 @@ class Finding(unittest.TestCase):
                     self.assertNotIn("converged", [each["em_status"] for each in found.estimates])
                     self.assertEqual(len(found.starts), 0)
 
+    def test_a_signal_after_a_long_idle_time_is_caught_from_its_start(self):
+        """By then the search has used up its budget on the spur, or on false frames."""
+        idle = 150_000
+        for known, spur, levelled in [(0, 0.2, False), (16, 0.2, False), (0, 0, True),
+                                      (16, 0, True)]:
+            with self.subTest(known=known, levelled=levelled):
+                link = multipath(known, frames=4, known=known)
+                before = white(link.rng, idle) if levelled else np.zeros(idle)
+                link.received = np.concatenate([before, link.received])
+                link.received += spur * np.exp(0.3j * np.arange(len(link.received)))
+                link.tag_samples = link.tag_samples + idle
+                found = link.noise(20).on_arrays(7, starts=None, ar_order=4 if spur else 0)
+                self.assertLess(link.array_wrong(found).sum(), 10)
+
     def test_gmsk_with_another_modulation_index(self):
         sps, rng = 4, np.random.default_rng(0)
         pulse = np.convolve(signal.windows.gaussian(4 * sps + 1, 0.33 * sps), np.ones(sps))
@@ -63,7 +77,8 @@ class Finding(unittest.TestCase):
             with self.subTest(index=index):
                 sent = rng.choice([-1.0, 1.0], 8000)
                 steps = signal.upfirdn(pulse / pulse.sum(), sent, sps)
-                samples = np.exp(1j * np.pi * index * np.cumsum(steps)) + 0.3 * white(rng, len(steps))
+                samples = np.exp(1j * np.pi * index * np.cumsum(steps))
+                samples += 0.3 * white(rng, len(samples))
                 llrs = emmp.equalize(samples, "bpsk", 5, sps=sps, waveform="gmsk").llrs
                 wrong = aligned(llrs, sent[64:-64], 64, turn=False) * sent[64:-64] <= 0
                 self.assertEqual(wrong.sum(), 0)

@@ -247,6 +247,8 @@ void front_end::load_piece(const sample_view& view,
 
 void front_end::load(const sample_view& view, const link_model& model, segment& to)
 {
+    constexpr int overhead = 128; // rows
+    d_effort += to.rows + overhead;
     for (int antenna = 0; antenna < d_sizes.antennas; ++antenna)
         for (int first = -to.lead; first < to.rows + to.lead; first += piece_rows)
             load_piece(view, model, to, antenna, first,

@@ -9,6 +9,12 @@
 namespace gr::emmp::equalizer {
 namespace {
 
+// Signals of other kinds are not Gaussian either, and can pass for symbols of which this share is
+// in doubt. From there on only frames vouch for a link.
+constexpr double telling_error = 0.1;
+// Nats a row that frames must bring, since false ones bring some; and the most that they store up.
+constexpr double chance_frames = 0.004, most_frame_nats = 100;
+
 // A link that nothing has borne out for this many rows is given up. With frames, one may yet come.
 constexpr int64_t framed_patience = 2048, blind_patience = 512;
 constexpr int most_stalls = 4;
@@ -59,7 +65,11 @@ void follower::commit(link& signal, int count, const fitted& result)
     // With no frames to check it, EM finds a faint signal of its own making in any noise; and one
     // that is mostly wrong is worth a fresh start.
     signal.error = sum(d_work.rows.error.data(), count) / static_cast<double>(count);
-    const bool hopeless = !signal.has_training && signal.error > hopeless_error;
+    if (d_framer)
+        signal.frame_nats = std::clamp(signal.frame_nats + d_framer->nats - chance_frames * count,
+                                       0., most_frame_nats);
+    const bool has_frames = signal.frame_nats > decisive_nats;
+    const bool hopeless = !has_frames && signal.error > hopeless_error;
     const double net = result.evidence - signal.model.price_of_wander() - evidence_error;
     signal.nats = std::max(0., signal.nats + (hopeless ? 0 : net * count));
     if (d_framer) {
@@ -77,7 +87,8 @@ void follower::commit(link& signal, int count, const fitted& result)
         signal.confirmed = signal.row + count;
         signal.nats = 0;
     }
-    const bool holds = fits && signal.confirmed > 0 && !signal.foreign;
+    const bool holds = fits && signal.confirmed > 0 && !signal.foreign &&
+                       (has_frames || signal.error < telling_error);
     d_output.rotation.add_slip(
         signal.position_of(d_sizes, signal.row + std::min(count, d_sizes.margin)),
         result.slip_chance);

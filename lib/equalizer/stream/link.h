@@ -86,6 +86,7 @@ struct link {
     int64_t trusted = 0;   //!< the rows before this one have been vouched for by acquisition
     int64_t confirmed = 0; //!< the last row at which the signal had decisive evidence
     double nats = 0;       //!< gathered for it since then
+    double frame_nats = 0; //!< for it from its recent frames alone
     double error = 0;      //!< the share of wrong symbols that its last fit expected
     int64_t compared = 0;  //!< the row at which it was last compared with a fresh start
     int stalls = 0;        //!< fits in a row that have decided nothing

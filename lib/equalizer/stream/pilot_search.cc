@@ -91,6 +91,7 @@ void pilot_search::run(link& signal, mark_list& marks)
                                     log_odds);
         signal.has_training = true;
         signal.nats += log_odds;
+        signal.frame_nats += log_odds;
         // The link's later symbols are taken to have the same rotation, unless a frame has told.
         const int64_t row = (d_next - signal.first) * d_sizes.shape.rows_per_symbol;
         if (signal.anchored <= row) {

@@ -65,7 +65,8 @@ void take_over(const layout& sizes, const link& last, const alignment& aligned, 
 } // namespace
 
 searcher::searcher(const layout& sizes, frame_period& period)
-    : d_sizes(sizes), d_period(period), d_work(sizes, 1), d_blind(d_work)
+    : d_sizes(sizes), d_period(period), d_work(sizes, 1), d_blind(d_work), d_run_budget(sizes),
+      d_mark_budget(sizes)
 {
     if (!sizes.frame.empty())
         d_frames.emplace(d_work, d_blind);
@@ -75,6 +76,8 @@ void searcher::restart(double time, std::optional<double> shift)
 {
     d_from = time;
     d_tried_rows = 0;
+    d_run_budget.clear();
+    d_mark_budget.clear();
     if (!shift) {
         d_last.reset();
         d_medium = {};
@@ -133,6 +136,25 @@ std::optional<found_frame> searcher::try_mark(const sample_view& view,
     return found;
 }
 
+std::optional<found_frame>
+searcher::search_mark(const sample_view& view, mark_list& marks, mark& candidate)
+{
+    const int64_t first =
+        candidate.sample + std::llround(d_sizes.frame.learning.begin * d_sizes.sps);
+    const int rows = std::max(background::block_rows, d_sizes.frame.learning.size());
+    if (!candidate.predicted && !d_mark_budget.allows(view, first, rows)) {
+        candidate.tried = true;
+        return std::nullopt;
+    }
+    const int64_t before = d_work.front.effort();
+    std::optional<found_frame> found = try_mark(view, marks, candidate, 0);
+    if (!found)
+        d_mark_budget.charge(view, first, rows, d_work.front.effort() - before);
+    else if (found->nats > decisive_nats)
+        d_mark_budget.clear();
+    return found;
+}
+
 new_link searcher::from_frame(const sample_view& view, found_frame found, double earliest)
 {
     const int per_symbol = d_sizes.shape.rows_per_symbol, lead_in = d_sizes.frame.learning.begin;
@@ -179,6 +201,7 @@ new_link searcher::from_frame(const sample_view& view, found_frame found, double
     started.frames.push_back({before, negated ? -1.F : 1.F, log_odds});
     started.trusted = started.anchored = before + d_sizes.frame.learning.end;
     started.nats = found.nats;
+    started.frame_nats = found.log_odds;
     started.has_training = true;
     if (d_sizes.given.frame_length > 0)
         started.end = int64_t{d_sizes.given.frame_length} * per_symbol;
@@ -255,6 +278,7 @@ searcher::acquire_run(const sample_view& view, const steady_run& samples, double
         started.lag = started.model.strongest_tap(d_sizes) +
                       (d_last ? d_last->lag - d_last->model.strongest_tap(d_sizes) : 0);
     started.has_training = d_last && d_last->has_training;
+    started.frame_nats = aligned ? d_last->frame_nats : 0;
     started.doubt = d_last ? d_last->doubt : 0;
     // A decoder may already be reading the samples that have been passed on. So a blind link takes
     // over their delay and rotation, unless it has good ones of its own.
@@ -306,12 +330,15 @@ std::optional<new_link> searcher::untagged(const sample_view& view, const stretc
         const int least = std::max(steady_run::least_rows, d_tried_rows);
         const bool has_grown = samples.closed ? samples.rows >= least && samples.rows > d_tried_rows
                                               : samples.rows >= 2 * least;
-        if (has_grown && samples.power >= where.least_power) {
+        if (has_grown && samples.power >= where.least_power &&
+            d_run_budget.allows(view, samples.begin, samples.rows)) {
+            const int64_t before = d_work.front.effort();
             if (std::optional<new_link> started = acquire_run(view, samples, where.earliest)) {
                 // Should it end at once, the search must still move on.
                 d_from += steady_run::block_rows * d_sizes.sps;
                 return started;
             }
+            d_run_budget.charge(view, samples.begin, samples.rows, d_work.front.effort() - before);
             d_tried_rows = samples.rows;
         }
         if (!samples.closed)
