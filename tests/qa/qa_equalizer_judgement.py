@@ -57,8 +57,8 @@ class Finding(unittest.TestCase):
                     self.assertEqual(len(found.starts), 0)
 
     def test_a_signal_after_a_long_idle_time_is_caught_from_its_start(self):
-        """By then the search has used up its budget on the spur, or on false frames."""
-        idle = 150_000
+        """By then the search has used up its budget on the spur."""
+        idle = 60_000
         for known, spur, levelled in [(0, 0.2, False), (16, 0.2, False), (0, 0, True),
                                       (16, 0, True)]:
             with self.subTest(known=known, levelled=levelled):

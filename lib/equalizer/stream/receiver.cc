@@ -178,7 +178,7 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
             continue;
         if (!d_searcher.can_try(view, *next))
             break;
-        d_successor = d_searcher.search_mark(view, d_marks, *next);
+        d_successor = d_searcher.try_mark(view, d_marks, *next, 0);
         if (d_successor && d_searcher.is_outdone(view, d_marks, *d_successor))
             d_successor.reset();
         ++d_symptoms.marks;

@@ -65,8 +65,7 @@ void take_over(const layout& sizes, const link& last, const alignment& aligned, 
 } // namespace
 
 searcher::searcher(const layout& sizes, frame_period& period)
-    : d_sizes(sizes), d_period(period), d_work(sizes, 1), d_blind(d_work), d_run_budget(sizes),
-      d_mark_budget(sizes)
+    : d_sizes(sizes), d_period(period), d_work(sizes, 1), d_blind(d_work), d_budget(sizes)
 {
     if (!sizes.frame.empty())
         d_frames.emplace(d_work, d_blind);
@@ -76,8 +75,7 @@ void searcher::restart(double time, std::optional<double> shift)
 {
     d_from = time;
     d_tried_rows = 0;
-    d_run_budget.clear();
-    d_mark_budget.clear();
+    d_budget.clear();
     if (!shift) {
         d_last.reset();
         d_medium = {};
@@ -133,25 +131,6 @@ std::optional<found_frame> searcher::try_mark(const sample_view& view,
         each.tried =
             each.tried || (!found && candidate.tried && after >= 0 && after <= 2 * d_sizes.sps);
     }
-    return found;
-}
-
-std::optional<found_frame>
-searcher::search_mark(const sample_view& view, mark_list& marks, mark& candidate)
-{
-    const int64_t first =
-        candidate.sample + std::llround(d_sizes.frame.learning.begin * d_sizes.sps);
-    const int rows = std::max(background::block_rows, d_sizes.frame.learning.size());
-    if (!candidate.predicted && !d_mark_budget.allows(view, first, rows)) {
-        candidate.tried = true;
-        return std::nullopt;
-    }
-    const int64_t before = d_work.front.effort();
-    std::optional<found_frame> found = try_mark(view, marks, candidate, 0);
-    if (!found)
-        d_mark_budget.charge(view, first, rows, d_work.front.effort() - before);
-    else if (found->nats > decisive_nats)
-        d_mark_budget.clear();
     return found;
 }
 
@@ -331,14 +310,14 @@ std::optional<new_link> searcher::untagged(const sample_view& view, const stretc
         const bool has_grown = samples.closed ? samples.rows >= least && samples.rows > d_tried_rows
                                               : samples.rows >= 2 * least;
         if (has_grown && samples.power >= where.least_power &&
-            d_run_budget.allows(view, samples.begin, samples.rows)) {
+            d_budget.allows(view, samples.begin, samples.rows)) {
             const int64_t before = d_work.front.effort();
             if (std::optional<new_link> started = acquire_run(view, samples, where.earliest)) {
                 // Should it end at once, the search must still move on.
                 d_from += steady_run::block_rows * d_sizes.sps;
                 return started;
             }
-            d_run_budget.charge(view, samples.begin, samples.rows, d_work.front.effort() - before);
+            d_budget.charge(view, samples.begin, samples.rows, d_work.front.effort() - before);
             d_tried_rows = samples.rows;
         }
         if (!samples.closed)

@@ -32,9 +32,6 @@ public:
     //! `rival_evidence` is that of a link which holds there without a frame, or 0.
     std::optional<found_frame>
     try_mark(const sample_view& view, mark_list& marks, mark& candidate, double rival_evidence);
-    //! The same while no link is followed, as far as the budget allows.
-    std::optional<found_frame>
-    search_mark(const sample_view& view, mark_list& marks, mark& candidate);
     //! Bursts of known length cannot overlap. Whether a later mark within this one is likelier.
     bool is_outdone(const sample_view& view, mark_list& marks, const found_frame& found);
     //! The link of a frame, begun as far back as it holds, but not before `earliest`.
@@ -67,9 +64,9 @@ private:
     std::optional<frame_start> d_frames;
     std::optional<link> d_last;
     medium d_medium;
-    search_budget d_run_budget, d_mark_budget;
-    double d_from = 0;    // untagged() has dealt with the samples before
-    int d_tried_rows = 0; // of the run that begins there
+    search_budget d_budget; // for untagged(); a mark that fails says nothing of the next
+    double d_from = 0;      // untagged() has dealt with the samples before
+    int d_tried_rows = 0;   // of the run that begins there
 };
 
 } // namespace gr::emmp::equalizer
