@@ -119,6 +119,20 @@ class TaggedStreams(unittest.TestCase):
         wait_until(lambda: len(end.data()) >= 332)
         np.testing.assert_array_equal(link.decide(np.array(end.data()[32:332])), link.indices)
 
+    def test_so_does_one_that_the_block_finds_itself(self):
+        link = bursts(6, 1, 700, 32).noise(25)
+        top, feed = gr.top_block(), pdu.pdu_to_tagged_stream(gr.types.complex_t, "unread")
+        end = sink(8)
+        top.connect(feed, link.equalizer(5, frame_length=700, find_frames=True), end)
+        top.start()
+        self.addCleanup(top.wait)
+        self.addCleanup(top.stop)
+        feed.to_basic_block()._post(pmt.intern("pdus"), pmt.cons(
+            pmt.make_dict(), pmt.init_c32vector(len(link.received), link.received.tolist())))
+        wait_until(lambda: len(end.data()) >= 732)
+        self.assertEqual(link.decide(np.array(end.data())).astype(np.uint8).tobytes().count(
+            link.indices.astype(np.uint8).tobytes()), 1)
+
     def test_each_output_has_its_own_lengths(self):
         link, lengths = Link(7, "16qam", 4, 400), [400, 130, 257, 399]
         parts = [frame[:length] * np.exp(1j * length)

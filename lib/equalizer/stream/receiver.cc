@@ -12,6 +12,8 @@ constexpr int64_t settled_rows = 1024;
 // Before a frame, what has less than this share of its power is taken for silence.
 constexpr double faintest_neighbour = 0.1;
 
+constexpr int rows_between_looks = 256;
+
 // Symbols with no lock after which the likely cause is logged.
 constexpr int64_t unlocked_patience = 16384;
 
@@ -56,6 +58,12 @@ void receiver::add_tag(int64_t sample, int64_t id, bool is_mark)
         return;
     }
     add_mark(d_marks, {sample, id});
+    expect_burst(sample);
+}
+
+//! A burst of known length that begins at this sample is due as soon as it is in.
+void receiver::expect_burst(int64_t sample)
+{
     if (d_sizes.given.frame_length == 0)
         return;
     // First the burst as its tag has it; then, if that is not enough, its echoes too.
@@ -81,8 +89,27 @@ void receiver::find_frames(const sample_view& view)
 {
     d_found.clear();
     d_frame_search->run(view, d_found);
-    for (const int64_t sample : d_found)
+    for (const int64_t sample : d_found) {
         add_mark(d_marks, {std::max(sample, static_cast<int64_t>(std::ceil(next_time() - 0.5)))});
+        expect_burst(sample);
+    }
+}
+
+int64_t receiver::next_due() const
+{
+    return d_burst_dues.empty() ? hop_due() : std::min(d_burst_dues.front(), hop_due());
+}
+
+//! Bursts of known length do not wait for their hop, so nor does the search for them.
+void receiver::look_for_bursts(const sample_view& view)
+{
+    if (!d_frame_search || d_sizes.given.frame_length == 0)
+        return;
+    const int64_t step = std::llround(rows_between_looks * d_sizes.sps);
+    while (d_seen + step <= std::min(next_due(), view.end)) {
+        d_seen += step;
+        find_frames(view.part(std::min(std::max(d_oldest, view.begin), d_seen), d_seen));
+    }
 }
 
 //! Where a steady period has a frame due, it is looked for even if the search saw nothing.
@@ -362,6 +389,7 @@ void receiver::deliver(const sample_view& view, position end, bool last, listene
 void receiver::run(const sample_view& view, listener& to)
 {
     for (;;) {
+        look_for_bursts(view);
         const bool burst =
             !d_burst_dues.empty() && d_burst_dues.front() <= std::min(hop_due(), view.end);
         const int64_t due = burst ? d_burst_dues.front() : hop_due();

@@ -73,6 +73,9 @@ public:
 
 private:
     int64_t hop_due() const;
+    int64_t next_due() const;
+    void expect_burst(int64_t sample);
+    void look_for_bursts(const sample_view& view);
     void work(const sample_view& view, position until, bool whole_hop);
     bool search(const sample_view& view, position until, bool whole_hop);
     void follow(new_link found, const sample_view& view);
