@@ -64,7 +64,7 @@ public:
             view.end = d_begin + length(d_samples[0]);
             if (view.end > 0)
                 d_receiver.run(view, *this);
-            drop_before(std::min(view.end, d_receiver.oldest()));
+            drop_before(std::clamp(d_receiver.oldest(), d_begin, view.end));
         }
     }
 
