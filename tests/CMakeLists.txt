@@ -40,7 +40,9 @@ if(EMMP_SANITIZE MATCHES "address")
         list(APPEND preload ${path})
     endforeach()
     list(JOIN preload ":" preload)
-    list(APPEND qa_environment LD_PRELOAD=${preload} ASAN_OPTIONS=detect_leaks=0)
+    # PyQt's sip frees some of Qt's objects as another type.
+    list(APPEND qa_environment LD_PRELOAD=${preload}
+                ASAN_OPTIONS=detect_leaks=0:new_delete_type_mismatch=0)
 endif()
 file(GLOB qa_tests CONFIGURE_DEPENDS qa/qa_*.py)
 foreach(source ${qa_tests})
