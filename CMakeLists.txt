@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(gr-emmp VERSION 0.2.0 LANGUAGES CXX C)
+project(gr-emmp VERSION 0.3.0 LANGUAGES CXX C)
 
 include(cmake/compiler.cmake)
 

@@ -1,5 +1,5 @@
 title: gr-emmp
-version: 0.2.0
+version: 0.3.0
 brief: Channel and noise estimation, cancelling and equalizing, by EM as message passing
 tags:
   - sdr
