@@ -6,6 +6,7 @@
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
+#include <gnuradio/emmp/interruption.h>
 
 #include <limits>
 
@@ -130,6 +131,8 @@ int stream_block::general_work(int noutput_items,
                                gr_vector_void_star& output_items)
 {
     const flush_denormals guard;
+    // A flowgraph stops by interrupting its threads. What that throws is no std::exception.
+    const interruptible until_stopped([] { boost::this_thread::interruption_point(); });
     for (int port = 0; port < static_cast<int>(d_inputs.size()); ++port) {
         d_ended[port] = d_ended[port] || input_ended(port);
         take_input(port, ninput_items[port], input_items[port]);
@@ -146,6 +149,7 @@ int stream_block::general_work(int noutput_items,
         const auto full = [&](const output_port& out) { return out.items.size() >= noutput_items; };
         if (!step_ready() || std::any_of(d_outputs.begin(), d_outputs.end(), full))
             break;
+        interruptible::poll();
         run_step();
     }
 

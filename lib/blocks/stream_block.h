@@ -92,6 +92,7 @@ protected:
     //! Called before each step, and before a flowgraph starts: the place to take up settings.
     virtual geometry next_geometry() = 0;
     //! Runs with denormals flushed. If it throws, the error is logged and the step's output is 0.
+    //! Long work should call interruptible::poll(), so that the flowgraph can stop within it.
     virtual void process(const step& s) = 0;
     //! Called after the last step before a break, or before the stream's end.
     virtual void finish_run() {}

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/emmp/engine/em.h>
+#include <gnuradio/emmp/interruption.h>
 
 #include <algorithm>
 #include <cmath>
@@ -57,6 +58,7 @@ public:
         double longest = stride_growth;
         bool stalled = false;
         while (state.iterations < options.max_iterations) {
+            interruptible::poll();
             const double before = state.log_likelihood;
             const double plain = evaluate(d_first, d_second);
             if (!std::isfinite(plain))

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "engine/climb.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <algorithm>
 
 namespace gr::emmp::engine {
@@ -82,6 +84,7 @@ em_summary climb(hill& landscape, vector<double>& x, const em_options& options)
     matrix<double> inverse = psd_factor<double>(landscape.curvature()).inverse();
     int small_gains = 0; // one alone may only mean that the curvature is not yet known
     while (summary.iterations < options.max_iterations) {
+        interruptible::poll();
         const vector<double> direction = inverse * here.gradient;
         const bool uphill = here.gradient.dot(direction) > 0;
         const point next =

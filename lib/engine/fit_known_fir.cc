@@ -7,6 +7,8 @@
 #include "engine/error_bars.h"
 #include "engine/stationary_ar.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <utility>
 
 namespace gr::emmp::engine {
@@ -78,6 +80,7 @@ public:
         summary = {};
         double reached = impossible;
         while (summary.iterations < d_options.max_iterations) {
+            interruptible::poll();
             const double value = improve_taps();
             if (value == impossible) {
                 summary.stopped = stop_reason::numerical_failure;

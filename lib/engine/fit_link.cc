@@ -11,6 +11,8 @@
 #include "engine/options.h"
 #include "math/cholesky.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <utility>
 
 namespace gr::emmp::engine {
@@ -201,6 +203,7 @@ link_result fit_link(const samples& y,
 
     std::vector<double> change;
     for (double length = 1; result.iterations < options.max_iterations; ++result.iterations) {
+        interruptible::poll();
         if (!message.argmax(change)) {
             result.stopped = stop_reason::numerical_failure;
             break;

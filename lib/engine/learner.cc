@@ -3,6 +3,8 @@
 
 #include "engine/m_step.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 namespace gr::emmp::engine {
 namespace {
 
@@ -287,6 +289,7 @@ void learner<T>::pass_serially(em_summary& summary)
     const double least_gain = std::max(d_options.tolerance, d_options.accelerate ? 1.0 : 1e-3);
     per_node<segment_moments> seen;
     while (summary.iterations < d_options.max_iterations) {
+        interruptible::poll();
         estimates<T> next = d_estimates;
         const double value = serial_pass(next, seen) ? objective(next) : impossible;
         summary.iterations++;

@@ -5,6 +5,8 @@
 #include "engine/error_bars.h"
 #include "math/polynomials.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <random>
 
 namespace gr::emmp::engine {
@@ -203,6 +205,7 @@ public:
     {
         const double large = 0.01 * d_states.present();
         for (vector<double> next = x; summary.iterations + 1 < max_iterations; x = next) {
+            interruptible::poll();
             if (maximise_messages(next, {15, 0.1 * large, true}) < large)
                 return;
             summary.iterations++;

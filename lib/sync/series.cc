@@ -3,6 +3,8 @@
 
 #include "math/fft.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <map>
 #include <numeric>
 
@@ -27,6 +29,7 @@ series box_sum(const series& values, int half)
 
 samples transformed(const samples& values, fft_kind kind)
 {
+    interruptible::poll();
     thread_local std::map<std::pair<int, fft_kind>, fft<float>> plans;
     samples result(values.size());
     plans.try_emplace({length(values), kind}, length(values), kind)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // emmp/demodulator.py and emmp/signals.py give these their public form.
 #include "arrays.h"
+#include "long_call.h"
 
 #include <gnuradio/emmp/demodulate.h>
 #include <gnuradio/emmp/demodulator.h>
@@ -26,7 +27,7 @@ py::tuple demodulate_arrays(const dense_array<gr_complex>& samples,
     const auto rows = rows_of(samples);
     demodulator_result result;
     {
-        const py::gil_scoped_release others_may_run;
+        const long_call guard;
         result = demodulate(rows, real, options);
     }
     return py::make_tuple(as_tuple(result), result.tuned, result.first_sample);
@@ -37,12 +38,14 @@ tune(const std::vector<py::object>& antennas, bool real, const demodulator_optio
 {
     std::vector<sample_reader> readers(antennas.size());
     std::transform(antennas.begin(), antennas.end(), readers.begin(), as_reader);
+    const interruptible guard = until_a_signal();
     const demodulator_result result = find_tuning(readers, real, options);
     return py::make_tuple(result.tuned, result.warnings);
 }
 
 py::tuple findings(const signal_finder& finder)
 {
+    const interruptible guard = until_a_signal();
     const found_signals found = finder.result();
     py::list signals;
     for (const found_signal& each : found.signals)
@@ -102,7 +105,7 @@ void bind_demodulator(py::module& m)
         }))
         .def("add",
              [](signal_finder& self, const dense_array<gr_complex>& samples) {
-                 const py::gil_scoped_release others_may_run;
+                 const long_call guard;
                  self.add(samples.data(), samples.size());
              })
         .def("size", &signal_finder::size)

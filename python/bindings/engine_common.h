@@ -5,6 +5,7 @@
 // _engine.complex, and hands over arrays of that type; results go back as dicts and tuples.
 
 #include "bindings.h"
+#include "long_call.h"
 
 #include <gnuradio/emmp/engine/em.h>
 
@@ -70,7 +71,7 @@ inline py::dict write_summary(const engine::em_summary& summary)
 template <class Job>
 auto unlocked(const Job& job)
 {
-    const py::gil_scoped_release release;
+    const long_call guard;
     return job();
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // emmp/equalizer.py checks the arguments' types, and gives these their public form.
 #include "arrays.h"
+#include "long_call.h"
 
 #include <gnuradio/emmp/equalize.h>
 #include <gnuradio/emmp/equalizer_cc.h>
@@ -19,7 +20,7 @@ py::tuple equalize_arrays(const dense_array<gr_complex>& samples,
         rows_of(samples), real, starts, {priors.data(), priors.data() + priors.size()}};
     equalizer_result result;
     {
-        const py::gil_scoped_release others_may_run;
+        const long_call guard;
         result = equalize(input, options);
     }
     return as_tuple(result);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // emmp/ofdm.py checks the arguments' types, and gives these their public form.
 #include "bindings.h"
+#include "long_call.h"
 
 #include <gnuradio/emmp/equalize_ofdm.h>
 #include <gnuradio/emmp/ofdm_receiver_cf.h>
@@ -40,7 +41,7 @@ py::list equalize_ofdm_arrays(const py::array_t<gr_complex, py::array::c_style>&
     const std::vector<float> prior_llrs(priors.data(), priors.data() + priors.size());
     std::vector<ofdm_frame> found;
     {
-        const py::gil_scoped_release others_may_run;
+        const long_call guard;
         found = equalize_ofdm(std::move(input), options, prior_llrs);
     }
     py::list frames;

@@ -3,6 +3,8 @@
 
 #include "equalizer/learn/residual.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 namespace gr::emmp::equalizer {
 namespace {
 
@@ -220,6 +222,7 @@ bool detector::run_lanes(segment& rows, double noise_var, effort how)
                     max_sweeps};
         improvable |= choose_method(rows, how, each);
     }
+    interruptible::poll();
     d_pool.run(batches, [this](int number, int thread) {
         batch& each = d_batches[number];
         detect_symbols(each.job, &d_lanes[each.first], each.count, d_workspaces[thread],

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/front/front_end.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <algorithm>
 
 namespace gr::emmp::equalizer {
@@ -248,6 +250,7 @@ void front_end::load_piece(const sample_view& view,
 void front_end::load(const sample_view& view, const link_model& model, segment& to)
 {
     constexpr int overhead = 128; // rows
+    interruptible::poll();
     d_effort += to.rows + overhead;
     for (int antenna = 0; antenna < d_sizes.antennas; ++antenna)
         for (int first = -to.lead; first < to.rows + to.lead; first += piece_rows)
