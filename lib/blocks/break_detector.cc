@@ -29,17 +29,38 @@ bool is_time(const pmt::pmt_t& value)
 
 } // namespace
 
-std::optional<stream_break> break_detector::read(const gr::tag_t& tag)
+std::optional<stream_break>
+break_detector::read(tag_iterator tag, tag_iterator end, const resampling& ratio)
 {
-    const auto position = static_cast<int64_t>(tag.offset);
-    if (tag.key == d_rx_time)
-        return read_time(position, tag.value);
-    if (tag.key == d_rx_freq)
-        return read_frequency(position, tag.value);
-    if (tag.key == d_rx_rate)
-        return read_rate(position, tag.value);
-    return std::nullopt;
+    const auto position = static_cast<int64_t>(tag->offset);
+    std::optional<stream_break> found;
+    const auto add = [&found](const std::optional<stream_break>& more) {
+        if (found && more)
+            found->merge(*more);
+        else if (more)
+            found = more;
+    };
+    bool has_time = false, has_frequency = false, has_rate = false;
+    for (; tag != end; ++tag) {
+        if (tag->key == d_rx_time) {
+            has_time = true;
+            add(read_time(position, tag->value));
+        } else if (tag->key == d_rx_freq) {
+            has_frequency = true;
+            add(read_frequency(position, tag->value));
+        } else if (tag->key == d_rx_rate) {
+            has_rate = true;
+            add(read_rate(position, tag->value));
+            d_resampling = ratio(*tag);
+        }
+    }
+    // So gr-soapy marks an overflow of a radio that has no clock.
+    if (!found && has_frequency && has_rate && !has_time)
+        return stream_break{position, 0.0};
+    return found;
 }
+
+double break_detector::rate() const { return number(d_rate) * (d_rate_is_ours ? 1 : d_resampling); }
 
 std::optional<stream_break> break_detector::read_time(int64_t position, const pmt::pmt_t& value)
 {
@@ -50,10 +71,15 @@ std::optional<stream_break> break_detector::read_time(int64_t position, const pm
     if (last) {
         const auto whole = static_cast<int64_t>(d_time->seconds - last->seconds);
         const double elapsed = static_cast<double>(whole) + (d_time->fraction - last->fraction);
-        const double lost =
-            elapsed * number(d_rate) - static_cast<double>(position - last->position);
-        if (std::abs(lost) < 0.5)
-            return std::nullopt;
+        const auto received = static_cast<double>(position - last->position);
+        // Each resampler rounds both tags' offsets.
+        const double tolerance = d_resampling == 1 ? 0.5 : std::max(2., d_resampling / 2);
+        for (const double ratio : {d_resampling, 1.}) {
+            if (std::abs(elapsed * number(d_rate) * ratio - received) < tolerance) {
+                d_rate_is_ours = ratio != d_resampling;
+                return std::nullopt;
+            }
+        }
     }
     return stream_break{position, 0.0};
 }
@@ -64,17 +90,18 @@ std::optional<stream_break> break_detector::read_frequency(int64_t position,
     const pmt::pmt_t last = std::exchange(d_frequency, value);
     if (same(last, value))
         return std::nullopt;
-    const double shift = 2 * M_PI * (number(last) - number(value)) / number(d_rate);
+    const double shift = 2 * M_PI * (number(last) - number(value)) / rate();
     return stream_break{position, std::abs(shift) < M_PI ? std::optional(shift) : std::nullopt};
 }
 
 std::optional<stream_break> break_detector::read_rate(int64_t position, const pmt::pmt_t& value)
 {
+    const double old_rate = rate();
     const pmt::pmt_t last = std::exchange(d_rate, value);
     if (same(last, value))
         return std::nullopt;
     if (last && d_time && d_time->position < position) { // those samples came at the old rate
-        d_time->fraction += static_cast<double>(position - d_time->position) / number(last);
+        d_time->fraction += static_cast<double>(position - d_time->position) / old_rate;
         d_time->position = position;
     }
     return stream_break{position, std::nullopt};

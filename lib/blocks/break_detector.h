@@ -3,6 +3,7 @@
 
 #include <gnuradio/tags.h>
 
+#include <functional>
 #include <optional>
 
 namespace gr::emmp {
@@ -25,7 +26,12 @@ struct stream_break {
 class break_detector
 {
 public:
-    std::optional<stream_break> read(const gr::tag_t& tag);
+    using tag_iterator = std::vector<gr::tag_t>::const_iterator;
+    //! Gives our samples for each of those that an `rx_rate` tag was put on.
+    using resampling = std::function<double(const gr::tag_t&)>;
+
+    //! Takes all the tags of one sample.
+    std::optional<stream_break> read(tag_iterator tag, tag_iterator end, const resampling& ratio);
 
 private:
     //! A sample's time. The seconds stay whole: a double would round them to 0.2 microseconds.
@@ -38,9 +44,13 @@ private:
     std::optional<stream_break> read_time(int64_t position, const pmt::pmt_t& value);
     std::optional<stream_break> read_frequency(int64_t position, const pmt::pmt_t& value);
     std::optional<stream_break> read_rate(int64_t position, const pmt::pmt_t& value);
+    //! Of our own samples; NaN if it is not known.
+    double rate() const;
 
     pmt::pmt_t d_frequency, d_rate; // the latest; null before the first
     std::optional<time_mark> d_time;
+    double d_resampling = 1;
+    bool d_rate_is_ours = false; // the times show that rx_rate allows for the resampling
     pmt::pmt_t d_rx_freq = pmt::intern("rx_freq");
     pmt::pmt_t d_rx_rate = pmt::intern("rx_rate");
     pmt::pmt_t d_rx_time = pmt::intern("rx_time");

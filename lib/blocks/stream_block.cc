@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/stream_block.h"
 
+#include "blocks/topology.h"
 #include "kernels/flush_denormals.h"
 
 #include <gnuradio/block_detail.h>
@@ -42,18 +43,16 @@ stream_block::stream_block(std::optional<rates> ratio)
 }
 
 /*!
- * A path that bypasses us and joins our output again, as for a plot of before and after, waits in
- * our input's buffer for as long as we hold samples back; if that buffer is shorter, both stall
- * for good. The scheduler makes it twice as long as the decimation that we claim here, just before
- * it allocates. start() puts the true rate back.
+ * Asks for an input buffer of twice the latency, in which a radio's samples wait during a long
+ * step, and so does a path that forks there. The scheduler makes it twice as long as the decimation
+ * that we claim here, just before it allocates. start() puts the true rate back.
  */
 bool stream_block::check_topology(int, int)
 {
     d_geometry = next_geometry();
-    const int held =
-        (d_geometry.eager ? 0 : d_geometry.hop) + d_geometry.lookahead + d_geometry.held;
-    if (held > 0)
-        set_relative_rate(1, static_cast<uint64_t>(held + read_ahead / 2));
+    d_bypass_room = d_geometry.latency() > 0 ? 2 * d_geometry.latency() + read_ahead : 0;
+    if (d_bypass_room > 0)
+        set_relative_rate(1, static_cast<uint64_t>(d_bypass_room / 2));
     return true;
 }
 
@@ -61,7 +60,12 @@ bool stream_block::check_topology(int, int)
 //! their offsets to 0, and what we held would put our ports out of step with other paths.
 bool stream_block::start()
 {
-    set_relative_rate(1 / d_rates.decimation);
+    set_relative_rate(true_rate());
+    try {
+        d_replaced_readers = make_room_for_bypasses(*this);
+    } catch (const std::exception& error) { // it would hang the flowgraph
+        warn_once("room", std::string("no room for a path around this block: ") + error.what());
+    }
     d_inputs.clear();
     for (int port = 0; port < detail()->ninputs(); ++port)
         d_inputs.emplace_back(input_signature()->sizeof_stream_item(port));
@@ -80,6 +84,8 @@ bool stream_block::start()
     d_received = {};
     d_next = d_run_start = 0;
     d_geometry_current = d_run_open = false;
+    d_longest_run.reset();
+    d_starved_since.reset();
     return gr::block::start();
 }
 
@@ -121,8 +127,39 @@ void stream_block::forecast(int, gr_vector_int& ninput_items_required)
     }
     // Asking an input for an item as it ends would have the scheduler stop us unflushed; but it
     // judges by what it read before this call, and that input was not done then either.
-    if (laggard >= 0)
+    if (laggard >= 0 && !has_stalled_a_bypass())
         ninput_items_required[laggard] = 1;
+}
+
+//! No buffer can grow while the flowgraph runs; but a setter may raise the latency, and some stock
+//! blocks do not state their rate. The scheduler asks a starved block again a few times a second.
+bool stream_block::has_stalled_a_bypass()
+{
+    const int64_t held =
+        d_inputs[0].end() - std::max(d_run_open ? d_run_start : d_next, d_next - d_geometry.held);
+    if (held < 2)
+        return false;
+    const auto now = std::chrono::steady_clock::now();
+    d_starved_since = d_starved_since.value_or(now);
+    if (now - *d_starved_since < std::chrono::seconds(1) || !is_a_bypass_stuck(*this))
+        return false;
+    warn_once("bypass", "a path around this block has no room for its latency, so the block works "
+                        "on shorter stretches; raise the minimum output buffer where the path "
+                        "forks, or start again if you have raised the latency");
+    d_longest_run = held / 2;
+    d_starved_since.reset();
+    return true;
+}
+
+//! Adds a break, at which every block lets go of what it holds.
+void stream_block::cut_run(int64_t longest)
+{
+    const auto next = std::find_if(d_breaks.begin(), d_breaks.end(),
+                                   [this](const auto& each) { return each.position > d_next; });
+    const int64_t begin = next == d_breaks.begin() ? d_run_start : d_next;
+    const int64_t cut = std::max(d_next, begin + longest);
+    if (cut <= d_inputs[0].end() && (next == d_breaks.end() || next->position > cut))
+        d_breaks.insert(next, {cut, 0.0});
 }
 
 int stream_block::general_work(int noutput_items,
@@ -137,8 +174,24 @@ int stream_block::general_work(int noutput_items,
         d_ended[port] = d_ended[port] || input_ended(port);
         take_input(port, ninput_items[port], input_items[port]);
     }
+    try {
+        run_steps(noutput_items);
+    } catch (const boost::thread_interrupted&) {
+        detail()->post_work_cleanup(); // or the buffers stay in use, and hang after unlock()
+        throw;
+    }
 
+    if (d_ended[0] && d_next == d_inputs[0].end() && !d_run_open && !output_pending())
+        return WORK_DONE;
+    give_outputs(noutput_items, output_items);
+    return WORK_CALLED_PRODUCE;
+}
+
+void stream_block::run_steps(int noutput_items)
+{
     while (d_outputs[0].items.size() < noutput_items) {
+        if (d_longest_run)
+            cut_run(*d_longest_run);
         if (run_is_over()) {
             d_run_open = false;
             finish_run();
@@ -152,17 +205,15 @@ int stream_block::general_work(int noutput_items,
         interruptible::poll();
         run_step();
     }
-
-    if (d_ended[0] && d_next == d_inputs[0].end() && !d_run_open && !output_pending())
-        return WORK_DONE;
-    give_outputs(noutput_items, output_items);
-    return WORK_CALLED_PRODUCE;
 }
 
 void stream_block::update_geometry()
 {
     try {
+        const int64_t latency = d_geometry.latency();
         d_geometry = next_geometry();
+        if (d_geometry.latency() < latency)
+            d_longest_run.reset();
     } catch (const std::exception& error) { // it would hang the flowgraph
         warn_once("settings", std::string("new settings not taken up: ") + error.what());
     }
@@ -174,6 +225,7 @@ void stream_block::take_input(int port, int available, const void* items)
     const int count = static_cast<int>(std::min<int64_t>(available, room(port)));
     if (count == 0)
         return;
+    d_starved_since.reset();
     if (port == 0)
         take_tags(count);
     item_queue& queue = d_inputs[port];
@@ -186,15 +238,17 @@ void stream_block::take_tags(int count)
 {
     const uint64_t first = nitems_read(0);
     get_tags_in_range(d_scratch_tags, 0, first, first + count);
-    for (gr::tag_t& tag : d_scratch_tags) {
-        if (auto found = d_break_detector.read(tag)) {
-            if (!d_breaks.empty() && d_breaks.back().position == found->position)
-                d_breaks.back().merge(*found);
-            else
-                d_breaks.push_back(*found);
-        }
-        d_input_tags.push_back(std::move(tag));
+    const auto resampling = [this](const gr::tag_t& tag) {
+        return resampling_since(*this, tag.srcid);
+    };
+    for (auto tag = d_scratch_tags.cbegin(); tag != d_scratch_tags.cend();) {
+        const auto end =
+            std::upper_bound(tag, d_scratch_tags.cend(), *tag, gr::tag_t::offset_compare);
+        if (const auto found = d_break_detector.read(tag, end, resampling))
+            d_breaks.push_back(*found);
+        tag = end;
     }
+    std::move(d_scratch_tags.begin(), d_scratch_tags.end(), std::back_inserter(d_input_tags));
 }
 
 //! Where the samples stop that the next step may see, if that is known yet.

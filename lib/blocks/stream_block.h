@@ -7,6 +7,7 @@
 #include <gnuradio/block.h>
 
 #include <array>
+#include <chrono>
 #include <deque>
 #include <set>
 
@@ -34,6 +35,8 @@ public:
         int lookahead = 0;  //!< samples to show after them
         bool eager = false; //!< take less than a hop, so as not to wait (steps then vary)
         int held = 0;       //!< samples that process() itself may hold back
+
+        int64_t latency() const { return int64_t{eager ? 0 : hop} + lookahead + held; }
     };
 
     //! For a block whose output does not keep step with its input. It adds to its outputs with
@@ -78,6 +81,11 @@ public:
     //! The offset that downstream blocks see for a position on output 0.
     static uint64_t output_offset(int64_t position) { return position; }
 
+    //! The samples that a path around the block must be able to hold, as of the flowgraph's start.
+    int64_t bypass_room() const { return d_bypass_room; }
+    //! relative_rate() is another while the flowgraph starts.
+    double true_rate() const { return 1 / d_rates.decimation; }
+
     bool check_topology(int ninputs, int noutputs) override;
     bool start() override;
     void forecast(int noutput_items, gr_vector_int& ninput_items_required) final;
@@ -117,9 +125,12 @@ private:
     int64_t room(int port) const;
     void take_input(int port, int available, const void* items);
     void take_tags(int count);
+    bool has_stalled_a_bypass();
+    void cut_run(int64_t longest);
     bool step_ready() const;
     int64_t visible_end() const;
     bool run_is_over() const;
+    void run_steps(int noutput_items);
     void run_step();
     void give_outputs(int space, gr_vector_void_star& items);
     int give_output(int port, int64_t space, void* items);
@@ -140,6 +151,11 @@ private:
     int64_t d_run_start = 0; // the latest break at or before it
     bool d_run_open = false; // finish_run() is still to be called
     std::vector<output_port> d_outputs;
+
+    int64_t d_bypass_room = 0;
+    std::vector<buffer_reader_sptr> d_replaced_readers;
+    std::optional<std::chrono::steady_clock::time_point> d_starved_since;
+    std::optional<int64_t> d_longest_run; // that a bypass has room for, once it has stalled
 
     std::vector<gr::tag_t> d_scratch_tags;
     std::set<std::string> d_warned;

@@ -2,10 +2,13 @@
 // The buffering, tag carrying and flushing that every block shares. Sample k has the value k.
 #include "stream_probe.h"
 
+#include <gnuradio/blocks/copy.h>
 #include <gnuradio/blocks/head.h>
+#include <gnuradio/blocks/integrate.h>
 #include <gnuradio/blocks/keep_one_in_n.h>
 #include <gnuradio/blocks/null_sink.h>
 #include <gnuradio/blocks/null_source.h>
+#include <gnuradio/blocks/repeat.h>
 #include <gnuradio/blocks/sub.h>
 #include <gnuradio/blocks/vector_sink.h>
 #include <gnuradio/blocks/vector_source.h>
@@ -154,8 +157,8 @@ void check_output(blocks::vector_sink_i& sink, int length, int decimation, int i
 
 using shifts = std::map<int64_t, std::optional<double>>;
 
-//! The shift of each fresh step.
-shifts breaks_among(const std::vector<tag_t>& tags)
+//! The shift of each fresh step, behind a stock decimator.
+shifts breaks_among(const std::vector<tag_t>& tags, int decimation = 1)
 {
     rig r;
     shifts found;
@@ -164,7 +167,9 @@ shifts breaks_among(const std::vector<tag_t>& tags)
         if (s.fresh)
             found[s.start] = s.shift;
     };
-    r.feed(block, 0, 1000, tags);
+    const auto decimator = blocks::integrate_ii::make(decimation);
+    r.feed(decimator, 0, 1000, tags);
+    r.top->connect(decimator, 0, block, 0);
     r.collect(block);
     r.run();
     return found;
@@ -180,8 +185,12 @@ class stream_block_test : public CppUnit::TestFixture
     CPPUNIT_TEST(only_a_new_frequency_or_rate_is_a_break);
     CPPUNIT_TEST(a_time_that_follows_from_the_last_is_no_break);
     CPPUNIT_TEST(a_break_says_how_far_the_spectrum_moved);
+    CPPUNIT_TEST(a_rate_and_a_frequency_repeated_with_no_time_are_an_overflow);
+    CPPUNIT_TEST(a_decimator_leaves_the_rate_tag_as_it_was);
     CPPUNIT_TEST(further_inputs_of_any_length);
     CPPUNIT_TEST(a_bypass_may_join_again);
+    CPPUNIT_TEST(a_bypass_may_fork_anywhere_upstream);
+    CPPUNIT_TEST(a_bypass_outlasts_a_latency_that_is_raised);
     CPPUNIT_TEST(the_two_outputs_may_join);
     CPPUNIT_TEST(errors_do_not_stop_the_stream);
     CPPUNIT_TEST(unlock_keeps_ports_and_tags_in_step);
@@ -282,6 +291,29 @@ class stream_block_test : public CppUnit::TestFixture
                        (shifts{{0, {}}, {100, {}}, {200, -M_PI / 4}, {300, M_PI / 2}, {400, {}}}));
     }
 
+    void a_rate_and_a_frequency_repeated_with_no_time_are_an_overflow()
+    {
+        std::vector<tag_t> tags{time_at(0, 0), time_at(200, 2)};
+        for (const int offset : {0, 200, 300})
+            tags.insert(tags.end(),
+                        {real_at(offset, "rx_rate", 100), real_at(offset, "rx_freq", 50)});
+        CPPUNIT_ASSERT(breaks_among(tags) == (shifts{{0, {}}, {300, 0.0}}));
+    }
+
+    void a_decimator_leaves_the_rate_tag_as_it_was()
+    {
+        for (const double stated : {32., 8.}) { // by the radio, or corrected by the user
+            CPPUNIT_ASSERT(
+                breaks_among({real_at(0, "rx_rate", stated), real_at(0, "rx_freq", 50),
+                              time_at(0, 0), time_at(101, 101 / 32.), real_at(200, "rx_freq", 51),
+                              time_at(300, 320 / 32.), real_at(400, "rx_freq", 56)},
+                             4) == (shifts{{0, {}}, {50, -M_PI / 4}, {75, 0.0}, {100, {}}}));
+        }
+        CPPUNIT_ASSERT(breaks_among({real_at(0, "rx_rate", 32), real_at(0, "rx_freq", 50),
+                                     real_at(200, "rx_freq", 51)},
+                                    4) == (shifts{{0, {}}, {50, -M_PI / 4}})); // with no clock
+    }
+
     void further_inputs_of_any_length()
     {
         std::array lengths{20000, 0, 1, 12345, 3000000};
@@ -323,6 +355,52 @@ class stream_block_test : public CppUnit::TestFixture
                            (join->name() == "probe" ? ramp(400000) : samples(400000)));
             CPPUNIT_ASSERT_EQUAL(1.0, first->relative_rate());
         }
+    }
+
+    //! The blocks that hold samples back run at a quarter of the fork's rate.
+    void a_bypass_may_fork_anywhere_upstream()
+    {
+        constexpr int length = 1000000, decimation = 4;
+        for (const bool is_direct : {true, false}) {
+            rig r;
+            const auto first = probe::make({65536}), second = probe::make({30000, 0, 50000});
+            const std::vector<block_sptr> path{blocks::integrate_ii::make(decimation),
+                                               first,
+                                               blocks::copy::make(sizeof(int32_t)),
+                                               second,
+                                               blocks::repeat::make(sizeof(int32_t), decimation),
+                                               blocks::sub_ii::make()};
+            block_sptr bypass = r.feed(path[0], 0, length);
+            for (size_t i = 1; i < path.size(); ++i)
+                r.top->connect(path[i - 1], 0, path[i], 0);
+            if (!is_direct) {
+                const block_sptr copy = blocks::copy::make(sizeof(int32_t));
+                r.top->connect(std::exchange(bypass, copy), 0, copy, 0);
+            }
+            r.top->connect(bypass, 0, path.back(), 1);
+            const auto sink = r.collect(path.back());
+            r.run();
+            samples expected(length);
+            for (int k = 0; k < length; ++k)
+                expected[k] = k / 4 * 16 + 6 - k;
+            CPPUNIT_ASSERT(sink->data() == expected);
+            CPPUNIT_ASSERT(first->run_ends.size() == 1 && second->run_ends.size() == 1);
+        }
+    }
+
+    void a_bypass_outlasts_a_latency_that_is_raised()
+    {
+        rig r;
+        const auto block = probe::make({1000});
+        block->plan = [steps = &block->steps]() -> stream_block::geometry {
+            return {steps->size() < 3 ? 1000 : 200000};
+        };
+        const auto join = blocks::sub_ii::make();
+        r.top->connect(r.feed(block, 0, 500000), 0, join, 1);
+        r.top->connect(block, 0, join, 0);
+        const auto sink = r.collect(join);
+        r.run();
+        CPPUNIT_ASSERT(sink->data() == samples(500000));
     }
 
     void the_two_outputs_may_join()
