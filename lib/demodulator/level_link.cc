@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "demodulator/audio_filter.h"
 #include "demodulator/level_receiver.h"
 #include "demodulator/link.h"
 #include "sync/downconverter.h"
@@ -11,6 +12,7 @@ namespace {
 constexpr double history = 1024, lookahead = 512; // symbols that are fitted with a hop
 constexpr int overlap = 32;                       // symbols that join two stretches
 constexpr double largest_llr = 100;
+constexpr double predictor_charge = 20; // nats, for the parameters of the audio filter
 
 int decimation_for(const tuning& tuned)
 {
@@ -69,15 +71,22 @@ private:
         const sync::channelizer input(stretch, d_is_real);
         std::optional<level_receiver> receiver(std::in_place, input, d_tuned, d_levels);
         sliced plain = receiver->best_plain();
-        if (!d_tuned.is_baseband && d_tuned.carrier_reach == 0 && d_tuned.bandwidth > 0) {
-            tuning narrow = d_tuned; // which suits a signal that has become weaker
-            narrow.bandwidth *= 0.7;
-            level_receiver rival(input, narrow, d_levels);
-            if (sliced other = rival.glance(); other.found.score >= plain.found.score) {
+        const auto challenge = [&](level_receiver rival, double margin) {
+            if (sliced other = rival.glance(); other.found.score >= plain.found.score + margin) {
                 plain = std::move(other);
                 receiver.emplace(std::move(rival));
             }
+        };
+        if (!d_tuned.is_baseband && d_tuned.carrier_reach == 0 && d_tuned.bandwidth > 0) {
+            tuning narrow = d_tuned; // which suits a signal that has become weaker
+            narrow.bandwidth *= 0.7;
+            challenge({input, narrow, d_levels}, 0);
         }
+        const std::optional<sync::channelizer> widened =
+            d_tuned.is_baseband ? undo_audio_filter(input, chip_rate(d_tuned)) : std::nullopt;
+        if (widened) // the sequence detector does as well once the eye is open, so it must win by
+                     // far
+            challenge({*widened, d_tuned, d_levels}, plain.found.score + predictor_charge);
         detection found = receiver->detect(plain);
 
         const auto origin = static_cast<double>(begin * d_decimation);

@@ -65,6 +65,16 @@ class Fsk(unittest.TestCase):
             self.assertIsNone(found.offset)
             self.assertEqual([errors(found.llrs, bits[24:-8]) for bits in bursts], [0, 0, 0])
 
+    def test_an_audio_filter_may_close_the_eye(self):
+        for seed, (order, hertz) in enumerate([(4, 2700), (2, 1800), (6, 3200)]):
+            with self.subTest(hertz):
+                rng = np.random.default_rng(seed)
+                bits = rng.integers(2, size=14000)  # several hops
+                audio = signal.lfilter(*signal.butter(order, hertz, fs=RATE),
+                                       pulses(2 * bits - 1, 5, 0.8))
+                found = emmp.demodulate(audio + rng.normal(0, 0.01, len(audio)), RATE, "fsk", 9600)
+                self.assertEqual(errors(found.llrs, bits[50:-50]), 0)
+
     def test_afsk_beats_any_detector_of_single_symbols(self):
         """With orthogonal tones that one has a bit error rate of exp(-Eb / 2 N0) / 2."""
         for baud, tones in [(1200, (1200, 2200)), (300, (1600, 1800)), (4800, (2400, 4800))]:
