@@ -132,23 +132,15 @@ bool estimate_reader<Sample>::read_ar_poles(const gr::tag_t& tag)
             }))
             return reject(tag, "the pole " + to_text(pole) + " lacks its conjugate");
     }
-    // The filters need coefficients that they find stable. The outermost poles give way for that.
-    const int order = static_cast<int>(d_poles.size());
-    d_vector.resize(order);
-    d_work.resize(order);
     d_drawn_in = d_poles;
-    double margin = least_pole_margin;
-    do {
-        keep_margin(d_drawn_in, margin);
-        expand_poles(d_drawn_in, real, d_expanded);
-        std::transform(d_expanded.begin(), d_expanded.end(), d_vector.begin(), [](complex_d a) {
-            if constexpr (real)
-                return a.real();
-            else
-                return a;
-        });
-        margin = std::min(4 * margin, 1.0);
-    } while (!is_stable(d_vector.data(), order, d_work.data()));
+    expand_stably(d_drawn_in, least_pole_margin, real, d_expanded, d_pole_work);
+    d_vector.resize(d_expanded.size());
+    std::transform(d_expanded.begin(), d_expanded.end(), d_vector.begin(), [](complex_d a) {
+        if constexpr (real)
+            return a.real();
+        else
+            return a;
+    });
     return true;
 }
 

@@ -63,7 +63,7 @@ private:
     estimate_keys d_keys;
     values d_latest;
     std::vector<wide<Sample>> d_vector, d_work;
-    std::vector<std::complex<double>> d_poles, d_drawn_in, d_expanded;
+    std::vector<std::complex<double>> d_poles, d_drawn_in, d_expanded, d_pole_work;
 };
 
 } // namespace gr::emmp

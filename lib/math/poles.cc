@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "math/poles.h"
 
+#include "math/polynomials.h"
+
 #include <algorithm>
 #include <limits>
 
@@ -132,6 +134,20 @@ void keep_margin(std::vector<complex_d>& poles, double margin)
     for (complex_d& pole : poles)
         if (std::norm(pole) > (1 - margin) * (1 - margin))
             pole *= (1 - margin) / std::abs(pole);
+}
+
+void expand_stably(std::vector<complex_d>& poles,
+                   double margin,
+                   bool real,
+                   std::vector<complex_d>& a,
+                   std::vector<complex_d>& work)
+{
+    work.resize(poles.size());
+    do {
+        keep_margin(poles, margin);
+        expand_poles(poles, real, a);
+        margin = std::min(4 * margin, 1.0);
+    } while (!is_stable(a.data(), static_cast<int>(a.size()), work.data()));
 }
 
 band_means::band_means(int count, double first, double step, double width)

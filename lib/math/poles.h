@@ -29,6 +29,13 @@ constexpr double least_pole_margin = 1e-13;
 //! Draws the poles that lie within `margin` of the unit circle in to that distance.
 void keep_margin(std::vector<complex_d>& poles, double margin);
 
+//! Coefficients that pass is_stable(). The outermost poles give way for that, from `margin` on.
+void expand_stably(std::vector<complex_d>& poles,
+                   double margin,
+                   bool real,
+                   std::vector<complex_d>& a,
+                   std::vector<complex_d>& work);
+
 //! The mean of 1 / |A|^2 over bands of frequencies. A line counts for its power, however narrow.
 class band_means
 {

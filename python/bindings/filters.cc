@@ -37,15 +37,20 @@ void bind_smoother(py::module& m, const char* name)
         "Output 0 is the residual, with narrowband interference cancelled; the optional\n"
         "output 1 is the AR part. An output draws on `lookahead` samples to either side.\n"
         "With `peaks_only` the AR part is only what stands above the spectrum's lowest level,\n"
-        "which keeps a wanted wideband signal safe from an estimator of too high an order.")
+        "which keeps a wanted wideband signal safe from an estimator of too high an order.\n"
+        "With `max_width`, in cycles a sample, it is only the peaks that are narrower than that,\n"
+        "so the wanted signal need not be white.")
         .def(py::init(&Block::make), py::arg("tag_prefix") = "", py::arg("lookahead") = 4096,
-             py::arg("peaks_only") = false)
+             py::arg("peaks_only") = false, py::arg("max_width") = 0.)
         .def("lookahead", &Block::lookahead, "Samples that an output draws on to either side.")
         .def("set_lookahead", &Block::set_lookahead, py::arg("lookahead"),
              "Set the lookahead, from 16 to 262144.")
         .def("peaks_only", &Block::peaks_only, "Whether only the spectrum's peaks are split off.")
         .def("set_peaks_only", &Block::set_peaks_only, py::arg("peaks_only"),
-             "Split off only what stands above the spectrum's lowest level, or the whole AR part.");
+             "Split off only what stands above the spectrum's lowest level, or the whole AR part.")
+        .def("max_width", &Block::max_width, "Of the peaks that are split off; 0 if any will do.")
+        .def("set_max_width", &Block::set_max_width, py::arg("max_width"),
+             "Set that width in cycles a sample, from 0 to 0.5.");
 }
 
 template <class Block>

@@ -138,6 +138,29 @@ class Smoother(Case):
                                        lowest * np.linalg.solve(model.covariance(300), samples),
                                        rtol=0.01, atol=1e-3, err_msg=name)
 
+    def test_max_width_takes_a_tone_and_spares_a_signal_that_is_not_white(self):
+        for real in (False, True):
+            part = np.real if real else np.array
+            white = self.rng.normal(size=(2, 20000, 2)) @ [1, 1j]
+            wanted = part(signal.lfilter(signal.firwin(65, 0.4), 1, white[0]) + 0.01 * white[1])
+            jammed = wanted + part(10 * np.exp(0.5j * np.arange(20000)))
+            estimator = emmp.ar_estimator_ff if real else emmp.ar_estimator_cc
+            block = smoother(real)
+            block.set_max_width(1 / 32)
+            for each, least, most in (block, -99, -10), (smoother(real, peaks_only=True), -1, 1):
+                error = run([estimator(12), each], jammed).samples - wanted
+                self.assertTrue(least < power_db(error) - power_db(wanted) < most, real)
+
+    def test_max_width_needs_no_poles_and_leaves_broad_ones(self):
+        narrow, broad = (NoiseModel([line(radius, 0.1)], 20) for radius in (0.999, 0.7))
+        samples, _ = narrow.draw(self.rng, 9000)
+        residual = run(emmp.ar_smoother_cc(max_width=0.05), samples, tags=narrow.tags()).samples
+        self.assertLess(power_db(residual - narrow.white_part(samples)), -10)
+        self.assert_close(run(emmp.ar_smoother_cc(max_width=0.05), samples,
+                              tags=broad.tags()).samples, samples)
+        with self.assertRaisesRegex(ValueError, "max_width is 0.6; .* 0 to 0.5"):
+            emmp.ar_smoother_cc(max_width=0.6)
+
     def test_lookahead_is_checked(self):
         for bad in (15, 262145):
             with self.assertRaisesRegex(ValueError, f"lookahead is {bad}; .* 16 to 262144"):

@@ -27,9 +27,13 @@ public:
      * \param peaks_only take only what stands above the spectrum's lowest level for the AR part.
      *                   Choose it to cancel interference: an estimator of needlessly high order may
      *                   put the white floor, with the wanted signal, into the AR part.
+     * \param max_width  over 0, take only peaks that are narrower than this and that stand clear of
+     *                   the spectrum around them, whatever its shape; in cycles a sample, to 0.5
      */
-    static sptr
-    make(const std::string& tag_prefix = "", int lookahead = 4096, bool peaks_only = false);
+    static sptr make(const std::string& tag_prefix = "",
+                     int lookahead = 4096,
+                     bool peaks_only = false,
+                     double max_width = 0);
 
     virtual std::string tag_prefix() const = 0;
     //! The residual is then the input until tags with that prefix come.
@@ -38,6 +42,8 @@ public:
     virtual void set_lookahead(int lookahead) = 0;
     virtual bool peaks_only() const = 0;
     virtual void set_peaks_only(bool peaks_only) = 0;
+    virtual double max_width() const = 0;
+    virtual void set_max_width(double max_width) = 0;
 };
 
 using ar_smoother_cc = ar_smoother<gr_complex>;

@@ -4,9 +4,7 @@
 import argparse
 from collections.abc import Iterator
 
-import numpy as np
-
-from . import cancelling, notches, options, report
+from . import cancelling, options, report
 from .flow import Flows, Piece
 from .outputs import Outputs
 from .recording import Recording
@@ -61,12 +59,9 @@ def cleaned(flows: Flows, recording: Recording, max_width: float,
     chain = [*recording.chain(), recording.noise_estimator(args.order or 0, args.window)]
     if args.mode == "whiten":
         return flows.run([*chain, recording.block("whitener")], streams=2)
-    feed = flows.feed(notches.with_notches(windows_of(flows.run(chain)), max_width),
-                      np.float32 if recording.is_real else np.complex64)
     lookahead = min(args.window, MAX_LOOKAHEAD)
-    smoother = recording.block("ar_smoother", tag_prefix=notches.PREFIX, lookahead=lookahead,
-                               peaks_only=True)
-    return flows.run([feed, smoother], streams=2, held_back=2 * lookahead)
+    smoother = recording.block("ar_smoother", lookahead=lookahead, max_width=max_width)
+    return flows.run([*chain, smoother], streams=2)
 
 
 def mode_of(args: argparse.Namespace) -> str:
