@@ -186,7 +186,9 @@ bool blind_start::load(const sample_view& view,
     d_work.front.load(view, d_model, d_rows);
     front_end::derotate(d_rows, 0, count);
     d_model.impulse_share = declick(d_rows);
-    return d_equalizer.load(d_rows);
+    const bool may_hold_signal = d_equalizer.load(d_rows);
+    d_work.other_effort += d_equalizer.take_effort();
+    return may_hold_signal;
 }
 
 double blind_start::distance(int count, double rate, double phase)
@@ -331,6 +333,7 @@ std::optional<link_model> blind_start::find(int start)
     if (is_plain && !d_model.whitener.empty())
         return std::nullopt;
     const double share = d_equalizer.converge(std::max(0, start - 1));
+    d_work.other_effort += d_equalizer.take_effort();
     const auto same = [&](double other) { return std::abs(other - share) < same_share; };
     if (share == 0 || std::any_of(d_shares.begin(), d_shares.end(), same))
         return std::nullopt;
@@ -339,9 +342,11 @@ std::optional<link_model> blind_start::find(int start)
     const int span = d_sizes.span(), count = d_equalizer.count();
     const int lags = d_equalizer.length() + 2 * span;
 
-    // A tone has a constant modulus too, but it can be predicted.
-    constexpr double least_innovation = 0.03;
-    if (innovation_share(d_equalizer.output(), count) < least_innovation)
+    // A tone and FM have a constant modulus too, but they can be predicted. Symbols explain the
+    // output better only if that leaves more than their noise, times the number of points.
+    constexpr double least_innovation = 0.03, ample_innovation = 0.3;
+    if (innovation_share(d_equalizer.output(), count) <
+        std::clamp((1 - share) * d_sizes.symbols.size(), least_innovation, ample_innovation))
         return std::nullopt;
     if (is_plain)
         take_matched_pulse(lags);

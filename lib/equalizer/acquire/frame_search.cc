@@ -49,11 +49,11 @@ frame_search::frame_search(const layout& sizes, workspace& work)
 }
 
 //! Raises the scores of `total` delays to those that their correlations give.
-void frame_search::score_piece(const sample_view& view, int total, bool whiten)
+void frame_search::raise_scores(const sample_view& view, double time, int total, bool whiten)
 {
     const pattern::probe& probe = d_sizes.frame.finding;
     const int count = total + probe.size();
-    link_model model = blank_model(d_sizes, d_time + (probe.begin - d_guard) * d_sizes.sps);
+    link_model model = blank_model(d_sizes, time + (probe.begin - d_guard) * d_sizes.sps);
     if (!d_sizes.has_clock)
         model.time = std::round(model.time);
     levelling how;
@@ -91,22 +91,33 @@ void frame_search::score_piece(const sample_view& view, int total, bool whiten)
     }
 }
 
-void frame_search::search_piece(const sample_view& view, int delays, std::vector<int64_t>& marks)
+//! Those of `delays` rows from a time on begin at d_scores[d_guard].
+void frame_search::score(const sample_view& view, double time, int delays)
 {
     std::fill(d_scores.begin(), d_scores.end(), 0);
     // A whitener nulls a jammer, but it flattens the signal too.
-    score_piece(view, delays + 2 * d_guard, false);
+    raise_scores(view, time, delays + 2 * d_guard, false);
     if (d_sizes.may_be_jammed())
-        score_piece(view, delays + 2 * d_guard, true);
-    const float threshold = threshold_for(d_sizes.frame.finding);
-    for (int d = d_guard; d < d_guard + delays; ++d)
-        if (d_scores[d] > threshold &&
-            std::max_element(&d_scores[d - d_guard], &d_scores[d + d_guard] + 1) == &d_scores[d])
-            marks.push_back(std::llround(d_time + (d - d_guard) * d_sizes.sps));
+        raise_scores(view, time, delays + 2 * d_guard, true);
 }
 
-void frame_search::run(const sample_view& view, std::vector<int64_t>& marks)
+//! A score over the number of known symbols is the share of the power that they explain.
+double frame_search::nats_of(float score) const
 {
+    constexpr double largest_share = 0.95;
+    const double known = d_sizes.frame.finding.known;
+    return -known * std::log1p(-std::min(score / known, largest_share));
+}
+
+double frame_search::best_nats(const sample_view& view, double time, int delays)
+{
+    score(view, time, delays);
+    return nats_of(*std::max_element(&d_scores[d_guard], &d_scores[d_guard + delays]));
+}
+
+void frame_search::run(const sample_view& view, std::vector<peak>& peaks)
+{
+    const float threshold = threshold_for(d_sizes.frame.finding);
     const int after =
         view.ended ? 0 : d_guard + d_sizes.frame.finding.end + d_work.front.guard_rows();
     for (;;) {
@@ -114,7 +125,12 @@ void frame_search::run(const sample_view& view, std::vector<int64_t>& marks)
         const int delays = static_cast<int>(std::min<double>(left, piece_delays));
         if (delays < 1)
             return;
-        search_piece(view, delays, marks);
+        score(view, d_time, delays);
+        for (int d = 0; d < delays; ++d) {
+            const float* own = &d_scores[d_guard + d];
+            if (*own > threshold && std::max_element(own - d_guard, own + d_guard + 1) == own)
+                peaks.push_back({std::llround(d_time + d * d_sizes.sps), nats_of(*own)});
+        }
         d_time += delays * d_sizes.sps;
     }
 }

@@ -12,15 +12,23 @@ class frame_search
 public:
     frame_search(const layout& sizes, workspace& work);
 
+    struct peak {
+        int64_t sample;
+        double nats; //!< roughly, for a frame there
+    };
+
     void restart(int64_t sample) { d_time = static_cast<double>(sample); }
-    //! Goes on as far as the view allows, and appends the samples at which frames may begin.
-    void run(const sample_view& view, std::vector<int64_t>& marks);
+    //! Goes on as far as the view allows, and appends the places at which frames may begin.
+    void run(const sample_view& view, std::vector<peak>& peaks);
     //! Frames that begin before this sample have been found.
     double searched() const { return d_time; }
+    //! The most nats among `delays` rows from a time on.
+    double best_nats(const sample_view& view, double time, int delays);
 
 private:
-    void score_piece(const sample_view& view, int total, bool whiten);
-    void search_piece(const sample_view& view, int delays, std::vector<int64_t>& marks);
+    void raise_scores(const sample_view& view, double time, int total, bool whiten);
+    void score(const sample_view& view, double time, int delays);
+    double nats_of(float score) const;
 
     const layout& d_sizes;
     workspace& d_work;

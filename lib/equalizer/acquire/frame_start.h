@@ -14,7 +14,8 @@ struct found_frame {
     double log_odds;  //!< that it is a frame, rather than data
     double nats;      //!< for there being a signal
     bool tagged;
-    bool is_clean; //!< see hypothesis
+    bool is_clean;     //!< see hypothesis
+    double effort = 0; //!< of finding it
 };
 
 //! Decides whether a frame begins at a mark, and finds its model. Where the known symbols alone

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/acquire/modulus_equalizer.h"
 
+#include "equalizer/core/evidence.h"
 #include "math/polynomials.h"
 
 namespace gr::emmp::equalizer {
@@ -74,17 +75,32 @@ bool modulus_equalizer::load(segment& rows)
     }
     if (!factor_covariance())
         return false;
+    const double by_chance = -unfitted_chance / std::sqrt(d_count);
     double least = 0;
-    for (int start = 0; start < starts && least > good_start * d_kurtosis; ++start) {
+    bool has_symbols = false;
+    for (int start = 0; start < starts; ++start) {
+        const bool is_good = least < good_start * d_kurtosis;
+        if (is_good && has_symbols)
+            break;
         for (int b = 0; b < (start == 0 ? d_sizes.antennas : d_sizes.branches); ++b) {
             set_start(start, b);
-            if (const double kurtosis = equalize(); kurtosis < least) {
+            const double kurtosis = equalize();
+            has_symbols =
+                has_symbols || (kurtosis < by_chance && kurtosis - tonal_kurtosis() < by_chance);
+            if (kurtosis < least && !is_good) {
                 least = kurtosis;
                 d_branch = b;
             }
         }
     }
-    return least < -unfitted_chance / std::sqrt(d_count);
+    return has_symbols;
+}
+
+//! What the output's kurtosis would be if its predictable part were a tone, and the rest noise.
+//! Staggered symbols overlap, and so are predictable themselves.
+double modulus_equalizer::tonal_kurtosis()
+{
+    return d_sizes.shape.is_staggered() ? 0 : -squared(1 - innovation_share(output(), d_count));
 }
 
 //! Of the equalizer's inputs, with zeros taken around the rows so that it is positive definite.
@@ -165,6 +181,8 @@ void modulus_equalizer::set_start(int start, int branch)
 double modulus_equalizer::equalize()
 {
     const planar z = d_output.data(), gradient = d_gradient.data();
+    constexpr double effort_a_tap = 0.2, spare_taps = 10; // for each output, and its gradient
+    d_effort += effort_a_tap * d_count * (d_length * d_sizes.branches + spare_taps);
     z.clear(d_count);
     for (int b = 0; b < d_sizes.branches; ++b)
         if (squared_norm(&d_taps[size_t(b) * d_length], d_length) > 0)

@@ -15,7 +15,7 @@ public:
 
     explicit modulus_equalizer(const segment& rows);
 
-    //! Takes rows.samples. Returns false if they look Gaussian from every start.
+    //! Takes rows.samples. Returns false if they look like noise and tones from every start.
     bool load(segment& rows);
     //! Returns the share of the output that is signal, by its kurtosis; 0 if chance could explain
     //! it.
@@ -30,6 +30,8 @@ public:
     const std::vector<cfloat>& taps() const { return d_taps; }
     //! The antenna that the starts begin from.
     int antenna() const { return d_branch % d_sizes.antennas; }
+    //! Since it was last taken; see workspace::effort().
+    double take_effort() { return std::exchange(d_effort, 0); }
 
 private:
     planar input(int branch) { return d_rows->samples[branch] + (first_row() + d_length - 1); }
@@ -38,6 +40,7 @@ private:
     double find_timing(int branch);
     void set_start(int start, int branch);
     double equalize();
+    double tonal_kurtosis();
     double descend(int rounds);
     void centre();
     void keep_real_axis();
@@ -46,6 +49,7 @@ private:
     const int d_longest;
     double d_kurtosis = 0; // of the constellation, less a Gaussian's
     double d_power = 0;    // of the last output, before it was scaled
+    double d_effort = 0;
     segment* d_rows = nullptr;
     int d_length = 0, d_count = 0, d_branch = 0;
     planar_buffer d_output, d_gradient;

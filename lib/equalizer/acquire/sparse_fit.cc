@@ -10,6 +10,8 @@ constexpr int rounds = 5;
 
 // A tap keeps a prior variance only if its energy is this many times what chance would give it.
 constexpr double significance = 2.5;
+// That choice gains so many nats a tap on noise, on average.
+constexpr double chance_nats = 0.1;
 
 // Before any row is seen, the noise is taken for this share of the power, as surely as by so many.
 constexpr double prior_noise = 0.05, prior_rows = 1;
@@ -161,7 +163,7 @@ double sparse_fit::run(segment& rows,
             d_prior[i] = std::clamp(d_prior[i], least_prior, most_variance * power);
         }
         double excess = 0, total = 1e-30, clean_rows = 0;
-        evidence = -occam;
+        evidence = -occam - chance_nats * length;
         for (int k = 0; k < d_rows; ++k) {
             const double weight = d_weights[k], interference = d_interference.data().re[k];
             if (weight == 0)

@@ -85,6 +85,9 @@ trained_start::fit(link_model model, const peak& at, double usual, bool still)
         d_fit.run(d_rows, first,
                   still ? std::nullopt : std::optional(d_correlator.rates()[at.rate]), d_guess);
 
+    constexpr double effort_a_product = 4; // over all of its rounds
+    d_work.other_effort += effort_a_product * squared(d_fit.length) * (d_fit.length + probe.size());
+
     model.carrier.slope[0] += d_fit.rate;
     const int offset = d_work.span.best(model, d_fit.taps.data(), d_fit.length);
     model.carrier.slope[0] -= d_fit.rate;

@@ -106,6 +106,8 @@ bool maximize(const sample_view& view, bool relearn_wander, link_model& model, w
 {
     segment& rows = work.rows;
     const layout& sizes = rows.sizes;
+    constexpr double effort_a_tap = 4, overhead = 128; // for each row; rows
+    work.other_effort += effort_a_tap * sizes.response_size() * (rows.rows + overhead);
     learn_impulses(rows, work.prior, model);
     learn_noise_var(rows, work.prior, model);
     const double before = total_change(rows);

@@ -19,6 +19,12 @@ namespace gr::emmp::equalizer {
 struct workspace {
     workspace(const layout& sizes, int threads);
 
+    //! The work that has been done with it, in about nanoseconds of a usual processor.
+    double effort() const
+    {
+        return front.effort() + detector.effort() + tracker.effort() + other_effort;
+    }
+
     worker_pool pool;
     segment rows;
     front_end front;
@@ -35,6 +41,7 @@ struct workspace {
     span_learner span;
     link_model prior;
     std::vector<float> turns;
+    double other_effort = 0;
 };
 
 struct fit_plan {

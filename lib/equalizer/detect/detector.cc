@@ -54,6 +54,15 @@ int longest_lane(const layout& sizes, int states)
                       std::max(usual_lane, 4 * sizes.margin));
 }
 
+double effort_of(const symbol_job& job)
+{
+    constexpr double usual_sweeps = 10;
+    const double a_branch = job.summed ? 12 : 3;
+    const double factoring = squared(job.memory + 1);
+    return job.rows * (job.plan ? factoring + a_branch * job.plan->states * job.symbols->size()
+                                : 2 * usual_sweeps * factoring);
+}
+
 } // namespace
 
 detector::detector(const layout& sizes, worker_pool& pool)
@@ -116,7 +125,7 @@ bool detector::cut_patches(segment& rows, const Wanted& wanted)
     return true;
 }
 
-bool detector::choose_method(const segment& rows, effort how, batch& to)
+bool detector::choose_method(const segment& rows, pass how, batch& to)
 {
     d_responses.clear();
     for (int i = 0; i < (rows.moving ? to.count : 1); ++i)
@@ -130,9 +139,9 @@ bool detector::choose_method(const segment& rows, effort how, batch& to)
     const method_chooser::choice plans = load > hopeless_load || priors
                                              ? chooser.choose(rows.impulsive, deep_noise)
                                              : method_chooser::choice{};
-    const trellis_plan* plan = how == effort::llrs                   ? plans.soft
-                               : how == effort::quick && !deep_noise ? plans.quick
-                                                                     : plans.thorough;
+    const trellis_plan* plan = how == pass::llrs                   ? plans.soft
+                               : how == pass::quick && !deep_noise ? plans.quick
+                                                                   : plans.thorough;
     // Where many symbols are in doubt, EM needs the moments of whole posteriors, rather than those
     // of the likeliest paths. Where nearly all are, propagation gives them best, unless the channel
     // has a null.
@@ -140,11 +149,11 @@ bool detector::choose_method(const segment& rows, effort how, batch& to)
     // Among many points a trellis has too few states for that long before.
     const bool in_doubt = (load < doubtful_load && chooser.linear_loss() < null_free_loss) ||
                           (load < 1 && d_sizes.many_points() && !priors);
-    if (in_doubt && how != effort::llrs)
+    if (in_doubt && how != pass::llrs)
         plan = nullptr;
-    to.job.summed = how == effort::llrs ? load < summed_load || plan != plans.quick
-                                        : deep_noise && how != effort::decisions;
-    to.job.llrs_only = how == effort::llrs;
+    to.job.summed = how == pass::llrs ? load < summed_load || plan != plans.quick
+                                      : deep_noise && how != pass::decisions;
+    to.job.llrs_only = how == pass::llrs;
     to.job.plan = plan ? &(to.plan = *plan) : nullptr;
     return plan && plan != plans.thorough;
 }
@@ -189,7 +198,7 @@ void detector::lay_out(segment& rows, bool decided)
     }
 }
 
-bool detector::run_lanes(segment& rows, double noise_var, effort how)
+bool detector::run_lanes(segment& rows, double noise_var, pass how)
 {
     const int length = lane_rows(rows);
     const int lanes = static_cast<int>(d_lanes.size()), width = symbol_lane_count();
@@ -202,7 +211,7 @@ bool detector::run_lanes(segment& rows, double noise_var, effort how)
         each.count = std::min(width, lanes - each.first);
         each.covariance.resize(d_sizes.span());
         symbol_lane *begin = &d_lanes[each.first], *end = begin + each.count;
-        if (how != effort::decisions && std::none_of(begin, end, [&](const symbol_lane& lane) {
+        if (how != pass::decisions && std::none_of(begin, end, [&](const symbol_lane& lane) {
                 return rows.has_weights(static_cast<int>(lane.weights - rows.weights.data()),
                                         length);
             }))
@@ -222,6 +231,8 @@ bool detector::run_lanes(segment& rows, double noise_var, effort how)
                     max_sweeps};
         improvable |= choose_method(rows, how, each);
     }
+    for (int i = 0; i < batches; ++i)
+        d_effort += effort_of(d_batches[i].job);
     interruptible::poll();
     d_pool.run(batches, [this](int number, int thread) {
         batch& each = d_batches[number];
@@ -231,7 +242,7 @@ bool detector::run_lanes(segment& rows, double noise_var, effort how)
     return improvable;
 }
 
-bool detector::run(segment& rows, double noise_var, effort how, bool decided)
+bool detector::run(segment& rows, double noise_var, pass how, bool decided)
 {
     lay_out(rows, decided);
     const bool improvable = run_lanes(rows, noise_var, how);
@@ -241,7 +252,7 @@ bool detector::run(segment& rows, double noise_var, effort how, bool decided)
         for (int i = 1; i < batches; ++i)
             d_batches[0].covariance[lag] += d_batches[i].covariance[lag];
     const float variance = batches > 0 ? d_batches[0].covariance[0].real() : 0;
-    for (int lag = 0; lag <= memory && variance > least_variance && how != effort::llrs; ++lag)
+    for (int lag = 0; lag <= memory && variance > least_variance && how != pass::llrs; ++lag)
         rows.covariance[lag] = d_batches[0].covariance[lag] / variance;
     return improvable;
 }
@@ -249,7 +260,7 @@ bool detector::run(segment& rows, double noise_var, effort how, bool decided)
 bool detector::detect_quickly(segment& rows, const link_model& model, bool decided)
 {
     cut_evenly(rows, -d_sizes.memory, rows.rows);
-    const bool improvable = run(rows, model.noise_var, effort::quick, decided);
+    const bool improvable = run(rows, model.noise_var, pass::quick, decided);
     measure(rows, model);
     return improvable;
 }
@@ -266,7 +277,7 @@ void detector::improve(segment& rows, const link_model& model, bool improvable)
                     large);
     };
     for (int round = 0; round < 2 && cut_patches(rows, wanted); ++round) {
-        run(rows, model.noise_var, effort::thorough);
+        run(rows, model.noise_var, pass::thorough);
         float moved = 0;
         for (size_t j = 0, lane = 0; static_cast<int>(j) < rows.num_knots; ++j) {
             knot& at = rows.knots[j];
@@ -292,7 +303,7 @@ void detector::refine(segment& rows, double noise_var)
         return rows.knot_at(row).change > (close ? slight_change : large_change);
     };
     if (cut_patches(rows, wanted))
-        run(rows, noise_var, effort::thorough);
+        run(rows, noise_var, pass::thorough);
     for (int j = 0; j < rows.num_knots; ++j)
         if (wanted(rows.knots[j].begin, false) || !d_patchy)
             rows.knots[j].change = 0;
@@ -303,13 +314,13 @@ void detector::refine(segment& rows, double noise_var)
 void detector::detect_from(segment& rows, double noise_var, int first)
 {
     cut_evenly(rows, std::max(0, first), rows.rows);
-    run(rows, noise_var, effort::thorough);
+    run(rows, noise_var, pass::thorough);
 }
 
 void detector::detect_where(segment& rows, double noise_var, const std::function<bool(int)>& wanted)
 {
     if (cut_patches(rows, [&](int row, bool) { return wanted(row); }))
-        run(rows, noise_var, effort::thorough);
+        run(rows, noise_var, pass::thorough);
 }
 
 void detector::try_weights(segment& rows,
@@ -344,13 +355,13 @@ void detector::try_weights(segment& rows,
         lane.symbols.variance = lane.symbols.error = nullptr;
         d_lanes[i] = lane;
     }
-    run_lanes(rows, noise_var, effort::decisions);
+    run_lanes(rows, noise_var, pass::decisions);
 }
 
 void detector::find_llrs(segment& rows, double noise_var, int end)
 {
     cut_evenly(rows, 0, end);
-    run(rows, noise_var, effort::llrs);
+    run(rows, noise_var, pass::llrs);
 }
 
 } // namespace gr::emmp::equalizer

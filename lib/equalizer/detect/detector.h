@@ -45,10 +45,13 @@ public:
     //! Finds the LLRs of the symbols [0, end).
     void find_llrs(segment& rows, double noise_var, int end);
 
+    //! See workspace::effort().
+    double effort() const { return d_effort; }
+
     method_chooser chooser;
 
 private:
-    enum class effort { quick, thorough, decisions, llrs };
+    enum class pass { quick, thorough, decisions, llrs };
 
     //! What one call of the kernels does.
     struct batch {
@@ -66,9 +69,9 @@ private:
     int lane_rows(const segment& rows) const;
     void lay_out(segment& rows, bool decided);
     //! These return whether more effort would give better posteriors anywhere.
-    bool run_lanes(segment& rows, double noise_var, effort how);
-    bool run(segment& rows, double noise_var, effort how, bool decided = true);
-    bool choose_method(const segment& rows, effort how, batch& to);
+    bool run_lanes(segment& rows, double noise_var, pass how);
+    bool run(segment& rows, double noise_var, pass how, bool decided = true);
+    bool choose_method(const segment& rows, pass how, batch& to);
 
     const layout& d_sizes;
     const int d_margin;  // rows to either side of those that a lane keeps
@@ -82,6 +85,7 @@ private:
     std::vector<batch> d_batches;
     std::vector<symbol_workspace> d_workspaces;
     worker_pool& d_pool;
+    double d_effort = 0;
 };
 
 } // namespace gr::emmp::equalizer

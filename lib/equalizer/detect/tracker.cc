@@ -200,6 +200,8 @@ void tracker::decide_carefully(segment& rows, planar outputs, int first, int end
         if (k >= end - first && d_paths.size() == begin + 1)
             horizon = first + k + 1;
     }
+    constexpr double effort_a_path = 60;
+    d_effort += effort_a_path * static_cast<double>(d_paths.size());
     const path* at = &d_paths[begin];
     for (int k = horizon - first - 1; k >= 0; --k, at = &d_paths[at->parent]) {
         if (first + k == end - 1)

@@ -47,6 +47,8 @@ public:
     };
 
     void run(segment& rows, const link_model& model, manner how, guide* frames);
+    //! See workspace::effort().
+    double effort() const { return d_effort; }
 
 private:
     //! The carrier, over the prediction that a knot was derotated by.
@@ -108,6 +110,7 @@ private:
     planar_buffer d_output;
     trend d_response;
     std::vector<double> d_message;
+    double d_effort = 0;
 };
 
 } // namespace gr::emmp::equalizer

@@ -249,9 +249,9 @@ void front_end::load_piece(const sample_view& view,
 
 void front_end::load(const sample_view& view, const link_model& model, segment& to)
 {
-    constexpr int overhead = 128; // rows
+    constexpr double effort_a_sample = 30, overhead = 128; // rows
     interruptible::poll();
-    d_effort += to.rows + overhead;
+    d_effort += effort_a_sample * d_sizes.branches * (to.rows + overhead);
     for (int antenna = 0; antenna < d_sizes.antennas; ++antenna)
         for (int first = -to.lead; first < to.rows + to.lead; first += piece_rows)
             load_piece(view, model, to, antenna, first,

@@ -30,9 +30,8 @@ public:
 
     //! Rows after a segment's last that load() must have samples for.
     int guard_rows() const;
-    //! The rows loaded so far, and some for each load. Every fit begins with one, so this measures
-    //! work.
-    int64_t effort() const { return d_effort; }
+    //! See workspace::effort().
+    double effort() const { return d_effort; }
 
 private:
     void load_piece(const sample_view& view,
@@ -58,7 +57,7 @@ private:
     std::vector<float> d_bank, d_times, d_powers;
     planar_buffer d_scaled;
     std::vector<cfloat> d_taps;
-    int64_t d_effort = 0;
+    double d_effort = 0;
 };
 
 } // namespace gr::emmp::equalizer

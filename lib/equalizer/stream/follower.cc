@@ -89,6 +89,7 @@ void follower::commit(link& signal, int count, const fitted& result)
     }
     const bool holds = fits && signal.confirmed > 0 && !signal.foreign &&
                        (has_frames || signal.error < telling_error);
+    signal.has_locked = signal.has_locked || holds;
     d_output.rotation.add_slip(
         signal.position_of(d_sizes, signal.row + std::min(count, d_sizes.margin)),
         result.slip_chance);

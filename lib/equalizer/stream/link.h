@@ -95,6 +95,7 @@ struct link {
     int turned = 0;       //!< steps that the symbols from `row` on have been turned by
     double doubt = 0;     //!< the chance that the symbols come out rotated at `row`
 
+    bool has_locked = false;   //!< some of its output has been vouched for
     bool has_training = false; //!< a frame has been found in it, or in one that it follows
     bool interpolated = false; //!< its last fit started from frames alone
     bool foreign = false;      //!< the data after its last frame are not of the constellation

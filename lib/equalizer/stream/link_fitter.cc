@@ -194,9 +194,11 @@ link_fitter::result link_fitter::run(
         found.end.reset();
     found.whole = found.whole && held == plan.rows && !found.end;
     const int count = std::max(1, std::min(held, seen) - d_sizes.memory);
+    // A link that has locked keeps its lock through data that repeat themselves.
+    const bool any_spectrum = how == manner::loose || !signal.has_locked;
     if (found.summary.learned)
-        found.evidence = symbol_evidence(d_work.rows, model, count, how == manner::loose,
-                                         d_work.detector.chooser);
+        found.evidence =
+            symbol_evidence(d_work.rows, model, count, any_spectrum, d_work.detector.chooser);
     return found;
 }
 

@@ -21,6 +21,7 @@ struct mark {
     bool tried = false;     //!< acquisition has been run on it
     bool predicted = false; //!< by the frames' period alone
     position start{};
+    std::optional<double> nats{}; //!< for a frame, by frame_search
 };
 
 using mark_list = std::deque<mark>;

@@ -89,8 +89,9 @@ void receiver::find_frames(const sample_view& view)
 {
     d_found.clear();
     d_frame_search->run(view, d_found);
-    for (const int64_t sample : d_found) {
-        add_mark(d_marks, {std::max(sample, static_cast<int64_t>(std::ceil(next_time() - 0.5)))});
+    const auto earliest = static_cast<int64_t>(std::ceil(next_time() - 0.5));
+    for (const auto [sample, nats] : d_found) {
+        add_mark(d_marks, {std::max(sample, earliest)}).nats = nats;
         expect_burst(sample);
     }
 }
@@ -164,6 +165,7 @@ void receiver::follow(new_link found, const sample_view& view)
         started.doubt = rotation_chain::after_frame(started.doubt, log_odds);
     }
     d_link = std::move(started);
+    d_effort_before = d_work.effort();
 }
 
 void receiver::end_link()
@@ -172,7 +174,8 @@ void receiver::end_link()
         d_bursts.push_back({d_burst_first, d_output.end()});
     d_was_lost = d_link->stage == link::state::lost;
     d_output.coast(d_link->row >= settled_rows);
-    d_searcher.remember(std::move(*d_link), d_output.time_of(d_output.end()));
+    d_searcher.remember(std::move(*d_link), d_output.time_of(d_output.end()),
+                        d_work.effort() - d_effort_before);
     d_link.reset();
 }
 

@@ -98,9 +98,10 @@ private:
     std::optional<link> d_link; // set while following
     std::optional<found_frame> d_successor;
     int64_t d_links = 0;
-    position d_burst_first{};  // of the link that is followed, or of one that it goes on from
-    bool d_has_frames = false; // any has been found
-    bool d_was_lost = false;   // the last link
+    double d_effort_before = 0; // that link
+    position d_burst_first{};   // of the link that is followed, or of one that it goes on from
+    bool d_has_frames = false;  // any has been found
+    bool d_was_lost = false;    // the last link
     mark_list d_marks;
     std::deque<mark> d_tags;
     std::deque<int64_t> d_burst_dues;
@@ -108,7 +109,7 @@ private:
     int64_t d_seen = 0, d_oldest = 0;
     int64_t d_not_before = 0; // a hop that could not be finished is due again here
     delivery d_delivery;
-    std::vector<int64_t> d_found;
+    std::vector<frame_search::peak> d_found;
 
     symptoms d_symptoms;
     int64_t d_unlocked = 0, d_poor = 0; // positions in a row

@@ -1,47 +1,54 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "equalizer/acquire/background.h"
+#include "equalizer/acquire/fingerprint.h"
+
+#include <deque>
 
 namespace gr::emmp::equalizer {
 
-//! Bounds the work that goes into searches which find nothing. It holds back only searches of
-//! samples that are like those in which earlier ones failed, so a signal that appears is searched
-//! at once. Work is counted by front_end::effort(), and so the output does not depend on the clock.
+/*!
+ * Bounds the work that goes into searches which find nothing.
+ *
+ * Each failure runs up a debt, which every row repays a little. A search is made only if its credit
+ * is over the debt. The credit grows with the nats that cheap tests give it: for a frame being
+ * there, and for the samples being unlike those in which searches have failed. So on an idle
+ * channel the debt settles just above the credit of what the channel usually holds, and a signal
+ * that appears is searched at once.
+ *
+ * Work is counted by workspace::effort(), and so the output does not depend on the clock.
+ */
 class search_budget
 {
 public:
-    explicit search_budget(const layout& sizes) : d_sizes(sizes) {}
+    explicit search_budget(const layout& sizes);
 
-    void clear() { d_background.reset(); }
-    //! Whether the rows from sample `first` on are to be searched.
-    bool allows(const sample_view& view, int64_t first, int rows) const
-    {
-        return !d_background || static_cast<double>(first) >= d_paid_at ||
-               !d_background->explains(view, first, rows);
-    }
-    //! A search of them has failed, with so much effort.
-    void charge(const sample_view& view, int64_t first, int rows, int64_t effort)
-    {
-        // The effort that each row earns, and the most that can be saved up.
-        constexpr double earned = 0.5, savings = 50000;
-        const double samples_per_effort = d_sizes.sps / earned;
-        const double saved_since = static_cast<double>(first) - savings * samples_per_effort;
-        if (!d_background || !d_background->explains(view, first, rows)) {
-            std::optional<background> measured = background::measure(d_sizes, view, first);
-            if (!measured)
-                return;
-            d_background = std::move(measured);
-            d_paid_at = saved_since;
-        }
-        d_paid_at =
-            std::max(d_paid_at, saved_since) + static_cast<double>(effort) * samples_per_effort;
-    }
+    //! A search that is being considered.
+    struct request {
+        double time;         //!< in samples
+        fingerprint samples; //!< of their most novel part
+        double credit;
+    };
+
+    //! For a search of `rows` rows from sample `first` on.
+    request ask(const sample_view& view, int64_t first, int rows) const;
+    bool allows(const request& search, double frame_nats = 0) const;
+    //! It has found nothing, or nothing that locked. Unless it `is_final`, that says nothing of
+    //! like samples.
+    void fail(const request& search, double effort, bool is_final = true);
+    void succeed(const request& search);
 
 private:
+    double novelty(const fingerprint& samples) const;
+    bool is_promising(const fingerprint& samples) const;
+    double debt_at(double time) const;
+
     const layout& d_sizes;
-    std::optional<background> d_background;
-    double d_paid_at = 0; // the sample by which the failed searches have been earned
+    const double d_scale; // of all amounts, for a search among many taps
+    double d_repaid_at = -HUGE_VAL;
+    std::deque<fingerprint> d_failures;
+    std::optional<fingerprint> d_success;
+    int d_free_failures = 0; // on samples like those
 };
 
 } // namespace gr::emmp::equalizer

@@ -5,6 +5,8 @@
 #include "equalizer/stream/doubts.h"
 #include "equalizer/stream/resume.h"
 
+#include <climits>
+
 namespace gr::emmp::equalizer {
 namespace {
 
@@ -65,17 +67,19 @@ void take_over(const layout& sizes, const link& last, const alignment& aligned, 
 } // namespace
 
 searcher::searcher(const layout& sizes, frame_period& period)
-    : d_sizes(sizes), d_period(period), d_work(sizes, 1), d_blind(d_work), d_budget(sizes)
+    : d_sizes(sizes), d_period(period), d_work(sizes, 1), d_blind(d_work), d_blind_budget(sizes),
+      d_frame_budget(sizes)
 {
-    if (!sizes.frame.empty())
-        d_frames.emplace(d_work, d_blind);
+    if (sizes.frame.empty())
+        return;
+    d_frames.emplace(d_work, d_blind);
+    d_glance.emplace(sizes, d_work);
 }
 
 void searcher::restart(double time, std::optional<double> shift)
 {
     d_from = time;
     d_tried_rows = 0;
-    d_budget.clear();
     if (!shift) {
         d_last.reset();
         d_medium = {};
@@ -86,8 +90,12 @@ void searcher::restart(double time, std::optional<double> shift)
     }
 }
 
-void searcher::remember(link ended, double time)
+void searcher::remember(link ended, double time, double effort)
 {
+    if (const auto from = std::exchange(d_origin, std::nullopt); from && ended.has_locked)
+        from->budget->succeed(from->request);
+    else if (from)
+        from->budget->fail(from->request, from->effort + effort);
     d_from = std::max(time, d_from);
     d_tried_rows = 0;
     // A false start must not displace a signal that may come back.
@@ -114,6 +122,36 @@ bool searcher::can_try(const sample_view& view, const mark& candidate) const
            (view.ended || static_cast<double>(view.end - candidate.sample) >= rows * d_sizes.sps);
 }
 
+search_budget::request searcher::ask_for_frame(const sample_view& view, int64_t sample) const
+{
+    const int burst = d_sizes.given.frame_length * d_sizes.shape.rows_per_symbol;
+    return d_frame_budget.ask(view,
+                              sample + std::llround(d_sizes.frame.learning.begin * d_sizes.sps),
+                              std::min(burst > 0 ? burst : INT_MAX, fingerprint::usual_rows));
+}
+
+std::optional<found_frame>
+searcher::find_frame(const sample_view& view, mark& candidate, const frame_start::prior& before)
+{
+    const search_budget::request request = ask_for_frame(view, candidate.sample);
+    if (!d_frame_budget.allows(request)) {
+        const int rows = trained_start::rows_before(d_sizes);
+        if (!candidate.nats)
+            candidate.nats = d_glance->best_nats(
+                view, static_cast<double>(candidate.sample) - rows * d_sizes.sps,
+                rows + d_sizes.reach);
+        if (!d_frame_budget.allows(request, *candidate.nats + before.log_odds))
+            return std::nullopt;
+    }
+    const double start = d_work.effort();
+    std::optional<found_frame> found = d_frames->find(view, candidate.sample, before, d_medium);
+    if (found)
+        found->effort = d_work.effort() - start;
+    else
+        d_frame_budget.fail(request, d_work.effort() - start);
+    return found;
+}
+
 std::optional<found_frame> searcher::try_mark(const sample_view& view,
                                               mark_list& marks,
                                               mark& candidate,
@@ -123,7 +161,7 @@ std::optional<found_frame> searcher::try_mark(const sample_view& view,
     const double log_prior =
         d_period.log_prior(static_cast<double>(candidate.sample), d_sizes.reach, tagged);
     std::optional<found_frame> found =
-        d_frames->find(view, candidate.sample, {log_prior, tagged, rival_evidence}, d_medium);
+        find_frame(view, candidate, {log_prior, tagged, rival_evidence});
     // A link may yet end before the mark.
     candidate.tried = found || rival_evidence == 0;
     for (mark& each : marks) { // the search has covered most of what theirs would
@@ -137,6 +175,7 @@ std::optional<found_frame> searcher::try_mark(const sample_view& view,
 new_link searcher::from_frame(const sample_view& view, found_frame found, double earliest)
 {
     const int per_symbol = d_sizes.shape.rows_per_symbol, lead_in = d_sizes.frame.learning.begin;
+    d_origin = {&d_frame_budget, ask_for_frame(view, found.sample), found.effort};
     link started(std::move(found.model));
     link_model& model = started.model;
     // The output has the timing of the mark, unless that is far from the strongest path.
@@ -193,14 +232,23 @@ bool searcher::can_improve(const sample_view& view, const link& signal)
     const steady_run samples = find_steady_run(view, std::max(from, view.begin), view.end, d_work);
     if (samples.rows < trial_rows)
         return false;
+    const search_budget::request request = d_blind_budget.ask(view, samples.begin, samples.rows);
+    if (!d_blind_budget.allows(request))
+        return false;
+    const double start = d_work.effort();
     contest field(view, d_work);
     field.enter(signal.model, trial_rows, false, own_advantage);
     const double own = field.best ? field.best->score : HUGE_VAL;
     if (!field.is_settled())
         d_blind.run(view, samples.begin, samples.rows, d_medium, field);
     // What is better only further on is another signal, or the same after a change.
-    return field.has_signal() && field.best.value().score > own &&
-           field.best.value().model.time < signal.model.time_of(d_sizes, steady_run::least_rows);
+    if (field.has_signal() && field.best.value().score > own &&
+        field.best.value().model.time < signal.model.time_of(d_sizes, steady_run::least_rows)) {
+        d_blind_budget.succeed(request);
+        return true;
+    }
+    d_blind_budget.fail(request, d_work.effort() - start);
+    return false;
 }
 
 bool searcher::is_lost_at(double time) const
@@ -212,13 +260,13 @@ bool searcher::is_lost_at(double time) const
 bool searcher::is_outdone(const sample_view& view, mark_list& marks, const found_frame& found)
 {
     const double length = (d_sizes.given.frame_length - d_sizes.reach) * d_sizes.given.sps;
-    const auto does_better = [&](const mark& each) {
+    const auto does_better = [&](mark& each) {
         const auto after = static_cast<double>(each.sample - found.sample);
         if (each.id >= 0 || after <= 0 || after >= length || !can_try(view, each))
             return false;
         const double log_prior =
             d_period.log_prior(static_cast<double>(each.sample), d_sizes.reach, false);
-        const auto other = d_frames->find(view, each.sample, {log_prior, false, 0}, d_medium);
+        const auto other = find_frame(view, each, {log_prior, false, 0});
         return other && (other->is_clean || other->nats > found.nats);
     };
     return !found.is_clean && std::any_of(marks.begin(), marks.end(), does_better);
@@ -276,6 +324,22 @@ searcher::acquire_run(const sample_view& view, const steady_run& samples, double
     return new_link{std::move(started), is_first ? 0 : chance};
 }
 
+std::optional<new_link>
+searcher::try_run(const sample_view& view, const steady_run& samples, double earliest)
+{
+    const search_budget::request request = d_blind_budget.ask(view, samples.begin, samples.rows);
+    if (!d_blind_budget.allows(request))
+        return std::nullopt;
+    const double start = d_work.effort();
+    std::optional<new_link> started = acquire_run(view, samples, earliest);
+    if (started)
+        d_origin = {&d_blind_budget, request, d_work.effort() - start};
+    else // a run that may yet double will be tried again
+        d_blind_budget.fail(request, d_work.effort() - start,
+                            samples.closed || 2 * samples.rows > d_sizes.blind_rows);
+    return started;
+}
+
 void searcher::extend_back(const sample_view& view, link& started, double earliest)
 {
     const double room =
@@ -305,19 +369,18 @@ std::optional<new_link> searcher::untagged(const sample_view& view, const stretc
          d_from < where.until && d_from < static_cast<double>(end); d_tried_rows = 0) {
         const steady_run samples = find_steady_run(
             view, std::max(view.begin, static_cast<int64_t>(std::ceil(d_from))), end, d_work);
-        // A run that is still growing is tried again each time that it has doubled.
+        // A run that is still growing is tried again each time that it has doubled, and at its end
+        // if that has added a third.
         const int least = std::max(steady_run::least_rows, d_tried_rows);
-        const bool has_grown = samples.closed ? samples.rows >= least && samples.rows > d_tried_rows
-                                              : samples.rows >= 2 * least;
-        if (has_grown && samples.power >= where.least_power &&
-            d_budget.allows(view, samples.begin, samples.rows)) {
-            const int64_t before = d_work.front.effort();
-            if (std::optional<new_link> started = acquire_run(view, samples, where.earliest)) {
+        const bool has_grown = samples.closed
+                                   ? samples.rows >= least && 3 * samples.rows > 4 * d_tried_rows
+                                   : samples.rows >= 2 * least;
+        if (has_grown && samples.power >= where.least_power) {
+            if (std::optional<new_link> started = try_run(view, samples, where.earliest)) {
                 // Should it end at once, the search must still move on.
                 d_from += steady_run::block_rows * d_sizes.sps;
                 return started;
             }
-            d_budget.charge(view, samples.begin, samples.rows, d_work.front.effort() - before);
             d_tried_rows = samples.rows;
         }
         if (!samples.closed)

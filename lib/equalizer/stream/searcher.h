@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "equalizer/acquire/frame_search.h"
 #include "equalizer/acquire/frame_start.h"
 #include "equalizer/acquire/steady_run.h"
 #include "equalizer/stream/frame_period.h"
@@ -24,8 +25,8 @@ public:
 
     //! Begins at a sample. With `shift` (radians a sample), the last link may go on there.
     void restart(double time, std::optional<double> shift);
-    //! Keeps a link that has ended, for what may follow it.
-    void remember(link ended, double time);
+    //! Keeps a link that has ended, for what may follow it. `effort` went into following it.
+    void remember(link ended, double time, double effort);
 
     //! Whether the samples that try_mark() needs are in view.
     bool can_try(const sample_view& view, const mark& candidate) const;
@@ -51,8 +52,20 @@ public:
     double oldest(double earliest) const;
 
 private:
+    //! The search that has started the last link. It has failed unless that link locks.
+    struct origin {
+        search_budget* budget;
+        search_budget::request request;
+        double effort;
+    };
+
+    search_budget::request ask_for_frame(const sample_view& view, int64_t sample) const;
+    std::optional<found_frame>
+    find_frame(const sample_view& view, mark& candidate, const frame_start::prior& before);
     std::optional<new_link>
     acquire_run(const sample_view& view, const steady_run& samples, double earliest);
+    std::optional<new_link>
+    try_run(const sample_view& view, const steady_run& samples, double earliest);
     //! Whether the last link's model, but not its signal, stopped at this time.
     bool is_lost_at(double time) const;
     void extend_back(const sample_view& view, link& started, double earliest);
@@ -62,11 +75,13 @@ private:
     workspace d_work; // its own, so that a link's segment outlasts a search beside it
     blind_search d_blind;
     std::optional<frame_start> d_frames;
+    std::optional<frame_search> d_glance; // at a mark that it has not made
     std::optional<link> d_last;
     medium d_medium;
-    search_budget d_budget; // for untagged(); a mark that fails says nothing of the next
-    double d_from = 0;      // untagged() has dealt with the samples before
-    int d_tried_rows = 0;   // of the run that begins there
+    search_budget d_blind_budget, d_frame_budget;
+    std::optional<origin> d_origin;
+    double d_from = 0;    // untagged() has dealt with the samples before
+    int d_tried_rows = 0; // of the run that begins there
 };
 
 } // namespace gr::emmp::equalizer

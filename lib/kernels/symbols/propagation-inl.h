@@ -26,7 +26,8 @@ public:
     propagation(const symbol_job& job, Model& model, demapper& out, arena& space)
         : d_job(job), d_model(model), d_out(out), d_sites(space.take<site>(model.size)),
           d_mean(space.take<value>(model.size + job.memory)),
-          d_band(space.take<value>((model.size + job.memory) * (job.memory + 1)))
+          d_band(space.take<value>((model.size + job.memory) * (job.memory + 1))),
+          d_feedback(space.take<value>(job.memory))
     {
         const value none = narrow<value>(czero());
         const site prior{none, all(job.symbols->variance_factor()), none, none, zero()};
@@ -71,24 +72,42 @@ private:
         return k >= d_job.margin && k < d_model.size - d_job.margin;
     }
 
+    //! A Hermitian matrix's row from its diagonal on is also its column. Subtracts both of their
+    //! terms in its product with conj(`weights`) from `sums`, and returns the first, now complete.
+    HWY_INLINE static value subtract_band_row(const value* HWY_RESTRICT entries,
+                                              const value* HWY_RESTRICT weights,
+                                              int count,
+                                              value* HWY_RESTRICT sums)
+    {
+        const value own = weights[0];
+        value along = narrow<value>(czero()),
+              other = along; // in turn, so that neither is waited for
+        for (int l = 1; l < count; ++l) {
+            sums[l] = sub_mul_conj(sums[l], entries[l], own);
+            const value next = sub_mul(along, entries[l], weights[l]);
+            along = other;
+            other = next;
+        }
+        return sums[0] = add(sub_mul_conj(sums[0], entries[0], own), conj(add(along, other)));
+    }
+
     //! The smoother's second pass: the means, the band of the inverse (Takahashi), the cavities.
     void smooth()
     {
         const int m = d_model.memory();
         for (int k = d_model.size - 1; k >= 0; --k) {
+            value* HWY_RESTRICT row = band(k) + 1;
+            for (int l = 0; l < m; ++l) {
+                d_feedback[l] = d_model.feedback(k, l);
+                row[l] = narrow<value>(czero());
+            }
             value mean = d_model.centre(k);
             vec variance = d_model.variance(k);
-#pragma GCC unroll 4
             for (int j = 0; j < m; ++j) {
-                value earlier = narrow<value>(czero()), later = earlier;
-                for (int l = 0; l <= j; ++l)
-                    earlier = sub_mul_conj(earlier, band(k + 1 + l)[j - l], d_model.feedback(k, l));
-                for (int l = j + 1; l < m; ++l)
-                    later = sub_mul(later, band(k + 1 + j)[l - j], d_model.feedback(k, l));
-                const value entry = add(earlier, conj(later));
-                band(k)[j + 1] = entry;
-                variance -= add_mul_conj(zero(), entry, conj(d_model.feedback(k, j)));
-                mean = sub_mul_conj(mean, d_mean[k + 1 + j], d_model.feedback(k, j));
+                const value entry =
+                    subtract_band_row(band(k + 1 + j), d_feedback + j, m - j, row + j);
+                variance -= add_mul_conj(zero(), entry, conj(d_feedback[j]));
+                mean = sub_mul_conj(mean, d_mean[k + 1 + j], d_feedback[j]);
             }
             variance = hn::Max(variance, d_model.variance(k));
             band(k)[0] = narrow<value>(widen(variance));
@@ -140,6 +159,7 @@ private:
     site* const d_sites;
     value* const d_mean;
     value* const d_band;
+    value* const d_feedback; // of one symbol, side by side
 };
 
 } // namespace gr::emmp::HWY_NAMESPACE::lanes

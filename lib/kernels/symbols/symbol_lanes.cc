@@ -109,7 +109,7 @@ symbol_workspace::symbol_workspace(const alphabet& symbols, int memory, int rows
     const size_t band = memory + 1, size = rows + 3 * band;
     const size_t model = size * (4 * band + 10) + 8 * band * band + 16 * band;
     const size_t posteriors = size * (4 + 2 * symbols.bits) + symbols.size() + 2 * band;
-    const size_t propagation = size * (2 * band + 10);
+    const size_t propagation = size * (2 * band + 10) + 2 * band;
     const size_t trellis = (4 + trellis_plan::max_depth) * static_cast<size_t>(trellis_cells) +
                            2 * (size + band * (trellis_plan::max_states + 1)) +
                            3 * size_t(symbols.size());

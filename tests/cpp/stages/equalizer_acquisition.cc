@@ -92,8 +92,11 @@ std::vector<int64_t> find_frames(const settings& given, const sample_view& view)
 {
     const layout sizes(given);
     workspace work(sizes, 1);
-    std::vector<int64_t> marks;
-    frame_search(sizes, work).run(view, marks);
+    std::vector<frame_search::peak> peaks;
+    frame_search(sizes, work).run(view, peaks);
+    std::vector<int64_t> marks(peaks.size());
+    std::transform(peaks.begin(), peaks.end(), marks.begin(),
+                   [](const frame_search::peak& each) { return each.sample; });
     return marks;
 }
 
