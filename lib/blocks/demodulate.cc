@@ -56,7 +56,9 @@ demodulator_result demodulate(const std::vector<std::vector<cfloat>>& samples,
                               bool real,
                               const demodulator_options& options)
 {
-    demodulator::receiver receiver(settings_for(options, real, samples.size()));
+    const demodulator::settings given = settings_for(options, real, samples.size());
+    demodulator::search_budget budget(given, false);
+    demodulator::receiver receiver(given, budget);
     for (const auto& each : samples)
         require(each.size() == samples[0].size(), "an antenna's number of samples", each.size(),
                 "the first's (" + to_text(samples[0].size()) + ")");
@@ -81,7 +83,9 @@ demodulator_result find_tuning(const std::vector<sample_reader>& antennas,
                                const demodulator_options& options)
 {
     constexpr int64_t piece = 1 << 18;
-    demodulator::search search(settings_for(options, real, antennas.size()));
+    const demodulator::settings given = settings_for(options, real, antennas.size());
+    demodulator::search_budget budget(given, false);
+    demodulator::search search(given, budget);
     const flush_denormals guard;
     for (int64_t at = 0, count = piece; count == piece && !search.found().holds(); at += piece) {
         std::vector<std::vector<cfloat>> pieces;

@@ -39,13 +39,20 @@ public:
     bool start() override
     {
         d_receiver.reset();
+        d_budget.emplace(d_given, true);
         d_tags.clear();
         d_written = 0;
         return stream_block::start();
     }
 
 private:
-    geometry next_geometry() override { return {8192, 0, 0, true, 0}; }
+    //! The input's buffer gets twice what is held: about a second, for a radio to fill during a
+    //! search.
+    geometry next_geometry() override
+    {
+        constexpr double most_held = 1 << 20;
+        return {8192, 0, 0, true, static_cast<int>(std::min(d_given.samp_rate / 2, most_held))};
+    }
 
     //! The tuning outlasts lost samples, but not a retune.
     void begin_run(const step& s)
@@ -53,7 +60,7 @@ private:
         demodulator::settings next = d_given;
         if (s.shift == 0. && !next.tuned)
             next.tuned = tuned();
-        d_receiver = std::make_unique<demodulator::receiver>(next);
+        d_receiver = std::make_unique<demodulator::receiver>(next, d_budget.value());
         d_run_begin = s.start;
     }
 
@@ -138,6 +145,7 @@ private:
     mutable std::mutex d_mutex; // guards d_tuned
     std::optional<tuning> d_tuned;
 
+    std::optional<demodulator::search_budget> d_budget;
     std::unique_ptr<demodulator::receiver> d_receiver;
     std::map<int64_t, gr::tag_t> d_tags; // that the receiver has yet to place
     int64_t d_next_id = 0, d_run_begin = 0, d_written = 0;

@@ -17,7 +17,7 @@ namespace gr::emmp::demodulator {
 class receiver
 {
 public:
-    explicit receiver(const settings& given);
+    receiver(const settings& given, search_budget& budget);
 
     //! Tags come in the order of their samples, no later than those.
     void add_tag(int64_t sample, int64_t id);
@@ -36,7 +36,7 @@ private:
     std::unique_ptr<link> d_link;
     std::deque<std::pair<int64_t, int64_t>> d_tags; // that wait for the link
     int64_t d_first = 0;
-    bool d_has_warned = false;
+    bool d_has_warned = false, d_has_warned_of_time = false;
 };
 
 } // namespace gr::emmp::demodulator

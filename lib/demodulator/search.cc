@@ -3,6 +3,8 @@
 
 #include "sync/survey.h"
 
+#include <utility>
+
 namespace gr::emmp::demodulator {
 namespace {
 
@@ -11,16 +13,19 @@ constexpr double ample_score = 500;
 
 } // namespace
 
-search::search(const settings& given) : d_given(given), d_held(given.antennas)
+search::search(const settings& given, search_budget& budget)
+    : d_given(given), d_held(given.antennas), d_budget(budget)
 {
-    constexpr double seconds = 2, symbols = 8192, least = 1 << 20, most = 1 << 23;
-    const double given_symbols =
-        given.symbol_rate > 0 ? std::max(symbols, 3. * length(given.training)) / given.given_rate()
-                              : 0;
-    d_most =
-        std::llround(std::clamp(std::max(seconds * given.samp_rate, given_symbols), least, most));
+    // Samples that it grows to, and symbols of a given rate: those that it waits for at first, and
+    // those that it must have.
+    constexpr double usual = 1 << 20, most = 1 << 23, usual_symbols = 8192, least_symbols = 2048;
+    const auto samples_of = [&](double symbols) {
+        return std::max(symbols, 3. * length(given.training)) / given.given_rate();
+    };
+    const bool has_rate = given.symbol_rate > 0;
+    d_most = std::llround(has_rate ? std::clamp(samples_of(least_symbols), usual, most) : usual);
     d_due =
-        std::min<int64_t>(d_most, given.symbol_rate > 0 ? std::llround(given_symbols) : d_most / 4);
+        has_rate ? std::min<int64_t>(d_most, std::llround(samples_of(usual_symbols))) : d_most / 4;
 }
 
 int64_t search::add(const std::vector<const cfloat*>& antennas, int64_t count)
@@ -33,10 +38,10 @@ int64_t search::add(const std::vector<const cfloat*>& antennas, int64_t count)
         taken += more;
         if (length(d_held[0]) < d_due)
             break;
-        candidate best = compare();
-        if (best.score > (d_due < d_most ? ample_score : 0)) {
-            d_found = std::move(best);
-        } else if (d_due < d_most) {
+        judge(d_due < d_most ? ample_score : 0);
+        if (d_found.holds())
+            break;
+        if (d_due < d_most) {
             d_due = std::min(4 * d_due, d_most);
         } else {
             const int64_t dropped = d_most / 4 * 3;
@@ -51,13 +56,32 @@ int64_t search::add(const std::vector<const cfloat*>& antennas, int64_t count)
 void search::finish()
 {
     if (!d_found.holds() && !d_held[0].empty())
-        d_found = compare();
+        judge(0);
 }
 
-candidate search::compare() const
+//! Takes the best candidate on the samples that are held, if its score is over this.
+void search::judge(double least_score)
 {
+    const int64_t end = d_first + length(d_held[0]);
+    const search_budget::verdict verdict =
+        d_budget.consider(d_held[0], end - std::exchange(d_judged, end));
+    d_has_fallen_behind = d_has_fallen_behind || verdict == search_budget::verdict::no_time;
+    if (verdict != search_budget::verdict::search)
+        return;
     samples first(d_held[0].size());
     std::transform(d_held[0].begin(), d_held[0].end(), first.begin(), sync::finite);
+    const std::vector<found_signal> signals = survey(first);
+    candidate best = d_given.is_fsk ? static_cast<candidate>(search_fsk(first, signals, d_given))
+                                    : search_linear(d_held, signals, d_given);
+    if (best.score > least_score)
+        d_found = std::move(best);
+    else // a narrow signal may have had too few symbols yet
+        d_budget.fail(!best.holds() &&
+                      (length(first) == d_most || d_given.symbol_rate > 0 || signals.empty()));
+}
+
+std::vector<found_signal> search::survey(const samples& first) const
+{
     sync::survey survey(d_given.real, [&](int64_t start, int64_t count) {
         const auto at = [&](int64_t index) {
             return first.begin() + std::min<int64_t>(index, length(first));
@@ -65,10 +89,7 @@ candidate search::compare() const
         return std::vector<cfloat>(at(start), at(start + count));
     });
     survey.add(first.data(), length(first));
-    const std::vector<found_signal> signals = survey.result().signals;
-    if (d_given.is_fsk)
-        return static_cast<candidate>(search_fsk(first, signals, d_given));
-    return search_linear(d_held, signals, d_given);
+    return survey.result().signals;
 }
 
 } // namespace gr::emmp::demodulator

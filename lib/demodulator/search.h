@@ -4,7 +4,7 @@
 #include <gnuradio/emmp/find_signals.h>
 
 #include "demodulator/score.h"
-#include "demodulator/settings.h"
+#include "demodulator/search_budget.h"
 
 namespace gr::emmp::demodulator {
 
@@ -34,7 +34,7 @@ candidate search_linear(const std::vector<samples>& antennas,
 class search
 {
 public:
-    explicit search(const settings& given);
+    search(const settings& given, search_budget& budget);
 
     //! Takes samples of each antenna until it has found a signal, and returns how many it took.
     int64_t add(const std::vector<const cfloat*>& antennas, int64_t count);
@@ -45,15 +45,19 @@ public:
     //! The samples on which it was found, and the index of their first.
     const std::vector<samples>& held() const { return d_held; }
     int64_t first() const { return d_first; }
-    //! The most samples that it holds.
-    int64_t most() const { return d_most; }
+    //! Whether a stretch has gone unsearched for want of time.
+    bool has_fallen_behind() const { return d_has_fallen_behind; }
 
 private:
-    candidate compare() const;
+    void judge(double least_score);
+    std::vector<found_signal> survey(const samples& first) const;
 
     settings d_given;
     std::vector<samples> d_held;
     int64_t d_first = 0, d_due, d_most;
+    int64_t d_judged = 0; // the sample up to which it has
+    search_budget& d_budget;
+    bool d_has_fallen_behind = false;
     candidate d_found;
 };
 

@@ -8,12 +8,10 @@ from functools import partial
 
 import numpy as np
 from gnuradio import blocks, digital, emmp, gr
-from scipy import signal
 
 import liquid_peer
 from flowgraphs import cpu_seconds, source
 from links import PROAKIS_B, PROAKIS_C, Link, channel, hfdl_burst
-from signals import white
 from stepping import window_microseconds
 from stock_equalizers import STEPS, costas, stock_block, stock_input, stock_ser, symbol_sync
 from timing import print_tables
@@ -74,10 +72,6 @@ def speed():
         cells = [f"{1e-6 / seconds:.1f} ({ser:.0e})" for ser, seconds in np.median(rows, axis=0)]
         print(f"{name:28}", *(f"{cell:>16}" for cell in cells),
               f"  {np.median(ratios):.1f} ({ratios.min():.1f})", flush=True)
-    for mode, known in [("trained", 64), ("blind", 0)]:
-        noise = Link(0, frames=64, known=known).through([0]).noise(0)
-        ratio = np.median([ours(noise, 5) / ours(qpsk(seed), 5) for seed in range(3)])
-        print(f"Pure noise, {mode}: {ratio:.2f} times the cost of the first case")
 
 
 def hfdl_ratio(name):
@@ -135,32 +129,6 @@ def bursts():
         lost = link.wrong(link.equalize(5, **options)).reshape(200, -1).any(axis=1).sum()
         print(f"{str(options or 'length not given'):24}{mine * 1e3:6.3f} ms a burst, "
               f"{mine / peer:.1f} times the stock block's; {lost} of 200 have errors")
-
-
-def idle():
-    print("No signal: CPU time over the stock block's on the same samples")
-    count = 1 << 21
-    time_axis = np.arange(count)
-    noise = white(np.random.default_rng(0), count)
-    audio = signal.lfilter([0.05], [1, -0.98], noise.real)
-    spur = noise + 3 * np.exp(0.3j * time_axis)
-    few = Link(0, frames=1, known=16)
-    tags = [(sample, "corr_est") for sample in range(0, count, 1024)]
-    for name, samples, options, marks in [
-            ("noise", noise, {}, []),
-            ("a spur 10 dB up", spur, {}, []),
-            ("the same at sps=4", spur, {"sps": 4}, []),
-            ("FM", np.roll(noise, 999) + 5 * np.exp(1j * np.cumsum(audio)), {}, []),
-            ("8-bit noise of 0.5 LSB, sps=4", np.floor(0.7 * noise.view(float)).view(complex)
-             + 0.5 + 0.5j, {"sps": 4}, []),
-            ("noise, find_frames, 16 known", noise,
-             {"training": few.training, "find_frames": True}, []),
-            ("noise, 16 known, a false tag in 1024", noise, {"training": few.training}, tags)]:
-        mine = cpu_seconds(emmp.equalizer_cc(few.constellation, 5, **options), samples,
-                           total=count, tags=marks)
-        peer = cpu_seconds(stock_block(few, 11, 5, 0.01), samples, total=count // 4,
-                           tags=marks or tags[:1])
-        print(f"{name:40}{mine / peer / 4:6.2f}; {count / mine / 1e6:5.1f} MS/s", flush=True)
 
 
 def instruction_sets():
@@ -242,4 +210,4 @@ def memory():
 
 
 if __name__ == "__main__":
-    print_tables([speed, moving, bursts, idle, instruction_sets, threads, scaling], [memory])
+    print_tables([speed, moving, bursts, instruction_sets, threads, scaling], [memory])
