@@ -194,6 +194,14 @@ class Blocks(unittest.TestCase):
         self.assertAlmostEqual(result.offsets("mark")[0], 4000, delta=10)
         self.assertIn("converged", result.values("em_status"))
 
+    def test_a_short_burst_after_a_long_idle_time_is_read_whole(self):
+        rng = np.random.default_rng(9)
+        bits = rng.integers(2, size=300)
+        samples = np.pad(0.7 * carrier(2400 * held(2 * bits - 1, 4800)), (2_300_000, 20_000))
+        samples += 0.25 * noise(rng, len(samples)) + 0.1 * carrier(np.full(len(samples), 15e3))
+        result = run(emmp.demodulator_cf(RATE, "fsk", 4800), samples)
+        self.assertEqual(errors(result.samples, bits[2:-2]), 0)
+
     def test_frames_leave_as_pdus(self):
         rng = np.random.default_rng(8)
         frames = rng.choice([-1, 1], (6, 500))

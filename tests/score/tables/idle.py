@@ -6,14 +6,17 @@ import itertools
 import numpy as np
 
 from idle_channels import CHANNELS
+from links import multipath
+from marking import is_worse
 from reception import equalized
 from rows import share, table
-from scenario import any_constellation, pick, points_of
+from scenario import any_constellation, pick, points_of, threshold_db
 
-COUNT, KNOWN = 1 << 15, 16
+COUNT, KNOWN, LONG = 1 << 15, 16, 1 << 17
+CASES = list(itertools.product(CHANNELS, ("blind", "find_frames", "false tags")))
 
 
-@table(draws=1, full=13, cases=itertools.product(CHANNELS, ("blind", "find_frames", "false tags")))
+@table(draws=1, full=13, cases=CASES)
 def channels(rng, case):
     """32768 samples at a time: blind, looking for 16 known symbols, or with a false tag in 1024."""
     channel, mode = case
@@ -32,3 +35,25 @@ def channels(rng, case):
         yield share("false frames for each symbol", len(found.starts), len(found.symbols),
                     at_most=1e-6)
         yield share("draws with a false frame", len(found.starts) > 0)
+
+
+@table(draws=1, full=12, cases=CASES)
+def then_a_signal(rng, case):
+    """A link that begins after 131072 samples of such a channel, by when the searches have used up
+    their budget. It is compared with the same link at the start of a stream."""
+    channel, mode = case
+    name = pick(rng, "bpsk", "qpsk", "8psk", "16qam")
+    link = multipath(int(rng.integers(1 << 30)), name, known=KNOWN * (mode != "blind"))
+    link.noise(threshold_db(name) + rng.uniform(3, 15))
+    tags = dict(starts=None) if mode == "find_frames" else {}
+    alone = link.array_wrong(link.on_arrays(7, **tags))
+    link.received = np.concatenate([CHANNELS[channel](rng, LONG) * link.noise_var ** 0.5,
+                                    link.received])
+    link.tag_samples = link.tag_samples + LONG
+    if mode == "false tags":
+        tags = dict(starts=np.concatenate([np.arange(0, LONG, 1024), link.tag_samples]))
+    late = link.array_wrong(link.on_arrays(7, **tags))
+    yield f"{channel}, {mode}, {name}: {alone.sum()} errors alone, {late.sum()} after it"
+    for row in mode, "all":
+        yield share(f"{row}: links that are worse for it", is_worse(late, alone, link.is_data),
+                    at_most=0.005)
