@@ -8,8 +8,9 @@ declare -A debian_packages=(
              pybind11-dev python3-dev python3-numpy python3-scipy python3-matplotlib python3-tqdm"
     [companion]="gir1.2-gtk-3.0 librsvg2-common python3-pyqtgraph"
     [test]="libcppunit-dev python3-statsmodels python3-zmq python3-distributed gr-satellites xvfb
-            xauth gir1.2-gtk-3.0 sox python3-pyqtgraph"
-    [bench]="python3-statsmodels libliquid-dev gr-satellites python3-pyqtgraph xvfb"
+            xauth gir1.2-gtk-3.0 sox python3-pyqtgraph libsoapysdr-dev"
+    [bench]="python3-statsmodels libliquid-dev gr-satellites python3-pyqtgraph xvfb direwolf
+             libsoapysdr-dev"
     [lint]="git clang clang-format clang-tidy flake8 mypy"
     [fuzz]="clang libclang-rt-dev"
     [package]="git dpkg-dev file"
@@ -24,8 +25,8 @@ declare -A conda_packages=(
              icu matplotlib-base tqdm"
     [companion]="gnuradio-grc gnuradio-qtgui pyqtgraph"
     [test]="cppunit statsmodels pyzmq distributed gnuradio-grc gnuradio-qtgui gnuradio-soapy
-            gnuradio-zeromq pyqtgraph"
-    [bench]="statsmodels gnuradio-qtgui pyqtgraph"
+            gnuradio-zeromq pyqtgraph soapysdr"
+    [bench]="statsmodels gnuradio-grc gnuradio-qtgui gnuradio-soapy pyqtgraph soapysdr"
     [lint]="clang-tools flake8 mypy"
 )
 
@@ -39,7 +40,7 @@ gr-emmp needs these, with their development files:
   a C++17 compiler, CMake 3.18, pkg-config, GNU Radio 3.10 (with VOLK, Boost and spdlog), Eigen 3.4,
   FFTW 3, Highway 1.0, libarchive, libsndfile, matio, zlib, ICU, nlohmann-json 3.9, the pybind11 that
   GNU Radio was built with, and Python 3 with NumPy, SciPy, Matplotlib and tqdm.
-The Estimate Monitor needs pyqtgraph, and the tests also CppUnit, statsmodels, PyZMQ and Xvfb.
+The Estimate Monitor needs pyqtgraph, and the tests also CppUnit, SoapySDR, statsmodels, PyZMQ and Xvfb.
 docs/install.md has more.
 TEXT
 }

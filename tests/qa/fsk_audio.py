@@ -2,9 +2,12 @@
 """Satellites' FSK in an FM receiver's audio, with noise added, through gr-satellites and us."""
 
 import argparse
+import importlib
 import unittest
+from pathlib import Path
 
 import numpy as np
+import yaml
 from gnuradio import emmp
 from scipy.io import wavfile
 
@@ -29,15 +32,34 @@ def frames_through(block, audio):
     return valid_frames(run(block, audio).samples > 0)
 
 
-def stock_frames(audio):
-    """By gr-satellites' fsk_demodulator at its defaults."""
+def satellites():
     try:
-        from satellites.components.demodulators import fsk_demodulator
+        return importlib.import_module("satellites")
     except ImportError:
         raise unittest.SkipTest("needs gr-satellites") from None
+
+
+def transmitter_of(satellite, baud):
+    """gr-satellites' description of it."""
+    path = Path(satellites().__file__).with_name("satyaml") / f"{satellite}.yml"
+    return next(each for each in yaml.safe_load(path.read_text())["transmitters"].values()
+                if each["baudrate"] == baud)
+
+
+def stock_soft_bits(transmitter, audio, rate):
+    """By gr-satellites' demodulator for that transmitter, at its defaults."""
+    kind, *variant = transmitter["modulation"].lower().split()
+    make = getattr(importlib.import_module(f"{satellites().__name__}.components.demodulators"),
+                   f"{kind}_demodulator")
     parser = argparse.ArgumentParser()
-    fsk_demodulator.add_options(parser)
-    return frames_through(fsk_demodulator(BAUD, RATE, False, options=parser.parse_args([])), audio)
+    make.add_options(parser)
+    given = {key: transmitter[key] for key in ("af_carrier", "deviation") if key in transmitter}
+    return run(make(transmitter["baudrate"], rate, False, options=parser.parse_args([]), **given,
+                    **dict.fromkeys(variant, True)), audio).samples
+
+
+def stock_frames(audio):
+    return valid_frames(stock_soft_bits({"modulation": "FSK", "baudrate": BAUD}, audio, RATE) > 0)
 
 
 def our_frames(audio, num_taps=5, ar_order=0):
