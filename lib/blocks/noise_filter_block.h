@@ -5,6 +5,8 @@
 #include "blocks/shared_settings.h"
 #include "blocks/stream_block.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <utility>
 
 namespace gr::emmp {
@@ -58,6 +60,7 @@ private:
 
     void fill(const step& s, int begin, int end)
     {
+        interruptible::poll();
         if (begin == end)
             return;
         if (d_filtering) {

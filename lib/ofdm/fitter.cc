@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/fitter.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 namespace gr::emmp::ofdm {
 namespace {
 
@@ -52,6 +54,7 @@ fitter::fitter(const layout& grid, front_end& front)
 
 void fitter::expect(const segment& model, symbol& each, const prediction_error& error, float* llrs)
 {
+    interruptible::poll();
     d_front.turn(model, each, each.received(), -1, d_turned.data());
     each.sums = kernels::componentwise_sweep(
         {d_grid.padded, d_turned.data(), each.response(), each.known(), each.is_data.data(),

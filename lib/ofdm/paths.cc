@@ -3,6 +3,8 @@
 
 #include "math/rows.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <algorithm>
 
 namespace gr::emmp::ofdm {
@@ -74,6 +76,7 @@ int path_fitter::strongest(double& strength) const
 //! One more column of the Cholesky factor, and the messages about the other delays beside it.
 void path_fitter::add(int delay)
 {
+    interruptible::poll();
     const int count = static_cast<int>(d_chosen.size());
     d_columns.resize(std::max(d_columns.size(), size_t(count + 1) * d_stride));
     complex_d* column = &d_columns[size_t(count) * d_stride];

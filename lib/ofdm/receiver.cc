@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/receiver.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 namespace gr::emmp::ofdm {
 namespace {
 
@@ -92,6 +94,7 @@ void receiver::run(const sample_view& samples, bool has_ended)
     };
     const auto has = [&](int64_t end) { return has_ended || end <= samples.end; };
     for (;;) {
+        interruptible::poll();
         const bool is_idle = d_reader.now() == frame_reader::state::idle;
         // A frame of unknown length ends where the next one starts.
         const bool looks_ahead =

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "cleaner/lines/line_fit.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <numeric>
 
 namespace gr::emmp::cleaning {
@@ -27,6 +29,7 @@ line_fit::line_fit(int largest, const transforms& plans)
 
 void line_fit::mix_down(const stretch& s)
 {
+    interruptible::poll();
     std::fill(d_carrier.begin(), d_carrier.end(), cfloat{});
     kernels::subtract(d_carrier.data(), d_block, {d_centre, 0}, 2, {-1.F / float(d_block)});
     complex_d turn = std::polar(1.0, -M_PI * d_centre * (d_block - 1));
@@ -70,6 +73,7 @@ void line_fit::refine(chirp_fit& piece) const
 //! tone, whose frequency gives the rate.
 chirp_fit line_fit::fit_piece(range part)
 {
+    interruptible::poll();
     const cfloat* z = &d_baseband[part.begin];
     const int count = part.size(), half = count / 2;
     std::copy_n(z, count, d_work.begin());
