@@ -46,12 +46,13 @@ public:
     }
 
 private:
-    //! The input's buffer gets twice what is held: about a second, for a radio to fill during a
-    //! search.
+    //! The input's buffer gets twice what is held, for a radio to fill during a search. One search
+    //! may take 2^20 samples at any rate, and then lasts about 2 s.
     geometry next_geometry() override
     {
-        constexpr double most_held = 1 << 20;
-        return {8192, 0, 0, true, static_cast<int>(std::min(d_given.samp_rate / 2, most_held))};
+        constexpr double least_held = 1 << 19, most_held = 1 << 20;
+        return {8192, 0, 0, true,
+                static_cast<int>(std::clamp(d_given.samp_rate / 2, least_held, most_held))};
     }
 
     //! The tuning outlasts lost samples, but not a retune.

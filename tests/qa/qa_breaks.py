@@ -1,23 +1,25 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """After lost samples or a small retune, the estimators and filters go on from their last model."""
 
+import time
 import unittest
 
 import numpy as np
 import pmt
-from gnuradio import emmp
+from gnuradio import blocks, emmp, filter, gr, soapy
 from scipy import linalg
 
+import playback_radio
 import signals
-from flowgraphs import run
+from flowgraphs import run, wait_until
 from noise_models import NoiseModel, line, power_db
 
 RATE, AT, LENGTH = 1e6, 8192, 12288
 
 
 def radio_tags(offset, lost=0, frequency=1e8):
-    time = pmt.make_tuple(pmt.from_uint64(5), pmt.from_double((offset + lost) / RATE))
-    return [(offset, "rx_time", time), (offset, "rx_rate", RATE), (offset, "rx_freq", frequency)]
+    stamp = pmt.make_tuple(pmt.from_uint64(5), pmt.from_double((offset + lost) / RATE))
+    return [(offset, "rx_time", stamp), (offset, "rx_rate", RATE), (offset, "rx_freq", frequency)]
 
 
 class Breaks(unittest.TestCase):
@@ -71,6 +73,70 @@ class Breaks(unittest.TestCase):
         found = run(emmp.ar_estimator_cc(1, hop=256), samples,
                     tags=radio_tags(0) + radio_tags(AT, 5))
         np.testing.assert_allclose(found.values("ar_coeffs")[-1], after.coeffs, atol=0.05)
+
+
+class Valve(gr.sync_block):
+    """Takes no samples while it is shut."""
+
+    def __init__(self):
+        super().__init__("valve", [np.complex64], [np.complex64])
+        self.is_shut = self.holds = False
+
+    def work(self, inputs, outputs):
+        while self.is_shut:
+            self.holds = True
+            time.sleep(0.002)
+        outputs[0][:] = inputs[0]
+        return len(inputs[0])
+
+
+class ThroughSoapy(unittest.TestCase):
+    """A tone 37 dB over the noise, from gr-soapy's source through a decimator to the whitener."""
+
+    def start(self, clock):
+        count = 1 << 16
+        samples = (np.exp(2j * np.pi * 1311 / count * np.arange(count))
+                   + 0.014 * signals.white(np.random.default_rng(1), count))
+        radio = playback_radio.playing(samples, clock=clock, buffer=100_000)
+        self.radio = soapy.source(radio, "fc32", 1, "", "", [""], [""])
+        self.radio.set_sample_rate(0, RATE)
+        self.radio.set_frequency(0, 1e8)
+        self.top, self.valve, self.sink = gr.top_block(), Valve(), blocks.vector_sink_c()
+        self.top.connect(self.radio, self.valve, filter.fir_filter_ccf(4, [1]),
+                         emmp.ar_estimator_cc(1, hop=512), emmp.whitener_cc(), self.sink)
+        self.top.start()
+        self.take(5000)
+
+    def take(self, count):
+        enough = self.sink.nitems_read(0) + count
+        wait_until(lambda: self.sink.nitems_read(0) >= enough)
+
+    def check_that_the_tone_stays_out(self):
+        self.take(40000)
+        self.top.stop()
+        self.top.wait()
+        out = np.array(self.sink.data())
+        marks = [tag.offset for tag in self.sink.tags() if str(tag.key) == "rx_freq"]
+        self.assertGreater(len(marks), 1)
+        for mark in marks:  # the whitener needs a few samples to find the phase
+            out[max(mark - 1, 0):mark + 5] = 0
+        self.assertLess(abs(out[1000:]).max(), 0.1)
+
+    def test_an_overflow(self):
+        for clock in (1, 0):
+            with self.subTest(clock=clock):
+                self.start(clock)
+                self.valve.is_shut = True
+                wait_until(lambda: self.valve.holds)
+                time.sleep(0.2)  # twice what the radio can hold
+                self.valve.is_shut = False
+                self.check_that_the_tone_stays_out()
+                self.assertGreater(self.radio.read_sensor("overflows"), 0)
+
+    def test_a_retune(self):
+        self.start(clock=1)
+        self.radio.set_frequency(0, "RF", 1e8 + 50e3)  # 3.10.5 tags none that names no element
+        self.check_that_the_tone_stays_out()
 
 
 if __name__ == "__main__":

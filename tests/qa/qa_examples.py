@@ -2,7 +2,6 @@
 """Compiles the example flowgraphs with grcc, runs them on a virtual display, and checks what
 reaches their plots."""
 
-import contextlib
 import importlib.util
 import os
 import re
@@ -10,7 +9,6 @@ import runpy
 import shutil
 import subprocess
 import sys
-import time
 import unittest
 from pathlib import Path
 
@@ -21,9 +19,11 @@ from gnuradio import blocks, emmp, gr
 from PyQt5 import Qt, sip
 from scipy import signal
 
+import playback_radio
 from companion import ROOT, enter_scratch_home, start_display, stop
 from flowgraphs import capture, wait_until
 from noise_models import colour_db, power_db
+from running import Running
 
 EXAMPLES = ROOT / "examples"
 SAMPLE_LINES = (0.12, -0.3)  # of sample.cs16, over the sample rate
@@ -52,46 +52,6 @@ def close_windows():
 def stop_flowgraph(top):
     top.stop()
     top.wait()
-
-
-class Running(contextlib.AbstractContextManager):
-    """An example in its window, with a probe on output 0 of each block named in `probes`."""
-
-    def __init__(self, name, probes, **parameters):
-        program = runpy.run_path(f"{name}.py")
-        self.top = program[name](**parameters)
-        program.get("snippets_main_after_init", id)(self.top)
-        self.sinks = {}
-        for probe in probes:
-            block = getattr(self.top, probe)
-            size = block.output_signature().sizeof_stream_item(0)
-            self.sinks[probe] = (blocks.vector_sink_c() if size == 8 else
-                                 blocks.vector_sink_f(size // 4), 1 if size == 8 else size // 4)
-            self.top.connect(block, self.sinks[probe][0])
-        self.top.start()
-        self.top.show()
-
-    def __exit__(self, *_):
-        for member in vars(self.top).values():  # the process goes on, unlike an example's own
-            if isinstance(member, Qt.QTimer):
-                member.stop()
-        self.top.close()  # stops the flowgraph
-
-    def wait_until(self, condition):
-        deadline = time.monotonic() + 120
-        while not condition():
-            assert time.monotonic() < deadline, "the example stalled"
-            application.processEvents()
-            time.sleep(0.02)
-
-    def take(self, probe, count):
-        """The last `count` of the next items, once the buffers have turned over."""
-        sink, vlen = self.sinks[probe]
-        enough = sink.nitems_read(0) + count + (100_000 if vlen == 1 else 25)
-        self.wait_until(lambda: sink.nitems_read(0) >= enough)
-        items = np.array(sink.data()[-count * vlen:])
-        sink.reset()
-        return items if vlen == 1 else items.reshape(count, vlen)
 
 
 def with_our_equalizer(path):
@@ -139,7 +99,26 @@ class Examples(unittest.TestCase):
         self.assertEqual(log.lower().count("warning"), 1, grcc_log)
         for path in EXAMPLES.glob("*.grc"):
             compile((folder / f"{path.stem}.py").read_text(), path.name, "exec")
-        self.assertIn("soapy.source(", (folder / "live_soapy.py").read_text())
+
+    def test_live_soapy(self):
+        samples = emmp.capture_source("sample.cs16").excerpt(0, 1 << 20)
+        radio = playback_radio.playing(samples, buffer=1e12)  # no load may make it overflow
+        with Running("live_soapy", ["whitener", "model"], device_args=radio) as example:
+            self.assertLess(colour_db(example.take("whitener", 32768)), 0.1)
+            self.assert_shows_the_lines(example.take("model", 1)[0])
+            example.top.set_freq_mhz(100.24)
+            self.assert_shows_the_lines(np.roll(example.take("model", 1)[0], 102))
+
+    def test_live_ax25(self):
+        rng, rate = np.random.default_rng(1), 480e3
+        frames = rng.integers(256, size=(30, 60)).tolist()
+        samples = 0.05 * playback_radio.beacon(frames, rate, rate / 8 + 1500)
+        radio = playback_radio.playing(samples + playback_radio.noise(rng, len(samples)),
+                                       buffer=1e12)
+        with Running("live_ax25", [], device_args=radio, samp_rate=rate) as example:
+            example.wait_until(lambda: example.top.count >= 15)
+            self.assertEqual([pmt.to_python(example.top.frames.get_message(index))[1].tolist()
+                              for index in range(15)], frames[:15])
 
     def test_noise_analysis(self):
         with Running("noise_analysis", ["estimator", "whitener", "model", "measured"]) as example:
