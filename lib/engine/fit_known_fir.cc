@@ -110,9 +110,11 @@ public:
         for (auto& each : messages)
             each.weight *= left / (coloured ? 1 : variance_of(d_noise[observation_node]));
         std::vector<std::vector<double>> errors;
-        for (const auto& belief : beliefs_of(messages))
+        for (const auto& belief : beliefs_of(messages)) {
+            interruptible::poll();
             errors.push_back(as_list<double>(
                 variances_of(belief.weight, identity<T>(d_size, gain)).cwiseSqrt()));
+        }
         return errors;
     }
 
@@ -164,6 +166,7 @@ private:
 
         std::vector<precision_form<T>> messages(d_path.size(), no_information<T>(d_size));
         for (size_t s = 0; s < messages.size(); s++) {
+            interruptible::poll();
             const Index first = s * d_segment;
             const Index count = std::min(d_segment, length() - first);
             auto& [weighted_mean, weight] = messages[s];
@@ -192,8 +195,10 @@ private:
     {
         const auto beliefs = beliefs_of(messages);
         std::vector<vector<T>> path = d_path;
-        for (size_t s = 0; s < path.size(); s++)
+        for (size_t s = 0; s < path.size(); s++) {
+            interruptible::poll();
             path[s] = peak(beliefs[s], path[s]);
+        }
         return path;
     }
 

@@ -166,6 +166,7 @@ double learner<T>::em_step(const estimates<T>& from, estimates<T>& to)
     const Index stride = any_drift ? d_options.segment : length;
     per_node<segment_moments> seen;
     for (Index first = 0; first < length; first += stride) {
+        interruptible::poll();
         const auto fresh = d_states.collect(first, std::min(first + stride, length));
         if (!usable(fresh))
             return impossible;
@@ -257,6 +258,7 @@ bool learner<T>::serial_pass(estimates<T>& at, per_node<segment_moments>& seen)
     const Index stride = d_options.segment;
     d_states.rewind(at);
     for (Index first = 0; first < length; first += stride) {
+        interruptible::poll();
         const Index end = std::min(first + stride, length);
         if (!std::isfinite(d_states.forward(at, std::min(end + stride, length))))
             return false;

@@ -5,6 +5,8 @@
 
 #include "engine/learner.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 namespace gr::emmp::engine {
 
 template <class T>
@@ -75,8 +77,10 @@ void maximise(const node<T>& of,
             messages.push_back(of.em_message(segment.pooled(), estimate.noise));
         // Of one segment, the walk is the equality chain.
         const auto beliefs = walk(messages, walk_step(of, estimate.segment), prior_of(of));
-        for (size_t s = 0; s < segments.size(); s++)
+        for (size_t s = 0; s < segments.size(); s++) {
+            interruptible::poll();
             estimate.path[s] = peak(beliefs[s], estimate.path[s]);
+        }
     }
     if (of.learn_noise != noise_form::fixed) {
         matrix<T> sum = matrix<T>::Zero(total.yy.rows(), total.yy.cols());

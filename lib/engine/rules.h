@@ -7,6 +7,8 @@
 
 #include "engine/algebra.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 namespace gr::emmp::engine {
 
 //! What a backward message adds to a forward one, (m, V), on the same edge: the marginal has mean
@@ -162,10 +164,13 @@ std::vector<precision_form<T>> walk(const std::vector<precision_form<T>>& messag
 {
     std::vector<precision_form<T>> beliefs;
     beliefs.reserve(messages.size());
-    for (const auto& message : messages)
+    for (const auto& message : messages) {
+        interruptible::poll();
         beliefs.push_back(product(message, beliefs.empty() ? prior : blur(beliefs.back(), step)));
+    }
     precision_form<T> from_right = no_information<T>(step.rows());
     for (size_t k = messages.size() - 1; k > 0; k--) {
+        interruptible::poll();
         from_right = blur(product(from_right, messages[k]), step);
         beliefs[k - 1] = product(beliefs[k - 1], from_right);
     }

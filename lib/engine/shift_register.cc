@@ -3,6 +3,8 @@
 
 #include "math/polynomials.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <utility>
 
 namespace gr::emmp::engine {
@@ -10,6 +12,7 @@ namespace {
 
 //! A covariance has settled when it moves by less than this part of its scale.
 constexpr double settled = 2e-14;
+constexpr Index sections_a_poll = 1024;
 
 template <class T>
 T dot(const T* a, const T* b, Index size)
@@ -276,6 +279,8 @@ double shift_register<T>::forward(const estimates<T>& at, Index end)
     Index calm = 0; // how many gains in a row were alike; a register's worth fixes the covariance
     double log_likelihood = 0;
     for (Index place = d_kept.place; place < end + d_lead; place++) {
+        if (place % sections_a_poll == 0)
+            interruptible::poll();
         const node_estimate<T>& transition = transition_at(at, place);
         const vector<T>& a = theta_at(transition, place);
         const vector<T>& c = theta_at(at[observation_node], place);
@@ -312,6 +317,8 @@ void shift_register<T>::backward(const estimates<T>& at)
     d_noise_energy = 0;
     for (Index place = d_reached.place - 1; place >= std::max<Index>(d_kept.place - d_lags, 0);
          place--) {
+        if (place % sections_a_poll == 0)
+            interruptible::poll();
         const step& here = d_steps[place];
         const vector<T>& a = theta_at(transition_at(at, place), place);
         const vector<T>& c = theta_at(at[observation_node], place);
@@ -342,6 +349,7 @@ void shift_register<T>::backward(const estimates<T>& at)
 template <class T>
 vector<T> shift_register<T>::whiten(const estimates<T>& at, const T* data) const
 {
+    interruptible::poll();
     vector<T> white(length());
     vector<T> mean = vector<T>::Zero(d_size);
     for (Index k = 0; k < length(); k++) {

@@ -6,6 +6,8 @@
 #include "engine/problem.h"
 #include "math/vectors.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <algorithm>
 #include <utility>
 
@@ -264,6 +266,8 @@ public:
         const auto is_later = [&](const spread& each) { return each.first >= end; };
         for (const spread* at = std::partition_point(d_spreads.begin(), d_spreads.end(), is_later);
              at != d_spreads.end() && at->end > first; ++at) {
+            if (is_poll_due(at->first))
+                interruptible::poll();
             const Index from = std::max(first, at->first), to = std::min(end, at->end);
             sum_products(d_work.xx, d_means, from + 1, d_means, from + 1, to - from);
             add_transition(*at, from, to, transition);
@@ -340,6 +344,8 @@ private:
     {
         double log_likelihood = 0;
         for (Index k = first; k < end && std::isfinite(log_likelihood); k++) {
+            if (is_poll_due(k))
+                interruptible::poll();
             gain& g = d_gains.add();
             const size_t index = d_gains.size() - 1;
             assign(g.a, a);
@@ -405,12 +411,17 @@ private:
         return double(g.end - first) * g.log_density - engine::exponent_factor<T> * distance;
     }
 
+    //! One section of a large state may take long.
+    bool is_poll_due(Index section) const { return d_n + d_m > 16 || section % 256 == 0; }
+
     //! Takes the dual's weight back over a gain's sections, and lists their spreads.
     void smooth_covariances(size_t index)
     {
         const gain& g = d_gains[index];
         n_by_n &product = d_work.nn, &joined = d_work.joined;
         for (Index k = g.end - 1; k >= g.first; k--) {
+            if (is_poll_due(k))
+                interruptible::poll();
             spread& s = d_spreads.add();
             s.first = k;
             s.end = k + 1;

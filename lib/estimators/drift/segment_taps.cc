@@ -4,6 +4,8 @@
 #include "estimators/windowed/reference_fitter.h"
 #include "kernels/lag_sums.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 namespace gr::emmp {
 namespace {
 
@@ -56,6 +58,7 @@ void segment_taps::cut(const sample_window& window)
 //! Its variances are left for noise of variance 1.
 bool segment_taps::fit_segment(const sample_window& window, size_t index)
 {
+    interruptible::poll();
     segment& part = d_segments[index];
     const complex_d *y = window.samples + part.start, *u = window.reference + part.start;
     d_own.sum(y, u, part.size);

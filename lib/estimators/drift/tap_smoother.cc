@@ -3,6 +3,8 @@
 
 #include "kernels/lag_sums.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <utility>
 
 namespace gr::emmp {
@@ -95,6 +97,7 @@ void tap_smoother::find_weights(const sample_window& window, const drift_watch& 
 //! Smooths the mode that was sent. Returns its mean over the recent samples.
 complex_d tap_smoother::follow(int mode)
 {
+    interruptible::poll();
     const auto value_of = [&](const double* parts) {
         return complex_d(parts[0], d_parts > 1 ? parts[1] : 0);
     };

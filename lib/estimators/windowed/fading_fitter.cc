@@ -4,6 +4,8 @@
 #include "estimators/windowed/reference_fitter.h"
 #include "kernels/lag_sums.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 namespace gr::emmp {
 namespace {
 
@@ -175,6 +177,7 @@ void fading_fitter::fit(const sample_window& window,
     result.status = em_status::iteration_limit;
     for (result.iterations = 0; result.iterations < budget && result.status != em_status::converged;
          ++result.iterations) {
+        interruptible::poll();
         // The walk forgets a sample in about sqrt(share / drift) more, so older ones are skipped.
         const double needed =
             window.recent + 32.0 * d_length + 16 * std::sqrt(share / settings.drift);

@@ -3,6 +3,8 @@
 
 #include "kernels/lag_sums.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 namespace gr::emmp {
 namespace {
 
@@ -23,6 +25,7 @@ joint_fitter::joint_fitter(int num_taps, int ar_order, int max_window, bool real
 //! power.
 void joint_fitter::weigh(const sample_window& window, double power, std::vector<complex_d>& sums)
 {
+    interruptible::poll();
     d_noise.likelihood().evaluate_exactly(d_model);
     d_noise.likelihood().weigh_window(d_weighted.data());
     kernels::lag_sums(d_weighted.data(), window.reference, window.size, d_size, sums.data());

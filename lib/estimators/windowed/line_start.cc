@@ -4,6 +4,8 @@
 #include "estimators/windowed/line_powers.h"
 #include "math/poles.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 namespace gr::emmp {
 
 line_start::line_start(int max_order, int max_window, bool real)
@@ -19,6 +21,7 @@ line_start::line_start(int max_order, int max_window, bool real)
 
 void line_start::load(const sample_window& window)
 {
+    interruptible::poll();
     d_window = window;
     d_searched = false;
 }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimators/windowed/newton_climber.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 namespace gr::emmp {
 namespace {
 
@@ -66,6 +68,7 @@ double newton_climber::along_step(const std::vector<double>& matrix)
 bool newton_climber::find_step(double& damping, double reach, double least_last)
 {
     while (damping < most_damping) {
+        interruptible::poll();
         if (!solve_step(damping, least_last)) {
             damping *= 4;
             continue;

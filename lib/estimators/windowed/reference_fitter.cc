@@ -3,6 +3,8 @@
 
 #include "kernels/lag_sums.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 namespace gr::emmp {
 
 double white_log_likelihood(double variance, bool real)
@@ -30,6 +32,7 @@ void reference_fitter::fit(const sample_window& window,
                            const estimator_settings&,
                            window_fit& result)
 {
+    interruptible::poll();
     const int size = static_cast<int>(result.taps.size());
     const double load = ridge * window.reference_power * window.size;
     d_sums.sum(window.samples, window.reference, window.size);

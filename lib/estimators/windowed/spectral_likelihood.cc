@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimators/windowed/spectral_likelihood.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <limits>
 
 namespace gr::emmp {
@@ -77,6 +79,7 @@ double spectral_likelihood::prior_weight(const spectral_point& point) const
 
 void spectral_likelihood::evaluate(spectral_point& point)
 {
+    interruptible::poll();
     // The errors count against the scale, so a guess that proves too high hid some.
     for (double guess = point.scale; guess > 0; guess = point.scale) {
         d_binner.select(model_of(point), guess, panel_error);
