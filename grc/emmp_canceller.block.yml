@@ -78,7 +78,7 @@ outputs:
 
 asserts:
 - ${ 1 <= references <= 4 }
-- "${ 1 <= num_taps and num_taps * references * (5 if nonlinear else 1) <= 1024 }"
+- "${ 1 <= num_taps and num_taps * references * (5 if nonlinear else 1) <= 16384 }"
 - ${ 0 <= max_delay <= 262144 }
 - ${ 0 <= hop <= 65536 }
 
@@ -122,13 +122,13 @@ documentation: |-
 
   Sample k out is sample k in. The output waits for one hop; with a Max Delay, for that and about 1000 more. Each hop is tagged with cancellation_db, and with em_status, which is unlocked while the references explain nothing; the input then passes unchanged. The port "estimate" gives the same as a dict.
 
-  Taps: the length of each filter. All filters together may have 1024.
+  Taps: the length of each filter. All filters together may have 16384.
   References: 1 to 4. Each source of noise needs one.
   Nonlinear: gives each reference four more filters, for its IQ image and an amplifier's orders 3, 5 and 7.
   Max Delay: 0 to 262144 samples. A delay of up to this many, of either sign, is found, and followed as the sample clocks drift. At 0 a reference must not lag, and a delay uses up taps. A carrier offset is followed either way.
   Broadband Only: fits the taps to broadband noise alone, which spares stations that the noise antenna hears too. Use few taps: no more than 32 for stations 1.5 % of the band wide.
 
-  Hop: samples that the output waits for, up to 65536. 0 means 4096 for up to 85 taps in all, and at most 16384. A short hop follows a fading channel less well if it has under 4 samples for each tap.
+  Hop: samples that the output waits for, up to 65536. 0 means 4096 for up to 85 taps in all, and more for more taps. A short hop lowers the latency, and costs more CPU time.
   Keep DC: otherwise DC is removed if it is 17 dB over all else that is left.
   Tag Prefix: goes before each tag's key.
 

@@ -69,6 +69,25 @@ void multiply(const complex_d* x, const complex_d* y, double gain, int count, co
         result[k] = x[k] * y[k] * gain;
 }
 
+void add_products(const complex_d* x, const complex_d* y, double gain, int count, complex_d* sums)
+{
+    int k = 0;
+    for (; k + lanes <= count; k += lanes)
+        store(load(sums + k) + load(x + k) * load(y + k) * all(gain), sums + k);
+    for (; k < count; ++k)
+        sums[k] += x[k] * y[k] * gain;
+}
+
+void add_conjugate_products(
+    const complex_d* x, const complex_d* y, double gain, int count, complex_d* sums)
+{
+    int k = 0;
+    for (; k + lanes <= count; k += lanes)
+        store(load(sums + k) + times_conj(load(x + k), load(y + k)) * all(gain), sums + k);
+    for (; k < count; ++k)
+        sums[k] += x[k] * std::conj(y[k]) * gain;
+}
+
 //! Several lags at once keep the multipliers busy: each sum waits for its own last term.
 template <int Lags>
 HWY_INLINE void some_lag_sums(const complex_d* x, const complex_d* u, int count, complex_d* sums)
@@ -235,6 +254,8 @@ namespace gr::emmp::kernels {
 
 HWY_EXPORT(widen);
 HWY_EXPORT(multiply);
+HWY_EXPORT(add_products);
+HWY_EXPORT(add_conjugate_products);
 HWY_EXPORT(lag_sums);
 HWY_EXPORT(subtract_filtered);
 HWY_EXPORT(sum_of);
@@ -249,6 +270,17 @@ double widen(const float* samples, int count, double* wide)
 void multiply(const complex_d* x, const complex_d* y, double gain, int count, complex_d* result)
 {
     HWY_DYNAMIC_DISPATCH(multiply)(x, y, gain, count, result);
+}
+
+void add_products(const complex_d* x, const complex_d* y, double gain, int count, complex_d* sums)
+{
+    HWY_DYNAMIC_DISPATCH(add_products)(x, y, gain, count, sums);
+}
+
+void add_conjugate_products(
+    const complex_d* x, const complex_d* y, double gain, int count, complex_d* sums)
+{
+    HWY_DYNAMIC_DISPATCH(add_conjugate_products)(x, y, gain, count, sums);
 }
 
 void lag_sums(const complex_d* x, const complex_d* u, int count, int lags, complex_d* sums)

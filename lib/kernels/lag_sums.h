@@ -13,6 +13,12 @@ double widen(const float* samples, int count, double* wide);
 //! result[k] = gain x[k] y[k].
 void multiply(const complex_d* x, const complex_d* y, double gain, int count, complex_d* result);
 
+//! sums[k] += gain x[k] y[k].
+void add_products(const complex_d* x, const complex_d* y, double gain, int count, complex_d* sums);
+//! sums[k] += gain x[k] conj(y[k]).
+void add_conjugate_products(
+    const complex_d* x, const complex_d* y, double gain, int count, complex_d* sums);
+
 //! sums[l] = sum_k x[k] conj(u[k - l]), for k < count and l < lags.
 void lag_sums(const complex_d* x, const complex_d* u, int count, int lags, complex_d* sums);
 

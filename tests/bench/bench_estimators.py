@@ -10,10 +10,12 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks, emmp, gr
+from gnuradio.emmp import engine
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import certainty
 import complex_recordings
+import heaviest
 import signals
 from flowgraphs import cpu_seconds, source
 from noise_models import NoiseModel
@@ -158,7 +160,9 @@ def scaling():
         row(name, (3, 6, 20, 60),
             lambda n: (partial(KNOWN, num_taps=n, **options), link(n, "ar_order" in options)))
     for name, make, inputs in [("AR", AR, noise()), ("blind", BLIND, link()[:1]),
-                               ("reference", KNOWN, link())]:
+                               ("reference", KNOWN, link()),
+                               ("canceller", partial(emmp.canceller_cc, 16), link()),
+                               ("model", one_pole_model, noise())]:
         row(f"{name}, window", (410, 1024, 4096, 4099, 40960),
             lambda n: (partial(make, window=n), inputs))
         row(f"{name}, hop", (410, 1024, 4096, 40960), lambda n: (partial(make, hop=n), inputs))
@@ -167,19 +171,35 @@ def scaling():
 def delay():
     print("Latency in samples, fed 16 at a time:")
     for name, make, inputs in [("AR", AR, noise()), ("blind", BLIND, link()[:1]),
-                               ("reference", KNOWN, link())]:
+                               ("reference", KNOWN, link()),
+                               ("canceller", partial(emmp.canceller_cc, 16), link()),
+                               ("model", one_pole_model, noise())]:
         print(f"{name:12}" + "".join(f"  hop {hop}: {latency(make(hop=hop), *inputs):4}"
                                      for hop in (4096, 256)), flush=True)
+
+
+def stop():
+    print("Seconds that stop() and wait() take, after 0.5 and after 2 seconds of work:")
+    for name, make in {**heaviest.SMALL, **heaviest.LARGE}.items():
+        print(f"{name:44}" + "".join(f"{heaviest.seconds_to_stop(make(), running):7.2f}"
+                                     for running in (0.5, 2)), flush=True)
 
 
 def resident_megabytes():
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
+def one_pole_model():
+    return emmp.model_estimator_cc(engine.StateSpace(engine.autoregression([0.5], 1),
+                                                     engine.known_matrix([[1]], 1, "scale")))
+
+
 def memory(total=10**9):
     print(f"Resident megabytes over the empty flowgraph's, as {total:.0e} samples pass:")
     for name, make, inputs in [("AR", AR, noise()), ("blind", BLIND, link()[:1]),
-                               ("reference", KNOWN, link())]:
+                               ("reference", KNOWN, link()),
+                               ("canceller", partial(emmp.canceller_cc, 16), link()),
+                               ("model", one_pole_model, noise())]:
         top, end = gr.top_block(), blocks.null_sink(8)
         sources = [source(samples, 8, repeat=True) for samples in inputs]
         cpu_seconds(blocks.copy(8), inputs[0], total=WINDOW)
@@ -200,4 +220,4 @@ def memory(total=10**9):
 
 if __name__ == "__main__":
     print_tables([ar_speed, ar_recordings, channel_speed, chosen_order, learned_drift, sarimax,
-                  scaling, delay], on_request=[memory])
+                  scaling, delay, stop], on_request=[memory])

@@ -13,13 +13,15 @@ def fir(real):
     return (filter.fir_filter_fff if real else filter.fir_filter_ccc)(1, np.hamming(9))
 
 
-def against_fir(make, inputs, seconds=0.3, repeats=3, tags=(), least=0):
+def against_fir(make, inputs, seconds=0.3, repeats=3, tags=(), least=0, total=None):
     """Samples a CPU second of a flowgraph with make(), and its CPU time over that of the same one
-    with a 9-tap FIR filter. The runs alternate, and last about `seconds`, or `least` samples."""
+    with a 9-tap FIR filter. The runs alternate, and last about `seconds`, or `least` samples;
+    or else they have `total` samples."""
     real = make().input_signature().sizeof_stream_item(0) == 4
     trial = 1 << 16
-    total = max(trial, int(trial * seconds / cpu_seconds(make(), *inputs, total=trial, tags=tags)))
-    total = max(total, least)
+    if total is None:
+        took = cpu_seconds(make(), *inputs, total=trial, tags=tags)
+        total = max(trial, int(trial * seconds / took), least)
     peer_total = 8_000_000
     ours, peer = np.median([(cpu_seconds(make(), *inputs, total=total, tags=tags) / total,
                              cpu_seconds(fir(real), inputs[0], total=peer_total) / peer_total)

@@ -121,9 +121,14 @@ class estimator_memory : public CppUnit::TestFixture
         settings.kind = estimator_kind::referenced_channel;
         settings.num_taps = 600;
         window_estimator<std::complex<float>> estimator(settings);
+        canceller_core<std::complex<float>> canceller({600, 1, false, 0, false, "", 256});
+        std::vector<std::complex<float>> out(256);
         int noisy = 0;
         allocations = 0;
         counting = true;
+        for (int end = 256; end <= length; end += 256)
+            canceller.run(&y[end - 256], 256, end - 256, {stream_view(u.data() + end, -end, 0)},
+                          out.data());
         for (int end = hop; end <= length; end += hop)
             noisy += estimator.run(y.data() + end, u.data() + end, end, hop)
                          .reference_snr_db.has_value();

@@ -243,8 +243,8 @@ class Streams(Seeded):
 
     def test_limits(self):
         for options, message in [
-                (dict(num_taps=0), "num_taps is 0; it must be from 1 to 1024"),
-                (dict(num_taps=52, references=4, nonlinear=True), "num_taps is 52; .* to 51 with"),
+                (dict(num_taps=0), "num_taps is 0; it must be from 1 to 16384"),
+                (dict(num_taps=820, references=4, nonlinear=True), "num_taps is 820; .* to 819 "),
                 (dict(num_taps=4, references=5), "references is 5; it must be from 1 to 4"),
                 (dict(num_taps=4, max_delay=-1), "max_delay is -1; it must be from 0 to 262144"),
                 (dict(num_taps=4, hop=-1), "hop is -1; it must be from 0 to 65536")]:

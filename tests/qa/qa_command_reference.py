@@ -168,8 +168,8 @@ class Clean(CommandTest):
         for pattern, words in [
                 ("explains nothing", ["out", "--reference", other]),
                 ("is an input", [other, "--reference", other]),
-                ("--taps is 300; .* to 204", ["out", "--reference", other, "--taps=300",
-                                              "--nonlinear"]),
+                ("--taps is 4000; .* to 3276", ["out", "--reference", other, "--taps=4000",
+                                                "--nonlinear"]),
                 ("the most is 4", ["out", *["--reference", other] * 5]),
                 ("--nonlinear needs --reference", ["out", "--nonlinear"])]:
             self.refused(pattern, "clean", one, *words)

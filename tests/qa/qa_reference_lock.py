@@ -62,5 +62,31 @@ class Lock(unittest.TestCase):
             self.assertFalse(any(locks(np.exp(0.5j * TIMES) + level * self.noise(), sent)))
 
 
+class LongDelay(unittest.TestCase):
+    """The search's budget must not cost a signal its first windows."""
+
+    def first_lock(self, delay, start, snr_db, spur=0):
+        """The window, counted from the one in which the signal starts."""
+        rng = np.random.default_rng(delay % 97)
+        times = np.arange(max(start, delay) + 3 * WINDOW + max(-delay, 0))
+        sent = white(rng, len(times) + abs(delay))
+        received = np.roll(sent, delay)[times] * np.exp(0.2j * times) * (times >= start)
+        received = received * 10 ** (snr_db / 20) + white(rng, len(times)) + spur * 1j**times
+        block = channel_estimator(False, 16, reference=True, max_delay=131072)
+        block.set_log_level("off")
+        result = run(block, received, sent)
+        first = result.values("em_status").index("converged")
+        strongest = np.argmax(abs(result.values("chan_taps")[first + 1]))
+        self.assertEqual(result.values("delay")[first + 1] + strongest, delay)
+        return first - start // WINDOW
+
+    def test_a_signal_after_a_long_idle_time_locks_at_once(self):
+        self.assertEqual(self.first_lock(120000, 70 * WINDOW + 500, 10), 0)
+        self.assertEqual(self.first_lock(-77777, 50 * WINDOW, 0, spur=3), 0)
+
+    def test_a_signal_locks_as_soon_as_the_stream_is_as_long_as_its_delay(self):
+        self.assertEqual(self.first_lock(25 * WINDOW + 100, 0, 10), 25)
+
+
 if __name__ == "__main__":
     unittest.main()

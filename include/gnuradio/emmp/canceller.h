@@ -29,7 +29,7 @@ public:
     using sptr = std::shared_ptr<canceller>;
 
     /*!
-     * \param num_taps   of each filter; all filters together may have 1024
+     * \param num_taps   of each filter; all filters together may have 16384
      * \param references inputs after the first, 1 to 4
      * \param nonlinear  gives each reference four more filters, for its IQ image (if it is real,
      *                   its square) and an amplifier's orders 3, 5 and 7
@@ -37,7 +37,7 @@ public:
      *                   as the sample clocks drift; up to 262144
      * \param keep_dc    otherwise DC is removed if it is 17 dB over all else that is left
      * \param tag_prefix goes before the key of each tag
-     * \param hop        samples that the output waits for, up to 65536; 0 chooses 4096 to 16384
+     * \param hop        samples that the output waits for, up to 65536; 0 chooses 4096 to 65536
      * \param broadband_only fits the taps to broadband noise alone, which spares the stations that
      *                   a reference hears too
      */

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "equalizer/detect/tracker.h"
-#include "equalizer/front/front_end.h"
+#include "equalizer/core/fit_segment.h"
 
 namespace gr::emmp::equalizer {
 
@@ -10,7 +9,7 @@ namespace gr::emmp::equalizer {
 class frame_check
 {
 public:
-    frame_check(const layout& sizes, front_end& front);
+    frame_check(const layout& sizes, workspace& work);
 
     struct result {
         int row;                 //!< of the frame's start
@@ -18,13 +17,8 @@ public:
         double nats;             //!< for the frame, over random symbols
     };
 
-    //! `mark_row` counts from the model's row 0; the taps and the carrier come from `at`. With
-    //! `interpolated`, those taps have been predicted from the last frame.
-    result find(const sample_view& view,
-                const link_model& model,
-                const waypoint& at,
-                int mark_row,
-                bool interpolated);
+    //! `mark_row` counts from the model's row 0; the taps and the carrier come from `at`.
+    result find(const sample_view& view, const link_model& model, const waypoint& at, int mark_row);
     //! The same with the model's own taps and carrier.
     result find(const sample_view& view, const link_model& model, int mark_row);
 
@@ -33,7 +27,7 @@ private:
     double nats_over_data(const cfloat* taps);
 
     const layout& d_sizes;
-    front_end& d_front;
+    workspace& d_work;
     const int d_delays, d_length;
     segment d_rows;
     link_model d_model;

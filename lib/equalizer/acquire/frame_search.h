@@ -10,7 +10,7 @@ namespace gr::emmp::equalizer {
 class frame_search
 {
 public:
-    frame_search(const layout& sizes, front_end& front, noise_learner& noise);
+    frame_search(const layout& sizes, workspace& work);
 
     struct peak {
         int64_t sample;
@@ -31,8 +31,7 @@ private:
     double nats_of(float score) const;
 
     const layout& d_sizes;
-    front_end& d_front;
-    noise_learner& d_noise;
+    workspace& d_work;
     const int d_guard; // delays to either side within which a peak must be the highest
     segment d_rows;
     pattern_correlator d_correlator;

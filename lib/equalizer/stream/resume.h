@@ -27,7 +27,6 @@ struct alignment {
 };
 
 //! Nothing if the channel is another.
-std::optional<alignment>
-align(const layout& sizes, const link& last, const link_model& model, noise_learner& noise);
+std::optional<alignment> align(const link& last, const link_model& model, workspace& work);
 
 } // namespace gr::emmp::equalizer

@@ -9,15 +9,17 @@ reference_tracker::options aligned_reference::options_for(const canceller_settin
 {
     constexpr int whitening_order = 16; // the wanted signal is the noise, and has any spectrum
     const int window = std::max(s.usual_hop(), s.fit_interval());
-    return {s.num_taps, window, 4 * s.num_taps + 12, s.max_delay, whitening_order, real, true};
+    const int least = std::min(least_samples_for(s.num_taps), window);
+    return {s.num_taps,      window, least, s.max_delay,
+            whitening_order, real,   true,  bank_shape::max_dense};
 }
 
 aligned_reference::aligned_reference(const canceller_settings& settings, bool real)
     : d_taps(settings.num_taps), d_branches(settings.branches()),
       d_tracking_interval(settings.fit_interval() < settings.usual_hop() ? settings.usual_hop()
                                                                          : 0),
-      d_real(real), d_follows_delay(settings.max_delay > 0), d_tracker(options_for(settings, real)),
-      d_resampler(settings.fit_interval(), real)
+      d_real(real), d_follows_delay(settings.max_delay > 0), d_long(settings.shape().is_long()),
+      d_tracker(options_for(settings, real)), d_resampler(settings.fit_interval(), real)
 {
 }
 
@@ -26,7 +28,7 @@ void aligned_reference::forget()
     d_tracker.forget();
     d_offsets = {};
     d_phase = 0;
-    d_hops_rested = d_untracked = d_tracked = 0;
+    d_hops_rested = d_hops_in_pieces = d_untracked = d_tracked = 0;
     d_removed_dc = 0;
     d_constant = false;
 }
@@ -48,25 +50,40 @@ bool aligned_reference::is_tracking_due(int count)
     return true;
 }
 
+//! Whether the tracker need not see this window.
+bool aligned_reference::may_rest(progress state)
+{
+    constexpr int rest = 16; // hops between two looks for a carrier offset, while the taps follow
+    // Long taps that still need pieces after a few looks are fading, and a look costs as much as
+    // their own fit.
+    constexpr int eager_looks = 3, rest_in_pieces = 8;
+    d_hops_in_pieces = state == progress::in_pieces ? d_hops_in_pieces + 1 : 0;
+    if (d_follows_delay)
+        return false;
+    if (d_long && d_hops_in_pieces > eager_looks)
+        return (d_hops_in_pieces - eager_looks) % rest_in_pieces != 0;
+    // Taps from short fits follow a carrier even while they seem to stand still.
+    if (d_tracking_interval > 0)
+        state = state == progress::settled ? progress::following : progress::lost;
+    return d_offsets.frequency == 0 &&
+           (state == progress::settled || (state == progress::following && ++d_hops_rested < rest));
+}
+
 bool aligned_reference::advance(const stream_view& y,
                                 const stream_view& u,
                                 int count,
                                 progress state)
 {
     constexpr double jump = 0.01; // samples; a smaller step is under -35 dB at any frequency
-    constexpr int rest = 16; // hops between two looks for a carrier offset, while the taps follow
     const double expected = d_offsets.delay;
     d_offsets.delay = d_offsets.delay_at(count);
     if (is_tracking_due(count)) {
         const int recent = std::exchange(d_untracked, 0);
-        // Taps from short fits follow a carrier even while they seem to stand still.
-        if (d_tracking_interval > 0)
-            state = state == progress::settled ? progress::following : progress::lost;
-        const bool resting =
-            state == progress::settled || (state == progress::following && ++d_hops_rested < rest);
-        if (resting && !d_follows_delay && d_offsets.frequency == 0) {
+        if (may_rest(state)) {
             d_tracker.skip(recent);
-        } else if (d_tracker.track(y, u, recent) == em_status::converged) {
+        } else if ((state == progress::unlocked
+                        ? d_tracker.search_only(y, u, recent)
+                        : d_tracker.track(y, u, recent)) == em_status::converged) {
             d_hops_rested = 0;
             const link_offsets& found = d_tracker.model();
             d_offsets = d_follows_delay ? found : link_offsets{0, 0, found.frequency};

@@ -16,7 +16,7 @@ public:
     static reference_tracker::options options_for(const canceller_settings& settings, bool real);
 
     //! How the taps are doing. The better, the more seldom an offset that is zero is looked for.
-    enum class progress { lost, following, settled };
+    enum class progress { unlocked, lost, in_pieces, following, settled };
 
     //! Moves on by a hop.
     //! Returns whether the delay has jumped.
@@ -38,17 +38,18 @@ public:
 
 private:
     bool is_tracking_due(int count);
+    bool may_rest(progress state);
     void measure_dc(const complex_d* x, int count);
     void expand(int count, filter_bank& bank, int first_branch) const;
 
     int d_taps, d_branches;
     int d_tracking_interval; // samples, if hops are shorter than the tracker's window
-    bool d_real, d_follows_delay;
+    bool d_real, d_follows_delay, d_long;
     reference_tracker d_tracker;
     resampler d_resampler;
     link_offsets d_offsets;
     double d_phase = 0; // of the carrier at position 0
-    int d_hops_rested = 0;
+    int d_hops_rested = 0, d_hops_in_pieces = 0;
     int d_untracked = 0, d_tracked = 0; // samples since the tracker's last window, and up to there
     complex_d d_removed_dc;
     bool d_constant = false;

@@ -28,12 +28,14 @@ bool is_bad(T sample)
 
 template <class T>
 canceller_core<T>::canceller_core(const canceller_settings& settings)
-    : d_settings(settings),
-      d_bank(settings.references, settings.branches(), settings.num_taps, settings.fit_interval()),
+    : d_settings(settings), d_bank(settings.shape(), settings.fit_interval()),
       d_fitter(settings, is_real<T>), d_input(settings.fit_interval()), d_output(d_input)
 {
     for (int n = 0; n < settings.references; ++n)
         d_references.emplace_back(settings, is_real<T>);
+    if (settings.shape().is_long() && settings.step() < settings.fit_interval() &&
+        !settings.broadband_only)
+        d_fast.emplace(settings, is_real<T>);
 }
 
 template <class T>
@@ -57,6 +59,8 @@ void canceller_core<T>::forget()
     d_fitter.forget();
     d_dc.forget();
     d_guard.forget();
+    if (d_fast)
+        d_fast->forget();
     d_unfitted = d_pieces = 0;
 }
 
@@ -67,6 +71,8 @@ void canceller_core<T>::resume()
         each.resume();
     d_fitter.detach();
     d_dc.forget();
+    if (d_fast)
+        d_fast->forget();
     d_unfitted = 0;
 }
 
@@ -75,9 +81,10 @@ void canceller_core<T>::advance(const stream_view& y, const references& u, int c
 {
     using progress = aligned_reference::progress;
     // Taps that follow a carrier by themselves need several pieces a hop.
-    const progress state = !d_fitter.locked() || d_pieces > 1 ? progress::lost
-                           : d_fitter.is_changing()           ? progress::following
-                                                              : progress::settled;
+    const progress state = !d_fitter.locked() ? (d_pieces > 0 ? progress::unlocked : progress::lost)
+                           : d_pieces > 1     ? progress::in_pieces
+                           : d_fitter.is_changing() ? progress::following
+                                                    : progress::settled;
     for (int n = 0; n < d_settings.references; ++n) {
         d_references[n].notch(d_fitter.notches());
         if (d_references[n].advance(y, u[n], count, state))
@@ -95,6 +102,7 @@ std::optional<sample_range> canceller_core<T>::fill(const references& u, int cou
                 d_references[n].fill(u[n], count, elapsed, d_bank, n * d_settings.branches()))
             common = {std::max(own->first, common.value_or(*own).first),
                       std::min(own->end, common.value_or(*own).end)};
+    d_bank.filled({0, count});
     return common;
 }
 
@@ -164,6 +172,16 @@ void canceller_core<T>::predict(const T* y, int count, const references& u)
         d_output[k] -= d_dc.removed();
 }
 
+//! Returns whether the fast taps have improved d_output, which they fill if no fit has.
+template <class T>
+bool canceller_core<T>::follow_quickly(sample_range hop)
+{
+    if (!d_fitter.locked())
+        std::copy_n(&d_input[hop.first], hop.size(), &d_output[hop.first]);
+    return d_fast->run({d_bank, hop, d_fitter.taps(), d_input.data(), d_output.data(),
+                        d_dc.removed() + d_dc.kept(), d_dc.kept()});
+}
+
 //! At a reference's ends some taps have no sample, and what they should have cancelled would be a
 //! click. Where it stands out, the samples get the Wiener gain of the wanted signal under it.
 template <class T>
@@ -205,7 +223,8 @@ canceller_core<T>::run(const T* y, int count, int before, const references& u, T
     const complex_d* input = &d_input[earlier];
     complex_d* output = &d_output[earlier];
     const double input_energy = earlier == 0 ? d_input_energy : squared_norm(input, count);
-    const bool cancels = d_fitter.locked() && input_energy > 0 &&
+    const bool followed = d_fast && input_energy > 0 && follow_quickly({earlier, earlier + count});
+    const bool cancels = (d_fitter.locked() || followed) && input_energy > 0 &&
                          d_guard.apply(input, output, count, !d_fitter.notches().empty());
     if (cancels) {
         for (int k = 0; k < count; ++k)
@@ -221,10 +240,10 @@ canceller_core<T>::run(const T* y, int count, int before, const references& u, T
     const bool bad = d_bad_input || std::any_of(d_references.begin(), d_references.end(),
                                                 [](auto& each) { return each.had_bad_samples(); });
     d_estimate.em_iterations = d_pieces;
-    d_estimate.status = bad                                  ? em_status::bad_samples
-                        : d_pieces == 0 || input_energy == 0 ? em_status::no_signal
-                        : cancels                            ? em_status::converged
-                                                             : em_status::unlocked;
+    d_estimate.status = bad                                                 ? em_status::bad_samples
+                        : (d_pieces == 0 && !followed) || input_energy == 0 ? em_status::no_signal
+                        : cancels                                           ? em_status::converged
+                                                                            : em_status::unlocked;
     return d_estimate;
 }
 

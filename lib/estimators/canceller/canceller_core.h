@@ -3,6 +3,7 @@
 
 #include "estimators/canceller/aligned_reference.h"
 #include "estimators/canceller/dc_remover.h"
+#include "estimators/canceller/fast_taps.h"
 #include "estimators/canceller/hop_fitter.h"
 #include "estimators/canceller/output_guard.h"
 
@@ -38,6 +39,7 @@ private:
     void read_input(const T* y, int count);
     void fit(const T* y, int count, int before, const references& u);
     void predict(const T* y, int count, const references& u);
+    bool follow_quickly(sample_range hop);
     complex_d explained_dc() const;
     void soften_edge(sample_range edge);
     void report(int count, double input_energy, double output_energy);
@@ -46,6 +48,7 @@ private:
     std::vector<aligned_reference> d_references;
     filter_bank d_bank;
     hop_fitter d_fitter;
+    std::optional<fast_taps> d_fast;
     dc_remover d_dc;
     output_guard d_guard;
     volk::vector<complex_d> d_input, d_output;

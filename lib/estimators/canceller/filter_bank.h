@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimators/reference/normal_equations.h"
-
-#include <volk/volk_alloc.hh>
+#include "estimators/canceller/settings.h"
+#include "estimators/long/block_convolver.h"
 
 #include <optional>
 
@@ -26,28 +25,23 @@ struct sample_range {
 class filter_bank
 {
 public:
-    using coefficients = normal_equations::coefficients;
+    using coefficients = std::vector<complex_d>;
 
-    //! Each reference has `each` branches, the linear one first.
-    filter_bank(int references, int each, int num_taps, int max_count);
+    filter_bank(const bank_shape& shape, int max_count);
 
-    int branches() const { return d_count; }
-    int num_taps() const { return d_taps; }
+    int branches() const { return d_shape.branches(); }
+    int num_taps() const { return d_shape.num_taps; }
 
     //! Sample 0 of a branch, which has num_taps - 1 more before it.
-    complex_d* branch(int index) { return &d_branches[index][d_taps - 1]; }
-    const complex_d* branch(int index) const { return &d_branches[index][d_taps - 1]; }
+    complex_d* branch(int index) { return &d_branches[index][num_taps() - 1]; }
+    const complex_d* branch(int index) const { return &d_branches[index][num_taps() - 1]; }
+    //! Says that the branches have new samples for these outputs, and for no others.
+    void filled(sample_range range);
 
     //! Of the references.
     double energy(sample_range range) const;
-    //! The EM message of y on the coefficients (Table II). A constant in y is left free, or nearly
-    //! so if a `guess` of it is given.
-    void sum(const complex_d* y,
-             sample_range range,
-             normal_equations& message,
-             std::optional<complex_d> guess = std::nullopt);
-    //! The mean of what `h` leaves of the y that was last summed.
-    complex_d constant(const coefficients& h) const;
+    //! Of the samples that the first taps of each branch multiply, as many as `means` has room for.
+    void find_means(sample_range range, coefficients& means) const;
     //! sums[(b, i)] = sum_k conj(branch(b)[k - i]) x[k].
     void correlate(const complex_d* x, sample_range range, coefficients& sums) const;
     //! result[k] = y[k] less the output, where y may be result or null for zeros.
@@ -57,12 +51,13 @@ public:
                   complex_d* result) const;
 
 private:
-    void sum_weight(sample_range range, normal_equations& message);
+    //! Null where plain sums are quicker.
+    block_convolver* convolver_for(sample_range range) const;
 
-    int d_count, d_each, d_taps;
+    bank_shape d_shape;
     std::vector<volk::vector<complex_d>> d_branches;
-    coefficients d_lags, d_means;
-    complex_d d_mean_of_y;
+    mutable std::optional<block_convolver> d_convolver;
+    mutable std::optional<sample_range> d_unloaded; // samples that it has yet to be given
 };
 
 } // namespace gr::emmp

@@ -4,6 +4,7 @@
 #include "kernels/lag_sums.h"
 
 #include <array>
+#include <utility>
 
 namespace gr::emmp {
 namespace {
@@ -12,7 +13,7 @@ namespace {
 constexpr double margin = 4;
 constexpr int least_piece = 32, least_piece_for_each = 3; // samples, and for each coefficient
 constexpr int shortest_ramp = 8;
-constexpr int max_corrections = 3;
+constexpr int max_corrections = 5;
 constexpr size_t deepest = 32; // pieces that may wait
 
 //! The samples that a piece of hop.fitted serves: the first and the last reach to the hop's ends.
@@ -24,9 +25,11 @@ sample_range covered_by(const hop_filter::job& hop, sample_range range)
 
 } // namespace
 
-hop_filter::hop_filter(int size, int max_count)
-    : d_message(size), d_solver(size), d_taps(size), d_slope(size), d_last(size), d_jump(size),
-      d_level_step(size), d_slope_step(size), d_sums(size), d_signal(max_count)
+hop_filter::hop_filter(const bank_shape& shape, int max_count)
+    : d_message(bank_equations::make(shape)), d_taps(shape.coefficients()), d_slope(d_taps),
+      d_last(d_taps), d_jump(d_taps), d_level_step(d_taps), d_slope_step(d_taps), d_sums(d_taps),
+      d_step(d_taps), d_level_sums(d_taps), d_slope_sums(d_taps), d_level_way(d_taps),
+      d_slope_way(d_taps), d_signal(max_count)
 {
     d_pending.reserve(deepest);
 }
@@ -34,6 +37,9 @@ hop_filter::hop_filter(int size, int max_count)
 void hop_filter::forget()
 {
     std::fill(d_last.begin(), d_last.end(), 0.0);
+    d_taps = d_last;
+    d_pieces = 0;
+    d_pending.clear(); // a fit may have been interrupted
     detach();
 }
 
@@ -44,14 +50,12 @@ void hop_filter::rest()
 }
 
 /*!
- * What the residual in hop.out says of taps for each quarter of the range. In the coordinates of
- * the solver's factor their errors are white, so a regression on time splits their gain into that
- * of a straight line and the rest. The line is left in d_level_step and d_slope_step.
+ * What the residual in hop.out says of taps for each quarter of the range. Their errors are
+ * independent and alike, so a regression on time splits their gain into that of a straight line
+ * and the rest. The line is left in d_level_step and d_slope_step.
  */
-hop_filter::course hop_filter::judge(const job& hop,
-                                     sample_range range,
-                                     const cholesky<complex_d>& solver,
-                                     bool sloped)
+hop_filter::course
+hop_filter::judge(const job& hop, sample_range range, bank_equations& message, bool sloped)
 {
     const int size = static_cast<int>(d_taps.size());
     const complex_d mean =
@@ -72,24 +76,30 @@ hop_filter::course hop_filter::judge(const job& hop,
         return course::still;
 
     d_pivot = inner_product(shares.data(), times.data(), quarters) / total;
-    std::fill(d_level_step.begin(), d_level_step.end(), 0.0);
-    std::fill(d_slope_step.begin(), d_slope_step.end(), 0.0);
+    for (coefficients* each : {&d_level_step, &d_slope_step, &d_level_sums, &d_slope_sums})
+        std::fill(each->begin(), each->end(), 0.0);
+    const auto gain_of = [size](const coefficients& step, const coefficients& sums) {
+        return inner_product(step.data(), sums.data(), size).real();
+    };
     double gain = 0, spread = 0;
     for (int q = 0; q < quarters; ++q) {
         hop.bank.correlate(d_signal.data(), range.part(q, quarters), d_sums);
-        solver.forward(d_sums.data());
+        message.divide(d_step = d_sums);
         const double share = std::max(shares[q] / total, 0.01); // a filter's tail may reach into it
-        gain += squared_norm(d_sums.data(), size) / share;
+        gain += gain_of(d_step, d_sums) / share;
         spread += share * std::pow(times[q] - d_pivot, 2);
         for (int i = 0; i < size; ++i) {
-            d_level_step[i] += d_sums[i];
-            d_slope_step[i] += d_sums[i] * (times[q] - d_pivot);
+            d_level_step[i] += d_step[i];
+            d_level_sums[i] += d_sums[i];
+            d_slope_step[i] += d_step[i] * (times[q] - d_pivot);
+            d_slope_sums[i] += d_sums[i] * (times[q] - d_pivot);
         }
     }
     const double of_line =
-        squared_norm(d_level_step.data(), size) + squared_norm(d_slope_step.data(), size) / spread;
+        gain_of(d_level_step, d_level_sums) + gain_of(d_slope_step, d_slope_sums) / spread;
     for (complex_d& step : d_slope_step)
         step /= spread;
+    d_promise = of_line;
     d_chance.set(hop.y, hop.out, range);
     if (range.size() >= 2 * shortest_piece() &&
         d_chance.is_beaten((gain - of_line) / d_noise_var, 2 * size, margin))
@@ -100,16 +110,19 @@ hop_filter::course hop_filter::judge(const job& hop,
     return pays ? course::straight : course::still;
 }
 
-//! Least squares along the direction that judge() found.
-void hop_filter::correct(const job& hop, sample_range range, const cholesky<complex_d>& solver)
+//! Least squares along the direction that judge() found, made conjugate to the last one: that is
+//! added so many times.
+void hop_filter::correct(const job& hop, sample_range range, double kept)
 {
     const sample_range covered = covered_by(hop, range);
-    solver.backward(d_level_step.data());
-    solver.backward(d_slope_step.data());
-    hop.bank.subtract(nullptr, covered, d_slope_step, d_signal.data());
+    for (size_t i = 0; i < d_taps.size(); ++i) {
+        d_level_way[i] = d_level_step[i] + (kept > 0 ? kept * d_level_way[i] : 0);
+        d_slope_way[i] = d_slope_step[i] + (kept > 0 ? kept * d_slope_way[i] : 0);
+    }
+    hop.bank.subtract(nullptr, covered, d_slope_way, d_signal.data());
     for (int k = covered.first; k < covered.end; ++k)
         d_signal[k] *= k - d_pivot;
-    hop.bank.subtract(d_signal.data(), covered, d_level_step, d_signal.data());
+    hop.bank.subtract(d_signal.data(), covered, d_level_way, d_signal.data());
     const complex_d *signal = &d_signal[range.first], *residual = hop.out + range.first;
     const int count = range.size();
     const complex_d sum = kernels::sum_of(signal, count);
@@ -120,23 +133,23 @@ void hop_filter::correct(const job& hop, sample_range range, const cholesky<comp
     for (int k = covered.first; k < covered.end; ++k)
         hop.out[k] += d_signal[k] * length;
     for (size_t i = 0; i < d_taps.size(); ++i) {
-        d_taps[i] += d_level_step[i] * length;
-        d_slope[i] += d_slope_step[i] * length;
+        d_taps[i] += d_level_way[i] * length;
+        d_slope[i] += d_slope_way[i] * length;
     }
 }
 
 //! Gives the taps a slope if that pays, and says how they run.
-hop_filter::course
-hop_filter::fit_line(const job& hop, sample_range range, const cholesky<complex_d>& solver)
+hop_filter::course hop_filter::fit_line(const job& hop, sample_range range, bank_equations& message)
 {
     std::fill(d_slope.begin(), d_slope.end(), 0.0);
     for (int corrections = 0;; ++corrections) {
-        const course found = judge(hop, range, solver, corrections > 0);
+        const double last_promise = d_promise;
+        const course found = judge(hop, range, message, corrections > 0);
         if (found == course::bent)
             return found;
         if (found == course::still || corrections == max_corrections)
             return corrections > 0 ? course::straight : course::still;
-        correct(hop, range, solver);
+        correct(hop, range, corrections > 0 ? d_promise / last_promise : 0);
     }
 }
 
@@ -156,7 +169,7 @@ void hop_filter::join(const job& hop, sample_range covered, double power_of_jump
         hop.out[k] += d_signal[k] * ((ramp.end - k) / (length + 1.0));
 }
 
-void hop_filter::finish(const job& hop, sample_range range, const normal_equations& message)
+void hop_filter::finish(const job& hop, sample_range range, bank_equations& message)
 {
     const sample_range covered = covered_by(hop, range);
     for (size_t i = 0; i < d_taps.size(); ++i) {
@@ -169,10 +182,11 @@ void hop_filter::finish(const job& hop, sample_range range, const normal_equatio
 
 void hop_filter::hold(const job& hop,
                       const coefficients& taps,
-                      const normal_equations& message,
+                      bank_equations& message,
                       double noise_var)
 {
     d_taps = taps;
+    d_pieces = 0;
     d_noise_var = noise_var;
     std::fill(d_slope.begin(), d_slope.end(), 0.0);
     hop.bank.subtract(hop.y, {0, hop.count}, taps, hop.out);
@@ -185,8 +199,9 @@ void hop_filter::hold(const job& hop,
  */
 std::optional<int> hop_filter::find_step(const job& hop, sample_range range)
 {
-    constexpr int span = 8;      // samples after it that must show the step
-    constexpr double steep = 10; // over the power before
+    constexpr int span = 8;             // samples after it that must show the step
+    constexpr double steep = 10;        // over the power before
+    constexpr int coarse = least_piece; // samples between the places that are tried first
     const int last = range.end - shortest_piece();
     if (!d_attached || last <= range.first + span)
         return std::nullopt;
@@ -195,22 +210,28 @@ std::optional<int> hop_filter::find_step(const job& hop, sample_range range)
     for (int k = range.first; k < range.end; ++k)
         d_signal[k] -= level;
     const double total = squared_norm(&d_signal[range.first], range.size());
-    double before = 0, least_cost = HUGE_VAL, power_before = 0;
+    double least_cost = HUGE_VAL, energy_before = 0;
     int step = 0;
-    for (int k = range.first; k < last; before += std::norm(d_signal[k++])) {
-        const int count = k - range.first, rest = range.end - k;
-        if (count < span)
-            continue;
-        const double cost = count * std::log(before / count + 1e-12 * total) +
-                            rest * std::log((total - before) / rest);
-        if (cost < least_cost) {
-            least_cost = cost;
-            power_before = before / count;
-            step = k;
+    const auto scan = [&](int first, int end, int stride) {
+        double before = squared_norm(&d_signal[range.first], first - range.first);
+        for (int k = first; k < end; before += squared_norm(&d_signal[k], stride), k += stride) {
+            const int count = k - range.first, rest = range.end - k;
+            const double cost = count * std::log(before / count + 1e-12 * total) +
+                                rest * std::log((total - before) / rest);
+            if (cost < least_cost) {
+                least_cost = cost;
+                energy_before = before;
+                step = k;
+            }
         }
-    }
-    const bool found =
-        least_cost < HUGE_VAL && squared_norm(&d_signal[step], span) > steep * span * power_before;
+    };
+    const int earliest = range.first + span;
+    scan(earliest, last, coarse);
+    if (least_cost == HUGE_VAL)
+        return std::nullopt;
+    scan(std::max(step - coarse, earliest), std::min(step + 2 * coarse, last), 1);
+    const double power_before = energy_before / (step - range.first);
+    const bool found = squared_norm(&d_signal[step], span) > steep * span * power_before;
     return found ? std::optional(step) : std::nullopt;
 }
 
@@ -223,29 +244,28 @@ int hop_filter::shortest_piece() const
 bool hop_filter::needs_new_taps(const job& hop, sample_range range)
 {
     double noise_var = 0;
-    hop.bank.sum(hop.y, range, d_message, hop.dc);
-    if (!d_message.fit(hop.prior_weight, range.size(), noise_var, d_solver, d_taps))
+    d_message->sum(hop.bank, hop.y, range, hop.dc);
+    if (!d_message->fit(hop.prior_weight, noise_var, d_taps))
         return false;
     hop.bank.subtract(hop.y, range, d_taps, d_signal.data());
     d_chance.set(hop.y, d_signal.data(), range);
-    return d_chance.is_beaten((d_message.error(d_last) - d_message.error(d_taps)) / noise_var,
-                              d_message.size(), margin) &&
-           (!hop.lock || hop.lock->add_fit(hop.y, d_signal.data(), range, d_message.size()));
+    return d_chance.is_beaten((d_message->error(d_last) - d_message->error(d_taps)) / noise_var,
+                              d_message->size(), margin) &&
+           (!hop.lock || hop.lock->add_fit(hop.y, d_signal.data(), range, d_message->size()));
 }
 
 //! One that is too short keeps the last taps.
 hop_filter::course hop_filter::fit_piece(const job& hop, piece& part)
 {
-    hop.bank.sum(hop.y, part.range, d_message, hop.dc);
-    const bool solved =
-        part.range.size() >= shortest_piece() &&
-        d_message.fit(hop.prior_weight, part.range.size(), part.noise_var, d_solver, d_taps);
+    d_message->sum(hop.bank, hop.y, part.range, hop.dc);
+    const bool solved = part.range.size() >= shortest_piece() &&
+                        d_message->fit(hop.prior_weight, part.noise_var, d_taps);
     if (!solved) {
         d_taps = d_last;
         std::fill(d_slope.begin(), d_slope.end(), 0.0);
     }
     hop.bank.subtract(hop.y, covered_by(hop, part.range), d_taps, hop.out);
-    return solved ? fit_line(hop, part.range, d_solver) : course::still;
+    return solved ? fit_line(hop, part.range, *d_message) : course::still;
 }
 
 void hop_filter::split(const piece& part, std::optional<int> step)
@@ -266,7 +286,7 @@ int hop_filter::fit_pending(const job& hop)
             continue;
         }
         d_attached = d_attached && !part.after_step;
-        finish(hop, part.range, d_message);
+        finish(hop, part.range, *d_message);
         ++pieces;
     }
     return pieces;
@@ -281,19 +301,26 @@ int hop_filter::follow_step(const job& hop)
     return fit_pending(hop);
 }
 
-int hop_filter::follow(const job& hop,
-                       const coefficients& own_fit,
-                       const normal_equations& message,
-                       const cholesky<complex_d>& solver)
+int hop_filter::follow(const job& hop, const coefficients& own_fit, bank_equations& message)
 {
     d_taps = own_fit;
-    const course found = fit_line(hop, hop.fitted, solver);
+    const course found = fit_line(hop, hop.fitted, message);
     if (found == course::straight)
         finish(hop, hop.fitted, message);
+    const int last_pieces = std::exchange(d_pieces, 0);
     if (found != course::bent)
         return found == course::straight ? 1 : 0;
-    split({hop.fitted, 0, false}, find_step(hop, hop.fitted));
-    return fit_pending(hop);
+    // A channel fades about as fast as it did, so far longer pieces than the last are not tried.
+    const std::optional<int> step = find_step(hop, hop.fitted);
+    int parts = 2;
+    while (!step && 4 * parts <= last_pieces && 2 * parts * shortest_piece() <= hop.fitted.size() &&
+           4 * size_t(parts) <= deepest)
+        parts *= 2;
+    if (step)
+        split({hop.fitted, 0, false}, step);
+    for (int part = parts - 1; part >= 0 && !step; --part)
+        d_pending.push_back({hop.fitted.part(part, parts), d_noise_var, false});
+    return d_pieces = fit_pending(hop);
 }
 
 } // namespace gr::emmp

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "estimators/canceller/bank_equations.h"
 #include "estimators/canceller/chance_gauge.h"
 #include "estimators/canceller/lock_detector.h"
 
@@ -18,7 +19,7 @@ namespace gr::emmp {
 class hop_filter
 {
 public:
-    using coefficients = normal_equations::coefficients;
+    using coefficients = filter_bank::coefficients;
 
     //! A hop. The bank's references are known in `fitted`.
     struct job {
@@ -34,20 +35,13 @@ public:
         lock_detector* lock = nullptr;
     };
 
-    hop_filter(int size, int max_count);
+    hop_filter(const bank_shape& shape, int max_count);
 
     //! With taps that stand still. `message` is the hop's, and leaves `noise_var`.
-    void hold(const job& hop,
-              const coefficients& taps,
-              const normal_equations& message,
-              double noise_var);
-    //! With taps that may change. The solver has the factor that gave the hop's `own_fit`, and out
-    //! what that leaves. Returns the number of pieces, or 0 if they stand still; hold() is then
-    //! due.
-    int follow(const job& hop,
-               const coefficients& own_fit,
-               const normal_equations& message,
-               const cholesky<complex_d>& solver);
+    void hold(const job& hop, const coefficients& taps, bank_equations& message, double noise_var);
+    //! With taps that may change. The message gave the hop's `own_fit`, and out has what that
+    //! leaves. Returns the number of pieces, or 0 if they stand still; hold() is then due.
+    int follow(const job& hop, const coefficients& own_fit, bank_equations& message);
     //! The same, but only if the channel jumps within the hop.
     int follow_step(const job& hop);
     //! For a hop from which nothing is subtracted.
@@ -68,10 +62,9 @@ private:
         bool after_step;  //!< the channel jumps where it starts, and so may the taps
     };
 
-    course
-    judge(const job& hop, sample_range range, const cholesky<complex_d>& solver, bool sloped);
-    void correct(const job& hop, sample_range range, const cholesky<complex_d>& solver);
-    course fit_line(const job& hop, sample_range range, const cholesky<complex_d>& solver);
+    course judge(const job& hop, sample_range range, bank_equations& message, bool sloped);
+    void correct(const job& hop, sample_range range, double kept);
+    course fit_line(const job& hop, sample_range range, bank_equations& message);
     course fit_piece(const job& hop, piece& part);
     bool needs_new_taps(const job& hop, sample_range range);
     void split(const piece& part, std::optional<int> step);
@@ -79,16 +72,18 @@ private:
     std::optional<int> find_step(const job& hop, sample_range range);
     int shortest_piece() const;
     void join(const job& hop, sample_range covered, double power_of_jump);
-    void finish(const job& hop, sample_range range, const normal_equations& message);
+    void finish(const job& hop, sample_range range, bank_equations& message);
 
     chance_gauge d_chance;
     std::vector<piece> d_pending;
-    normal_equations d_message; // of a piece
-    cholesky<complex_d> d_solver;
-    coefficients d_taps, d_slope, d_last, d_jump, d_level_step, d_slope_step, d_sums;
+    std::unique_ptr<bank_equations> d_message; // of a piece
+    coefficients d_taps, d_slope, d_last, d_jump, d_level_step, d_slope_step;
+    coefficients d_sums, d_step, d_level_sums, d_slope_sums, d_level_way, d_slope_way;
     volk::vector<complex_d> d_signal;
     double d_noise_var = 0;
-    double d_pivot = 0; // the sample at which d_slope adds nothing
+    double d_promise = 0; // what the steps would gain
+    double d_pivot = 0;   // the sample at which d_slope adds nothing
+    int d_pieces = 0;     // of the last hop, if it was bent
     bool d_attached = false;
 };
 

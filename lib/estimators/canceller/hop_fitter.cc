@@ -19,12 +19,11 @@ constexpr int hops_between_looks = 16;
 } // namespace
 
 hop_fitter::hop_fitter(const canceller_settings& settings, bool real)
-    : d_settings(settings), d_message(settings.coefficients()), d_solver(d_message.size()),
-      d_own_fit(d_message.size()), d_prior_weight(d_message.size()),
+    : d_settings(settings), d_message(bank_equations::make(settings.shape())),
+      d_own_fit(settings.coefficients()), d_prior_weight(settings.coefficients()),
       d_lock(settings.fit_interval(), real), d_stations(settings.fit_interval()),
-      d_whitened(
-          settings.references, settings.branches(), settings.num_taps, settings.fit_interval()),
-      d_memory(d_message.size()), d_filter(d_message.size(), settings.fit_interval())
+      d_whitened(settings.shape(), settings.fit_interval()), d_memory(*d_message),
+      d_filter(settings.shape(), settings.fit_interval())
 {
     d_notches.reserve(station_finder::max_order);
 }
@@ -34,6 +33,8 @@ void hop_fitter::forget()
     d_lock.forget();
     d_memory.forget();
     d_filter.forget();
+    std::fill(d_own_fit.begin(), d_own_fit.end(), 0.0);
+    d_whitened.taps = d_own_fit;
     d_noise_var = 0;
     d_hops_to_look = 0;
     d_notches.clear();
@@ -42,11 +43,11 @@ void hop_fitter::forget()
 
 void hop_fitter::weigh_prior()
 {
-    for (int j = 0; j < d_message.size(); ++j) {
-        const bool linear = j / d_settings.num_taps % d_settings.branches() == 0;
-        const int first_tap = j - j % d_settings.num_taps;
-        const double energy = std::max(d_message.column(first_tap)[first_tap].real(), 0.0);
-        d_prior_weight[j] = energy / (d_message.energy * (linear ? 1 : distortion_share));
+    for (int b = 0; b < d_settings.shape().branches(); ++b) {
+        const double share = b % d_settings.branches() == 0 ? 1 : distortion_share;
+        const double energy = std::max(d_message->branch_energy(b), 0.0);
+        std::fill_n(&d_prior_weight[size_t(b) * d_settings.num_taps], d_settings.num_taps,
+                    energy / (d_message->energy() * share));
     }
 }
 
@@ -76,12 +77,12 @@ double hop_fitter::share_of(const hop_filter::job& hop) const
 void hop_fitter::try_last_taps(const filter_bank& bank,
                                const complex_d* y,
                                sample_range range,
-                               const normal_equations& message,
+                               bank_equations& message,
                                complex_d* scratch)
 {
     if (!d_memory.cancels()) {
         d_lock.forget();
-    } else if (!d_lock.is_sure() || message.error(d_memory.taps()) > message.energy) {
+    } else if (!d_lock.is_sure() || message.error(d_memory.taps()) > message.energy()) {
         bank.subtract(y, range, d_memory.taps(), scratch);
         d_has_residual = false;
         d_lock.add_prediction(y, scratch, range);
@@ -93,7 +94,7 @@ int hop_fitter::settle(const hop_filter::job& hop, bool cancels)
 {
     d_locked = cancels;
     if (cancels)
-        d_filter.hold(hop, d_memory.taps(), d_message, d_noise_var);
+        d_filter.hold(hop, d_memory.taps(), *d_message, d_noise_var);
     else
         d_filter.rest();
     return 1;
@@ -128,27 +129,27 @@ bool hop_fitter::fit_around_stations(const hop_filter::job& hop)
 int hop_fitter::cancel_broadband(const hop_filter::job& hop)
 {
     const whitened_fit& own = d_whitened;
-    try_last_taps(own.bank(), own.samples(), own.range(), own.message, hop.out);
+    try_last_taps(own.bank(), own.samples(), own.range(), *own.message, hop.out);
     own.bank().subtract(own.samples(), own.range(), own.taps, hop.out);
     set_chance(own.bank(), own.samples(), hop.out, own.range());
     const auto is_beyond_chance = [this](double gain, double margin) {
-        return d_chance.is_beaten(gain, d_message.size(), margin);
+        return d_chance.is_beaten(gain, d_message->size(), margin);
     };
-    d_memory.add({own.message, own.taps, own.solver, own.noise_var, d_prior_weight, share_of(hop)},
+    d_memory.add({*own.message, own.taps, own.noise_var, d_prior_weight, share_of(hop)},
                  std::cref(is_beyond_chance));
     return settle(hop, d_memory.cancels() &&
-                           (d_lock.is_sure() ||
-                            d_lock.add_fit(own.samples(), hop.out, own.range(), d_message.size())));
+                           (d_lock.is_sure() || d_lock.add_fit(own.samples(), hop.out, own.range(),
+                                                               d_message->size())));
 }
 
 int hop_fitter::cancel_all(hop_filter::job hop, bool noise_has_grown)
 {
-    try_last_taps(hop.bank, hop.y, hop.fitted, d_message, hop.out);
+    try_last_taps(hop.bank, hop.y, hop.fitted, *d_message, hop.out);
     set_chance(hop.bank, hop.y, hop.out, hop.fitted);
     const auto is_beyond_chance = [&](double gain, double margin) {
-        if (chance_gauge::depends_on_spectra(gain, d_message.size(), margin))
+        if (chance_gauge::depends_on_spectra(gain, d_message->size(), margin))
             find_residual(hop);
-        return d_chance.is_beaten(gain, d_message.size(), margin);
+        return d_chance.is_beaten(gain, d_message->size(), margin);
     };
     bool whitens = false;
     if (--d_hops_to_look <= 0 || noise_has_grown) {
@@ -159,27 +160,26 @@ int hop_fitter::cancel_all(hop_filter::job hop, bool noise_has_grown)
             d_chance.crowding() > worth_whitening &&
             d_whitened.run(hop.bank, hop.y, hop.out, hop.fitted, d_prior_weight) &&
             !is_beyond_chance(
-                (d_message.error(d_whitened.taps) - d_message.error(d_own_fit)) / d_noise_var, 0);
+                (d_message->error(d_whitened.taps) - d_message->error(d_own_fit)) / d_noise_var, 0);
         d_hops_to_look = whitens ? 0 : hops_between_looks;
     }
     using observation = tap_memory::observation;
     const double share = share_of(hop);
-    d_memory.add(
-        whitens ? observation{d_whitened.message, d_whitened.taps, d_whitened.solver,
-                              d_whitened.noise_var, d_prior_weight, share}
-                : observation{d_message, d_own_fit, d_solver, d_noise_var, d_prior_weight, share},
-        std::cref(is_beyond_chance));
+    d_memory.add(whitens ? observation{*d_whitened.message, d_whitened.taps, d_whitened.noise_var,
+                                       d_prior_weight, share}
+                         : observation{*d_message, d_own_fit, d_noise_var, d_prior_weight, share},
+                 std::cref(is_beyond_chance));
 
     bool related = d_lock.is_sure();
     if (!related && (d_memory.cancels() || d_memory.is_changing())) {
         find_residual(hop);
-        related = d_lock.add_fit(hop.y, hop.out, hop.fitted, d_message.size());
+        related = d_lock.add_fit(hop.y, hop.out, hop.fitted, d_message->size());
     }
     hop.lock = related ? nullptr : &d_lock;
     int pieces = noise_has_grown ? d_filter.follow_step(hop) : 0;
     if (pieces == 0 && related && d_memory.is_changing()) {
         find_residual(hop);
-        pieces = d_filter.follow(hop, d_own_fit, d_message, d_solver);
+        pieces = d_filter.follow(hop, d_own_fit, *d_message);
     }
     if (pieces == 0)
         return settle(hop, related && d_memory.cancels());
@@ -189,21 +189,20 @@ int hop_fitter::cancel_all(hop_filter::job hop, bool noise_has_grown)
 
 int hop_fitter::run(const samples& given)
 {
-    const int count = given.fitted.size();
-    if (count < canceller_settings::least_samples(d_message.size()))
+    if (given.fitted.size() < canceller_settings::least_samples(d_message->size()))
         return 0;
     if (d_settings.broadband_only && !d_stations.start(given.fitted))
         return 0;
-    given.bank.sum(given.y, given.fitted, d_message);
-    if (!(d_message.energy > 0))
+    d_message->sum(given.bank, given.y, given.fitted);
+    if (!(d_message->energy() > 0))
         return 0;
     weigh_prior();
     const double last_noise_var = d_noise_var;
-    if (!d_message.fit(d_prior_weight, count, d_noise_var, d_solver, d_own_fit))
+    if (!d_message->fit(d_prior_weight, d_noise_var, d_own_fit))
         return 0;
     d_has_residual = false;
     hop_filter::job hop{given.bank, given.y, given.out, given.count, given.fitted, d_prior_weight};
-    hop.dc = given.dc.value_or(given.bank.constant(d_own_fit));
+    hop.dc = given.dc.value_or(d_message->constant(d_own_fit));
     if (d_settings.broadband_only && fit_around_stations(hop))
         return cancel_broadband(hop);
     d_notches.clear();

@@ -14,7 +14,7 @@ namespace gr::emmp {
 class hop_fitter
 {
 public:
-    using coefficients = normal_equations::coefficients;
+    using coefficients = filter_bank::coefficients;
 
     //! The bank's references are known in `fitted`.
     struct samples {
@@ -55,7 +55,7 @@ private:
     void try_last_taps(const filter_bank& bank,
                        const complex_d* y,
                        sample_range range,
-                       const normal_equations& message,
+                       bank_equations& message,
                        complex_d* scratch);
     bool fit_around_stations(const hop_filter::job& hop);
     int cancel_broadband(const hop_filter::job& hop);
@@ -63,8 +63,7 @@ private:
     int settle(const hop_filter::job& hop, bool cancels);
 
     canceller_settings d_settings;
-    normal_equations d_message;
-    cholesky<complex_d> d_solver;
+    std::unique_ptr<bank_equations> d_message;
     coefficients d_own_fit;
     std::vector<double> d_prior_weight;
     bool d_has_residual = false; // of the own fit, in the hop's output

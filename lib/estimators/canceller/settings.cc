@@ -24,7 +24,8 @@ void canceller_settings::check() const
 // the largest sizes, where latency would grow too long.
 int canceller_settings::usual_hop() const
 {
-    return std::clamp(power_of_two_from(48 * coefficients()), 4096, 16384);
+    const int longest = std::clamp(power_of_two_from(16 * coefficients()), 16384, max_hop);
+    return std::clamp(power_of_two_from(48 * coefficients()), 4096, longest);
 }
 
 // From four samples for each coefficient, least squares learns more than an LMS filter does.

@@ -5,10 +5,24 @@
 
 namespace gr::emmp {
 
+//! The size of a canceller's filters.
+struct bank_shape {
+    //! More coefficients than this are fitted by transforms, and not by a factorisation.
+    static constexpr int max_dense = 128;
+
+    int references;
+    int each; //!< branches of a reference, the linear one first
+    int num_taps;
+
+    int branches() const { return references * each; }
+    int coefficients() const { return branches() * num_taps; }
+    bool is_long() const { return coefficients() > max_dense; }
+};
+
 //! The parameters of the canceller, which its header describes.
 struct canceller_settings {
     static constexpr int max_references = 4;
-    static constexpr int max_coefficients = 1024;
+    static constexpr int max_coefficients = 1 << 14;
     static constexpr int max_hop = 1 << 16;
     //! The reference itself, its image, and the orders 3, 5 and 7.
     static constexpr int nonlinear_branches = 5;
@@ -27,7 +41,8 @@ struct canceller_settings {
 
     //! Filters that each reference feeds.
     int branches() const { return nonlinear ? nonlinear_branches : 1; }
-    int coefficients() const { return num_taps * references * branches(); }
+    bank_shape shape() const { return {references, branches(), num_taps}; }
+    int coefficients() const { return shape().coefficients(); }
     //! The fewest samples that give a fit.
     static int least_samples(int coefficients) { return 2 * coefficients + 12; }
     //! Samples from one output to the next.

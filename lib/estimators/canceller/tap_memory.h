@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimators/reference/normal_equations.h"
+#include "estimators/canceller/bank_equations.h"
 
+#include <array>
 #include <functional>
 
 namespace gr::emmp {
@@ -17,19 +18,19 @@ namespace gr::emmp {
 class tap_memory
 {
 public:
-    using coefficients = normal_equations::coefficients;
+    using coefficients = filter_bank::coefficients;
 
     //! One hop, of `share` of the usual length.
     struct observation {
-        const normal_equations& message;
+        bank_equations& message; //!< that gave own_fit
         const coefficients& own_fit;
-        const cholesky<complex_d>& factor; //!< that gave own_fit
         double noise_var;
         const std::vector<double>& prior_weight; //!< the reciprocal of each coefficient's variance
         double share;
     };
 
-    explicit tap_memory(int size);
+    //! For messages of the kind and shape of this one.
+    explicit tap_memory(const bank_equations& like);
 
     //! Whether a gain, in units of the noise variance, is beyond chance by a margin a coefficient.
     using judge = std::function<bool(double gain, double margin)>;
@@ -46,9 +47,7 @@ private:
     static constexpr int memories = 6, nothing = memories;
 
     struct fit {
-        explicit fit(int size, bool remembers) : message(remembers ? size : 0), taps(size) {}
-
-        normal_equations message;
+        std::unique_ptr<pooled_equations> message; // null without a memory
         coefficients taps;
         double regret = 0; // nats lost to the best predictor; old hops fade
         long age = 0;      // hops
@@ -58,11 +57,7 @@ private:
     static long length(int index) { return 1L << 2 * index; }
     void score(const observation& hop, const judge& is_beyond_chance);
 
-    bool iterate(const observation& hop, fit& each);
-
-    std::vector<fit> d_fits;
-    coefficients d_gradient, d_scaled, d_direction, d_product;
-    cholesky<complex_d> d_solver;
+    std::array<fit, nothing + 1> d_fits;
     int d_chosen = nothing;
     long d_hops = 0;
 };

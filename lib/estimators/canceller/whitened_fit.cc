@@ -15,9 +15,9 @@ constexpr double least_floor = 1e-2;
 
 } // namespace
 
-whitened_fit::whitened_fit(int references, int each, int num_taps, int max_count)
-    : message(references * each * num_taps), taps(message.size()), solver(message.size()),
-      d_bank(references, each, num_taps, max_count), d_samples(max_count + ar_order)
+whitened_fit::whitened_fit(const bank_shape& shape, int max_count)
+    : message(bank_equations::make(shape)), taps(shape.coefficients()), d_bank(shape, max_count),
+      d_samples(max_count + ar_order)
 {
 }
 
@@ -48,7 +48,7 @@ bool whitened_fit::fit(const filter_bank& bank,
                        const std::vector<double>& prior_weight)
 {
     d_range = {range.first + order, range.end};
-    if (d_range.size() < 2 * (message.size() + order))
+    if (d_range.size() < 2 * (message->size() + order))
         return false;
     const auto whiten = [&](const complex_d* x, int first, complex_d* result) {
         kernels::subtract_filtered(x + first, x + first - 1, range.end - first, predictor, order,
@@ -57,8 +57,9 @@ bool whitened_fit::fit(const filter_bank& bank,
     whiten(y, d_range.first, d_samples.data());
     for (int b = 0; b < bank.branches(); ++b)
         whiten(bank.branch(b), d_range.first - bank.num_taps() + 1, d_bank.branch(b));
-    d_bank.sum(d_samples.data(), d_range, message);
-    return message.energy > 0 && message.fit(prior_weight, d_range.size(), noise_var, solver, taps);
+    d_bank.filled(d_range);
+    message->sum(d_bank, d_samples.data(), d_range);
+    return message->energy() > 0 && message->fit(prior_weight, noise_var, taps);
 }
 
 } // namespace gr::emmp

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimators/canceller/filter_bank.h"
+#include "estimators/canceller/bank_equations.h"
 
 namespace gr::emmp {
 
@@ -12,7 +12,7 @@ namespace gr::emmp {
  * taps then cancel some of it too, though other frequencies would tell them far more.
  */
 struct whitened_fit {
-    whitened_fit(int references, int each, int num_taps, int max_count);
+    whitened_fit(const bank_shape& shape, int max_count);
 
     //! `residual` is what least squares leaves of y. False if there is no fit.
     bool run(const filter_bank& bank,
@@ -34,9 +34,8 @@ struct whitened_fit {
     const complex_d* samples() const { return d_samples.data(); }
     sample_range range() const { return d_range; }
 
-    normal_equations message;
-    normal_equations::coefficients taps;
-    cholesky<complex_d> solver;
+    std::unique_ptr<bank_equations> message;
+    filter_bank::coefficients taps;
     double noise_var = 0; //!< of the innovations
 
 private:

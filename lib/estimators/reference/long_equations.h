@@ -1,22 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "estimators/long/block_convolver.h"
+#include "estimators/long/window_matrix.h"
 #include "estimators/reference/tap_equations.h"
-#include "math/fft.h"
+#include "math/conjugate_gradients.h"
 
 namespace gr::emmp {
 
-/*!
- * The normal equations of a long channel, which are never written out.
- *
- * W is the Toeplitz matrix of the reference's autocorrelation, less what the outputs before and
- * after the window would add to it. All three are convolutions, so a product with W takes six
- * transforms. Conjugate gradients solve it, with the reference's spectrum as the preconditioner.
- */
+//! The normal equations of a long channel, which are never written out. Conjugate gradients solve
+//! them, with the reference's spectrum as the preconditioner.
 class long_equations final : public tap_equations
 {
 public:
-    explicit long_equations(int size);
+    long_equations(int size, int max_count);
 
     bool
     load(const complex_d* y, const complex_d* u, int count, double share, double least) override;
@@ -42,22 +39,19 @@ public:
     void take_off(const complex_d* lags, int count);
 
 private:
-    using buffer = volk::vector<complex_d>;
-
-    void transform(const complex_d* x, int count, int place, buffer& spectrum);
-    void transform_lags(const complex_d* lags, int count, buffer& spectrum);
-    void finish_sum(coefficients& sums);
-    void take_off_edge(const buffer& edge, int first_output);
     void precondition(const coefficients& x, coefficients& result);
 
     int d_size;
-    fft<double> d_forward, d_backward;
-    buffer d_time, d_input, d_work, d_sum; // all but the first are spectra
-    buffer d_head, d_tail;                 // of the size - 1 samples at each end of the reference
-    coefficients d_first_samples, d_last_samples, d_lags; // the same in time, and the Toeplitz part
-    std::vector<double> d_spectrum, d_smooth_spectrum, d_diagonal;
+    padded_fft d_fft;
+    block_convolver d_convolver;
+    window_matrix d_matrix;
+    conjugate_gradients d_steps;
+    bin_values d_work, d_sum;
+    coefficients d_first_samples, d_last_samples; // the size - 1 at each end of the reference
+    coefficients d_lags;                          // of the Toeplitz part
+    std::vector<double> d_smooth_spectrum, d_diagonal;
     double d_load = 0;
-    coefficients d_weighted_mean, d_gradient, d_scaled, d_direction, d_product;
+    coefficients d_weighted_mean, d_tapered_lags;
 };
 
 } // namespace gr::emmp

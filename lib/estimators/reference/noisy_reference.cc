@@ -20,7 +20,8 @@ noisy_reference::noisy_reference(int num_taps, int window, bool real)
     : d_size(num_taps), d_nats(real ? 0.5 : 1), d_spectrum(window),
       d_of_reference(d_spectrum.bins()), d_of_samples(d_of_reference),
       d_of_residual(d_of_reference), d_gains(d_of_reference), d_filter(d_spectrum.bins() - 1),
-      d_lags(d_filter), d_samples(window), d_reference(window + num_taps), d_equations(num_taps)
+      d_lags(d_filter), d_samples(window), d_reference(window + num_taps),
+      d_equations(num_taps, window)
 {
 }
 

@@ -37,9 +37,9 @@ double normal_equations::explained(const coefficients& h) const
 
 double normal_equations::error(const coefficients& h) const
 {
-    constexpr double rounding = 1e-13; // of the sums that are subtracted here
+    constexpr double least_share = 1e-13; // the rounding of the sums that are subtracted here
     const double along = inner_product(weighted_mean.data(), h.data(), size()).real();
-    return std::max(energy - 2 * along + explained(h), rounding * energy);
+    return std::max(energy - 2 * along + explained(h), least_share * energy);
 }
 
 bool normal_equations::solve(const std::vector<double>& prior_weight,
@@ -47,12 +47,8 @@ bool normal_equations::solve(const std::vector<double>& prior_weight,
                              cholesky<complex_d>& solver,
                              coefficients& h) const
 {
-    constexpr double rounding = 1e-12; // of the diagonal
     const bool solved = solver.factor(size(), [&](int i, int j) {
-        if (i != j)
-            return column(j)[i];
-        const double diagonal = column(j)[j].real() * (1 + rounding) + noise_var * prior_weight[j];
-        return complex_d(diagonal > 0 ? diagonal : 1); // a silent branch
+        return i != j ? column(j)[i] : complex_d(loaded(j, noise_var * prior_weight[j]));
     });
     h = weighted_mean;
     if (solved)
@@ -62,25 +58,10 @@ bool normal_equations::solve(const std::vector<double>& prior_weight,
     return solved;
 }
 
-bool normal_equations::fit(const std::vector<double>& prior_weight,
-                           int count,
-                           double& noise_var,
-                           cholesky<complex_d>& solver,
-                           coefficients& h) const
+double normal_equations::loaded(int j, double load) const
 {
-    constexpr int max_iterations = 4;
-    constexpr double near_enough = 4; // the prior is weak, and its weight need not be exact
-    if (!(noise_var > 0))
-        noise_var = 1e-3 * energy / count;
-    for (int iteration = 0; iteration < max_iterations; ++iteration) {
-        if (!solve(prior_weight, noise_var, solver, h))
-            return false;
-        const double guess = noise_var;
-        noise_var = error(h) / (count - size());
-        if (guess < near_enough * noise_var && noise_var < near_enough * guess)
-            break;
-    }
-    return true;
+    const double diagonal = column(j)[j].real() * (1 + rounding) + load;
+    return diagonal > 0 ? diagonal : 1; // a silent branch
 }
 
 } // namespace gr::emmp

@@ -12,6 +12,8 @@ class normal_equations
 public:
     using coefficients = std::vector<complex_d>;
 
+    static constexpr double rounding = 1e-12; //!< of the diagonal
+
     explicit normal_equations(int size);
 
     int size() const { return static_cast<int>(weighted_mean.size()); }
@@ -33,12 +35,8 @@ public:
                double noise_var,
                cholesky<complex_d>& solver,
                coefficients& h) const;
-    //! The same for `count` samples, whose noise variance is learned, from the guess given.
-    bool fit(const std::vector<double>& prior_weight,
-             int count,
-             double& noise_var,
-             cholesky<complex_d>& solver,
-             coefficients& h) const;
+    //! An element of the diagonal as that takes it, with a load on it.
+    double loaded(int j, double load) const;
 
     coefficients weighted_mean;
     double energy = 0;

@@ -3,6 +3,8 @@
 
 #include "math/polynomials.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <utility>
 
 namespace gr::emmp {
@@ -20,12 +22,13 @@ constexpr int most_lags = 32; // of the residual's autocorrelation
 
 } // namespace
 
-offset_fitter::offset_fitter(int num_taps, int window, int least_samples, double ridge, bool real)
+offset_fitter::offset_fitter(
+    int num_taps, int window, int least_samples, double ridge, bool real, int max_short_taps)
     : d_size(num_taps), d_window(window), d_least_samples(least_samples), d_ridge(ridge),
       d_real(real), d_resampler(window, real), d_samples(window), d_moved(window + num_taps),
       d_white_samples(window), d_white_moved(d_moved),
-      d_equations(estimator_settings::is_long(num_taps) ? any_equations(long_equations(num_taps))
-                                                        : short_equations(num_taps)),
+      d_equations(num_taps > max_short_taps ? any_equations(long_equations(num_taps, window))
+                                            : short_equations(num_taps)),
       d_taps(num_taps), d_means(num_taps), d_work(num_taps), d_residual(window), d_slope(d_moved),
       d_scratch(d_moved), d_signal(window + 2)
 {
@@ -181,6 +184,7 @@ bool offset_fitter::solve()
 
 em_status offset_fitter::fit(const link_offsets& offsets)
 {
+    interruptible::poll();
     d_offsets = offsets;
     if (const em_status status = read(offsets); status != em_status::converged)
         return status;

@@ -44,8 +44,14 @@ public:
         double coupling = 0;  //!< the frequency falls by this for each unit that the rate rises
     };
 
-    //! `ridge` is a share of the reference's energy, added to the diagonal.
-    offset_fitter(int num_taps, int window, int least_samples, double ridge, bool real);
+    //! `ridge` is a share of the reference's energy, added to the diagonal. More than
+    //! `max_short_taps` are fitted by transforms.
+    offset_fitter(int num_taps,
+                  int window,
+                  int least_samples,
+                  double ridge,
+                  bool real,
+                  int max_short_taps = estimator_settings::max_short_taps);
 
     //! The window ends at position 0, or with the reference if that is among the last `recent`.
     void load(const stream_view& y, const stream_view& u, int recent);

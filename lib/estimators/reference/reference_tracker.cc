@@ -12,11 +12,6 @@ constexpr double settled = 0.05; // nats
 //! Windows that a rate's messages are pooled over. A carrier wanders more than a clock's ratio.
 constexpr double carrier_memory = 4, clock_memory = 32;
 
-//! No sidelobe or lesser path explains more of the samples than it leaves, so no search is due.
-constexpr double surely_found = 0.5;
-//! A search costs about 30 fits. After so many windows that leave the same share unexplained, it
-//! is made only every so often.
-constexpr double eager_windows = 8, longest_search_interval = 32;
 constexpr double search_luck = 20;      // nats: the log of the number of delays and carriers tried
 constexpr double placing_interval = 16; // windows, or else a sample of drift
 //! Windows between two tests for offsets, while there are none and the fit gets no worse.
@@ -57,15 +52,18 @@ reference_tracker::reference_tracker(const options& chosen)
                                   chosen.window,
                                   chosen.least_samples,
                                   reference_fitter::ridge,
-                                  chosen.real),
+                                  chosen.real,
+                                  chosen.max_short_taps),
       d_test(chosen.window, chosen.real)
 {
     d_notches.reserve(offset_fitter::max_order);
     if (chosen.max_delay > 0 || !chosen.real)
         d_search.emplace(chosen.window, -chosen.max_delay, chosen.max_delay + chosen.num_taps - 1,
                          chosen.real);
+    if (d_search)
+        d_schedule.emplace(*d_search, chosen.window, chosen.real);
     if (chosen.max_delay > 0)
-        d_placer.emplace(chosen.num_taps, chosen.window, chosen.real);
+        d_placer.emplace(chosen.num_taps, chosen.window, chosen.real, chosen.max_short_taps);
     if (!chosen.cautious)
         d_scan.emplace(chosen.num_taps, chosen.window, chosen.max_delay, chosen.real);
 }
@@ -75,6 +73,15 @@ void reference_tracker::forget()
     d_model = {};
     d_delay_rate = {};
     resume(0);
+    if (d_schedule)
+        d_schedule->forget();
+}
+
+void reference_tracker::skip(int count)
+{
+    d_model.delay = d_model.delay_at(count);
+    if (d_schedule)
+        d_schedule->earn(count);
 }
 
 void reference_tracker::resume(double shift)
@@ -83,9 +90,10 @@ void reference_tracker::resume(double shift)
         d_model.frequency = std::remainder(d_model.frequency + shift, 2 * M_PI);
     d_frequency = {};
     d_locked = false;
-    d_poor_time = d_next_search = 0;
-    if (d_search)
+    if (d_search) {
         d_search->forget();
+        d_schedule->restart();
+    }
 }
 
 void reference_tracker::notch(const std::vector<complex_d>& predictor)
@@ -108,29 +116,23 @@ em_status reference_tracker::fit(const link_offsets& offsets)
     return d_fitter.fit(d_offsets);
 }
 
-bool reference_tracker::search_due(double share)
+//! `status` is that of the fit at the last offsets.
+std::optional<delay_range> reference_tracker::search_due(em_status status)
 {
-    const double unexplained = d_fitter.unexplained_share();
-    const double noise = 1 / std::sqrt(d_options.window); // of that share
-    if (unexplained < surely_found || unexplained > d_searched_share + 0.1 + noise)
-        d_poor_time = d_next_search = 0;
-    d_searched_share = unexplained;
-    if (unexplained < surely_found)
-        return false;
-    d_poor_time += share;
-    if (d_poor_time < d_next_search)
-        return false;
-    const double patience = eager_windows + double(d_options.max_delay) / d_options.window;
-    d_next_search =
-        d_poor_time + std::clamp((d_poor_time - patience) / 4, std::min(d_poor_time, 1.0) / 2,
-                                 longest_search_interval);
-    return true;
+    if (d_search && status == em_status::converged)
+        return d_schedule->next(*d_search, d_y, d_u, d_recent, d_fitter.unexplained_share());
+    // Where the reference is silent at the delay that was found, so is the link.
+    if (status == em_status::no_signal && d_placer && !d_locked &&
+        -d_y.begin() >= d_options.least_samples)
+        return d_schedule->next(*d_search, d_y, d_u, d_recent, 1);
+    return std::nullopt;
 }
 
 //! Returns whether it found offsets that are better. `status` is that of the fit, before and after.
-bool reference_tracker::search(em_status& status)
+bool reference_tracker::search(delay_range delays, em_status& status)
 {
-    const auto found = d_search->run(d_y, d_u, d_offsets.frequency);
+    const auto found = d_search->run(d_y, d_u, d_offsets.frequency, delays);
+    d_schedule->spend(d_search->work(), !found);
     if (!found || (d_options.cautious && !found->broadband && found->frequency != 0))
         return false;
     const link_offsets before = d_offsets;
@@ -206,7 +208,7 @@ bool reference_tracker::beats_unrelated_signals(bool searched)
 bool reference_tracker::is_locked(bool searched)
 {
     d_crowding = 1;
-    if (d_fitter.unexplained_share() < surely_found / 10)
+    if (d_fitter.unexplained_share() < search_schedule::surely_found / 10)
         return beats_chance(1, searched) &&
                ((d_locked && !searched) || beats_unrelated_signals(searched));
     const double colour = d_fitter.residual_colour();
@@ -406,6 +408,24 @@ void reference_tracker::follow(bool acquired, double share)
 em_status reference_tracker::track(const stream_view& y, const stream_view& u, int recent)
 {
     skip(recent);
+    return track(y, u, recent, std::nullopt);
+}
+
+em_status reference_tracker::search_only(const stream_view& y, const stream_view& u, int recent)
+{
+    if (d_locked || -y.begin() < d_options.least_samples)
+        return track(y, u, recent);
+    skip(recent);
+    const auto due = d_search ? d_schedule->next(*d_search, y, u, recent, 1) : std::nullopt;
+    return due ? track(y, u, recent, due) : em_status::unlocked;
+}
+
+//! With the delays to search, if it is known that a search is due.
+em_status reference_tracker::track(const stream_view& y,
+                                   const stream_view& u,
+                                   int recent,
+                                   std::optional<delay_range> due)
+{
     d_y = y;
     d_u = u;
     d_recent = recent;
@@ -425,12 +445,11 @@ em_status reference_tracker::track(const stream_view& y, const stream_view& u, i
     if (status == em_status::converged)
         status = whiten();
 
-    // Where the reference is silent at the delay that was found, so is the link.
-    const bool poor = status == em_status::converged
-                          ? search_due(share)
-                          : status == em_status::no_signal && d_placer && !d_locked &&
-                                -y.begin() >= d_options.least_samples;
-    const bool searched = poor && d_search && search(status);
+    const bool explained = status == em_status::converged &&
+                           d_fitter.unexplained_share() < search_schedule::surely_found;
+    if (!due || explained)
+        due = search_due(status);
+    const bool searched = due && search(*due, status);
     if (status != em_status::converged)
         return status;
     if (searched && d_options.whitening_order > 0) { // by what is left now
@@ -444,6 +463,8 @@ em_status reference_tracker::track(const stream_view& y, const stream_view& u, i
         return status == em_status::converged ? em_status::unlocked : status;
     }
 
+    if (searched)
+        d_schedule->reward();
     const bool acquired = searched || !d_locked;
     d_stepped = searched;
     d_acquired = acquired;

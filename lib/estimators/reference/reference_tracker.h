@@ -3,7 +3,7 @@
 
 #include "estimators/reference/echo_scan.h"
 #include "estimators/reference/lock_test.h"
-#include "estimators/reference/reference_search.h"
+#include "estimators/reference/search_schedule.h"
 #include "estimators/reference/tap_placer.h"
 
 namespace gr::emmp {
@@ -19,6 +19,7 @@ public:
         bool real;
         //! For a canceller: taps are centred, and a reference of a few lines is not searched for.
         bool cautious;
+        int max_short_taps = estimator_settings::max_short_taps;
 
         //! Samples of the reference that are used after a window, and besides it before.
         int lookahead() const;
@@ -33,10 +34,13 @@ public:
      * After `converged` or `unlocked`, fitter() holds the fit at offsets().
      */
     em_status track(const stream_view& y, const stream_view& u, int recent);
+    //! The same for a caller whose own fit at offsets() has just explained nothing. Unless a search
+    //! is due, it is `unlocked` without a fit.
+    em_status search_only(const stream_view& y, const stream_view& u, int recent);
     //! The offsets are to fit the prediction errors of this, or all of the signals if it is empty.
     void notch(const std::vector<complex_d>& predictor);
     //! Lets samples go by.
-    void skip(int count) { d_model.delay = d_model.delay_at(count); }
+    void skip(int count);
 
     offset_fitter& fitter() { return d_fitter; }
     const link_offsets& offsets() const { return d_offsets; }
@@ -63,8 +67,10 @@ private:
     };
 
     em_status fit(const link_offsets& offsets);
-    bool search_due(double share);
-    bool search(em_status& status);
+    em_status
+    track(const stream_view& y, const stream_view& u, int recent, std::optional<delay_range> due);
+    std::optional<delay_range> search_due(em_status status);
+    bool search(delay_range delays, em_status& status);
     bool fit_path(int delay, double frequency, double delay_rate);
     void climb_ridge(int delay);
     bool beats_chance(double colour, bool searched) const;
@@ -82,6 +88,7 @@ private:
     offset_fitter d_fitter;
     lock_test d_test;
     std::optional<reference_search> d_search;
+    std::optional<search_schedule> d_schedule;
     std::optional<tap_placer> d_placer;
     std::optional<echo_scan> d_scan;
     std::optional<echo_scan::finding> d_outside;
@@ -97,7 +104,6 @@ private:
     bool d_stepped = false; // this window has moved the offsets
 
     // Times count windows.
-    double d_poor_time = 0, d_next_search = 0, d_searched_share = 1;
     double d_since_placed = 0, d_placed_share = 1;
     double d_since_scanned = 0, d_scanned_share = 1;
     int d_scanned_history = 0; // samples of the reference that the last scan had

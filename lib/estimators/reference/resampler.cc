@@ -3,6 +3,8 @@
 
 #include "kernels/lag_sums.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <algorithm>
 
 namespace gr::emmp {
@@ -27,6 +29,7 @@ resampler::resampler(int window, bool real)
 //! The spectrum of the samples from `first` on, later by `fraction`. Returns its scale.
 double resampler::transform(const stream_view& u, int first, double fraction)
 {
+    interruptible::poll();
     const double scale = std::sqrt(u.read_finite(first, d_size, d_wide.data()));
     const double gain = scale > 0 ? 1 / scale : 0;
     for (int k = 0; k < d_size; ++k)

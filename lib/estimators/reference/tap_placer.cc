@@ -15,9 +15,14 @@ int tap_placer::extension(int num_taps, int window)
     return std::min(std::clamp(num_taps, 8, 128), window / 8);
 }
 
-tap_placer::tap_placer(int num_taps, int window, bool real)
+tap_placer::tap_placer(int num_taps, int window, bool real, int max_short_taps)
     : d_size(num_taps), d_extension(extension(num_taps, window)),
-      d_wide(num_taps + 2 * d_extension, window, 2 * (num_taps + 2 * d_extension), ridge, real),
+      d_wide(num_taps + 2 * d_extension,
+             window,
+             2 * (num_taps + 2 * d_extension),
+             ridge,
+             real,
+             max_short_taps),
       d_captured(2 * d_extension + 1)
 {
 }

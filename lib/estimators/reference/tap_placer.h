@@ -9,7 +9,10 @@ namespace gr::emmp {
 class tap_placer
 {
 public:
-    tap_placer(int num_taps, int window, bool real);
+    tap_placer(int num_taps,
+               int window,
+               bool real,
+               int max_short_taps = estimator_settings::max_short_taps);
 
     struct request {
         int whitening_order;

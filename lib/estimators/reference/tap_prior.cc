@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimators/reference/tap_prior.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include <numeric>
 
 namespace gr::emmp {
@@ -50,6 +52,7 @@ void tap_prior::activate_all(double variance)
 //! The E-step: the posterior of the taps.
 bool tap_prior::infer(const normal_equations& message)
 {
+    interruptible::poll();
     const int count = static_cast<int>(d_active.size());
     if (!d_solver.factor(count, [&](int i, int j) {
             return message.column(d_active[j])[d_active[i]] +

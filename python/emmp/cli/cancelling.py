@@ -19,8 +19,8 @@ MOST_REFERENCES = 4
 def add_options(parser: argparse.ArgumentParser) -> None:
     pairing.add_options(parser, "OTHER", "remove what this explains, and nothing else: a noise "
                         f"antenna, or what was sent; up to {MOST_REFERENCES} times")
-    parser.add_argument("--taps", type=options.whole(1, 1024), help="with --reference: the length "
-                        f"of each filter (default: {pairing.DEFAULT_TAPS})")
+    parser.add_argument("--taps", type=options.whole(1, 16384), help="with --reference: the "
+                        f"length of each filter (default: {pairing.DEFAULT_TAPS})")
     parser.add_argument("--nonlinear", action="store_true",
                         help="with --reference: its IQ image and an amplifier's distortion too")
     parser.add_argument("--broadband-only", action="store_true", help="with --reference: remove "

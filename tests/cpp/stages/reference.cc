@@ -99,6 +99,7 @@ class reference_stages : public CppUnit::TestFixture
     CPPUNIT_TEST(the_carriers_message_has_the_bound_for_its_weight);
     CPPUNIT_TEST(the_clocks_message_points_at_the_true_rate);
     CPPUNIT_TEST(the_search_finds_delay_and_carrier);
+    CPPUNIT_TEST(searches_keep_to_their_budget_whatever_the_range);
     CPPUNIT_TEST(the_taps_are_placed_over_every_path);
     CPPUNIT_TEST(the_prior_comes_near_knowing_the_paths);
     CPPUNIT_TEST(a_folded_fraction_gives_the_same_signal);
@@ -213,6 +214,33 @@ class reference_stages : public CppUnit::TestFixture
             CPPUNIT_ASSERT_EQUAL(delay, found->delay);
             CPPUNIT_ASSERT_DOUBLES_EQUAL(frequency, found->frequency, 1. / window);
         });
+    }
+
+    //! Samples whose power keeps growing ask for a search in every window.
+    void searches_keep_to_their_budget_whatever_the_range()
+    {
+        constexpr int windows = 3000, reach = 1 << 19;
+        draws random(1);
+        const auto noise = narrowed(random.white(window));
+        const stream_view u(noise.data(), -reach, reach); // only its ends are looked at
+        for (const int max_delay : {1000, 30000, 262144}) {
+            const reference_search search(window, -max_delay, max_delay, false);
+            search_schedule schedule(search, window, false);
+            auto samples = noise;
+            double work = 0;
+            for (int index = 0; index < windows; ++index) {
+                for (int k = 0; k < window; ++k)
+                    samples[k] = noise[k] * float(1 << index % 20);
+                schedule.earn(window);
+                const stream_view y(samples.data() + window, -window, 0);
+                if (const auto due = schedule.next(search, y, u, window, 1)) {
+                    schedule.spend(search.cost(*due), false);
+                    work += index >= windows / 3 ? search.cost(*due) : 0;
+                }
+            }
+            const double each = work / (2.0 / 3 * windows * window);
+            CPPUNIT_ASSERT(each > 4 && each < 32);
+        }
     }
 
     void the_taps_are_placed_over_every_path()

@@ -5,7 +5,9 @@ import numpy as np
 
 import liquid_peer
 import signals
+from echoes import changing_room, fading_room, hum, nlms, room, speech
 from interference import amplifier, cancel, coloured, leak, power_db, through_moving
+from long_links import band_limited
 from rows import median, table
 
 LENGTH = 1 << 17
@@ -82,6 +84,50 @@ def lms(rng, case):
     name, wanted, given = drawn(rng, case)
     yield median(name, min(power_db((liquid_peer.cancel(*given, step)[0] - wanted)[SCORED])
                            for step in STEPS), peer=True)
+
+
+REFERENCES = {"white": white, "30 % of the band": lambda rng: band_limited(rng, LENGTH, 0.3),
+              "speech": lambda rng: speech(rng, LENGTH), "hum": lambda rng: hum(rng, LENGTH)}
+
+
+@table(draws=1, full=3, cases=[
+    *((num_taps, "white", 0) for num_taps in (256, 1024, 4096)),
+    *((1024, name, 0) for name in REFERENCES if name != "white"),
+    (256, "white", 1e-5), (256, "30 % of the band", 1e-5), (1024, "white", 1e-5)])
+def long(rng, case):
+    """The same for long echoes, which decay by 30 dB."""
+    num_taps, name, doppler = case
+    reference = REFERENCES[name](rng)
+    wanted = signals.white(rng, LENGTH, np.isrealobj(reference))
+    echo = (fading_room(rng, reference, num_taps, doppler) if doppler
+            else room(rng, reference, num_taps))
+    error = cancel(wanted + echo, reference, num_taps).samples - wanted
+    yield median(f"{f'Doppler {doppler:g}' if doppler else 'still'}, {name}, {num_taps} taps",
+                 power_db(error[SCORED]), resolution=1)
+
+
+ROOMS = {"still": lambda rng, far: room(rng, far, 1024),
+         "Doppler 1e-6": lambda rng, far: fading_room(rng, far, 1024, 1e-6),
+         "Doppler 1e-5": lambda rng, far: fading_room(rng, far, 1024, 1e-5),
+         "a new room every 30000": lambda rng, far: changing_room(rng, far, 1024, 30000),
+         "double talk": lambda rng, far: room(rng, far, 1024)}
+
+
+@table(draws=0, full=3, cases=[(far, path) for far in ("white", "speech") for path in ROOMS])
+def low_latency(rng, case):
+    """Ten seconds at 8 kS/s, with 1024 taps and hop=256: the error in dB over the near end's noise,
+    after the first quarter. The peer is NLMS, with the best of 7 steps for each draw."""
+    length, (name, path) = 80000, case
+    far = speech(rng, length) if name == "speech" else signals.white(rng, length, True)
+    near = signals.white(rng, length, True)
+    if path == "double talk":
+        near += 30 * speech(rng, length) * (np.arange(length) % 24000 > 14000)
+    received = near + ROOMS[path](rng, far)
+    ours, peer = (power_db((left - near)[..., length // 4:]).min() for left in (
+        cancel(received, far, 1024, hop=256).samples, nlms(received, far, 1024)))
+    yield median(f"{name}, {path}", ours, resolution=1)
+    yield median(f"{name}, {path}: NLMS", peer, peer=True)
+    yield median(f"{name}, {path}: dB over NLMS", ours - peer, at_most=0, resolution=1)
 
 
 @table(draws=2, cases=(False, True))
