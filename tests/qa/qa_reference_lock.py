@@ -36,6 +36,15 @@ class Lock(unittest.TestCase):
                     self.assertFalse(any(locks(draw(), sent, **options)), options)
                 self.assertTrue(all(locks(np.roll(sent, 5) + self.noise(real), sent)))
 
+    def test_whitening_does_not_make_very_narrow_signals_match(self):
+        for _ in range(12):
+            self.assertFalse(any(locks(*(narrow(self.rng, LENGTH, 5e-4) for _ in range(2)))))
+
+    def test_two_preambles_at_a_false_carrier_do_not_lock(self):
+        for _ in range(4):
+            sent = framed(self.rng, LENGTH + 5 * 2131, 2131, 556)
+            self.assertFalse(any(locks(sent[:LENGTH] + self.noise(), sent[5 * 2131:])))
+
     def test_a_constant_explains_nothing(self):
         ones = np.ones(LENGTH, complex)
         for received, sent in [(ones, self.noise()), (self.noise(), ones), (ones, 0.3j * ones),

@@ -20,8 +20,10 @@ bool lock_detector::add_fit(const complex_d* y,
                             int coefficients)
 {
     d_test.measure(y + range.first, residual + range.first, range.size());
-    if (d_test.significance(coefficients) > enough && (locked() || !d_test.matches_only_in_part()))
-        d_evidence = sure;
+    // A fit that only just beats chance must be borne out by what it predicts.
+    const double proof = std::min(d_test.significance(coefficients), sure);
+    if (proof > enough && (locked() || !d_test.matches_only_in_part()))
+        d_evidence = std::max(d_evidence, proof);
     return locked();
 }
 

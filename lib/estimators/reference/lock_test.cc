@@ -12,6 +12,7 @@ constexpr int block_size = 32;     // samples: a short preamble
 constexpr double rounding = 1e-13; // of the energy of samples in single precision
 //! A filter can give a band that it does not resolve a gain, a slope and a bend.
 constexpr double unresolved_coefficients = 3;
+constexpr int emptied_bins = 4; // by those, to either side
 
 } // namespace
 
@@ -43,6 +44,7 @@ void lock_test::measure(const complex_d* samples, const complex_d* residual, int
     } else { // a constant is one sample
         d_left = d_whole = {1, double(count)};
         d_left_energy = d_energy = 1;
+        d_own_overlap = count;
     }
 }
 
@@ -67,7 +69,8 @@ void lock_test::overlap_in_time()
     d_whole.in_time = std::max(scale * of_whole / d_energy, 1.0);
 }
 
-//! Bartlett's formula, on the periodograms.
+//! Bartlett's formula, on the periodograms. A fit can empty the few bins in which it lies, so the
+//! residual there counts as no less than it is in the bins around them.
 void lock_test::overlap_in_frequency()
 {
     const auto transform = [this](const auto& value, double energy, auto& spectrum) {
@@ -81,14 +84,24 @@ void lock_test::overlap_in_frequency()
     transform([this](int k) { return fitted(k); }, d_fitted_energy, d_fitted_spectrum);
     const auto left_part = static_cast<float>(std::sqrt(d_left_energy / d_energy));
     const auto fitted_part = static_cast<float>(std::sqrt(d_fitted_energy / d_energy));
-    double of_left = 0, of_whole = 0;
-    for (int k = 0; k < d_transform.size(); ++k) {
+    const int bins = d_transform.size(), reach = std::min(emptied_bins * bins / d_count, bins / 2);
+    const auto left_power = [&](int k) {
+        return double(std::norm(d_left_spectrum[k & (bins - 1)]));
+    };
+    double of_left = 0, of_whole = 0, of_near = 0, of_fit = 0, near = 0;
+    for (int k = -reach - 1; k < reach; ++k)
+        near += left_power(k);
+    for (int k = 0; k < bins; ++k) {
+        near += left_power(k + reach) - left_power(k - reach - 1);
         const std::complex<float> rest = d_left_spectrum[k], fit = d_fitted_spectrum[k];
         of_left += std::norm(rest) * std::norm(fit);
+        of_fit += std::norm(fit) * std::norm(fit);
+        of_near += near * std::norm(fit);
         of_whole += std::norm(left_part * rest + fitted_part * fit) * std::norm(fit);
     }
-    d_left.in_frequency = std::max(of_left / d_transform.size(), 1.0);
-    d_whole.in_frequency = std::max(of_whole / d_transform.size(), 1.0);
+    d_left.in_frequency = std::max(std::max(of_left, of_near / (2 * reach + 1)) / bins, 1.0);
+    d_own_overlap = of_fit / bins;
+    d_whole.in_frequency = std::max(of_whole / bins, 1.0);
 }
 
 double lock_test::gain() const
@@ -96,7 +109,7 @@ double lock_test::gain() const
     return d_nats * d_count / crowding() * std::log(d_energy / d_left_energy);
 }
 
-double lock_test::significance(int coefficients) const
+double lock_test::significance(int coefficients, bool whitened) const
 {
     const auto effective = [coefficients](const overlap& of) {
         return std::min<double>(coefficients,
@@ -114,7 +127,10 @@ double lock_test::significance(int coefficients) const
     // A fit may take all of a signal with very few samples, and leave a floor that has many. Then
     // only the samples that the coefficients did not use up count, and only where the signal is.
     const double whole_crowding = d_whole.in_time * d_whole.in_frequency;
-    const double spare = d_nats * (d_count / whole_crowding - effective(d_whole));
+    const overlap narrowest{d_whole.in_time,
+                            std::max(d_whole.in_frequency, whitened ? d_own_overlap : 1)};
+    const double spare =
+        d_nats * (d_count / (narrowest.in_time * narrowest.in_frequency) - effective(narrowest));
     const double depth = std::max(whole_crowding / crowding(), 1.0) / unexplained;
     return std::min(of_the_share, std::max(spare, 1.0) * std::log(depth));
 }
@@ -203,15 +219,17 @@ bool lock_test::matches_only_in_part()
 
     // A link that is off for the rest of the time is quieter there. One that fades still
     // correlates.
-    double power_on = 0, power_off = 0, signal_power = 0;
+    double power_on = 0, power_off = 0, signal_power = 0, along_off = 0;
     for (const block& each : d_blocks) {
         const double on = each.matched / (model.share * count);
         power_on += on * each.power;
         signal_power += on * std::norm(model.gain * each.amplitude) / block_size;
-        power_off += (1 - each.matched) / ((1 - model.share) * count) * each.power;
+        const double off = (1 - each.matched) / ((1 - model.share) * count);
+        power_off += off * each.power;
+        along_off += off * std::norm(each.along);
     }
     return power_off > power_on - half * signal_power &&
-           half * model.variance < d_left.in_frequency * power_off;
+           half * along_off < d_left.in_frequency * power_off;
 }
 
 } // namespace gr::emmp

@@ -28,7 +28,8 @@ public:
     //! Nats by which the fit raises the likelihood of the independent samples.
     double gain() const;
     //! Chance lets so many coefficients explain as much with a probability under exp(-this).
-    double significance(int coefficients) const;
+    //! If the samples were `whitened`, a narrow signal in them may have been pushed under the rest.
+    double significance(int coefficients, bool whitened = false) const;
     //! Whether the samples match the fit for less than half of the time, and are as loud where they
     //! do not. A repeated preamble gives that at a wrong delay.
     bool matches_only_in_part();
@@ -66,7 +67,8 @@ private:
     complex_d d_mean, d_residual_mean;
     int d_count = 0;
     double d_energy = 0, d_left_energy = 0, d_fitted_energy = 0;
-    overlap d_left, d_whole; // of the residual, and of the samples
+    overlap d_left, d_whole;  // of the residual, and of the samples
+    double d_own_overlap = 1; // of the fitted signal with itself, in frequency
     fft<float> d_transform;
     volk::vector<std::complex<float>> d_time, d_left_spectrum, d_fitted_spectrum;
     std::vector<block> d_blocks;

@@ -199,7 +199,9 @@ bool reference_tracker::beats_unrelated_signals(bool searched)
 {
     d_test.measure(d_fitter.input(), d_fitter.residual(), d_fitter.count());
     d_crowding = std::max(d_crowding, d_test.crowding());
-    return d_test.significance(d_options.num_taps) > worth_a_term + (searched ? search_luck : 0) &&
+    return d_test.significance(d_options.num_taps,
+                               d_fitter.whitened() && d_options.whitening_order == 0) >
+               worth_a_term + (searched ? search_luck : 0) &&
            !d_test.matches_only_in_part() &&
            !(searched && d_offsets.frequency != 0 && d_test.is_one_tone());
 }

@@ -36,12 +36,11 @@ UNRELATED = {"0.1 to 3 % of the band wide": two_of(narrow, 1e-3, 0.03),
 def unrelated(rng, name):
     """Windows of 4096 samples that are converged, with 16 taps and unrelated signals."""
     samples, reference = UNRELATED[name](rng)
-    target = None if name.startswith("0.03") else 0.01
     for block, statuses in [
             ("estimator", [each["em_status"]
                            for each in sound(samples, reference, 16, max_delay=1000)]),
             ("canceller", cancel(samples, reference, 16).values("em_status"))]:
-        yield share(f"{name}: {block}", statuses.count("converged"), len(statuses), at_most=target)
+        yield share(f"{name}: {block}", statuses.count("converged"), len(statuses), at_most=0.01)
 
 
 @table(draws=6)
