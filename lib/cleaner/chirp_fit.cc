@@ -71,18 +71,20 @@ float chirp_fit::noise_left(const cfloat* x) const
     return std::max(left, least) / float(count - used);
 }
 
-void chirp_fit::subtract(cfloat* x, float noise, bool is_real) const
+int chirp_fit::fit_terms(const cfloat* x,
+                         float noise,
+                         int most,
+                         kernels::amplitude_terms& terms) const
 {
     const int count = part.size();
-    kernels::amplitude_terms terms;
-    kernels::project(x + part.begin, count, shape, kernels::max_terms, terms);
+    kernels::project(x + part.begin, count, shape, most <= 3 ? 3 : kernels::max_terms, terms);
     // Each term takes the noise's share of one sample with it, so it has to pay for that.
     constexpr float price = 2.5F;
     auto norm = float(count);
     float gain = 0, best_gain = 0;
     int used = 1;
     terms[0] /= norm;
-    for (int k = 1; k < std::min(kernels::max_terms, (count + 1) / 2); ++k) {
+    for (int k = 1; k < std::min(most, (count + 1) / 2); ++k) {
         norm *= kernels::gram_beta(k, count);
         gain += std::norm(terms[k]) / norm - price * noise;
         terms[k] /= norm;
@@ -92,11 +94,17 @@ void chirp_fit::subtract(cfloat* x, float noise, bool is_real) const
         }
     }
     std::fill(terms.begin() + used, terms.end(), cfloat{});
+    return used;
+}
+
+void chirp_fit::subtract(cfloat* x, float noise, bool is_real, int most_terms) const
+{
+    kernels::amplitude_terms terms;
+    const int used = fit_terms(x, noise, most_terms, terms);
     for (cfloat& term : terms)
         term *= is_real ? 2 : 1;
-    kernels::subtract(x + part.begin, count, shape, used <= 2 ? 2 : kernels::max_terms, terms);
-    for (int k = part.begin; is_real && k < part.end; ++k)
-        x[k].imag(0);
+    kernels::subtract(x + part.begin, part.size(), shape, used <= 2 ? 2 : kernels::max_terms, terms,
+                      is_real);
 }
 
 } // namespace gr::emmp::cleaning

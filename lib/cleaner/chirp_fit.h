@@ -27,9 +27,14 @@ struct chirp_fit {
     void errors(const cfloat* x, range where, float* errors) const;
     //! The variance of what no polynomial amplitude explains.
     float noise_left(const cfloat* x) const;
-    //! Subtracts it, with those polynomial terms of the amplitude that stand over the noise.
-    //! From real samples it subtracts the mirror image too.
-    void subtract(cfloat* x, float noise, bool is_real = false) const;
+    //! Fits those of the first `most` polynomial terms of the amplitude that stand over the noise,
+    //! and returns their number.
+    int fit_terms(const cfloat* x, float noise, int most, kernels::amplitude_terms& terms) const;
+    //! Subtracts it with those terms. From real samples it subtracts the mirror image too.
+    void subtract(cfloat* x,
+                  float noise,
+                  bool is_real = false,
+                  int most_terms = kernels::max_terms) const;
 
 private:
     float step(const cfloat* x, float noise);

@@ -26,15 +26,14 @@ bool may_be_interference(const line_setting& line)
 
 bool may_be_interference(const band_evidence& band)
 {
-    return band.is_steady &&
+    return band.is_steady && !band.has_family &&
            (band.is_resonance || (band.is_on_signal && band.is_only && band.share > harmful));
 }
 
 bool are_impulses(const click_evidence& clicks)
 {
     constexpr float widest = 2.7F; // an impulse behind a radio's filter; eight symbols have about 6
-    constexpr float towering = 100;
-    return clicks.width < widest && clicks.height > towering;
+    return clicks.width < widest && clicks.height > loud_click;
 }
 
 bool are_interference(const click_evidence& clicks)
@@ -59,7 +58,8 @@ train_content content_of(const train_evidence& train)
     if (train.period < shortest_period || train.duty < sparse_duty ||
         train.contrast < least_contrast)
         return train_content::anything;
-    if (train.duty < densest && train.coherence > as_tone)
+    // A tone that is keyed within its pulses varies as much as noise does.
+    if (train.duty < densest && train.coherence > as_tone && train.kurtosis < as_noise)
         return train_content::tone;
     if (train.duty < densest && looks_like_noise(train))
         return train_content::noise;

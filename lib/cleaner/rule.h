@@ -18,6 +18,8 @@ namespace gr::emmp::cleaning {
 
 //! Radars and beacons are on for less of the time than this, and jammers and keying for more.
 constexpr float sparse_duty = 0.04F;
+//! The height from which clicks do harm. A signal's own steps and pitch pulses seldom reach it.
+constexpr float loud_click = 100;
 
 //! What the spectrum shows of a line.
 struct line_setting {
@@ -33,6 +35,7 @@ struct line_setting {
 //! A peak that is wider than a line.
 struct band_evidence {
     float share;       //!< its power over that of the rest
+    bool has_family;   //!< it lies among peaks that come and go, as notes do
     bool is_only;      //!< the other peaks together are far weaker
     bool is_steady;    //!< in level
     bool is_resonance; //!< Gaussian, and with the skirts that no transmitter's filter leaves
@@ -43,7 +46,7 @@ struct band_evidence {
 struct click_evidence {
     float width;    //!< effective, in samples
     float duty;     //!< the share of the samples that their main parts take
-    float height;   //!< the highest one's power over the noise, once both are whitened
+    float height;   //!< a typical one's power over the noise, once both are whitened
     float grouping; //!< nats for their coming in groups, rather than at random or regularly
 };
 
@@ -62,7 +65,7 @@ enum class train_content { anything, noise, tone, waveform };
 
 //! Rules 3 and 4, which cost less to test than a line's steadiness and independence.
 bool may_be_interference(const line_setting& line);
-//! Rules 1 and 4; independence is tested after them.
+//! Rules 1, 3 and 4; independence is tested after them.
 bool may_be_interference(const band_evidence& band);
 //! Rules 1 and 4. Weak pulses may also have a family that is lost in the noise.
 bool are_impulses(const click_evidence& clicks);

@@ -3,24 +3,7 @@
 
 #include <volk/volk.h>
 
-#include <cstring>
-
 namespace gr::emmp::cleaning {
-
-float geometric_mean(const float* values, int count, float least)
-{
-    int64_t sum = 0;
-    for (int k = 0; k < count; ++k) {
-        const float value = values[k] + least;
-        int32_t bits = 0;
-        std::memcpy(&bits, &value, sizeof bits);
-        sum += bits;
-    }
-    const auto bits = int32_t(double(sum) / count);
-    float mean = 0;
-    std::memcpy(&mean, &bits, sizeof mean);
-    return mean;
-}
 
 float sum_of(const float* values, int count)
 {

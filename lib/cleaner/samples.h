@@ -10,6 +10,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -32,6 +33,7 @@ struct range {
     int end = 0;
 
     int size() const { return end - begin; }
+    range moved(int by) const { return {begin + by, end + by}; }
     range within(range outer) const
     {
         return {std::clamp(begin, outer.begin, outer.end), std::clamp(end, outer.begin, outer.end)};
@@ -49,6 +51,36 @@ struct stretch {
     bool first;     //!< nothing is known of the time before, so what is there may always have been
     float gain;     //!< from the input to these samples
     float rounding; //!< the power of the error, if the samples were rounded to a grid; or less
+    bool is_refit = false; //!< the stage has seen this step already, with other things in it
+
+    stretch cut_to(range part) const
+    {
+        stretch cut = *this;
+        cut.x += part.begin;
+        cut.size = part.size();
+        cut.view = view.within(part).moved(-part.begin);
+        cut.hop = hop.moved(-part.begin);
+        return cut;
+    }
+};
+
+//! What a stage knows from earlier steps. Every fit of one step starts from the same knowledge.
+template <class Knowledge>
+class memory : public Knowledge
+{
+public:
+    void begin(const stretch& s)
+    {
+        Knowledge& now = *this;
+        if (s.is_refit)
+            now = d_past;
+        else
+            d_past = now;
+    }
+    void forget() { *this = {}; }
+
+private:
+    Knowledge d_past;
 };
 
 //! An array with room for the kernels' overrun.
@@ -75,8 +107,22 @@ auto quantile(Values& values, float share)
 }
 
 //! The mean of the floats' bits, as a float: their geometric mean to within 6 %. Each has `least`
-//! added. A few outliers hardly move it.
-float geometric_mean(const float* values, int count, float least);
+//! added. A few outliers hardly move it. There may be up to 512.
+inline float geometric_mean(const float* values, int count, float least)
+{
+    constexpr int dropped = 8; // of the lowest bits, so that the sum fits
+    uint32_t sum = 0;
+    for (int k = 0; k < count; ++k) {
+        const float value = values[k] + least;
+        uint32_t bits = 0;
+        std::memcpy(&bits, &value, sizeof bits);
+        sum += bits >> dropped;
+    }
+    const uint32_t bits = sum / count << dropped;
+    float mean = 0;
+    std::memcpy(&mean, &bits, sizeof mean);
+    return mean;
+}
 
 float sum_of(const float* values, int count);
 void powers_of(const cfloat* x, int count, float* powers);

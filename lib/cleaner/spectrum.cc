@@ -15,7 +15,7 @@ transforms::transforms(int largest)
 }
 
 spectrum::spectrum(int largest, const transforms& plans)
-    : d_plans(plans), d_taper(largest), d_powers(largest), d_levels(largest / group),
+    : d_plans(plans), d_tapers(2 * largest), d_powers(largest), d_levels(largest / group),
       d_floors(largest / group), d_tapered(largest), d_values(largest)
 {
 }
@@ -23,23 +23,24 @@ spectrum::spectrum(int largest, const transforms& plans)
 void spectrum::measure(const stretch& s)
 {
     const int size = power_of_two_from(s.size + 1) / 2;
-    if (size != d_size) {
+    d_size = size;
+    float* taper = &d_tapers[size];
+    if (taper[size / 2] == 0) {
         const float gain = std::sqrt(2.F / 3 / float(size));
         for (int k = 0; k < size; ++k)
-            d_taper[k] = gain * float(1 - std::cos(2 * M_PI * k / size));
-        d_size = size;
+            taper[k] = gain * float(1 - std::cos(2 * M_PI * k / size));
     }
     d_is_real = s.is_real;
     const cfloat* x = s.x + (s.size - size) / 2;
     if (d_is_real) {
         auto* tapered = reinterpret_cast<float*>(d_tapered.data());
         for (int k = 0; k < size; ++k)
-            tapered[k] = x[k].real() * d_taper[k];
+            tapered[k] = x[k].real() * taper[k];
         d_plans.real_forward(size).run(d_tapered.data(), d_values.data());
         for (int k = 1; k < size / 2; ++k)
             d_values[size - k] = std::conj(d_values[k]);
     } else {
-        volk_32fc_32f_multiply_32fc(d_tapered.data(), x, d_taper.data(), size);
+        volk_32fc_32f_multiply_32fc(d_tapered.data(), x, taper, size);
         d_plans.forward(size).run(d_tapered.data(), d_values.data());
     }
     powers_of(d_values.data(), size, d_powers.data());
@@ -59,6 +60,15 @@ float spectrum::mean_level(range indices) const
     for (int index = indices.begin; index < indices.end; ++index)
         sum += level(index);
     return sum / float(indices.size());
+}
+
+float spectrum::median_level() const
+{
+    std::array<float, 16> levels{};
+    const int length = distinct_groups() / int(levels.size());
+    for (int part = 0; part < int(levels.size()); ++part)
+        levels[part] = mean_level({part * length, (part + 1) * length});
+    return quantile(levels, 0.5F);
 }
 
 float spectrum::width_above(float level) const

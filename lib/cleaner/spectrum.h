@@ -43,12 +43,14 @@ public:
     int distinct_groups() const { return d_is_real ? groups() / 2 : groups(); }
     bool is_real() const { return d_is_real; }
     const transforms& plans() const { return d_plans; }
-    const float* taper() const { return d_taper.data(); }
+    const float* taper() const { return &d_tapers[d_size]; }
 
     cfloat value(int bin) const { return d_values[bin & (d_size - 1)]; }
     float power(int bin) const { return d_powers[bin & (d_size - 1)]; }
     float level(int index) const { return d_levels[index & (groups() - 1)]; }
     float mean_level(range indices) const;
+    //! The median over the distinct bins, taken in 16 parts.
+    float median_level() const;
     //! Summed over the distinct bins.
     float total_power() const { return sum_of(d_levels.data(), distinct_groups()) * group; }
     //! The level of the noise in these groups, which lines among them hardly raise.
@@ -62,7 +64,8 @@ private:
     const transforms& d_plans;
     int d_size = 0;
     bool d_is_real = false;
-    volk::vector<float> d_taper, d_powers, d_levels, d_floors;
+    volk::vector<float> d_tapers; // each starts at its own size, and is made when first needed
+    volk::vector<float> d_powers, d_levels, d_floors;
     volk::vector<cfloat> d_tapered, d_values;
 };
 

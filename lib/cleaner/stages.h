@@ -6,6 +6,9 @@
 
 namespace gr::emmp::cleaning {
 
+//! Samples, under which a stage does nothing.
+constexpr int fewest_for_lines = 512, fewest_for_bursts = 256;
+
 //! What the stages did to one stretch. Frequencies are in cycles a sample.
 struct removals {
     std::vector<float> lines;
@@ -15,10 +18,15 @@ struct removals {
     std::vector<float> lines_left;
     float share_left = 0; //!< of the samples, in bursts
 
+    void add(const std::vector<range>& more_bursts, int offset)
+    {
+        for (const range burst : more_bursts)
+            bursts.push_back(burst.moved(offset));
+    }
     bool are_none() const { return lines.empty() && sweep_period == 0 && bursts.empty(); }
 };
 
-//! The order in which one of the blocks runs the stages.
+//! The stages that one of the blocks runs.
 class stages
 {
 public:

@@ -65,6 +65,71 @@ private:
     int d_left = 0;
 };
 
+//! The same for a chirp whose frequency hardly moves in a run of vectors. Each vector is then the
+//! run's middle one, turned by a number.
+class slow_oscillator
+{
+public:
+    static constexpr int vectors = 16, run = vectors * width;
+
+    static bool suits(chirp shape, int count)
+    {
+        constexpr double most_error = 2e-5; // turns, in the corners of a run
+        return count >= 2 * run && std::abs(shape.rate) * run * width / 4 < most_error;
+    }
+
+    slow_oscillator(chirp shape, double first) : d_shape(shape), d_middle(first + (run - 1) / 2.0)
+    {
+    }
+
+    HWY_INLINE cvec next()
+    {
+        if (d_next == vectors)
+            start_run();
+        const cvec turn{all(d_turns_re[d_next]), all(d_turns_im[d_next])};
+        ++d_next;
+        return mul(d_lanes, turn);
+    }
+
+private:
+    HWY_INLINE void start_run()
+    {
+        const auto fraction = [](double turns) { return all(float(turns - std::floor(turns))); };
+        const double frequency = d_shape.frequency + d_shape.rate * d_middle;
+        const vec half_rate = all(float(d_shape.rate / 2));
+        const double first_lane = (1 - width) / 2.0, first_vector = (1 - vectors) / 2.0 * width;
+        const double phase = d_middle * (d_shape.frequency + d_shape.rate * d_middle / 2) +
+                             frequency * (first_lane + first_vector);
+        const vec lane = hn::Iota(floats, 0);
+        d_lanes = phasor_of(hn::MulAdd(lane, fraction(frequency), fraction(phase)));
+        for (int i = 0; i < vectors; i += width) {
+            const vec index = lane + all(float(i));
+            const vec t = hn::MulAdd(index, all(float(width)), all(float(first_vector)));
+            const cvec turn =
+                phasor_of(hn::MulAdd(index, fraction(frequency * width), half_rate * t * t));
+            hn::StoreU(turn.re, floats, d_turns_re + i);
+            hn::StoreU(turn.im, floats, d_turns_im + i);
+        }
+        d_middle += run;
+        d_next = 0;
+    }
+
+    chirp d_shape;
+    double d_middle;
+    cvec d_lanes = czero();
+    float d_turns_re[vectors]{}, d_turns_im[vectors]{};
+    int d_next = vectors;
+};
+
+//! Calls `use` with the oscillator that suits a stretch of `count` samples.
+template <class Use>
+HWY_INLINE auto with_oscillator(chirp c, int count, const Use& use)
+{
+    const double first = -(count - 1) / 2.0;
+    return slow_oscillator::suits(c, count) ? use(slow_oscillator(c, first))
+                                            : use(oscillator(c, first));
+}
+
 template <int Terms>
 struct gram_polynomials {
     explicit gram_polynomials(int count) : step(2.F / float(count))
@@ -86,11 +151,10 @@ struct gram_polynomials {
     float beta[Terms];
 };
 
-template <int Terms>
-float project_on(const cfloat* x, int count, chirp c, amplitude_terms& sums)
+template <int Terms, class Oscillator>
+float project_on(Oscillator wave, const cfloat* x, int count, amplitude_terms& sums)
 {
     const gram_polynomials<Terms> polynomials(count);
-    oscillator wave(c, -(count - 1) / 2.0);
     cvec totals[Terms];
     for (cvec& sum : totals)
         sum = czero();
@@ -110,34 +174,41 @@ float project_on(const cfloat* x, int count, chirp c, amplitude_terms& sums)
 
 float project(const cfloat* x, int count, chirp c, int terms, amplitude_terms& sums)
 {
-    return terms == 1   ? project_on<1>(x, count, c, sums)
-           : terms == 3 ? project_on<3>(x, count, c, sums)
-                        : project_on<max_terms>(x, count, c, sums);
+    return with_oscillator(c, count, [&](auto wave) HWY_ATTR {
+        return terms == 1   ? project_on<1>(wave, x, count, sums)
+               : terms == 3 ? project_on<3>(wave, x, count, sums)
+                            : project_on<max_terms>(wave, x, count, sums);
+    });
 }
 
-template <int Terms>
-void subtract_with(cfloat* x, int count, chirp c, const amplitude_terms& amplitude)
+template <int Terms, class Oscillator>
+void subtract_with(
+    Oscillator wave, cfloat* x, int count, const amplitude_terms& amplitude, bool is_real)
 {
     const gram_polynomials<Terms> polynomials(count);
-    oscillator wave(c, -(count - 1) / 2.0);
     vec t = hn::Iota(floats, 0) - all(float(count - 1) / 2), values[Terms];
     for (int at = 0; at < count; at += width, t = t + all(float(width))) {
         polynomials.evaluate(t, values);
         cvec sum = czero();
         for (int k = 0; k < Terms; ++k)
             sum = add(sum, scale(all(amplitude[k]), values[k]));
-        const cvec rest = sub_mul(load_samples(x + at),
-                                  choose(t < all(float(count) / 2), sum, czero()), wave.next());
-        hn::StoreInterleaved2(rest.re, rest.im, floats, reinterpret_cast<float*>(x + at));
+        const cvec sample = load_samples(x + at);
+        const cvec rest =
+            sub_mul(sample, choose(t < all(float(count) / 2), sum, czero()), wave.next());
+        hn::StoreInterleaved2(rest.re, is_real ? sample.im : rest.im, floats,
+                              reinterpret_cast<float*>(x + at));
     }
 }
 
-void subtract(cfloat* x, int count, chirp c, int terms, const amplitude_terms& amplitude)
+void subtract(
+    cfloat* x, int count, chirp c, int terms, const amplitude_terms& amplitude, bool is_real)
 {
-    if (terms == 2)
-        subtract_with<2>(x, count, c, amplitude);
-    else
-        subtract_with<max_terms>(x, count, c, amplitude);
+    with_oscillator(c, count, [&](auto wave) HWY_ATTR {
+        if (terms == 2)
+            subtract_with<2>(wave, x, count, amplitude, is_real);
+        else
+            subtract_with<max_terms>(wave, x, count, amplitude, is_real);
+    });
 }
 
 void squared_errors(
@@ -164,9 +235,10 @@ float project(const cfloat* x, int count, chirp c, int terms, amplitude_terms& s
     return HWY_DYNAMIC_DISPATCH(project)(x, count, c, terms, sums);
 }
 
-void subtract(cfloat* x, int count, chirp c, int terms, const amplitude_terms& amplitude)
+void subtract(
+    cfloat* x, int count, chirp c, int terms, const amplitude_terms& amplitude, bool is_real)
 {
-    HWY_DYNAMIC_DISPATCH(subtract)(x, count, c, terms, amplitude);
+    HWY_DYNAMIC_DISPATCH(subtract)(x, count, c, terms, amplitude, is_real);
 }
 
 void squared_errors(

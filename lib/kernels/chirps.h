@@ -32,8 +32,13 @@ constexpr float gram_beta(int k, int count)
 float project(const std::complex<float>* x, int count, chirp c, int terms, amplitude_terms& sums);
 
 //! x[t] -= chirp(t) sum_k amplitude[k] P_k, for k < terms (2 or 8). The overrun keeps its values.
-void subtract(
-    std::complex<float>* x, int count, chirp c, int terms, const amplitude_terms& amplitude);
+//! With `is_real`, only the real part is subtracted.
+void subtract(std::complex<float>* x,
+              int count,
+              chirp c,
+              int terms,
+              const amplitude_terms& amplitude,
+              bool is_real = false);
 
 //! errors[k] = |x[k] - amplitude chirp(first + k)|^2.
 void squared_errors(const std::complex<float>* x,

@@ -38,6 +38,15 @@ void ar_interpolator::backward_errors(planar signal, int count, planar errors) c
     convolve(signal + d_order, reversed.data(), d_order + 1, count, errors);
 }
 
+void ar_interpolator::real_errors(float* signal, int count, float* forward, float* backward) const
+{
+    std::array<cfloat, max_order + 1> both;
+    for (int lag = 0; lag <= d_order; ++lag)
+        both[lag] = {d_whitener[lag].real(), d_whitener[d_order - lag].real()};
+    convolve({signal, nullptr}, both.data(), d_order + 1, count + d_order,
+             {forward, backward - d_order});
+}
+
 void ar_interpolator::two_sided_errors(planar signal, int count, planar errors) const
 {
     convolve(signal + d_order, d_taps.data(), 2 * d_order + 1, count, errors);

@@ -34,7 +34,10 @@ public:
     void forward_errors(planar signal, int count, planar errors) const;
     void backward_errors(planar signal, int count, planar errors) const;
     void two_sided_errors(planar signal, int count, planar errors) const;
-    //! The last of those, for one sample of an ordinary array.
+    //! The first two at once, for a real signal. `forward` is written for `order` values after its
+    //! end, and `backward` for as many before its start.
+    void real_errors(float* signal, int count, float* forward, float* backward) const;
+    //! The two-sided error, for one sample of an ordinary array.
     cfloat two_sided_error(const cfloat* sample) const;
 
 private:

@@ -27,10 +27,10 @@ Eigen::MatrixXcd basis_of(chirp c, int count, int terms)
     return basis;
 }
 
-void check(int count, int terms, std::mt19937& random)
+void check(int count, int terms, double fastest, std::mt19937& random)
 {
     std::uniform_real_distribution<float> uniform(-0.5F, 0.5F);
-    const chirp c{uniform(random), uniform(random) / 50};
+    const chirp c{uniform(random), 2 * fastest * uniform(random)};
     std::vector<cfloat> x(count + overrun);
     for (cfloat& sample : x)
         sample = {uniform(random), uniform(random)};
@@ -57,6 +57,13 @@ void check(int count, int terms, std::mt19937& random)
     for (int k = 0; k < count; ++k)
         CPPUNIT_ASSERT_LESS(1e-3, std::abs(std::complex<double>(x[k]) - residual[k]));
     CPPUNIT_ASSERT(std::equal(x.begin() + count, x.end(), before.begin() + count));
+
+    x = before;
+    subtract(x.data(), count, c, terms == 1 ? 2 : max_terms, sums, true);
+    for (int k = 0; k < count; ++k) {
+        CPPUNIT_ASSERT_DOUBLES_EQUAL(residual[k].real(), x[k].real(), 1e-3);
+        CPPUNIT_ASSERT_EQUAL(before[k].imag(), x[k].imag());
+    }
 }
 
 } // namespace
@@ -72,9 +79,10 @@ class cleaner_kernels : public CppUnit::TestFixture
         std::mt19937 random(1);
         for (const std::string& name : instruction_sets()) {
             set_instruction_set(name);
-            for (const int count : {12, 16, 17, 63, 512})
+            for (const int count : {12, 16, 17, 63, 512, 1001})
                 for (const int terms : {1, 3, max_terms})
-                    check(count, terms, random);
+                    for (const double fastest : {1e-2, 2e-8}) // rates for either oscillator
+                        check(count, terms, fastest, random);
         }
         set_instruction_set("auto");
     }

@@ -143,3 +143,16 @@ def tone_with_lost_samples(rng, count):
     wanted, time = noise(rng, count), np.arange(count)
     step = rng.random() * (time > rng.uniform(0.5, 0.9) * count)
     return wanted, wanted + 100 * turns(rng.uniform(-0.4, 0.4) * time + step)
+
+
+WIDEBAND = ("sweep", "pulses", "impulses", "crashes")
+
+
+def wideband(rng, count, kind):
+    """One of WIDEBAND, of power 1 while it is on. Crashes are irregular bursts of noise."""
+    period = log_uniform(rng, 60, 2000)
+    return {"sweep": lambda: sweep(rng, count, period, rng.choice([0.5, 1, 2])),
+            "pulses": lambda: pulses(rng, count, period, rng.uniform(0.08, 0.25), "noise"),
+            "impulses": lambda: impulses(rng, count, 0.003),
+            "crashes": lambda: noise(rng, count) * np.repeat(rng.random(count // 128) < 0.05, 128),
+            }[kind]()

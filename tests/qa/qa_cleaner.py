@@ -2,6 +2,7 @@
 """What the cleaner removes, against the sent signal and the usual remedies; and what it leaves."""
 
 import unittest
+import zlib
 
 import numpy as np
 from gnuradio import emmp
@@ -219,12 +220,6 @@ class SweepsAndPulses(unittest.TestCase):
         self.assertLess(error_db(y[:COUNT // 2], wanted[:COUNT // 2]), -10)
         self.assertLess(error_db(y[-COUNT // 4:], wanted[-COUNT // 4:]), -100)
 
-    def test_a_tone_that_a_sweep_hid(self):
-        rng = np.random.default_rng(6)
-        wanted = noise(rng, COUNT)
-        x = wanted + 10 * jammers.sweep(rng, COUNT, 700, 1) + turns(0.123 * TIME)
-        self.assertLess(error_db(cleaned(x).samples, wanted), -10)
-
     def test_behind_a_receiver_filter_near_the_best_blanker(self):
         rng = np.random.default_rng(7)
         wanted, taps = noise(rng, COUNT), signal.firwin(101, 0.6)
@@ -244,12 +239,6 @@ class SweepsAndPulses(unittest.TestCase):
                             min(error_db(y, wanted) for y in jammers.blanked(x)) - 6)
             self.assertAlmostEqual(np.mean(result.values("impulse_share")), 0.01, delta=0.002)
 
-    def test_impulses_go_and_the_carrier_under_them_stays(self):
-        for seed, share in enumerate([0.001, 0.01]):
-            wanted, x = jammers.am_under_impulses(np.random.default_rng(seed), COUNT, share)
-            self.assertLess(error_db(cleaned(x).samples, wanted), -29)
-            np.testing.assert_array_equal(cleaned(x, impulses=False).samples, x.astype("c8"))
-
     def test_each_kind_can_be_turned_off(self):
         rng = np.random.default_rng(4)
         for kind, jammer in dict(lines=turns(0.1 * TIME),
@@ -260,6 +249,47 @@ class SweepsAndPulses(unittest.TestCase):
             np.testing.assert_array_equal(cleaned(x, **{kind: False}).samples, x)
 
 
+class FittedTogether(unittest.TestCase):
+    def test_impulses_go_and_the_carrier_under_them_stays(self):
+        for seed, share in enumerate([0.001, 0.01]):
+            wanted, x = jammers.am_under_impulses(np.random.default_rng(seed), COUNT, share)
+            self.assertLess(error_db(cleaned(x).samples, wanted), -29)
+            np.testing.assert_array_equal(cleaned(x, impulses=False).samples, x.astype("c8"))
+
+    def test_no_jammer_hides_the_sidebands_of_a_carrier(self):
+        for seed, kind in enumerate(2 * jammers.WIDEBAND):
+            rng = np.random.default_rng(seed)
+            wanted, x = jammers.am_under_impulses(rng, COUNT, 0)
+            y = cleaned(x + 3 * jammers.wideband(rng, COUNT, kind)).samples
+            self.assertAlmostEqual(gain_db(y, wanted), 0, delta=1, msg=kind)
+
+    def test_a_strong_station_does_not_hide_impulses(self):
+        rng = np.random.default_rng(1)
+        station = shaped(symbols(rng, COUNT // 32, "qpsk"), COUNT) * turns(0.1 * TIME)
+        for strong in station, jammers.am_under_impulses(rng, COUNT, 0)[0]:
+            wanted = 100 * strong + noise(rng, COUNT)
+            x = wanted + 50 * jammers.impulses(rng, COUNT, 0.004)
+            self.assertLess(power(cleaned(x).samples - wanted), 0.5)  # of their 10
+
+    def test_a_strong_carrier_does_not_hide_pulses(self):
+        rng = np.random.default_rng(2)
+        wanted, x = jammers.am_under_impulses(rng, COUNT, 0)
+        y = cleaned(x + 20 * jammers.pulses(rng, COUNT, 500, 0.2, "noise")).samples
+        self.assertLess(error_db(y, wanted), -15)  # a blanker would leave -7 dB
+
+    def test_a_tone_that_a_sweep_hid(self):
+        rng = np.random.default_rng(6)
+        wanted = noise(rng, COUNT)
+        x = wanted + 10 * jammers.sweep(rng, COUNT, 700, 1) + turns(0.123 * TIME)
+        self.assertLess(error_db(cleaned(x).samples, wanted), -10)
+
+    def test_a_weak_tone_goes_with_the_pulses_on_it(self):
+        rng = np.random.default_rng(3)
+        wanted = noise(rng, COUNT)
+        x = wanted + 30 * jammers.pulses(rng, COUNT, 500, 0.1, "noise") + 3 * turns(0.123 * TIME)
+        self.assertLess(error_db(cleaned(x).samples, wanted), -9)  # the gaps alone cost -10 dB
+
+
 class WantedSignals(unittest.TestCase):
     def test_every_kind_stays(self):
         for number, kind in enumerate(wanted_signals.KINDS + wanted_services.SERVICES
@@ -268,6 +298,30 @@ class WantedSignals(unittest.TestCase):
                 sent, x = wanted_signals.received(np.random.default_rng([number, seed]), kind,
                                                   COUNT, real=seed % 4 == 3)
                 self.assertLess(power(cleaned(x).samples - x), 1e-3 * power(sent), (kind, seed))
+
+    def test_draws_that_come_close_to_interference(self):
+        """A syllable at the very start, keying within regular pulses, slow keying, and three whose
+        own steps look like clicks."""
+        kinds = wanted_signals.KINDS + wanted_services.SERVICES
+        for seed, case, number in ((0, 1, 44), (2, 5, 12), (3, 5, 5),
+                                   (0, 19, 60), (0, 6, 26), (2, 8, 42)):
+            rng = np.random.default_rng([seed, zlib.crc32(b"cleaner.harm"), case, number])
+            x = wanted_signals.received(rng, kinds[case], 2 * COUNT, real=rng.random() < 0.25)[1]
+            np.testing.assert_array_equal(cleaned(x).samples, x, kinds[case].__name__)
+
+    def test_music_that_starts_on_a_held_note_stays(self):
+        rng = np.random.default_rng(4)
+        drums = rng.normal(size=COUNT) * np.exp(-(TIME % 11000) / 1500)
+        crests = sum(np.cos(2 * np.pi * m * TIME / 477) / m for m in range(1, 9))
+        for x in np.cos(0.012 * TIME) + drums, crests + 0.1 * drums:
+            np.testing.assert_array_equal(cleaned(x).samples, x.astype("f4"))
+
+    def test_a_rough_note_among_others_stays(self):
+        rng = np.random.default_rng(5)
+        rough = jammers.narrow_noise(rng, COUNT, 0.001, "pole") * turns(0.3 * TIME)
+        x = np.real(unit(wanted_lookalikes.music(rng, COUNT)) + 0.2 * rough)
+        x += 0.01 * rng.normal(size=COUNT)
+        np.testing.assert_array_equal(cleaned(x).samples, x.astype("f4"))
 
     def test_a_carrier_outlasts_a_pause_of_its_speaker(self):
         rng, window = np.random.default_rng(3), 4096

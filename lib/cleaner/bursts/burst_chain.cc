@@ -33,6 +33,28 @@ float burst_chain::low_level(const float* powers, int count, bool is_real)
     return d_sample.empty() ? 0 : quantile(d_sample, share) / (is_real ? 0.14F : 0.34F);
 }
 
+//! After low_level(): the mean of the lower part, where two variances fit the sorted powers best.
+float burst_chain::likeliest_quiet_level()
+{
+    constexpr int splits = 32;
+    std::sort(d_sample.begin(), d_sample.end());
+    const int count = int(d_sample.size()), step = count / splits + 1;
+    const float all = sum_of(d_sample.data(), count);
+    // Minus the log-likelihood of a part, with its mean power and its share as the parameters.
+    const auto cost = [](float sum, int size) {
+        return float(size) * std::log(std::max(sum, tiny) / float(size * size));
+    };
+    float level = 0, least = INFINITY, sum = 0;
+    for (int size = step; size < count; size += step) {
+        sum += sum_of(&d_sample[size - step], step);
+        if (const float both = cost(sum, size) + cost(all - sum, count - size); both < least) {
+            least = both;
+            level = sum / float(size);
+        }
+    }
+    return level;
+}
+
 //! Viterbi's algorithm. `lead` is by how much the best loud path leads the best quiet one, plus
 //! the cost of a start; outside 0 .. `toll` both paths have one past, which is then decided.
 void burst_chain::decode(const float* powers, int count, bool is_real)
@@ -93,23 +115,48 @@ bool burst_chain::learn(const float* powers, int count, bool keeps_noise)
     return d_mixture.impulse > noise;
 }
 
-bool burst_chain::find(const float* powers, int count, bool is_real, std::optional<float> quiet)
+bool burst_chain::run_em(
+    const float* powers, int count, bool is_real, float noise, bool keeps_noise)
 {
     d_bursts.clear();
-    const float noise = quiet ? *quiet : low_level(powers, count, is_real);
     if (!(noise > 0) || !has_outliers(powers, count, is_real, noise))
         return false;
     // A start for EM: 13 dB up, for a few samples at a time.
-    d_mixture = {quiet ? 1e-4F : 0.05F, noise, 20 * noise};
-    d_length = quiet ? 2 : 5;
-    for (int round = 0; round < (quiet ? 2 : 3); ++round) {
+    d_mixture = {keeps_noise ? 1e-4F : 0.05F, noise, 20 * noise};
+    d_length = keeps_noise ? 2 : 5;
+    for (int round = 0; round < (keeps_noise ? 2 : 3); ++round) {
         decode(powers, count, is_real);
-        if (!learn(powers, count, quiet.has_value())) {
+        if (!learn(powers, count, keeps_noise)) {
             d_bursts.clear();
             return false;
         }
     }
     return true;
+}
+
+bool burst_chain::find(const float* powers, int count, bool is_real, std::optional<float> quiet)
+{
+    return run_em(powers, count, is_real, quiet ? *quiet : low_level(powers, count, is_real),
+                  quiet.has_value());
+}
+
+bool burst_chain::find_likeliest(const float* powers, int count, bool is_real)
+{
+    constexpr float same_level = 3; // the ratio within which the two starts end alike
+    float noise = low_level(powers, count, is_real);
+    if (noise > 0 && has_outliers(powers, count, is_real, noise))
+        if (const float level = likeliest_quiet_level(); level > same_level * noise)
+            noise = level;
+    if (!run_em(powers, count, is_real, noise, false))
+        return false;
+    // The peaks of the middle level are no bursts.
+    const float least =
+        std::min(std::sqrt(d_mixture.noise * d_mixture.impulse), d_mixture.impulse / 10);
+    const auto is_faint = [&](range burst) {
+        return sum_of(powers + burst.begin, burst.size()) < least * float(burst.size());
+    };
+    d_bursts.erase(std::remove_if(d_bursts.begin(), d_bursts.end(), is_faint), d_bursts.end());
+    return learn(powers, count, false);
 }
 
 int covered_by(const std::vector<range>& bursts)

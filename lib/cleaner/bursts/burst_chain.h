@@ -14,12 +14,18 @@ public:
     //! is taken to be steady, and learned too. False if one variance will do.
     bool find(const float* powers, int count, bool is_real, std::optional<float> quiet = {});
 
+    //! The same where there may be three levels, as with pulses on speech. EM then starts from the
+    //! likeliest split into two, and not from the lowest level.
+    bool find_likeliest(const float* powers, int count, bool is_real);
+
     //! In order, and apart.
     std::vector<range>& bursts() { return d_bursts; }
     const impulse_mixture& mixture() const { return d_mixture; }
 
 private:
     float low_level(const float* powers, int count, bool is_real);
+    float likeliest_quiet_level();
+    bool run_em(const float* powers, int count, bool is_real, float noise, bool keeps_noise);
     void decode(const float* powers, int count, bool is_real);
     bool learn(const float* powers, int count, bool keeps_noise);
 

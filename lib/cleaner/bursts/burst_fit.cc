@@ -52,9 +52,10 @@ burst_fit::burst_fit(int largest)
 {
 }
 
-void burst_fit::load(const cfloat* x, int count)
+void burst_fit::load(const cfloat* x, int count, bool is_real)
 {
     d_count = count;
+    d_is_real = is_real;
     scale_and_blank(x, count, 0, 1, INFINITY, d_signals[samples]);
     (d_signals[samples] + count).clear(order + planar_buffer::padding);
 }
@@ -71,7 +72,7 @@ bool burst_fit::learn()
         signal.set(d_count - 1 - k, (last[k] = signal[d_count - 1 - k]) * gain);
     }
     lags_type lags;
-    correlate(signal, signal, d_count, order + 1, lags.data());
+    correlate(signal, as_given(signal), d_count, order + 1, lags.data());
     for (int k = 0; k < fade; ++k) {
         signal.set(k, first[k]);
         signal.set(d_count - 1 - k, last[k]);
@@ -93,7 +94,7 @@ range burst_fit::learn_from_quietest()
             least = sum;
         }
     const planar tapered = d_signals[backward];
-    tapered.clear(length + planar_buffer::padding);
+    (tapered - order).clear(order + length + planar_buffer::padding);
     for (int k = 0; k < quietest.size(); ++k) {
         const float place = (float(k) + 0.5F) / float(length);
         tapered.set(k, d_signals[samples][quietest.begin + k] * (place * (1 - place)));
@@ -108,7 +109,9 @@ float* burst_fit::error_powers()
 {
     const planar x = d_signals[samples], before = is_white() ? x : d_signals[forward];
     const planar after = is_white() ? x : d_signals[backward];
-    if (!is_white()) {
+    if (!is_white() && d_is_real) {
+        d_model.real_errors(x.re, d_count, before.re, after.re);
+    } else if (!is_white()) {
         d_model.forward_errors(x, d_count, before);
         d_model.backward_errors(x, d_count, after);
     }
@@ -173,10 +176,12 @@ float burst_fit::background_at(range burst)
 //! rebuild it, since it has nothing where the model expects nothing.
 bool burst_fit::is_in_band(const cfloat* x, range burst)
 {
+    constexpr float swell = 3; // by so much of its power, AM rises without any burst
     const float background = background_at(burst) * float(burst.size());
     const float own = squared_norm(x + burst.begin, burst.size()) - background;
     const range spread = range{burst.begin, burst.end + order}.within({0, d_count});
-    return own > background && energy_in(d_signals[forward], spread) < in_band_gain(d_model) * own;
+    return own > swell * background &&
+           energy_in(d_signals[forward], spread) < in_band_gain(d_model) * own;
 }
 
 void burst_fit::add_hits(const cfloat* x, range burst, bool by_weight)
@@ -278,7 +283,7 @@ void burst_fit::keep_explained(cfloat* x, std::vector<range>& bursts)
         signal.set(h.index, x[h.index]);
     if (is_white())
         return;
-    d_model.forward_errors(signal, d_count, after);
+    d_model.forward_errors(as_given(signal), d_count, after);
     const bool is_steady = has_steady_level();
     size_t kept = 0, kept_hits = 0, next = 0;
     for (const range burst : bursts) {

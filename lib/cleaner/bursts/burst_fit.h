@@ -20,7 +20,7 @@ public:
     explicit burst_fit(int largest);
 
     //! The functions below work on these samples.
-    void load(const cfloat* x, int count);
+    void load(const cfloat* x, int count, bool is_real);
     //! Fits the model to all the samples. Returns whether that predicts them much better.
     bool learn();
     //! Fits it to their quietest part, and returns that.
@@ -45,13 +45,14 @@ public:
     void restore(cfloat* x);
     //! What was subtracted, in order.
     const std::vector<hit>& hits() const { return d_hits; }
-
-private:
-    float level_at(int index) const { return d_levels[index / block]; }
     bool is_at_an_end(range burst) const
     {
         return burst.begin < order || burst.end > d_count - order;
     }
+
+private:
+    float level_at(int index) const { return d_levels[index / block]; }
+    planar as_given(planar signal) const { return d_is_real ? signal.real() : signal; }
     bool has_steady_level();
     float median_power(int index);
     void widen(const cfloat* x, std::vector<range>& bursts);
@@ -61,6 +62,7 @@ private:
     void solve(hit* hits, int count, range exact);
 
     int d_count = 0;
+    bool d_is_real = false;
     ar_interpolator d_model{order};
     gap_filler d_filler;
     planar_buffer d_signals; // the samples, and two kinds of errors

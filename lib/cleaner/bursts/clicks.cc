@@ -24,6 +24,18 @@ float grouping_of(const std::vector<range>& pulses, int count)
     return most;
 }
 
+float weighted_median(std::vector<std::pair<float, double>>& values)
+{
+    std::sort(values.begin(), values.end());
+    double rest = 0;
+    for (const auto& [value, weight] : values)
+        rest += weight / 2;
+    for (const auto& [value, weight] : values)
+        if ((rest -= weight) < 0)
+            return value;
+    return 0;
+}
+
 } // namespace
 
 //! A block's level is the geometric mean, which a few impulses hardly move, of the louder side:
@@ -59,18 +71,27 @@ void click_remover::find(const stretch& s, const std::vector<range>& holes)
     d_bursts = d_chain.bursts();
 }
 
+float click_remover::height_of(range burst) const
+{
+    return *std::max_element(d_ratios.begin() + burst.begin, d_ratios.begin() + burst.end);
+}
+
 // EM between the impulses and the model, which starts from the last stretch's if that had any.
-const std::vector<range>&
-click_remover::subtract(const stretch& s, float most_duty, const std::vector<range>& holes)
+const std::vector<range>& click_remover::subtract(const stretch& s,
+                                                  float most_duty,
+                                                  float least_height,
+                                                  const std::vector<range>& holes)
 {
     constexpr int rounds = 3;
     const bool goes_on = !d_bursts.empty();
-    d_fit.load(s.x, s.size);
+    d_fit.load(s.x, s.size, s.is_real);
     if (!goes_on)
         d_fit.learn();
     for (int round = 1;; ++round) {
         find(s, holes);
-        if (float(covered_by(d_bursts)) > most_duty * float(s.size))
+        if (float(covered_by(d_bursts)) > most_duty * float(s.size) ||
+            std::none_of(d_bursts.begin(), d_bursts.end(),
+                         [&](range burst) { return height_of(burst) > least_height; }))
             d_bursts.clear();
         d_fit.subtract(s.x, d_bursts, s.hop);
         if (d_bursts.empty() && !(goes_on && round == 1))
@@ -94,12 +115,13 @@ click_evidence click_remover::evidence(const stretch& s)
 {
     // Groups that were seen count for some steps, in which a lone pulse may be all that shows of
     // one.
-    d_grouping = std::clamp(d_grouping - 1, 0.F, 2 * decisive);
+    d_known.begin(s);
+    d_known.grouping = std::clamp(d_known.grouping - 1, 0.F, 2 * decisive);
     if (d_bursts.empty())
         return {};
     double all = 0, widths = 0;
-    float height = 0;
-    std::vector<range> pulses; // a burst may hold several
+    std::vector<std::pair<float, double>> heights; // with their energies
+    std::vector<range> pulses;                     // a burst may hold several
     const hit* next = d_fit.hits().data();
     for (const range burst : d_bursts) {
         constexpr float side_lobe = 0.1F; // of a pulse's power
@@ -116,19 +138,22 @@ click_evidence click_remover::evidence(const stretch& s)
             }
             sum += power;
             squares += power * power;
-            height = std::max(height, d_ratios[k]);
         }
+        // At the ends the model has nothing to predict from.
+        if (!d_fit.is_at_an_end(burst))
+            heights.emplace_back(height_of(burst), sum);
         all += sum;
         widths += sum * (sum * sum / squares);
     }
-    d_grouping += grouping_of(pulses, s.size);
-    return {float(widths / all), float(covered_by(pulses)) / float(s.size), height, d_grouping};
+    d_known.grouping += grouping_of(pulses, s.size);
+    return {float(widths / all), float(covered_by(pulses)) / float(s.size),
+            weighted_median(heights), d_known.grouping};
 }
 
-void click_remover::add_back(const stretch& s)
+void click_remover::add_to(const stretch& s, float sign)
 {
     for (const hit& h : d_fit.hits())
-        s.x[h.index] += h.impulse;
+        s.x[h.index] += sign * h.impulse;
 }
 
 } // namespace gr::emmp::cleaning

@@ -45,7 +45,7 @@ const std::vector<range>& long_burst_remover::subtract(const stretch& s)
     constexpr float dense = 0.12F;   // the duty from which short bursts raise the level around them
     constexpr float as_wide = 0.55F; // of the background's bandwidth
     d_bursts.clear();
-    d_fit.load(s.x, s.size);
+    d_fit.load(s.x, s.size, s.is_real);
     d_parts.assign(1, d_fit.learn_from_quietest());
     if (!d_chain.find(d_fit.error_powers(), s.size, s.is_real))
         return d_bursts;

@@ -1,30 +1,43 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "cleaner/bursts/trains.h"
 
+#include <numeric>
+
 namespace gr::emmp::cleaning {
 
 train_remover::train_remover(int largest, const transforms& plans, chirp_remover& chirps)
-    : d_plans(plans), d_chirps(chirps), d_fit(largest), d_masked(largest), d_bins(largest)
+    : d_plans(plans), d_chirps(chirps), d_fit(largest), d_powers(largest), d_masked(largest),
+      d_bins(largest)
 {
 }
 
-//! The squared correlation of each pulse with itself, half its width later.
+const float* train_remover::powers_in_view(const stretch& s)
+{
+    powers_of(s.x + s.view.begin, s.view.size(), d_powers.data());
+    return d_powers.data();
+}
+
+//! The squared correlation of each pulse with itself, half its width later. It is 0 for real pulses
+//! that keep one sign, which are the crests of a low note and hold no tone.
 float train_remover::coherence(const stretch& s, int width)
 {
     const cfloat* x = d_chirps.analytic(s) + s.view.begin;
     const int lag = std::max(width / 2, 1);
     cfloat sum = 0;
-    float early = tiny, late = tiny;
+    float early = tiny, late = tiny, crests = 0;
     for (const range pulse : d_chain.bursts())
         if (const int count = pulse.size() - lag; count > 0) {
             sum += inner_product(x + pulse.begin + lag, x + pulse.begin, count);
             early += squared_norm(x + pulse.begin, count);
             late += squared_norm(x + pulse.begin + lag, count);
+            crests +=
+                std::norm(std::accumulate(x + pulse.begin, x + pulse.begin + count, cfloat{})) /
+                float(count);
         }
-    return std::norm(sum) / early / late;
+    return s.is_real && 2 * crests > early ? 0 : std::norm(sum) / early / late;
 }
 
-train_evidence train_remover::evidence(const stretch& s, const float* powers)
+train_evidence train_remover::evidence(const stretch& s)
 {
     constexpr float most = 0.85F; // of the time; noise splits, joins or hides the other pulses
     const std::vector<range>& pulses = d_chain.bursts();
@@ -51,7 +64,7 @@ train_evidence train_remover::evidence(const stretch& s, const float* powers)
         // That of so few Gaussian samples is lower.
         const auto size = float(pulse.size());
         const float gaussian = gaussian_kurtosis(s.is_real);
-        train.kurtosis += kurtosis(powers + pulse.begin, pulse.size()) * (size + gaussian - 1) /
+        train.kurtosis += kurtosis(&d_powers[pulse.begin], pulse.size()) * (size + gaussian - 1) /
                           (gaussian * float(covered));
     }
     const cfloat* x = s.x + s.view.begin;
@@ -92,24 +105,23 @@ bool train_remover::has_cyclic_prefix(const stretch& s, int width)
 void train_remover::weigh(const stretch& s)
 {
     cfloat* x = s.x + s.view.begin;
-    d_fit.load(x, s.view.size());
+    d_fit.load(x, s.view.size(), s.is_real);
     d_fit.error_powers();
     std::fill_n(d_fit.levels(), s.view.size() / burst_fit::block + 1, d_chain.mixture().noise);
     d_fit.subtract(x, d_chain.bursts(), {0, s.view.size()});
 }
 
-bool train_remover::remove(const stretch& s,
-                           const train_evidence& train,
-                           train_content content,
-                           float* powers)
+bool train_remover::remove(const stretch& s, const train_evidence& train, train_content content)
 {
     constexpr int most_components = 10; // of a waveform that repeats
     // Short packets fill more of their dimensions than one waveform does.
     const int dimensions = content == train_content::waveform ? train.width / 2 : train.width - 1;
     const cfloat* analytic = d_chirps.analytic(s);
+    d_cleaned = s.hop;
     if (train.width > 2 &&
         d_chirps.subtract_periodic(s, train.period, std::min(dimensions, most_components)))
         return true;
+    d_cleaned = s.view;
     if (content == train_content::noise)
         weigh(s);
     if (content == train_content::tone) {
@@ -117,49 +129,51 @@ bool train_remover::remove(const stretch& s,
         const float noise = mixture.noise * (s.is_real ? 2.F : 1.F);
         d_chirps.subtract(s, d_chirps.tracer().trace(analytic, s.view, 0, noise, mixture.impulse),
                           noise);
-        powers_of(s.x + s.view.begin, s.view.size(), powers);
-        if (d_chain.find(powers, s.view.size(), s.is_real))
+        if (d_chain.find(powers_in_view(s), s.view.size(), s.is_real))
             weigh(s);
     }
     return content != train_content::waveform;
 }
 
-const std::vector<range>& train_remover::subtract(const stretch& s, float* powers)
+const std::vector<range>& train_remover::subtract(const stretch& s)
 {
     // Steps. A few packets may fail to show their prefix, and keying may keep time for a while.
     constexpr int after_prefix = 64, after_keying = 6;
-    const train_content before = std::exchange(d_content, train_content::anything);
-    d_data_for = std::max(d_data_for - 1, 0);
+    d_known.begin(s);
+    const train_content before = std::exchange(d_known.content, train_content::anything);
+    d_known.data_for = std::max(d_known.data_for - 1, 0);
     d_removed.clear();
     d_left_share = 0;
-    if (!d_chain.find(powers, s.view.size(), s.is_real))
+    if (std::exchange(d_known.rests, false) ||
+        !d_chain.find_likeliest(powers_in_view(s), s.view.size(), s.is_real))
         return d_removed;
-    const train_evidence train = evidence(s, powers);
-    d_content = content_of(train);
+    const train_evidence train = evidence(s);
+    d_known.content = content_of(train);
     if (before == train_content::anything || before == train_content::waveform) {
-        if (d_content == train_content::noise && has_cyclic_prefix(s, train.width))
-            d_data_for = after_prefix;
-        else if (train.period == 0 && train.bandwidth < 0.5F)
-            d_data_for = std::max(d_data_for, after_keying);
-        if (d_data_for > (d_content == train_content::tone ? 0 : after_keying))
-            d_content = train_content::anything;
+        if (d_known.content == train_content::noise && has_cyclic_prefix(s, train.width))
+            d_known.data_for = after_prefix;
+        d_known.rests = train.period == 0 && train.bandwidth < 0.5F;
+        if (d_known.rests)
+            d_known.data_for = std::max(d_known.data_for, after_keying);
+        if (d_known.data_for > (d_known.content == train_content::tone ? 0 : after_keying))
+            d_known.content = train_content::anything;
     }
     // One miss is let pass, as when the train stops.
     const bool goes_on =
-        std::abs(train.width - std::exchange(d_width, train.width)) <= 1 + train.width / 8;
+        std::abs(train.width - std::exchange(d_known.width, train.width)) <= 1 + train.width / 8;
     const train_content content =
-        d_content == train_content::anything && goes_on ? before : d_content;
+        d_known.content == train_content::anything && goes_on ? before : d_known.content;
     d_removed = d_chain.bursts();
-    if (content == train_content::anything || !remove(s, train, content, powers)) {
+    if (content == train_content::anything || !remove(s, train, content)) {
         d_removed.clear();
         d_left_share = looks_like_noise(train) ? train.duty : 0;
     }
     return d_removed;
 }
 
-const std::vector<range>& train_remover::subtract_any(const stretch& s, const float* powers)
+const std::vector<range>& train_remover::subtract_any(const stretch& s)
 {
-    if (d_chain.find(powers, s.view.size(), s.is_real))
+    if (d_chain.find(powers_in_view(s), s.view.size(), s.is_real))
         weigh(s);
     return d_removed = d_chain.bursts();
 }

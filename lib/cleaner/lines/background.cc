@@ -62,10 +62,14 @@ bool background::has_cyclic_prefix(const spectrum& bins, const peak& p)
     }
     bins.plans().backward(size).run(d_bins.data(), d_rest.data());
     powers_of(d_rest.data(), size / fewest_symbols, d_powers.data());
-    const float top =
-        *std::max_element(&d_powers[shortest_symbol], &d_powers[size / fewest_symbols]);
-    // The taper makes neighbouring bins alike, which doubles the variance.
-    return top > (2 * decisive + std::log(float(size))) * 2 * variance;
+    const float* top =
+        std::max_element(&d_powers[shortest_symbol], &d_powers[size / fewest_symbols]);
+    // The taper makes neighbouring bins alike, which doubles the variance. Bursts, such as a drum's
+    // beats, raise it further at all the lags that are shorter than they are.
+    constexpr int beside = shortest_symbol / 2;
+    const float chance = std::max(2 * variance, mean_over_geometric(false) *
+                                                    geometric_mean(top - beside, beside, 0));
+    return *top > (2 * decisive + std::log(float(size))) * chance;
 }
 
 bool background::is_signal(const spectrum& bins, const peak& p, float rounding)

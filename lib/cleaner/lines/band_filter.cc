@@ -61,15 +61,18 @@ void band_filter::apply(const stretch& s, const float* gains, int bins)
     const float scale = 1 / float(size);
     if (size == bins && !s.is_real) {
         for (int k = 0; k < size; ++k)
-            d_bins[k] *= gains[k] * scale;
+            d_bins[k] *= (1 - gains[k]) * scale;
     } else {
         const float ratio = float(bins) / float(size);
         for (int k = 0; k < size; ++k)
-            d_bins[k] *= gains[int(float(s.is_real ? std::min(k, size - k) : k) * ratio)] * scale;
+            d_bins[k] *=
+                (1 - gains[int(float(s.is_real ? std::min(k, size - k) : k) * ratio)]) * scale;
     }
     d_plans.backward(size).run(d_bins.data(), d_samples.data());
-    for (int k = 0; k < s.view.size(); ++k)
-        s.x[s.view.begin + k] = s.is_real ? d_samples[margin + k].real() : d_samples[margin + k];
+    const int origin = s.view.begin - margin;
+    const range part = range{origin, origin + length}.within({0, s.size});
+    for (int k = part.begin; k < part.end; ++k)
+        s.x[k] -= s.is_real ? d_samples[k - origin].real() : d_samples[k - origin];
 }
 
 } // namespace gr::emmp::cleaning

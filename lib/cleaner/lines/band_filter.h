@@ -5,7 +5,8 @@
 
 namespace gr::emmp::cleaning {
 
-//! A zero-phase filter with any gain in each bin, applied to the view of a stretch.
+//! A zero-phase filter with any gain in each bin, applied to the view of a stretch. Its effect
+//! fades out to either side of that.
 class band_filter
 {
 public:

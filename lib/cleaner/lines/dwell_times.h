@@ -14,7 +14,7 @@ namespace gr::emmp::cleaning {
 class dwell_times
 {
 public:
-    explicit dwell_times(int cells) : d_waits(cells), d_seen(cells) {}
+    explicit dwell_times(int cells = 0) : d_waits(cells), d_seen(cells) {}
 
     //! At the start of a stream nothing has to wait.
     void clear()

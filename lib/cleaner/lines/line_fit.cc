@@ -268,18 +268,27 @@ bool line_fit::is_keyed() const
     return along > 5 * across + unsteadiness / 4;
 }
 
-bool line_fit::has_plateau() const
+bool line_fit::has_plateau(const stretch& s, float duration, float least_share)
 {
-    constexpr int shortest = parts / 5;
-    const int length = d_blocks / parts;
+    constexpr float one_line = 1.5F; // the kurtosis of two that are alike
+    const int shortest = int(duration * parts), length = d_blocks / parts;
     std::array<float, parts> levels{};
     for (int part = 0; part < parts; ++part)
         levels[part] = squared_norm(&d_baseband[part * length], length);
     const float mean = sum_of(levels.data(), parts) / parts;
-    for (int part = 0; part + shortest <= parts; ++part)
-        if (const auto [least, most] = std::minmax_element(&levels[part], &levels[part] + shortest);
-            *most < same_level * same_level * *least && same_level * *most > mean)
+    const int samples = length * d_block;
+    for (int part = 0; part + shortest <= parts; ++part) {
+        const auto [least, most] = std::minmax_element(&levels[part], &levels[part] + shortest);
+        if (*most >= same_level * same_level * *least || same_level * *most <= mean)
+            continue;
+        if (least_share == 0)
             return true;
+        const float own = sum_of(&levels[part], shortest) * float(d_block * (s.is_real ? 2 : 1));
+        powers_of(&d_baseband[part * length], shortest * length, d_errors.data());
+        if (kurtosis(d_errors.data(), shortest * length) < one_line &&
+            own > least_share * squared_norm(s.x + part * samples, shortest * samples))
+            return true;
+    }
     return false;
 }
 
@@ -351,8 +360,14 @@ bool line_fit::subtract(const stretch& s)
             continue;
         // A term of the amplitude must explain more than a passing signal could.
         const float passing = is_whole() ? d_residual.passing / 4 : 0;
-        piece.subtract(s.x, d_peak.clutter + (float_noise * d_power + passing) * float(d_block),
-                       s.is_real);
+        const float noise = d_peak.clutter + (float_noise * d_power + passing) * float(d_block);
+        // The baseband shows at little cost whether the higher terms are needed. They must pay
+        // twice there, since chance would give some to every tenth steady line.
+        kernels::amplitude_terms terms;
+        const bool is_plain =
+            is_whole() && d_pieces[i].fit_terms(d_baseband.data(), 2 * noise / float(d_block),
+                                                kernels::max_terms, terms) <= 2;
+        piece.subtract(s.x, noise, s.is_real, is_plain ? 2 : kernels::max_terms);
         is_in_hop |= piece.part.within(s.hop).size() > 0;
     }
     return is_in_hop;

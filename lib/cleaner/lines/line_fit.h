@@ -39,8 +39,9 @@ public:
     bool runs_through() const;
     //! After fit(): whether its amplitude changes while its phase stays, as that of a time signal.
     bool is_keyed() const;
-    //! A quick test: whether the power in its band stays high and level for a fifth of the time.
-    bool has_plateau() const;
+    //! A quick test: whether the power in its band stays high and level for a `duration`, which is
+    //! a share of the stretch, and is one line with this share of all the power there.
+    bool has_plateau(const stretch& s, float duration, float least_share);
     //! After fit(): whether it is there all along, whatever else is beside it.
     bool is_always_there() const;
     //! The longest stretch of samples in which it keeps its level.

@@ -32,6 +32,12 @@ void notch_lines::restart(std::optional<double> shift)
             *frequency += shift.value_or(0);
 }
 
+//! A quick look at whether lasts() could hold, before any pieces are fitted.
+bool notch_lines::may_last(const stretch& s)
+{
+    return d_line.has_plateau(s, 0.375F, 0) || d_line.has_plateau(s, 0.2F, 0.7F);
+}
+
 //! Whether the line in hand has kept its level for longer than a syllable's harmonic does. One that
 //! has nearly all the power needs less time, and one that takes over from another of its level
 //! none.
@@ -61,7 +67,7 @@ bool notch_lines::remove(const stretch& s,
     const bool is_there = d_line.is_always_there();
     const bool may_hop = std::any_of(d_tracks.begin(), d_tracks.end(),
                                      [](const track& each) { return !each.runs_through; });
-    if (!is_there && !last && target < 0 && !may_hop && !d_line.has_plateau())
+    if (!is_there && !last && target < 0 && !may_hop && !may_last(s))
         return false;
     if (is_there)
         d_line.try_pieces(2, p.reach);

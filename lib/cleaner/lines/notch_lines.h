@@ -30,6 +30,7 @@ private:
         int target; // the index of its given frequency, or -1
     };
 
+    bool may_last(const stretch& s);
     bool lasts(const stretch& s) const;
     bool remove(const stretch& s,
                 const spectrum& bins,

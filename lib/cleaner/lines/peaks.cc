@@ -41,15 +41,17 @@ void rank(const spectrum& bins, std::vector<peak>& peaks)
     std::sort(peaks.begin(), peaks.end(),
               [](const peak& a, const peak& b) { return a.power > b.power; });
     const float rounding = spectrum::dynamic_range * bins.total_power();
+    std::vector<bool> is_covered(bins.size());
     auto kept = peaks.begin();
     for (const peak& p : peaks) {
         const bool is_at_an_end =
             bins.is_real() && std::min(p.centre, bins.size() / 2.0 - p.centre) <= p.reach;
-        const auto covers = [&](const peak& other) {
-            return p.distance_to(other, bins.size()) <= other.reach;
-        };
-        if (!is_at_an_end && p.power > rounding && std::none_of(peaks.begin(), kept, covers))
-            *kept++ = p;
+        const int wrap = bins.size() - 1;
+        if (is_at_an_end || p.power <= rounding || is_covered[p.bin() & wrap])
+            continue;
+        for (int bin = p.bin() - p.reach; bin <= p.bin() + p.reach; ++bin)
+            is_covered[bin & wrap] = true;
+        *kept++ = p;
     }
     peaks.erase(kept, peaks.end());
 }

@@ -22,11 +22,9 @@ public:
     //! frequencies of what it removed, and of the lines that it left.
     void
     run(const stretch& s, spectrum& bins, std::vector<float>& removed, std::vector<float>& left);
-    //! The same for tones alone, in a stretch that has no margin for a filter.
-    void run_tones(const stretch& s,
-                   spectrum& bins,
-                   std::vector<float>& removed,
-                   std::vector<float>& left);
+    //! After run(): subtracts the strongest line that is left too, if it is steady and alone.
+    bool mask_carrier(const stretch& s, const spectrum& bins);
+    bool removes_tones_alone() const { return !d_known.tones.empty() && d_known.bands.empty(); }
 
 private:
     //! A tone or a band that the last step removed.
@@ -37,11 +35,16 @@ private:
         int lapses;   // steps in a row in which it failed a test
     };
 
-    void keep_up(const stretch& s, spectrum& bins);
+    struct knowledge {
+        dwell_times dwell;
+        std::vector<known> tones, bands;
+    };
+
     void follow_tones(const stretch& s, const spectrum& bins, std::vector<float>& removed);
     line_setting setting_of(const stretch& s, const spectrum& bins, const peak& p);
     bool is_removed(const spectrum& bins, const peak& p) const;
     bool has_family(const spectrum& bins, const peak& p) const;
+    bool starts_modulated(const stretch& s, double frequency);
     bool is_due(const stretch& s, const spectrum& bins, const peak& p, int core, bool rest_pauses);
     void find_tones(const stretch& s,
                     const spectrum& bins,
@@ -54,9 +57,10 @@ private:
     band_fit d_band;
     dependence d_dependence;
     background d_background;
-    dwell_times d_dwell;
+    spectrum d_first_bins; // of the start of a stream
+    memory<knowledge> d_known;
     std::vector<peak> d_peaks, d_wide_peaks;
-    std::vector<known> d_tones, d_bands, d_last;
+    std::vector<known> d_last;
     bool d_has_changed = false; // the stretch, since its spectrum was measured
 };
 

@@ -56,17 +56,20 @@ bool comes_on(const std::vector<chirp_fit>& pieces, range where, float period)
 
 } // namespace
 
-sweep_remover::sweep_remover(int largest, chirp_remover& chirps) : d_chirps(chirps)
+range part_to_clean(const stretch& s, float period)
+{
+    constexpr float enough_periods = 8; // to be judged
+    return enough_periods * period < float(s.hop.size()) ||
+                   period <= period_subspace::longest_period
+               ? s.hop
+               : s.view;
+}
+
+sweep_remover::sweep_remover(int largest, chirp_remover& chirps)
+    : d_chirps(chirps), d_powers(largest)
 {
     d_values.reserve(largest / 2);
     d_other_values.reserve(probes);
-}
-
-void sweep_remover::forget()
-{
-    d_sweep.reset();
-    d_repeats = false;
-    d_seen_for = d_misses = d_rest_for = d_rested = 0;
 }
 
 template <class Value>
@@ -218,36 +221,38 @@ sweep_remover::judge(const std::vector<chirp_fit>& pieces, range where, float pa
     return sweep{rate, period};
 }
 
-std::optional<sweep> sweep_remover::run(const stretch& s, const spectrum& bins, const float* powers)
+std::optional<sweep> sweep_remover::run(const stretch& s, const spectrum& bins)
 {
-    constexpr int margin = 128;         // so that the pieces at the hop's ends are whole
-    constexpr float enough_periods = 8; // to be judged
-    constexpr float gap_depth = 4;      // the mean power over that in the gaps
-    constexpr float highest_peak = 10;  // a ramp's power over the mean; more is an impulse's
-    constexpr float stop_band = 8;      // the mean level of the noise over its level there
-    if (!d_sweep && d_rest_for-- > 0)
+    constexpr int margin = 128;        // so that the pieces at the hop's ends are whole
+    constexpr float gap_depth = 4;     // the mean power over that in the gaps
+    constexpr float highest_peak = 10; // a ramp's power over the mean; more is an impulse's
+    constexpr float stop_band = 8;     // the mean level of the noise over its level there
+    d_known.begin(s);
+    if (!d_known.found && d_known.rest_for-- > 0)
         return std::nullopt;
-    d_rest_for = 0;
-    const int rested = d_rested;
+    d_known.rest_for = 0;
+    const int rested = d_known.rested;
     const cfloat* x = d_chirps.analytic(s);
     const auto subtract_periodic = [&] {
-        const auto period = d_chirps.subtract_periodic(s, d_sweep->period, most_components);
-        d_sweep->period = period.value_or(d_sweep->period);
-        return d_repeats = period.has_value();
+        const auto period = d_chirps.subtract_periodic(s, d_known.found->period, most_components);
+        d_known.found->period = period.value_or(d_known.found->period);
+        return d_known.repeats = period.has_value();
     };
-    if (d_repeats && subtract_periodic())
-        return d_sweep;
+    if (d_known.repeats && subtract_periodic())
+        return d_known.found;
+    float* powers = d_powers.data();
+    powers_of(s.x + s.view.begin, s.view.size(), powers);
     const float power = sum_of(powers, s.view.size()) / float(s.view.size());
-    const auto start =
-        d_sweep && d_misses == 0 ? guess{d_sweep->rate, d_noise * power} : probe(s, x, powers);
+    const auto start = d_known.found && d_known.misses == 0
+                           ? guess{d_known.found->rate, d_known.noise * power}
+                           : probe(s, x, powers);
     if (!start) {
-        forget();
-        d_rest_for = s.is_real ? 1 : 0; // its analytic signal costs more than the probes do
+        d_known.lose();
+        d_known.rest_for = s.is_real ? 1 : 0; // its analytic signal costs more than the probes do
         return std::nullopt;
     }
-    const bool hop_will_do = d_sweep && enough_periods * d_sweep->period < float(s.hop.size());
-    const range where =
-        hop_will_do ? range{s.hop.begin - margin, s.hop.end + margin}.within(s.view) : s.view;
+    const range part = d_known.found ? part_to_clean(s, d_known.found->period) : s.view;
+    const range where = range{part.begin - margin, part.end + margin}.within(s.view);
     const float quiet = std::max(quiet_level(x, where), float_noise * power);
     // A fit takes filtered noise for part of the chirp, so the gaps are the better guide, if any.
     const bool has_gaps = gap_depth * quiet < power;
@@ -261,26 +266,26 @@ std::optional<sweep> sweep_remover::run(const stretch& s, const spectrum& bins, 
         judge(pieces, where,
               bins.width_above(noise_from(start->noise) / (s.is_real ? 2 * stop_band : stop_band)));
     if (found) {
-        d_sweep = found;
-        d_misses = 0;
-        d_seen_for = s.first && !comes_on(pieces, where, found->period)
-                         ? established
-                         : std::min(d_seen_for + s.hop.size(), established);
-    } else if (!d_sweep || ++d_misses > 1 || pieces.empty()) {
+        d_known.found = found;
+        d_known.misses = 0;
+        d_known.seen_for = s.first && !comes_on(pieces, where, found->period)
+                               ? established
+                               : std::min(d_known.seen_for + s.hop.size(), established);
+    } else if (!d_known.found || ++d_known.misses > 1 || pieces.empty()) {
         // One miss is let pass, as when it stops.
-        forget();
-        d_rest_for = std::min(2 * rested + 1, longest_rest);
-        d_rested = d_rest_for;
+        d_known.lose();
+        d_known.rest_for = std::min(2 * rested + 1, longest_rest);
+        d_known.rested = d_known.rest_for;
         return std::nullopt;
     }
     const float noise =
         noise_from(median_over_time(pieces, [&](const chirp_fit& p) { return p.noise_left(x); }));
-    d_noise = noise / power;
-    if (float(d_seen_for) < periods_of_probation * d_sweep->period)
+    d_known.noise = noise / power;
+    if (float(d_known.seen_for) < periods_of_probation * d_known.found->period)
         return std::nullopt;
     if (!subtract_periodic())
         d_chirps.subtract(s, pieces, noise);
-    return d_sweep;
+    return d_known.found;
 }
 
 } // namespace gr::emmp::cleaning

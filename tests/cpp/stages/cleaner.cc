@@ -76,6 +76,7 @@ class cleaner_stages : public CppUnit::TestFixture
     CPPUNIT_TEST(a_train_of_bursts_gives_its_mixture);
     CPPUNIT_TEST(outliers_are_found_only_where_they_are);
     CPPUNIT_TEST(gaps_get_the_conditional_mean);
+    CPPUNIT_TEST(the_errors_of_a_real_signal_are_those_of_its_model);
     CPPUNIT_TEST(both_solvers_equal_dense_algebra);
     CPPUNIT_TEST_SUITE_END();
 
@@ -295,7 +296,7 @@ class cleaner_stages : public CppUnit::TestFixture
                 impulses[k] = random.phasor(30);
             }
             mix given(recursed({a}, random.white(size, innovation_var)), impulses);
-            click_remover(size).subtract(given.whole, 1);
+            click_remover(size).subtract(given.whole, 1, 0);
             const signal& w = given.wanted;
             const double excess = mean_power(0, int(gaps.size()), [&](int i) {
                 const int k = gaps[i].begin;
@@ -307,6 +308,25 @@ class cleaner_stages : public CppUnit::TestFixture
             for (int k = 0; k < size; ++k)
                 others += impulses[k] == 0. && given.x[k] != cfloat(w[k]);
             CPPUNIT_ASSERT_LESS(int(gaps.size()) / 4, others);
+        });
+    }
+
+    void the_errors_of_a_real_signal_are_those_of_its_model()
+    {
+        for_seeds([](draws& random) {
+            constexpr int order = 4, count = 100;
+            const auto a = float(random.uniform(-0.9, 0.9));
+            std::array<cfloat, order + 1> lags;
+            for (int lag = 0; lag <= order; ++lag)
+                lags[lag] = std::pow(a, float(lag));
+            planar_buffer buffer(count + order, 3, order);
+            float *x = buffer[0].re, *forward = buffer[1].re, *backward = buffer[2].re;
+            std::generate_n(x, count, [&] { return float(random.uniform(-1, 1)); });
+            ar_interpolator(order, lags.data(), 1).real_errors(x, count, forward, backward);
+            for (int k = 0; k < count; ++k) {
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(x[k] - a * x[k - 1], forward[k], 1e-4);
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(x[k] - a * x[k + 1], backward[k], 1e-4);
+            }
         });
     }
 

@@ -90,6 +90,24 @@ def am_under_impulses(rng, share_of_samples):
     yield share("draws with an error over -25 dB", ours > -25, at_most=0)
 
 
+@table(draws=1, cases=jammers.WIDEBAND)
+def am_under_jammers(rng, kind):
+    """The same station under a wideband jammer that is 10 to 25 dB over it."""
+    wanted, x = jammers.am_under_impulses(rng, COUNT, 0)
+    x += 10 ** rng.uniform(0.5, 1.25) * jammers.wideband(rng, COUNT, kind)
+    gain = abs(np.vdot(wanted, cleaned(x)) / np.vdot(wanted, wanted))
+    yield share("draws that lose 3 dB of the station", gain < 0.7, at_most=0)
+
+
+@table(draws=1, cases=jammers.WIDEBAND[:3])
+def two_at_once(rng, kind):
+    """A tone 10 dB over noise, under a jammer 30 dB over it: the error in dB over the noise."""
+    wanted = wanted_signals.noise(rng, COUNT)
+    tone = wanted_signals.turns(rng.uniform(-0.4, 0.4) * np.arange(COUNT))
+    x = wanted + 10 ** 0.5 * tone + 10 ** 1.5 * jammers.wideband(rng, COUNT, kind)
+    yield median(kind, error_db(cleaned(x), wanted), resolution=1)
+
+
 @table(draws=3)
 def lost_samples(rng):
     """A tone 40 dB over the noise whose phase steps, as when samples are lost without a tag."""
