@@ -4,6 +4,8 @@
 #include "estimators/reference/change_watch.h"
 #include "estimators/reference/reference_search.h"
 
+#include <algorithm>
+
 namespace gr::emmp {
 
 /*!
