@@ -10,6 +10,7 @@ constexpr int piece_delays = 512;
 
 // A delay's correlation counts by its excess over this many times the noise's.
 constexpr float floor_ratio = 2;
+constexpr int floor_delays = 8; // to each side of a peak
 
 // Noise gives a higher score than this at about one delay in 1000, with all offsets tried. A short
 // pattern cannot reach it, and must give this share of its length.
@@ -21,6 +22,25 @@ constexpr float least_own = 1.F / 3, own_bonus = 1.F / 16;
 float threshold_for(const pattern::probe& probe)
 {
     return static_cast<float>(std::min(least_score, least_share * probe.known));
+}
+
+//! Sums the echoes around a delay, and counts the delay itself a little more. A tone, DC or
+//! coloured noise raises the correlation at all delays, so the floor is at least that beside the
+//! echoes.
+float peak_score(const float* ratios, int total, int delay, int echoes)
+{
+    const int first = std::max(0, delay - echoes - floor_delays),
+              end = std::min(total, delay + echoes + floor_delays + 1);
+    const float *begin = ratios + delay - echoes, *after = ratios + delay + echoes + 1;
+    const float beside =
+        std::accumulate(ratios + first, begin, std::accumulate(after, ratios + end, 0.F));
+    const float floor =
+        std::max(floor_ratio, beside / static_cast<float>(end - first - 2 * echoes - 1));
+    const auto add_ratios = [floor](float sum, float ratio) {
+        return sum + std::max(0.F, ratio - floor);
+    };
+    return std::accumulate(begin, after, floor_ratio + own_bonus * (ratios[delay] - floor),
+                           add_ratios);
 }
 
 //! One frame makes a peak at each of its echoes, and wherever its known symbols are like
@@ -44,7 +64,7 @@ frame_search::frame_search(const layout& sizes, workspace& work)
     : d_sizes(sizes), d_work(work), d_guard(rivals_reach(sizes)),
       d_rows(sizes, piece_delays + 2 * d_guard + sizes.frame.finding.size()),
       d_correlator(sizes, sizes.frame.finding, piece_delays + 2 * d_guard),
-      d_scores(piece_delays + 2 * d_guard), d_scales(d_scores), d_excess(d_scores)
+      d_scores(piece_delays + 2 * d_guard), d_scales(d_scores), d_ratios(d_scores)
 {
 }
 
@@ -75,19 +95,15 @@ void frame_search::raise_scores(const sample_view& view, double time, int total,
         if (const int d = k - probe.size() + 1; d >= 0 && d < total)
             d_scales[d] = static_cast<float>(probe.size() / std::max(power, 1e-6));
     }
-    // A score sums the echoes around a delay, and counts the delay itself a little more.
     const int echoes = d_sizes.num_taps / 2;
     const float threshold = threshold_for(probe);
     for (size_t r = 0; r < d_correlator.rates().size(); ++r) {
         const float* powers = d_correlator.power(r);
         for (int d = 0; d < total; ++d)
-            d_excess[d] = std::max(0.F, powers[d] * d_scales[d] - floor_ratio);
+            d_ratios[d] = powers[d] * d_scales[d];
         for (int d = echoes; d < total - echoes; ++d)
-            if (d_excess[d] > least_own * threshold)
-                d_scores[d] =
-                    std::max(d_scores[d], own_bonus * d_excess[d] + floor_ratio +
-                                              std::accumulate(&d_excess[d - echoes],
-                                                              &d_excess[d + echoes] + 1, 0.F));
+            if (d_ratios[d] > floor_ratio + least_own * threshold)
+                d_scores[d] = std::max(d_scores[d], peak_score(d_ratios.data(), total, d, echoes));
     }
 }
 

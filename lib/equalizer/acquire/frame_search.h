@@ -35,7 +35,7 @@ private:
     const int d_guard; // delays to either side within which a peak must be the highest
     segment d_rows;
     pattern_correlator d_correlator;
-    std::vector<float> d_scores, d_scales, d_excess;
+    std::vector<float> d_scores, d_scales, d_ratios;
     double d_time = 0;
 };
 

@@ -6,9 +6,6 @@
 namespace gr::emmp::equalizer {
 namespace {
 
-// Rows of data after a run of known symbols, that a candidate is fitted to.
-constexpr int data_rows = 256;
-
 // Nats a symbol by which a signal with no frame must do better than the frame's.
 constexpr double frame_advantage = 0.3;
 
@@ -92,8 +89,8 @@ frame_start::find(const sample_view& view, int64_t sample, const prior& before, 
     const double rival_nats =
         std::min(before.rival_evidence * d_sizes.frame.learning.known, decisive_nats);
     // Among echoes, few or scattered symbols may not show until the data are decided.
-    const bool faint =
-        before.rival_evidence == 0 && before.tagged && (d_sizes.scattered || d_trained.is_short());
+    const bool faint = before.rival_evidence == 0 && (before.tagged || before.is_last_chance) &&
+                       (d_sizes.scattered || d_trained.is_short());
     if (!faint && frame_nats - rival_nats < least_odds)
         return std::nullopt;
     known.impose_on(found->model);

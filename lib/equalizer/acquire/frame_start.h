@@ -23,6 +23,9 @@ struct found_frame {
 class frame_start
 {
 public:
+    //! Rows of data after a run of known symbols, that a candidate is fitted to.
+    static constexpr int data_rows = 256;
+
     frame_start(workspace& work, blind_search& blind);
 
     //! What is believed before the samples are seen.
@@ -31,6 +34,8 @@ public:
         bool tagged;
         //! Nats a symbol by which a link explains these samples without a frame; 0 if none does.
         double rival_evidence;
+        //! The correlation is strong, and no link will read these samples unless a frame is found.
+        bool is_last_chance = false;
     };
 
     std::optional<found_frame>

@@ -116,6 +116,8 @@ double searcher::oldest(double earliest) const
 bool searcher::can_try(const sample_view& view, const mark& candidate) const
 {
     int rows = d_sizes.frame.learning.end + d_sizes.reach + d_sizes.memory;
+    // The data after a short word decide, so they are waited for if the latency allows.
+    rows += std::clamp((d_sizes.lookahead - rows) / 2, 0, frame_start::data_rows);
     if (d_sizes.given.frame_length > 0)
         rows = std::min(rows, d_sizes.given.frame_length * d_sizes.shape.rows_per_symbol);
     return candidate.sample < view.end &&
@@ -131,8 +133,9 @@ search_budget::request searcher::ask_for_frame(const sample_view& view, int64_t 
 }
 
 std::optional<found_frame>
-searcher::find_frame(const sample_view& view, mark& candidate, const frame_start::prior& before)
+searcher::find_frame(const sample_view& view, mark& candidate, frame_start::prior before)
 {
+    before.is_last_chance = d_sizes.given.frame_length > 0 && candidate.nats > decisive_nats;
     const search_budget::request request = ask_for_frame(view, candidate.sample);
     if (!d_frame_budget.allows(request)) {
         const int rows = trained_start::rows_before(d_sizes);

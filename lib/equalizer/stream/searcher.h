@@ -61,7 +61,7 @@ private:
 
     search_budget::request ask_for_frame(const sample_view& view, int64_t sample) const;
     std::optional<found_frame>
-    find_frame(const sample_view& view, mark& candidate, const frame_start::prior& before);
+    find_frame(const sample_view& view, mark& candidate, frame_start::prior before);
     std::optional<new_link>
     acquire_run(const sample_view& view, const steady_run& samples, double earliest);
     std::optional<new_link>
