@@ -157,6 +157,12 @@ link_fitter::result link_fitter::run(
 {
     link_model& model = signal.model;
     fit_plan plan = make_plan(signal, marks, rows, how);
+    if (plan.interpolate) { // bursts are no one signal
+        load_segment(view, model, plan, d_work);
+        const int last = std::min(plan.rows, rows.in_view);
+        plan.interpolate = find_silence(d_work.rows, model, 0, last) == last;
+        plan.rows = plan.interpolate ? plan.rows : plan.tracked_rows;
+    }
     result found;
     found.whole =
         rows.last && rows.most <= std::min(plan.rows + 2 * d_sizes.margin, layout::longest_segment);
