@@ -50,11 +50,11 @@ int follower::find_shift(const link& signal, const fitted& result)
 }
 
 //! A first model may fail only for want of what the rows before have taught, such as the clock. So
-//! it is fitted again from there, for as long as that takes it well further.
+//! it is fitted again from there, for as long as that takes it further.
 bool follower::should_grow(const link& signal, const fitted& result) const
 {
     return signal.is_new() && !result.summary.held && !result.end && result.summary.learned &&
-           d_work.rows.rows > signal.trusted + signal.trusted / 4 + least_progress;
+           d_work.rows.rows > signal.trusted + least_progress;
 }
 
 void follower::recentre(link& signal, int shift) const
