@@ -15,7 +15,7 @@ constexpr double chance_gain = 0.1, clear_score = 0.4;
 
 blind_start& blind_search::starts()
 {
-    return d_starts ? *d_starts : d_starts.emplace(d_sizes, d_work);
+    return d_starts ? *d_starts : d_starts.emplace(d_sizes, d_work.front, d_work.noise);
 }
 
 bool blind_search::propose(const sample_view& view,

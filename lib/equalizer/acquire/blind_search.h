@@ -26,6 +26,8 @@ public:
                  int rows,
                  blind_start::assumptions assumed,
                  const taker& take);
+    //! Of its starts; see workspace::effort().
+    double effort() const { return d_starts ? d_starts->effort() : 0; }
 
 private:
     blind_start& starts();

@@ -3,6 +3,7 @@
 
 #include "equalizer/acquire/declick.h"
 #include "equalizer/core/evidence.h"
+#include "equalizer/learn/image.h"
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -31,9 +32,9 @@ constexpr double line_timing = 0.2, line_clock = 1e-4;
 
 } // namespace
 
-blind_start::blind_start(const layout& sizes, workspace& work)
-    : d_sizes(sizes), d_work(work), d_rows(sizes, sizes.blind_rows), d_model(sizes),
-      d_equalizer(d_rows),
+blind_start::blind_start(const layout& sizes, front_end& front, noise_learner& noise)
+    : d_sizes(sizes), d_front(front), d_noise(noise), d_span(sizes),
+      d_rows(sizes, sizes.blind_rows), d_model(sizes), d_equalizer(d_rows),
       d_fine((size_t{2} * sizes.phases * sizes.blind_rows + 2) * sizes.antennas),
       d_lags(6 * size_t(sizes.span()) + 16), d_taps(d_lags.size() * sizes.branches),
       d_solver(static_cast<int>(d_lags.size()))
@@ -86,7 +87,7 @@ bool blind_start::find_clock(const sample_view& view, int count)
     for (int half = 0; half < 2; ++half) {
         if (half == 1) {
             later.time += d_sizes.sps / per_row;
-            d_work.front.load(view, later, d_rows);
+            d_front.load(view, later, d_rows);
         }
         for (int b = 0; b < d_sizes.branches; ++b)
             for (int k = 0; k < count; ++k)
@@ -153,7 +154,8 @@ bool blind_start::load(const sample_view& view,
     d_shares.clear();
     d_model = blank_model(d_sizes, static_cast<double>(first));
     image_learner::set_skew(d_sizes, assumed.skew, d_model);
-    if (!load_unknown(view, count, 0, count, d_model, d_rows, d_work, {!assumed.white_noise}))
+    if (!load_unknown(view, count, 0, count, d_model, d_rows, d_front, d_noise,
+                      {!assumed.white_noise}))
         return false;
     // Samples that are this predictable hold a jammer, which is left to the whitener.
     constexpr double jammed_share = 0.25;
@@ -169,7 +171,7 @@ bool blind_start::load(const sample_view& view,
     if (d_sizes.symbols.is_real && !has_carrier) { // the equalizer must know their axis
         if (d_sizes.has_clock) {
             d_rows.begin(d_model, count);
-            d_work.front.load(view, d_model, d_rows);
+            d_front.load(view, d_model, d_rows);
             front_end::derotate(d_rows, 0, count);
         }
         const double widest = d_sizes.shape.rotation == 0 ? 0.99 * pi : 2 * layout::widest_rate;
@@ -183,12 +185,10 @@ bool blind_start::load(const sample_view& view,
         d_model.carrier.slope[0] += best.rate / 2;
     }
     d_rows.begin(d_model, count);
-    d_work.front.load(view, d_model, d_rows);
+    d_front.load(view, d_model, d_rows);
     front_end::derotate(d_rows, 0, count);
     d_model.impulse_share = declick(d_rows);
-    const bool may_hold_signal = d_equalizer.load(d_rows);
-    d_work.other_effort += d_equalizer.take_effort();
-    return may_hold_signal;
+    return d_equalizer.load(d_rows);
 }
 
 double blind_start::distance(int count, double rate, double phase)
@@ -333,7 +333,6 @@ std::optional<link_model> blind_start::find(int start)
     if (is_plain && !d_model.whitener.empty())
         return std::nullopt;
     const double share = d_equalizer.converge(std::max(0, start - 1));
-    d_work.other_effort += d_equalizer.take_effort();
     const auto same = [&](double other) { return std::abs(other - share) < same_share; };
     if (share == 0 || std::any_of(d_shares.begin(), d_shares.end(), same))
         return std::nullopt;
@@ -357,7 +356,7 @@ std::optional<link_model> blind_start::find(int start)
         power += energy(d_rows.samples[b], d_rows.rows) / static_cast<double>(d_rows.rows);
 
     link_model model = d_model;
-    const int first = d_work.span.best(d_model, d_taps.data(), lags);
+    const int first = d_span.best(d_model, d_taps.data(), lags);
     model.advance(d_sizes, first);
     for (int i = 0; i < d_sizes.response_size(); ++i)
         model.taps()[i] = complex_d(d_taps[i / span * lags + first + i % span]) * std::sqrt(share);
@@ -372,7 +371,7 @@ std::optional<link_model> blind_start::find(int start)
     model.add_rate(d_sizes, rate);
     model.carrier.level[0] += phase;
     if (!d_pilots)
-        centre_carrier(model, d_work);
+        centre_carrier(d_sizes, model, d_noise);
 
     const double unexplained = power - model.energy();
     model.noise_var =

@@ -4,6 +4,7 @@
 #include "equalizer/acquire/fresh_model.h"
 #include "equalizer/acquire/line_finder.h"
 #include "equalizer/acquire/modulus_equalizer.h"
+#include "equalizer/learn/span.h"
 
 namespace gr::emmp::equalizer {
 
@@ -12,7 +13,7 @@ namespace gr::emmp::equalizer {
 class blind_start
 {
 public:
-    blind_start(const layout& sizes, workspace& work);
+    blind_start(const layout& sizes, front_end& front, noise_learner& noise);
 
     struct assumptions {
         int skew = 0;               //!< samples by which Q comes early
@@ -30,6 +31,8 @@ public:
     static constexpr int candidates = 1 + modulus_equalizer::starts;
     //! After load(), for each of those. Row 0 is near the first sample.
     std::optional<link_model> find(int start);
+    //! See workspace::effort().
+    double effort() const { return d_equalizer.effort(); }
 
 private:
     bool is_staggered() const { return d_sizes.shape.is_staggered(); }
@@ -44,7 +47,9 @@ private:
     double distance(int count, double rate, double phase);
 
     const layout& d_sizes;
-    workspace& d_work;
+    front_end& d_front;
+    noise_learner& d_noise;
+    span_learner d_span;
     segment d_rows;
     link_model d_model;
     modulus_equalizer d_equalizer;

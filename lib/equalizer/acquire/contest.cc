@@ -46,27 +46,26 @@ void fill_known(segment& rows)
 
 //! Of `most` rows, those that are in view, and within a burst of known length.
 int rows_at_hand(
-    const sample_view& view, const link_model& model, int most, bool framed, const workspace& work)
+    const layout& sizes, const sample_view& view, const link_model& model, int most, bool framed)
 {
-    const layout& sizes = work.rows.sizes;
     if (const int burst = sizes.given.frame_length * sizes.shape.rows_per_symbol; framed && burst)
         most = std::min(most, burst - sizes.frame.learning.begin);
     const double rows = (static_cast<double>(view.end) - model.time) / model.period(sizes);
-    return static_cast<int>(std::clamp<double>(rows - work.front.guard_rows(), 0, most));
+    return static_cast<int>(std::clamp<double>(rows - front_end::guard_rows(sizes), 0, most));
 }
 
 //! The rows that a candidate is first fitted to. After a run of known symbols they are few, so that
 //! each stretch of data is decided by a model that the one before has improved.
-int first_rows(const link_model& model, int most, bool grows, workspace& work)
+int first_rows(
+    const layout& sizes, const link_model& model, int most, bool grows, method_chooser& chooser)
 {
-    const layout& sizes = work.rows.sizes;
     if (grows) {
         // Known symbols alone can show the noise and the front end, if there are enough of them.
         constexpr int known_per_tap = 4;
         const pattern::probe& probe = sizes.frame.learning;
         return probe.size() + (probe.known >= known_per_tap * sizes.span() ? 0 : first_growth);
     }
-    const fit_plan plan = plan_fit(model, most, true, work);
+    const fit_plan plan = plan_fit(sizes, model, most, true, chooser);
     return model.clock.spread.slope >= known_clock_rate ? plan.rows
            : plan.track                                 ? most
                                                         : std::max(plan.rows, most / 2);
@@ -81,14 +80,14 @@ fit_candidate(const sample_view& view, link_model model, int most, bool framed, 
     const bool grows = framed && !sizes.scattered;
     const int probe = grows ? sizes.frame.learning.size() : 0;
     const int unchecked = grows ? probe + first_growth : unchecked_rows;
-    most = rows_at_hand(view, model, most, framed, work);
+    most = rows_at_hand(sizes, view, model, most, framed);
     if (most < (grows ? 1 : unchecked_rows))
         return std::nullopt;
 
     std::optional<hypothesis> found;
-    for (int count = std::min(most, first_rows(model, most, grows, work));;
+    for (int count = std::min(most, first_rows(sizes, model, most, grows, work.detector.chooser));;
          count = std::min(most, std::max(2 * count, unchecked))) {
-        fit_plan plan = plan_fit(model, count, true, work);
+        fit_plan plan = plan_fit(sizes, model, count, true, work.detector.chooser);
         plan.rows = plan.check_to = count;
         plan.check_from = std::max(found ? found->rows : 0, std::min(count, unchecked));
         if (grows) {

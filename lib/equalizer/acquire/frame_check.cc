@@ -22,8 +22,8 @@ constexpr double shortest_memory = 6;
 
 } // namespace
 
-frame_check::frame_check(const layout& sizes, workspace& work)
-    : d_sizes(sizes), d_work(work), d_delays(trained_start::rows_before(sizes) + sizes.reach + 1),
+frame_check::frame_check(const layout& sizes, front_end& front)
+    : d_sizes(sizes), d_front(front), d_delays(trained_start::rows_before(sizes) + sizes.reach + 1),
       d_length(sizes.frame.finding.size() + sizes.memory), d_rows(sizes, d_delays + d_length),
       d_model(sizes), d_pattern(d_length, 1, sizes.memory), d_unknown(d_pattern),
       d_signal(d_length, sizes.branches), d_weighted(d_length), d_interference(d_length),
@@ -83,13 +83,15 @@ frame_check::find(const sample_view& view, const link_model& model, int mark_row
     std::copy_n(model.taps(), d_taps.size(), d_taps.begin());
     knot first;
     first.taps = d_taps.data();
-    return find(view, model, {first, model.carrier.level[0], model.carrier.slope[0]}, mark_row);
+    return find(view, model, {first, model.carrier.level[0], model.carrier.slope[0]}, mark_row,
+                false);
 }
 
 frame_check::result frame_check::find(const sample_view& view,
                                       const link_model& model,
                                       const waypoint& at,
-                                      int mark_row)
+                                      int mark_row,
+                                      bool interpolated)
 {
     const int span = d_sizes.span(), branches = d_sizes.branches;
     const int earliest = mark_row - trained_start::rows_before(d_sizes);
@@ -99,7 +101,7 @@ frame_check::result frame_check::find(const sample_view& view,
     d_model.carrier.level[0] = at.phase + (first - at.next.begin) * at.rate;
     d_model.carrier.slope[0] = at.rate;
     d_rows.begin(d_model, d_delays + d_length);
-    d_work.front.load(view, d_model, d_rows);
+    d_front.load(view, d_model, d_rows);
     front_end::derotate(d_rows, 0, d_rows.rows);
     set_pattern(model.index_turn);
 
@@ -107,7 +109,7 @@ frame_check::result frame_check::find(const sample_view& view,
         squared_norm(at.next.taps, d_sizes.response_size()) / static_cast<float>(branches);
     const auto noise = static_cast<float>(model.noise_var * model.noise_share +
                                           (model_error + model.carrier.noise.level * d_length / 4 +
-                                           (d_work.rows.interpolated ? fading_error : 0)) *
+                                           (interpolated ? fading_error : 0)) *
                                               power);
     for (int t = 0; t < span; ++t) {
         d_lags[t] = 0;

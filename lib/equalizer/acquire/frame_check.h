@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "equalizer/core/fit_segment.h"
+#include "equalizer/detect/tracker.h"
+#include "equalizer/front/front_end.h"
 
 namespace gr::emmp::equalizer {
 
@@ -9,7 +10,7 @@ namespace gr::emmp::equalizer {
 class frame_check
 {
 public:
-    frame_check(const layout& sizes, workspace& work);
+    frame_check(const layout& sizes, front_end& front);
 
     struct result {
         int row;                 //!< of the frame's start
@@ -17,8 +18,13 @@ public:
         double nats;             //!< for the frame, over random symbols
     };
 
-    //! `mark_row` counts from the model's row 0; the taps and the carrier come from `at`.
-    result find(const sample_view& view, const link_model& model, const waypoint& at, int mark_row);
+    //! `mark_row` counts from the model's row 0; the taps and the carrier come from `at`. With
+    //! `interpolated`, those taps have been predicted from the last frame.
+    result find(const sample_view& view,
+                const link_model& model,
+                const waypoint& at,
+                int mark_row,
+                bool interpolated);
     //! The same with the model's own taps and carrier.
     result find(const sample_view& view, const link_model& model, int mark_row);
 
@@ -27,7 +33,7 @@ private:
     double nats_over_data(const cfloat* taps);
 
     const layout& d_sizes;
-    workspace& d_work;
+    front_end& d_front;
     const int d_delays, d_length;
     segment d_rows;
     link_model d_model;

@@ -60,8 +60,8 @@ int rivals_reach(const layout& sizes)
 
 } // namespace
 
-frame_search::frame_search(const layout& sizes, workspace& work)
-    : d_sizes(sizes), d_work(work), d_guard(rivals_reach(sizes)),
+frame_search::frame_search(const layout& sizes, front_end& front, noise_learner& noise)
+    : d_sizes(sizes), d_front(front), d_noise(noise), d_guard(rivals_reach(sizes)),
       d_rows(sizes, piece_delays + 2 * d_guard + sizes.frame.finding.size()),
       d_correlator(sizes, sizes.frame.finding, piece_delays + 2 * d_guard),
       d_scores(piece_delays + 2 * d_guard), d_scales(d_scores), d_ratios(d_scores)
@@ -79,7 +79,7 @@ void frame_search::raise_scores(const sample_view& view, double time, int total,
     levelling how;
     how.whiten = whiten;
     how.burst_rows = probe.size();
-    if (!load_unknown(view, count, d_guard, count, model, d_rows, d_work, how))
+    if (!load_unknown(view, count, d_guard, count, model, d_rows, d_front, d_noise, how))
         return;
     d_correlator.run(d_rows, total);
 
@@ -135,7 +135,7 @@ void frame_search::run(const sample_view& view, std::vector<peak>& peaks)
 {
     const float threshold = threshold_for(d_sizes.frame.finding);
     const int after =
-        view.ended ? 0 : d_guard + d_sizes.frame.finding.end + d_work.front.guard_rows();
+        view.ended ? 0 : d_guard + d_sizes.frame.finding.end + front_end::guard_rows(d_sizes);
     for (;;) {
         const double left = (static_cast<double>(view.end) - d_time) / d_sizes.sps - after;
         const int delays = static_cast<int>(std::min<double>(left, piece_delays));

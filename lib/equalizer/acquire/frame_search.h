@@ -10,7 +10,7 @@ namespace gr::emmp::equalizer {
 class frame_search
 {
 public:
-    frame_search(const layout& sizes, workspace& work);
+    frame_search(const layout& sizes, front_end& front, noise_learner& noise);
 
     struct peak {
         int64_t sample;
@@ -31,7 +31,8 @@ private:
     double nats_of(float score) const;
 
     const layout& d_sizes;
-    workspace& d_work;
+    front_end& d_front;
+    noise_learner& d_noise;
     const int d_guard; // delays to either side within which a peak must be the highest
     segment d_rows;
     pattern_correlator d_correlator;

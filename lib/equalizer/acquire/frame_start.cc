@@ -15,8 +15,8 @@ constexpr double least_odds = 2;
 } // namespace
 
 frame_start::frame_start(workspace& work, blind_search& blind)
-    : d_sizes(work.rows.sizes), d_work(work), d_blind(blind), d_trained(d_sizes, work),
-      d_check(d_sizes, work),
+    : d_sizes(work.rows.sizes), d_work(work), d_blind(blind),
+      d_trained(d_sizes, work.front, work.noise), d_check(d_sizes, work.front),
       d_rows(d_sizes.scattered ? trial_rows : d_sizes.frame.learning.size() + data_rows)
 {
 }
@@ -25,7 +25,8 @@ frame_start::frame_start(workspace& work, blind_search& blind)
 bool frame_start::is_safe(const link_model& model)
 {
     return !d_sizes.scattered && !d_trained.is_short() && model.whitener.empty() &&
-           model.impulse_share == 0 && plan_fit(model, trial_rows, true, d_work).reliable;
+           model.impulse_share == 0 &&
+           plan_fit(d_sizes, model, trial_rows, true, d_work.detector.chooser).reliable;
 }
 
 //! Pilots that lie a fixed way apart fit as well at any rate that turns them by whole cycles. Small
@@ -59,7 +60,7 @@ void frame_start::enter_blind(const sample_view& view,
                               contest& field)
 {
     const steady_run samples =
-        find_steady_run(view, std::max(sample, view.begin), view.end, d_work);
+        find_steady_run(d_sizes, view, std::max(sample, view.begin), view.end);
     int rows = samples.rows - 2 * d_sizes.margin;
     if (d_sizes.given.frame_length > 0)
         rows = std::min(rows, d_sizes.given.frame_length * d_sizes.shape.rows_per_symbol);
@@ -129,7 +130,7 @@ frame_start::find(const sample_view& view, int64_t sample, const prior& before, 
         nats < (before.tagged && before.rival_evidence == 0 ? least_odds : decisive_nats))
         return std::nullopt;
     if (d_sizes.frame.hides_alias(d_sizes.symmetry))
-        centre_carrier(best.model, d_work);
+        centre_carrier(d_sizes, best.model, d_work.noise);
     // Data that match most of a frame fit cleanly too.
     const double whole =
         std::min(decisive_nats, d_sizes.frame.finding.known * std::log(d_sizes.symbols.size()) - 1);

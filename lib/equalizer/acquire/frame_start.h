@@ -40,6 +40,8 @@ public:
 
     std::optional<found_frame>
     find(const sample_view& view, int64_t sample, const prior& before, const medium& known);
+    //! Of its starts; see workspace::effort().
+    double effort() const { return d_trained.effort(); }
 
 private:
     bool is_safe(const link_model& model);

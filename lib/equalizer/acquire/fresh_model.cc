@@ -1,23 +1,25 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/acquire/fresh_model.h"
 
+#include "equalizer/front/levels.h"
+
 namespace gr::emmp::equalizer {
 namespace {
 
 //! Lowers each antenna's gain to suit the loudest `length` samples among [first, end).
-void level_to_loudest(const sample_view& view,
+void level_to_loudest(const layout& sizes,
+                      const sample_view& view,
                       int64_t first,
                       int64_t end,
                       int length,
-                      link_model& model,
-                      workspace& work)
+                      link_model& model)
 {
     first = std::max(first, view.begin);
     end = std::min(end, view.end);
-    for (int antenna = 0; antenna < work.rows.sizes.antennas; ++antenna) {
+    for (int antenna = 0; antenna < sizes.antennas; ++antenna) {
         float& gain = model.gain[antenna];
         for (int64_t n = first; n + length <= end; n += divide_up(length, 2))
-            if (const double power = work.front.typical_power(view.at(antenna, n), length);
+            if (const double power = typical_power(view.at(antenna, n), length);
                 power * squared(gain) > 1)
                 gain = static_cast<float>(1 / std::sqrt(power));
     }
@@ -47,14 +49,13 @@ double band_centre(const layout& sizes, const std::vector<complex_d>& channel)
 
 } // namespace
 
-void centre_carrier(link_model& model, workspace& work)
+void centre_carrier(const layout& sizes, link_model& model, noise_learner& noise)
 {
-    const layout& sizes = work.rows.sizes;
     const double rate = model.carrier.slope[0] - sizes.shape.rotation;
     const double step = -std::copysign(2 * pi / sizes.symmetry, rate);
     if (sizes.phases < 2 || std::abs(rate + step) > layout::widest_rate)
         return;
-    const double centre = band_centre(sizes, work.noise.channel(model)) + sizes.shape.rotation;
+    const double centre = band_centre(sizes, noise.channel(model)) + sizes.shape.rotation;
     if (std::abs(centre - step) < std::abs(centre))
         model.add_rate(sizes, step);
 }
@@ -74,22 +75,24 @@ bool load_unknown(const sample_view& view,
                   int end,
                   link_model& model,
                   segment& rows,
-                  workspace& work,
+                  front_end& front,
+                  noise_learner& noise,
                   levelling how)
 {
     const layout& sizes = rows.sizes;
-    if (!work.front.level(view, std::llround(model.time_of(sizes, first)),
-                          std::llround(model.time_of(sizes, end)), model, how.own_mean))
+    if (!level(sizes, view, std::llround(model.time_of(sizes, first)),
+               std::llround(model.time_of(sizes, end)), model, how.own_mean))
         return false;
     if (how.burst_rows > 0)
-        level_to_loudest(view, std::llround(model.time), std::llround(model.time_of(sizes, count)),
-                         static_cast<int>(how.burst_rows * sizes.sps), model, work);
+        level_to_loudest(sizes, view, std::llround(model.time),
+                         std::llround(model.time_of(sizes, count)),
+                         static_cast<int>(how.burst_rows * sizes.sps), model);
     model.whitener.clear();
     rows.begin(model, count);
-    work.front.load(view, model, rows);
+    front.load(view, model, rows);
     if (how.whiten && sizes.may_be_jammed()) {
-        work.noise.whiten_all(rows, first, end, model);
-        work.front.correct(model, rows);
+        noise.whiten_all(rows, first, end, model);
+        front.correct(model, rows);
     }
     front_end::derotate(rows, -rows.lead, count + rows.lead);
     return true;

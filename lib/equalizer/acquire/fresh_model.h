@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "equalizer/core/fit_segment.h"
+#include "equalizer/front/front_end.h"
+#include "equalizer/learn/noise.h"
 
 namespace gr::emmp::equalizer {
 
@@ -24,12 +25,13 @@ bool load_unknown(const sample_view& view,
                   int end,
                   link_model& model,
                   segment& rows,
-                  workspace& work,
+                  front_end& front,
+                  noise_learner& noise,
                   levelling how = {});
 
 //! The symbols fit as well under a carrier that turns them by a symmetry in each row. At two
 //! samples a row, takes the one that lies nearer the middle of the signal's band.
-void centre_carrier(link_model& model, workspace& work);
+void centre_carrier(const layout& sizes, link_model& model, noise_learner& noise);
 
 //! A model that knows the waveform's own rotation, and nothing else.
 link_model blank_model(const layout& sizes, double time);

@@ -30,8 +30,8 @@ public:
     const std::vector<cfloat>& taps() const { return d_taps; }
     //! The antenna that the starts begin from.
     int antenna() const { return d_branch % d_sizes.antennas; }
-    //! Since it was last taken; see workspace::effort().
-    double take_effort() { return std::exchange(d_effort, 0); }
+    //! See workspace::effort().
+    double effort() const { return d_effort; }
 
 private:
     planar input(int branch) { return d_rows->samples[branch] + (first_row() + d_length - 1); }

@@ -1,14 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/acquire/steady_run.h"
 
+#include "equalizer/front/levels.h"
+
 namespace gr::emmp::equalizer {
 
-steady_run find_steady_run(const sample_view& view, int64_t from, int64_t end, workspace& work)
+steady_run find_steady_run(const layout& sizes, const sample_view& view, int64_t from, int64_t end)
 {
     // One signal's blocks stay within these factors of their mean, even through slow fading.
     constexpr double most_rise = 3, most_fall = 4;
     constexpr int block_rows = steady_run::block_rows;
-    const layout& sizes = work.rows.sizes;
     const auto block = static_cast<int>(block_rows * sizes.sps);
     steady_run found{from, from, 0, 0, true};
     double total = 0;
@@ -20,7 +21,7 @@ steady_run find_steady_run(const sample_view& view, int64_t from, int64_t end, w
         }
         double power = 0;
         for (int antenna = 0; antenna < sizes.antennas; ++antenna)
-            power += work.front.typical_power(view.at(antenna, found.next), block);
+            power += typical_power(view.at(antenna, found.next), block);
         const double usual = found.rows > 0 ? total * block_rows / found.rows : power;
         if (!(power > 0 && power < most_rise * usual && usual < most_fall * power)) {
             found.power = usual;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "equalizer/core/fit_segment.h"
+#include "equalizer/model/layout.h"
 
 namespace gr::emmp::equalizer {
 
@@ -17,6 +17,6 @@ struct steady_run {
 };
 
 //! The run that begins at sample `from`; it ends before `end`, and has at most `blind_rows`.
-steady_run find_steady_run(const sample_view& view, int64_t from, int64_t end, workspace& work);
+steady_run find_steady_run(const layout& sizes, const sample_view& view, int64_t from, int64_t end);
 
 } // namespace gr::emmp::equalizer

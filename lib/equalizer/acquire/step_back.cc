@@ -83,7 +83,7 @@ int step_back(const sample_view& view, link_model& model, int wanted, int certai
         timing.index_turn = 0;
         const int predicted = predictable_rows(sizes, model, step);
         const int timed = predictable_rows(sizes, timing, step);
-        const fit_plan ahead = plan_fit(model, step, false, work);
+        const fit_plan ahead = plan_fit(sizes, model, step, false, work.detector.chooser);
         const bool tracked = ahead.track && ahead.reliable && timed > 2 * predicted;
         step = tracked ? timed : predicted;
         link_model earlier = model;

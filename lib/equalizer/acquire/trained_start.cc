@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/acquire/trained_start.h"
 
+#include "equalizer/learn/image.h"
+
 namespace gr::emmp::equalizer {
 
 namespace {
@@ -36,8 +38,9 @@ bool has_mean(const layout& sizes)
 
 } // namespace
 
-trained_start::trained_start(const layout& sizes, workspace& work)
-    : d_sizes(sizes), d_work(work), d_delays(rows_before(sizes) + sizes.reach + sizes.num_taps),
+trained_start::trained_start(const layout& sizes, front_end& front, noise_learner& noise)
+    : d_sizes(sizes), d_front(front), d_noise(noise), d_span(sizes),
+      d_delays(rows_before(sizes) + sizes.reach + sizes.num_taps),
       d_rows(sizes, d_delays + sizes.frame.learning.size()),
       d_correlator(sizes, sizes.frame.learning, d_delays), d_fit(sizes), d_guess(d_fit.length)
 {
@@ -86,10 +89,10 @@ trained_start::fit(link_model model, const peak& at, double usual, bool still)
                   still ? std::nullopt : std::optional(d_correlator.rates()[at.rate]), d_guess);
 
     constexpr double effort_a_product = 4; // over all of its rounds
-    d_work.other_effort += effort_a_product * squared(d_fit.length) * (d_fit.length + probe.size());
+    d_effort += effort_a_product * squared(d_fit.length) * (d_fit.length + probe.size());
 
     model.carrier.slope[0] += d_fit.rate;
-    const int offset = d_work.span.best(model, d_fit.taps.data(), d_fit.length);
+    const int offset = d_span.best(model, d_fit.taps.data(), d_fit.length);
     model.carrier.slope[0] -= d_fit.rate;
     for (int b = 0; b < d_sizes.branches; ++b)
         std::copy_n(&d_fit.taps[b * d_fit.length + offset], span, model.taps() + b * span);
@@ -126,7 +129,7 @@ trained_start::find_assuming(const sample_view& view, int64_t mark, int skew, bo
         std::max(probe.size(), rows_per_pole * d_sizes.given.ar_order * d_sizes.antennas);
     const int count = d_delays + probe.size();
     if (!load_unknown(view, count, before, std::min(before + steady, count + d_rows.lead / 2),
-                      model, d_rows, d_work, d_levelling))
+                      model, d_rows, d_front, d_noise, d_levelling))
         return std::nullopt;
     d_correlator.run(d_rows, d_delays);
 

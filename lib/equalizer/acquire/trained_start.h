@@ -4,6 +4,7 @@
 #include "equalizer/acquire/fresh_model.h"
 #include "equalizer/acquire/pattern_correlator.h"
 #include "equalizer/acquire/sparse_fit.h"
+#include "equalizer/learn/span.h"
 
 namespace gr::emmp::equalizer {
 
@@ -11,7 +12,7 @@ namespace gr::emmp::equalizer {
 class trained_start
 {
 public:
-    trained_start(const layout& sizes, workspace& work);
+    trained_start(const layout& sizes, front_end& front, noise_learner& noise);
 
     struct result {
         link_model model;               //!< its row 0 holds the first known symbol
@@ -28,6 +29,8 @@ public:
     {
         return d_sizes.frame.learning.known < enough_known && !d_sizes.scattered;
     }
+    //! See workspace::effort().
+    double effort() const { return d_effort; }
     double ambiguity() const { return d_correlator.ambiguity(); }
 
     //! A mark lies within num_taps of one of the channel's taps, so its frame's response begins at
@@ -50,7 +53,10 @@ private:
     std::optional<result> find_with_skew(const sample_view& view, int64_t mark, int skew);
 
     const layout& d_sizes;
-    workspace& d_work;
+    front_end& d_front;
+    noise_learner& d_noise;
+    span_learner d_span;
+    double d_effort = 0;
     const int d_delays;
     segment d_rows;
     pattern_correlator d_correlator;

@@ -2,6 +2,7 @@
 #include "equalizer/core/edges.h"
 
 #include "equalizer/core/change_point.h"
+#include "equalizer/front/front_end.h"
 #include "equalizer/learn/residual.h"
 
 namespace gr::emmp::equalizer {
@@ -77,9 +78,8 @@ int furthest_end(const segment& rows)
     return rows.rows + rows.lead - spare_rows - rows.sizes.memory - quiet_rows;
 }
 
-int close_link(int guess, bool exact, const link_model& model, workspace& work)
+int close_link(int guess, bool exact, const link_model& model, segment& rows, detector& symbols)
 {
-    segment& rows = work.rows;
     const int memory = rows.sizes.memory, fitted = rows.rows;
     rows.resize(std::min(guess + memory + quiet_rows, fitted + rows.lead - spare_rows));
     const int low = std::max(0, guess - memory - late_rows),
@@ -94,7 +94,7 @@ int close_link(int guess, bool exact, const link_model& model, workspace& work)
         std::copy(known.begin(), known.end(), &rows.known[low]);
         std::replace(&rows.known[low], &rows.known[rows.rows], header_symbol, unknown_symbol);
         rows.silence(end, rows.rows);
-        work.detector.detect_from(rows, model.noise_var, first);
+        symbols.detect_from(rows, model.noise_var, first);
         return misfit_with_end(rows, low, end);
     };
 

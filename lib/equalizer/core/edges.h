@@ -3,7 +3,7 @@
 
 // Where a link begins or ends, the symbols beyond it are 0, and another signal may be there.
 
-#include "equalizer/core/fit_segment.h"
+#include "equalizer/detect/detector.h"
 
 namespace gr::emmp::equalizer {
 
@@ -15,6 +15,6 @@ int furthest_end(const segment& rows);
 
 //! After a fit that reaches to about `guess`: finds the row at which the link's symbols end, and
 //! detects the last ones again in that knowledge. With `exact`, it is `guess`.
-int close_link(int guess, bool exact, const link_model& model, workspace& work);
+int close_link(int guess, bool exact, const link_model& model, segment& rows, detector& symbols);
 
 } // namespace gr::emmp::equalizer

@@ -60,19 +60,23 @@ double known_evidence(segment& rows, const link_model& model, int count)
     const layout& sizes = rows.sizes;
     const int span = sizes.span();
     const auto precision = static_cast<float>(1 / model.noise_var);
+    // Unweighted, or a wrong symbol would be excused as an impulse.
+    std::vector<cfloat> residuals(size_t(rows.rows) * sizes.branches);
     double nats = 0;
-    for (int k = 0; k < count; ++k) {
+    for (int k = 0, done = 0; k < count; ++k) {
         if (rows.known[k] == unknown_symbol)
             continue;
+        const int length = std::min(span, rows.rows - k);
+        for (done = std::max(done, k); done < k + length; ++done)
+            for (int b = 0; b < sizes.branches; ++b)
+                residuals[b * rows.rows + done] = residual_at(rows, rows.mean.data(), b, done);
         const cfloat* taps = rows.knot_at(k).taps;
         cfloat pull;
         float gain = 0;
-        // Unweighted, or a wrong symbol would be excused as an impulse.
         for (int b = 0; b < sizes.branches; ++b) {
-            for (int t = 0; t < span && k + t < rows.rows; ++t) {
+            for (int t = 0; t < length; ++t) {
                 const float usable = rows.weighted ? rows.usable.data(b)[k + t] : 1;
-                pull += usable * std::conj(taps[b * span + t]) *
-                        residual_at(rows, rows.mean.data(), b, k + t);
+                pull += usable * std::conj(taps[b * span + t]) * residuals[b * rows.rows + k + t];
                 gain += usable * std::norm(taps[b * span + t]);
             }
         }

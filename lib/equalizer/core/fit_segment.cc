@@ -13,24 +13,6 @@ namespace {
 // the noise. Steps are taken to go on falling as they have, but by no more than the second factor.
 constexpr double tolerance = 0.005, fastest_fall = 0.2;
 
-// A prediction may miss by these shares of the noise and of the signal, and still start EM well.
-constexpr double tolerable_error = 0.25, tolerable_distortion = 0.006;
-
-// The variance of the timing, in rows, that leaves the tracker's decisions of use; over the squared
-// distance between points. For 16-QAM that is 0.03 symbols, rms.
-constexpr double tolerable_timing_var = 2.5e-3;
-
-// Under this, the tracker errs on more than one symbol in ten, and would mislead EM.
-constexpr double least_error_exponent = 1.7;
-
-// Under this, a wide loop would follow its own wrong decisions which then pass for phase noise.
-constexpr double agile_error_exponent = 4.5;
-
-// From this phase noise on, in radians squared a row, so it can among few points.
-constexpr double careful_phase_noise = 4e-4;
-// A model that has been fitted to this many rows has shown how fast its carrier moves.
-constexpr double settled_rows = 64;
-
 // Rows that a colour of the noise or an image is looked for in, while none has been found.
 constexpr int glance_rows = 256;
 
@@ -48,9 +30,6 @@ constexpr double coarse = 4;
 
 // EM has gone astray if the clock runs off by this many times what is allowed.
 constexpr double runaway_clock = 5;
-
-// A segment has at least so many knots, of at most so many rows.
-constexpr int fewest_knots = 8, longest_knot = 128;
 
 double total_change(const segment& rows)
 {
@@ -107,7 +86,7 @@ bool maximize(const sample_view& view, bool relearn_wander, link_model& model, w
     segment& rows = work.rows;
     const layout& sizes = rows.sizes;
     constexpr double effort_a_tap = 4, overhead = 128; // for each row; rows
-    work.other_effort += effort_a_tap * sizes.response_size() * (rows.rows + overhead);
+    work.learning_effort += effort_a_tap * sizes.response_size() * (rows.rows + overhead);
     learn_impulses(rows, work.prior, model);
     learn_noise_var(rows, work.prior, model);
     const double before = total_change(rows);
@@ -258,57 +237,6 @@ workspace::workspace(const layout& sizes, int threads)
       tracker(rows), impulses(rows), pilots(sizes), carrier(rows), response(sizes), clock(rows),
       noise(rows), image(sizes), span(sizes), prior(sizes), turns(rows.knots.size())
 {
-}
-
-bool can_predict(const layout& sizes, const link_model& model, int row)
-{
-    return model.prediction_error(sizes, row) <
-           std::min(tolerable_error, tolerable_distortion * model.energy() / model.noise_var);
-}
-
-fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work)
-{
-    constexpr int shortest = 64, worth_predicting = 1024, first_rows = 256, growth = 4;
-    const layout& sizes = work.rows.sizes;
-    fit_plan plan;
-    plan.young = plan.manner.agile = young;
-    most = std::min(
-        {most, layout::longest_segment,
-         first_rows + 2 * sizes.margin + (young ? 0 : growth * static_cast<int>(model.history))});
-    int predictable = most, timed = most;
-    while (predictable > shortest && !can_predict(sizes, model, predictable))
-        predictable = predictable * 3 / 4;
-    while (timed > 2 * shortest && model.clock.variance_at(timed) - model.clock.spread.level >
-                                       tolerable_timing_var * sizes.symbols.min_distance)
-        timed = timed * 3 / 4;
-
-    plan.track = young || model.is_fading() || predictable < most;
-    if (plan.track && !model.is_fading()) {
-        knot& scratch = work.rows.knots[0];
-        work.rows.set_taps(scratch, model.response.level.data(), model.response.slope.data());
-        work.detector.chooser.study(scratch.taps, model.noise_var);
-        const double exponent = work.detector.chooser.error_exponent();
-        plan.reliable = exponent > agile_error_exponent;
-        // Plain and reliable decisions cost less than the second iteration that a prediction takes.
-        const bool quicker = plan.reliable && !sizes.many_points();
-        plan.track =
-            exponent > least_error_exponent && (young || quicker || predictable < worth_predicting);
-        plan.manner.agile = young && plan.reliable;
-    }
-    // Among many points, one wrong decision can cost the tracker its lock.
-    plan.manner.careful = sizes.many_points() || model.carrier.noise.level > careful_phase_noise;
-    plan.manner.agile = plan.manner.agile && model.history < settled_rows;
-    plan.track = plan.track || sizes.header.has_value() || model.index_turn != 0;
-    plan.rows = std::min(most, plan.track ? timed : predictable + 2 * sizes.margin);
-
-    // A knot is about as long as the time constant of what moves fastest in it, or shorter.
-    const double time_constant =
-        std::pow(model.noise_var / 2 / (model.response.noise.slope + 1e-30), 0.25);
-    const double wandering = std::sqrt(model.noise_var / 2 / (model.offset.noise.level + 1e-30));
-    while (!young && plan.knot_rows < longest_knot && fewest_knots * plan.knot_rows < plan.rows &&
-           2 * plan.knot_rows < std::min(time_constant, wandering))
-        plan.knot_rows *= 2;
-    return plan;
 }
 
 int rows_before_silence(const layout& sizes, int row, int most)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "equalizer/core/fit_plan.h"
 #include "equalizer/detect/detector.h"
 #include "equalizer/detect/impulse_search.h"
 #include "equalizer/detect/pilot_interpolator.h"
@@ -22,7 +23,7 @@ struct workspace {
     //! The work that has been done with it, in about nanoseconds of a usual processor.
     double effort() const
     {
-        return front.effort() + detector.effort() + tracker.effort() + other_effort;
+        return front.effort() + detector.effort() + tracker.effort() + learning_effort;
     }
 
     worker_pool pool;
@@ -41,26 +42,7 @@ struct workspace {
     span_learner span;
     link_model prior;
     std::vector<float> turns;
-    double other_effort = 0;
-};
-
-struct fit_plan {
-    int rows = 0;
-    int knot_rows = segment::shortest_knot;
-    bool track = false;       //!< start from the tracker, rather than from the model's prediction
-    bool young = false;       //!< the model is new or in doubt: how fast it moves is not yet known
-    bool interpolate = false; //!< start from the channel at each frame's known symbols instead
-    int tracked_rows = 0;     //!< to cut the segment to, if that fails
-    bool reliable = true;     //!< the tracker's decisions are good enough to learn the wander from
-    bool learn_wander = true; //!< otherwise the rows are too few, or their decisions too poor
-    tracker::manner manner;
-    //! The rows [check_from, check_to) are checked before anything is learned from them, and the
-    //! segment ends where the model stops holding.
-    int check_from = 0, check_to = 0;
-    bool eager = true;     //!< its last rows are cut off on suspicion
-    double leniency = 1;   //!< multiplies the noise variance that they are held to
-    bool may_stop = false; //!< a silence near such a place ends the signal
-    guide* frames = nullptr;
+    double learning_effort = 0;
 };
 
 struct fit_summary {
@@ -72,12 +54,6 @@ struct fit_summary {
     int iterations = 0;
     std::optional<int> silence; //!< the row at which one begins; the segment has been cut there
 };
-
-//! Whether the model can be carried to a row well enough for EM to start from it there.
-bool can_predict(const layout& sizes, const link_model& model, int row);
-
-//! How far ahead, up to `most` rows, a model can be followed in one segment, and by what means.
-fit_plan plan_fit(const link_model& model, int most, bool young, workspace& work);
 
 //! Of `most` rows, those to fit if a silence begins at this one.
 int rows_before_silence(const layout& sizes, int row, int most);

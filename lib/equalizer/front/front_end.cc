@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/front/front_end.h"
 
+#include "equalizer/front/levels.h"
+
 #include <gnuradio/emmp/interruption.h>
 
 #include <algorithm>
@@ -16,23 +18,16 @@ constexpr double filter_rows = 6.5;
 constexpr double kaiser_beta = 4.5;
 constexpr double delays_per_row = 1024; // a timing error of -60 dB
 
-// A Gaussian sample has more than this many times the usual power once in 1e9.
-constexpr float blanking_ratio = 21;
+constexpr int fine_picks = 63; // samples, for the median that sets what is blanked
 
-// Through a channel that favours DC, the data's own mean reaches this many times its usual power.
-constexpr double chance_mean = 25;
-
-// Of the power of Gaussian samples; the others have less.
-constexpr float mean_over_median = 1.44F;
-// Samples for a median: a rough one, and one that sets what is blanked.
-constexpr int rough_picks = 31, fine_picks = 63;
-
-// A stretch with over one in this many samples missing counts as missing.
-constexpr int most_missing = 4;
-// What varies by less than this share of the power is a constant's rounding.
-constexpr double least_variation = 1e-5;
 // Samples for a piece, over those at the nominal clock.
 constexpr double clock_room = 1.25;
+
+int filter_length(const layout& sizes)
+{
+    const double samples = filter_rows * sizes.shape.rows_per_symbol * sizes.sps;
+    return sizes.has_clock ? 16 * static_cast<int>(std::ceil(samples / 16)) : 1;
+}
 
 //! By its series; the standard library's takes milliseconds for a bank of filters.
 double bessel_i0(double x)
@@ -53,26 +48,14 @@ float blanking_limit(const layout& sizes, const link_model& model)
     return sizes.has_clock ? std::clamp(rare, least_ratio, blanking_ratio) : blanking_ratio;
 }
 
-//! The mean of `count` samples, or 0 if their data could have it by chance.
-cfloat plain_mean(const sample_survey& sums, int count, double sps)
-{
-    if (count == 0)
-        return 0;
-    const complex_d mean = sums.sum / static_cast<double>(count);
-    const double power = sums.energy / count - std::norm(mean);
-    return std::norm(mean) * count > chance_mean * sps * power ? cfloat(mean) : 0;
-}
-
 } // namespace
 
 front_end::front_end(const layout& sizes)
-    : d_sizes(sizes), d_times(piece_rows + planar_buffer::padding), d_powers(256), d_scaled(0),
-      d_taps(sizes.order + 32)
+    : d_sizes(sizes), d_length(filter_length(sizes)), d_times(piece_rows + planar_buffer::padding),
+      d_scaled(0), d_taps(sizes.order + 32)
 {
     if (sizes.has_clock) {
-        const double rows = filter_rows * sizes.shape.rows_per_symbol;
         const double band = std::min(1., sizes.phases / sizes.sps);
-        d_length = 16 * static_cast<int>(std::ceil(rows * sizes.sps / 16));
         d_phases = static_cast<int>(std::ceil(delays_per_row / sizes.sps));
         const double half = d_length / 2., peak = bessel_i0(kaiser_beta);
         for (int phase = 0; phase <= d_phases; ++phase) {
@@ -88,80 +71,10 @@ front_end::front_end(const layout& sizes)
     d_scaled = planar_buffer(static_cast<int>(clock_room * piece_rows * sizes.sps) + 2 * d_length);
 }
 
-int front_end::guard_rows() const
+int front_end::guard_rows(const layout& sizes)
 {
-    return static_cast<int>(d_length / (2 * d_sizes.sps)) + 2 +
-           image_reach(d_sizes) / d_sizes.phases;
-}
-
-float front_end::median_power(const cfloat* samples, int64_t count, cfloat dc, int picks)
-{
-    int found = 0;
-    for (int64_t n = 0; n < count; n += count / picks + 1) {
-        const float power = std::norm(samples[n] - dc);
-        if (power < 1e30F)
-            d_powers[found++] = power;
-    }
-    std::nth_element(d_powers.begin(), d_powers.begin() + found / 2, d_powers.begin() + found);
-    return found > 0 ? d_powers[found / 2] : 0;
-}
-
-double front_end::typical_power(const cfloat* samples, int count)
-{
-    const sample_survey sums = survey(samples, count);
-    const cfloat mean(sums.sum / static_cast<double>(count));
-    const double power = sums.energy / count - std::norm(mean);
-    if (most_missing * sums.unusable > count ||
-        !(power > 1e-30 && power > least_variation * sums.energy / count))
-        return 0;
-    return std::min(power, 2. * mean_over_median * median_power(samples, count, mean, rough_picks));
-}
-
-bool front_end::level(
-    const sample_view& view, int64_t first, int64_t end, link_model& model, bool own_mean)
-{
-    constexpr int picks = 255;
-    constexpr float faintest = 1e-30F, rounding = 1e-11F;
-    first = std::max(first, view.begin);
-    const int64_t count = std::min(end, view.end) - first;
-    float least_gain = HUGE_VALF;
-    for (int antenna = 0; antenna < d_sizes.antennas && count > 0; ++antenna) {
-        const cfloat* samples = view.at(antenna, first);
-        const double limit = double{blanking_ratio} * median_power(samples, count, 0, picks);
-        complex_d sum;
-        double kept = 1e-9, total = 0;
-        for (int64_t n = 0; n < count; ++n) {
-            if (std::norm(samples[n]) <= limit) {
-                sum += samples[n];
-                total += std::norm(samples[n]);
-                ++kept;
-            }
-        }
-        // A mean that the data could have by chance is left for EM to judge.
-        const complex_d mean = sum / kept;
-        double power = total / kept - std::norm(mean);
-        model.dc[antenna] =
-            std::norm(mean) * kept > 2 * chance_mean * d_sizes.sps * power ? cfloat(mean) : 0;
-        // With those that follow, signal or silence, they tell the DC better, unless it changes.
-        constexpr int dc_rows = 1024;
-        const auto reach = static_cast<int64_t>(dc_rows * d_sizes.sps);
-        const auto around = static_cast<int>(std::min(view.end - first, reach));
-        if (own_mean) {
-            const auto after = static_cast<int>(std::min(view.end - first - count, reach / 4));
-            model.dc[antenna] = plain_mean(survey(samples + count, after), after, d_sizes.sps);
-            power += std::norm(mean - complex_d(model.dc[antenna]));
-        } else if (count < reach) {
-            const sample_survey sums = survey(samples, around);
-            if (std::norm(sums.sum / static_cast<double>(around) - mean) * kept <
-                chance_mean * d_sizes.sps * power)
-                model.dc[antenna] = plain_mean(sums, around, d_sizes.sps);
-        }
-        const bool alive = power > faintest && power > rounding * total / kept;
-        model.gain[antenna] = alive ? static_cast<float>(1 / std::sqrt(power)) : HUGE_VALF;
-        least_gain = std::min(least_gain, model.gain[antenna]);
-    }
-    std::replace(model.gain.begin(), model.gain.end(), HUGE_VALF, least_gain);
-    return least_gain < HUGE_VALF;
+    return static_cast<int>(filter_length(sizes) / (2 * sizes.sps)) + 2 +
+           image_reach(sizes) / sizes.phases;
 }
 
 void front_end::load_piece(const sample_view& view,

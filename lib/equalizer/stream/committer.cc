@@ -102,7 +102,7 @@ void committer::refresh(const link& signal)
         const double back = static_cast<double>(each.row - signal.row) + signal.lag;
         const double phase =
             model.carrier.at(back) - (tilt == 0 ? 0 : tilt * (back + spread.cross / spread.slope));
-        describe(model, d_taps.data(), phase, rate, d_work, each.found);
+        describe(d_sizes, model, d_taps.data(), phase, rate, d_work.noise, each.found);
     }
 }
 
@@ -182,8 +182,8 @@ void committer::commit(link& signal, int count, const fit_summary& summary, bool
             d_taps[i] = at.taps[i] + (static_cast<float>(row) - at.centre()) * at.slopes[i];
         const double rate =
             (rows.phase[rows.rows] - rows.phase[0]) / static_cast<double>(rows.rows);
-        describe(model, d_taps.data(), rows.phase[row] + rate * signal.lag, rate, d_work,
-                 next.found);
+        describe(d_sizes, model, d_taps.data(), rows.phase[row] + rate * signal.lag, rate,
+                 d_work.noise, next.found);
         next.power = described_power(d_sizes, next.found);
         next.found.em_iterations = summary.iterations;
         next.found.status = summary.converged || !summary.learned ? em_status::converged

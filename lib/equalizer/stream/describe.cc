@@ -66,16 +66,16 @@ struct share {
 
 } // namespace
 
-void describe(const link_model& model,
+void describe(const layout& sizes,
+              const link_model& model,
               const cfloat* taps,
               double phase,
               double rate,
-              workspace& work,
+              noise_learner& whitening,
               estimate<cfloat>& out)
 {
-    const layout& sizes = work.rows.sizes;
     const settings& given = sizes.given;
-    const std::vector<complex_d>& channel = work.noise.channel(model, taps);
+    const std::vector<complex_d>& channel = whitening.channel(model, taps);
     const int length = static_cast<int>(std::ceil(given.num_taps * given.sps));
     out.chan_taps.resize(size_t(length) * sizes.antennas);
     double signal = 0;

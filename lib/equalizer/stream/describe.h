@@ -1,18 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "equalizer/core/fit_segment.h"
+#include "equalizer/learn/noise.h"
 #include "equalizer/stream/output_queue.h"
 
 namespace gr::emmp::equalizer {
 
 //! A model in the input's units, where its response is `taps` and its carrier has this phase and
 //! rate.
-void describe(const link_model& model,
+void describe(const layout& sizes,
+              const link_model& model,
               const cfloat* taps,
               double phase,
               double rate,
-              workspace& work,
+              noise_learner& whitening,
               estimate<cfloat>& out);
 
 //! The power of the first antenna's samples under a description.

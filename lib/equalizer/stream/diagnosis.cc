@@ -10,6 +10,10 @@ namespace gr::emmp::equalizer {
 
 namespace {
 
+// Symbols with no lock, or a poor one, after which the likely cause is logged.
+constexpr int64_t patience = 16384;
+constexpr double clean_ser = 1e-4, poor_ser = 0.1;
+
 // Chance gives such a line less than once in 1e7 tries.
 constexpr double least_line = 24;
 // A burst's edges, or echoes, raise the spectrum all around, so a line must be this many times as
@@ -131,8 +135,8 @@ std::optional<int> find_subset(const alphabet& sent, const std::vector<cfloat>& 
     return 2 * used <= sent.size() && is_random(symbols, 1) ? std::optional(used) : std::nullopt;
 }
 
-} // namespace
-
+//! Symbols that were decided with next to no error may still be those of a simpler signal: one with
+//! fewer points, or with fewer symbols. Returns a line that says so.
 std::optional<std::string>
 find_simpler_signal(const layout& sizes, const cfloat* symbols, const float* errors, int count)
 {
@@ -160,6 +164,9 @@ find_simpler_signal(const layout& sizes, const cfloat* symbols, const float* err
     return std::nullopt;
 }
 
+//! The samples a symbol that some samples seem to have, if they are oversampled: their steps then
+//! swell and shrink at the symbol rate. `clean` says that they are being equalized with next to no
+//! error.
 std::optional<double> find_oversampling(const cfloat* samples, int count, bool clean)
 {
     if (const std::optional<double> period = find_period(samples, count, clean); period || clean)
@@ -176,15 +183,75 @@ std::optional<double> find_oversampling(const cfloat* samples, int count, bool c
     return period ? std::optional(*period * group) : std::nullopt;
 }
 
-std::string explain_no_lock(const layout& sizes, const symptoms& seen)
+} // namespace
+
+void diagnosis::study(const hop& next, const warner& warn)
 {
-    const std::string sps = "sps (" + to_text(sizes.given.sps) + ")";
+    check_rate(next, warn);
+    check_constellation(next, warn);
+    check_lock(next, warn);
+}
+
+void diagnosis::check_rate(const hop& next, const warner& warn)
+{
+    constexpr int enough_samples = 512;
+    const em_status status = next.found.status;
+    if (d_sizes.has_clock || d_rate_checked || status == em_status::no_signal ||
+        next.num_samples <= enough_samples)
+        return;
+    const bool clean = status == em_status::converged && next.found.expected_ser < clean_ser;
+    const std::optional<double> sps = find_oversampling(next.samples, next.num_samples, clean);
+    d_rate_checked = sps || status != em_status::unlocked || d_unlocked > patience;
+    if (sps)
+        warn("oversampled", "sps is 1, but the input seems to have " +
+                                to_text(std::round(*sps * 100) / 100) +
+                                " samples a symbol; set sps to the true value");
+}
+
+void diagnosis::check_constellation(const hop& next, const warner& warn)
+{
+    constexpr int most_looks = 4; // hops
+    if (next.found.status != em_status::converged || d_looks >= most_looks ||
+        !(next.found.expected_ser < poor_ser))
+        return;
+    const auto text =
+        find_simpler_signal(d_sizes, next.output.symbols, next.output.error, next.num_symbols);
+    d_looks = text ? most_looks : d_looks + 1;
+    if (text)
+        warn("simpler", *text);
+}
+
+void diagnosis::check_lock(const hop& next, const warner& warn)
+{
+    // Another constellation may look like the right one in deep noise.
+    constexpr double fair_snr_db = 10;
+    const bool is_unlocked = next.found.status == em_status::unlocked;
+    const bool is_poor = !is_unlocked && next.found.expected_ser > poor_ser &&
+                         (d_sizes.frame.empty() || next.found.snr_db > fair_snr_db);
+    d_symbols += next.num_symbols;
+    d_unlocked = is_unlocked ? d_unlocked + next.num_symbols : 0;
+    d_poor = is_poor ? d_poor + next.num_symbols : 0;
+    if (d_poor >= patience && !std::exchange(d_explained, true))
+        warn(
+            "poor",
+            "over a tenth of the symbols are expected to be wrong; unless the signal is that weak, "
+            "likely causes are a wrong constellation or sps, too few num_taps, or a second signal");
+    // With no mark at all the cause is another, which the caller knows better.
+    const bool has_looked = d_sizes.frame.empty() || d_sizes.given.find_frames || marks > 0;
+    const bool never_locked = next.ends_in_vain && d_unlocked == d_symbols;
+    if (has_looked && (d_unlocked >= patience || never_locked) && !std::exchange(d_explained, true))
+        warn("unlocked", explain_no_lock());
+}
+
+std::string diagnosis::explain_no_lock() const
+{
+    const std::string sps = "sps (" + to_text(d_sizes.given.sps) + ")";
     const std::string carrier = "a carrier offset over 0.5 radians a symbol";
-    if (sizes.frame.empty())
+    if (d_sizes.frame.empty())
         return "unlocked: no signal of this constellation is found; likely causes are a wrong "
                "constellation or " +
                sps + ", " + carrier + ", too few num_taps, or too much noise";
-    if (seen.frames == 0)
+    if (frames == 0)
         return "unlocked: the training is not found in the samples; likely causes are a wrong "
                "training or " +
                sps + ", " + carrier + ", or tags more than num_taps symbols from their frames";

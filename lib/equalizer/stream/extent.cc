@@ -12,15 +12,14 @@ constexpr double safe_exponent = 12, nearly_all = 0.97;
 
 } // namespace
 
-extent find_extent(const sample_view& view, const link& signal, const workspace& work)
+extent find_extent(const layout& sizes, const sample_view& view, const link& signal)
 {
-    const layout& sizes = work.rows.sizes;
     const link_model& model = signal.model;
     const double period = model.period(sizes), end = static_cast<double>(view.end) - 0.5;
     const int per_symbol = sizes.shape.rows_per_symbol;
     extent found;
     found.in_view = static_cast<int>(std::clamp(std::ceil((end - model.time) / period), 0., far));
-    found.most = found.in_view - work.front.guard_rows();
+    found.most = found.in_view - front_end::guard_rows(sizes);
     if (view.ended) {
         const double symbols =
             std::ceil((end - signal.output_time(sizes, 0)) / (period * per_symbol));
@@ -43,11 +42,11 @@ extent find_extent(const sample_view& view, const link& signal, const workspace&
     return found;
 }
 
-double samples_behind(const workspace& work)
+double samples_behind(const segment& rows)
 {
-    const layout& sizes = work.rows.sizes;
+    const layout& sizes = rows.sizes;
     constexpr int spare_rows = 8;
-    return (work.rows.lead + work.front.guard_rows() + 4 * sizes.reach + spare_rows) * sizes.sps;
+    return (rows.lead + front_end::guard_rows(sizes) + 4 * sizes.reach + spare_rows) * sizes.sps;
 }
 
 int rows_to(const layout& sizes, const link& signal, const found_frame& next)

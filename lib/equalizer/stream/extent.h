@@ -13,10 +13,10 @@ struct extent {
     bool burst_ends = false; //!< there, rather than the stream
 };
 
-extent find_extent(const sample_view& view, const link& signal, const workspace& work);
+extent find_extent(const layout& sizes, const sample_view& view, const link& signal);
 
 //! Samples before a link's row 0 that a fit may read.
-double samples_behind(const workspace& work);
+double samples_behind(const segment& rows);
 
 //! The row at which another link's first symbol comes, going by the strongest path of each.
 int rows_to(const layout& sizes, const link& signal, const found_frame& next);

@@ -36,7 +36,8 @@ constexpr int early_misfit = 8;
 follower::follower(workspace& work, output_queue& output, searcher& starts, frame_period& period)
     : d_sizes(work.rows.sizes), d_work(work), d_output(output), d_starts(starts),
       d_committer(work, output),
-      d_fitter(work, d_sizes.frame.empty() ? nullptr : &d_framer.emplace(work, period))
+      d_fitter(work,
+               d_sizes.frame.empty() ? nullptr : &d_framer.emplace(work.rows, work.front, period))
 {
 }
 
@@ -132,9 +133,10 @@ bool follower::finish(link& signal,
     const bool stream_ends = result.whole && !rows.burst_ends && end == rows.last;
     const bool stopped = signal.end || (result.end && !result.lost);
     // Where only the model is lost, the symbols that have not yet shown are left to the next one.
-    int count = stream_ends        ? *end
-                : exact || stopped ? close_link(*end, exact, signal.model, d_work)
-                                   : std::max(0, *end - signal.model.strongest_tap(d_sizes));
+    int count = stream_ends ? *end
+                : exact || stopped
+                    ? close_link(*end, exact, signal.model, d_work.rows, d_work.detector)
+                    : std::max(0, *end - signal.model.strongest_tap(d_sizes));
     count =
         std::min(count + count % per_symbol, rows.last.value_or(INT_MAX)) / per_symbol * per_symbol;
     if (count > 0)
@@ -182,7 +184,7 @@ follower::outcome follower::advance(const sample_view& view,
                                     std::optional<found_frame>& successor,
                                     int least)
 {
-    extent rows = find_extent(view, signal, d_work);
+    extent rows = find_extent(d_sizes, view, signal);
     const int lead_in =
         d_sizes.frame.learning.begin > d_sizes.margin ? d_sizes.frame.learning.begin : 0;
     if (const int next = successor && !signal.end

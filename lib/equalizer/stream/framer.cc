@@ -25,32 +25,30 @@ constexpr double notable_nats = 5;
 
 } // namespace
 
-framer::framer(workspace& work, frame_period& period)
-    : d_sizes(work.rows.sizes), d_work(work), d_period(period), d_check(d_sizes, work)
+framer::framer(segment& rows, front_end& front, frame_period& period)
+    : d_sizes(rows.sizes), d_rows(rows), d_period(period), d_check(d_sizes, front)
 {
 }
 
 void framer::fill(const link::frame& frame)
 {
-    segment& rows = d_work.rows;
     const std::vector<int>& known = d_sizes.frame.known;
     const int64_t start = frame.start - d_link->row;
-    const int end = rows.rows + rows.lead;
+    const int end = d_rows.rows + d_rows.lead;
     for (auto row = std::lower_bound(known.begin(), known.end(), -start);
          row != known.end() && start + *row < end; ++row)
-        rows.known[static_cast<int>(start + *row)] = pack(d_sizes.frame.rows[*row] * frame.turn);
+        d_rows.known[static_cast<int>(start + *row)] = pack(d_sizes.frame.rows[*row] * frame.turn);
     const int64_t header = start + known.back() + 1;
     for (int64_t k = std::max<int64_t>(0, header);
-         k < std::min<int64_t>(rows.rows, header + d_sizes.given.header_length); ++k)
-        rows.known[static_cast<int>(k)] = header_symbol;
+         k < std::min<int64_t>(d_rows.rows, header + d_sizes.given.header_length); ++k)
+        d_rows.known[static_cast<int>(k)] = header_symbol;
 }
 
 void framer::start_over()
 {
     if (!findings.empty())
         retract(*d_link, *d_marks, d_link->row + findings.front().row);
-    segment& rows = d_work.rows;
-    std::fill_n(rows.known.data(), rows.rows + rows.lead, unknown_symbol);
+    std::fill_n(d_rows.known.data(), d_rows.rows + d_rows.lead, unknown_symbol);
     for (const link::frame& each : d_link->frames)
         fill(each);
     d_next = d_marks->begin();
@@ -81,14 +79,13 @@ void framer::begin(const sample_view& view, link& signal, mark_list& marks)
 //! put right later, where the slip most likely was; see rotation_chain.
 void framer::turn_link(int until, double angle)
 {
-    segment& rows = d_work.rows;
     link& signal = *d_link;
     const cfloat back = phasor(-angle);
     for (int k = -d_sizes.memory; k < until; ++k) {
-        rows.phase[k] += static_cast<float>(angle);
-        rows.mean.data().set(k, rows.mean.data()[k] * back);
-        if (rows.known[k] != unknown_symbol)
-            rows.known[k] = pack(unpack(rows.known[k]) * back);
+        d_rows.phase[k] += static_cast<float>(angle);
+        d_rows.mean.data().set(k, d_rows.mean.data()[k] * back);
+        if (d_rows.known[k] != unknown_symbol)
+            d_rows.known[k] = pack(unpack(d_rows.known[k]) * back);
     }
     const auto steps = static_cast<int>(std::lround(angle * d_sizes.symmetry / (2 * pi)));
     signal.turn_back(d_sizes, steps, signal.row + until);
@@ -106,7 +103,7 @@ void framer::sight_first_frame(const waypoint& at)
         return;
     d_first_sighted = true;
     const frame_check::result found =
-        d_check.find(*d_view, signal.model, at, static_cast<int>(row));
+        d_check.find(*d_view, signal.model, at, static_cast<int>(row), d_rows.interpolated);
     if (found.row == row && found.nats > 0)
         d_sighting = {nullptr, found, 0};
 }
@@ -142,7 +139,7 @@ void framer::approach(const waypoint& at)
 {
     d_at.emplace(at);
     const link_model& model = d_link->model;
-    const int rows = d_work.rows.rows, before = trained_start::rows_before(d_sizes);
+    const int rows = d_rows.rows, before = trained_start::rows_before(d_sizes);
     const pattern::probe& probe = d_sizes.frame.finding;
     sight_first_frame(at);
     for (; !d_sighting && d_next != d_end && d_next->sample < d_view->end; ++d_next) {
@@ -166,7 +163,7 @@ void framer::approach(const waypoint& at)
         }
         if (d_link->end) // whatever follows a burst is acquired afresh
             break;
-        frame_check::result found = d_check.find(*d_view, model, at, row);
+        frame_check::result found = d_check.find(*d_view, model, at, row, d_rows.interpolated);
         const bool tagged = is_telling_tag(d_sizes, *d_marks, *d_next);
         const double log_odds =
             found.nats + d_period.log_prior(d_link->output_time(d_sizes, found.row),
@@ -192,7 +189,7 @@ std::optional<int> framer::due_row(int mark_row) const
     const link& signal = *d_link;
     const int earliest = mark_row - trained_start::rows_before(d_sizes);
     const std::optional<double> due = d_period.next_due(signal.output_time(d_sizes, earliest));
-    if (!due || !d_work.rows.interpolated || (signal.is_new() && signal.frames.size() < 2))
+    if (!due || !d_rows.interpolated || (signal.is_new() && signal.frames.size() < 2))
         return std::nullopt;
     const double row = (*due - signal.output_time(d_sizes, 0)) / signal.model.period(d_sizes);
     return row <= mark_row + d_sizes.reach ? std::optional<int>(std::lround(row)) : std::nullopt;
@@ -209,9 +206,9 @@ double framer::chance_of_turn() const
 
 int framer::next_anchor() const
 {
-    return d_sighting ? std::clamp(d_sighting->found.row + d_sizes.frame.finding.begin, 0,
-                                   d_work.rows.rows - 1)
-                      : INT_MAX;
+    return d_sighting
+               ? std::clamp(d_sighting->found.row + d_sizes.frame.finding.begin, 0, d_rows.rows - 1)
+               : INT_MAX;
 }
 
 double framer::anchor(double phase, double phase_var, bool tracked)
@@ -241,7 +238,7 @@ double framer::anchor(double phase, double phase_var, bool tracked)
         approach({d_at->next, d_at->phase + slipped, d_at->rate});
         return slipped;
     }
-    const bool any_phase = !tracked && d_work.rows.interpolated; // the taps take it up
+    const bool any_phase = !tracked && d_rows.interpolated; // the taps take it up
     slipped = any_phase ? 0 : slipped;
     const bool in_phase =
         (any_phase || std::abs(rest) < phase_tolerance + 3 * std::sqrt(turn_var)) &&

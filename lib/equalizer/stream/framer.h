@@ -28,7 +28,7 @@ struct frame_report {
 class framer final : public guide, public frame_report
 {
 public:
-    framer(workspace& work, frame_period& period);
+    framer(segment& rows, front_end& front, frame_period& period);
 
     //! Before each fit of a segment of `signal`, whose rows have been laid out.
     void begin(const sample_view& view, link& signal, mark_list& marks);
@@ -61,7 +61,7 @@ private:
     void fill(const link::frame& frame);
 
     const layout& d_sizes;
-    workspace& d_work;
+    segment& d_rows;
     frame_period& d_period;
     frame_check d_check;
     bool d_first_sighted = false;

@@ -83,8 +83,8 @@ int trusted_rows(const link& signal, const fit_plan& plan)
 fit_plan
 link_fitter::make_plan(const link& signal, const mark_list& marks, const extent& rows, manner how)
 {
-    fit_plan plan =
-        plan_fit(signal.model, rows.most, signal.is_new() || how == manner::loose, d_work);
+    fit_plan plan = plan_fit(d_sizes, signal.model, rows.most,
+                             signal.is_new() || how == manner::loose, d_work.detector.chooser);
     plan.track = plan.track || (d_framer && signal.doubt > tracked_doubt);
     plan.manner.careful = plan.manner.careful || how == manner::loose;
     plan.manner.agile = plan.manner.agile && how != manner::calm;

@@ -14,18 +14,15 @@ constexpr double faintest_neighbour = 0.1;
 
 constexpr int rows_between_looks = 256;
 
-// Symbols with no lock after which the likely cause is logged.
-constexpr int64_t unlocked_patience = 16384;
-
 } // namespace
 
 receiver::receiver(const settings& given, bool with_llrs, bool with_undecided)
     : d_sizes(given), d_work(d_sizes, given.threads), d_output(d_sizes, with_llrs, with_undecided),
       d_period(d_sizes), d_searcher(d_sizes, d_period),
-      d_follower(d_work, d_output, d_searcher, d_period)
+      d_follower(d_work, d_output, d_searcher, d_period), d_diagnosis(d_sizes)
 {
     if (given.find_frames)
-        d_frame_search.emplace(d_sizes, d_work);
+        d_frame_search.emplace(d_sizes, d_work.front, d_work.noise);
     if (d_sizes.scattered && !d_sizes.shape.differential)
         d_pilot_search.emplace(d_sizes, d_output, d_period);
     restart(0, {});
@@ -69,7 +66,7 @@ void receiver::expect_burst(int64_t sample)
     // First the burst as its tag has it; then, if that is not enough, its echoes too.
     const double end = static_cast<double>(sample) + d_sizes.given.frame_length * d_sizes.given.sps;
     const double echoes =
-        (d_sizes.reach + d_sizes.memory + d_work.front.guard_rows()) * d_sizes.sps;
+        (d_sizes.reach + d_sizes.memory + front_end::guard_rows(d_sizes)) * d_sizes.sps;
     for (const double time :
          {end,
           end + echoes + layout::widest_clock * d_sizes.given.frame_length * d_sizes.given.sps}) {
@@ -185,7 +182,7 @@ void receiver::follow_frame(new_link found, const sample_view& view)
     d_period.note(found.signal.output_time(d_sizes, static_cast<double>(row)));
     d_successor.reset();
     follow(std::move(found), view);
-    ++d_symptoms.frames;
+    ++d_diagnosis.frames;
     const position start = d_link.value().position_of(d_sizes, row);
     d_follower.priors().first = d_follower.priors().first.value_or(start);
     for (mark& each : d_marks) {
@@ -211,7 +208,7 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
         d_successor = d_searcher.try_mark(view, d_marks, *next, 0);
         if (d_successor && d_searcher.is_outdone(view, d_marks, *d_successor))
             d_successor.reset();
-        ++d_symptoms.marks;
+        ++d_diagnosis.marks;
     }
 
     // A frame that is near is followed back first, since its rotation and its delay are sure.
@@ -288,61 +285,6 @@ void receiver::work(const sample_view& view, position until, bool whole_hop)
     }
 }
 
-void receiver::diagnose(const sample_view& view, listener& to)
-{
-    const delivery& out = d_delivery;
-    const em_status status = out.estimates.front().second.status;
-    const auto first = std::max<int64_t>(view.begin, std::llround(next_time()));
-    constexpr int enough_samples = 512;
-    constexpr double clean_ser = 1e-4, poor_ser = 0.1, fair_snr_db = 10;
-    if (!d_sizes.has_clock && !d_rate_checked && status != em_status::no_signal &&
-        view.end - first > enough_samples) {
-        d_rate_checked = status != em_status::unlocked || d_unlocked > unlocked_patience;
-        const bool clean =
-            status == em_status::converged && out.estimates.front().second.expected_ser < clean_ser;
-        if (const auto sps =
-                find_oversampling(view.at(0, first), static_cast<int>(view.end - first), clean)) {
-            d_rate_checked = true;
-            to.warn("oversampled", "sps is 1, but the input seems to have " +
-                                       to_text(std::round(*sps * 100) / 100) +
-                                       " samples a symbol; set sps to the true value");
-        }
-    }
-    // A few hops are enough to look at.
-    constexpr int most_looks = 4;
-    if (status == em_status::converged && d_looks < most_looks &&
-        out.estimates.front().second.expected_ser < poor_ser) {
-        const auto text =
-            find_simpler_signal(d_sizes, out.values.symbols, out.values.error, out.count);
-        d_looks = text ? most_looks : d_looks + 1;
-        if (text)
-            to.warn("simpler", *text);
-    }
-    d_unlocked = status == em_status::unlocked ? d_unlocked + out.count : 0;
-    const bool never_locked = view.ended && d_links == d_symptoms.frames && d_bursts.empty() &&
-                              d_unlocked == index_of(out.first) + out.count;
-    // Another constellation may look like the right one in deep noise.
-    const estimate<cfloat>& found = out.estimates.front().second;
-    const bool puzzling =
-        found.expected_ser > poor_ser && (d_sizes.frame.empty() || found.snr_db > fair_snr_db);
-    d_poor = puzzling && status != em_status::unlocked ? d_poor + out.count : 0;
-    if (!d_explained && d_poor >= unlocked_patience) {
-        d_explained = true;
-        to.warn(
-            "poor",
-            "over a tenth of the symbols are expected to be wrong; unless the signal is that weak, "
-            "likely causes are a wrong constellation or sps, too few num_taps, or a second signal");
-    }
-    // With no mark at all the cause is another, which the caller knows better.
-    const bool looked = d_sizes.frame.empty() || d_sizes.given.find_frames || d_symptoms.marks > 0;
-    if (!d_explained && looked &&
-        (d_unlocked >= unlocked_patience ||
-         (never_locked && d_output.end() == out.first + out.count))) {
-        d_explained = true;
-        to.warn("unlocked", explain_no_lock(d_sizes, d_symptoms));
-    }
-}
-
 void receiver::deliver(const sample_view& view, position end, bool last, listener& to)
 {
     delivery& out = d_delivery;
@@ -363,7 +305,13 @@ void receiver::deliver(const sample_view& view, position end, bool last, listene
             if (!d_sizes.frame.empty() && !d_has_frames && found.status != em_status::bad_samples &&
                 found.status != em_status::no_signal)
                 found.status = em_status::unlocked;
-        diagnose(view, to);
+        const bool is_all_in_vain = view.ended && end == d_output.end() &&
+                                    d_links == d_diagnosis.frames && d_bursts.empty();
+        const int64_t first = std::clamp<int64_t>(std::llround(next_time()), view.begin, view.end);
+        d_diagnosis.study(
+            {view.at(0, first), static_cast<int>(view.end - first), out.values, out.count,
+             out.estimates.front().second, is_all_in_vain},
+            [&to](const std::string& kind, const std::string& text) { to.warn(kind, text); });
     }
 
     const auto leaves = [&](const mark& each) {
@@ -429,7 +377,7 @@ void receiver::run(const sample_view& view, listener& to)
         }
         double oldest =
             d_link ? std::min(next_time(), d_link->model.time) : d_searcher.oldest(next_time());
-        d_oldest = std::max(d_oldest, static_cast<int64_t>(oldest - samples_behind(d_work)));
+        d_oldest = std::max(d_oldest, static_cast<int64_t>(oldest - samples_behind(d_work.rows)));
     }
 }
 

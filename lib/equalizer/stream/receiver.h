@@ -84,7 +84,6 @@ private:
     void find_frames(const sample_view& view);
     void mark_due_frames(const sample_view& view);
     void deliver(const sample_view& view, position end, bool last, listener& to);
-    void diagnose(const sample_view& view, listener& to);
 
     const layout d_sizes;
     workspace d_work;
@@ -111,10 +110,7 @@ private:
     delivery d_delivery;
     std::vector<frame_search::peak> d_found;
 
-    symptoms d_symptoms;
-    int64_t d_unlocked = 0, d_poor = 0; // positions in a row
-    int d_looks = 0;                    // at whether a simpler signal would do
-    bool d_explained = false, d_rate_checked = false;
+    diagnosis d_diagnosis;
 };
 
 } // namespace gr::emmp::equalizer

@@ -148,7 +148,7 @@ void enter_last_model(const sample_view& view,
 
     model = coasted;
     model.offset = trend(model.offset.size());
-    if (!load_unknown(view, count, 0, count, model, rows, work))
+    if (!load_unknown(view, count, 0, count, model, rows, work.front, work.noise))
         return;
     work.noise.carry_over(coasted, model);
     model.noise_share = sizes.given.real ? 0.5 : 1;
@@ -156,15 +156,15 @@ void enter_last_model(const sample_view& view,
     enter(model, whitened - model.energy());
 }
 
-std::optional<alignment> align(const link& last, const link_model& model, workspace& work)
+std::optional<alignment>
+align(const layout& sizes, const link& last, const link_model& model, noise_learner& noise)
 {
-    const layout& sizes = work.rows.sizes;
     const double gap = (model.time - last.model.time) / last.model.period(sizes);
     if (!(std::abs(gap) < longest_gap))
         return std::nullopt;
     const link_model coasted = coast(sizes, last.model, std::llround(gap));
-    const std::vector<complex_d> before = work.noise.channel(coasted);
-    const std::vector<complex_d>& now = work.noise.channel(model);
+    const std::vector<complex_d> before = noise.channel(coasted);
+    const std::vector<complex_d>& now = noise.channel(model);
 
     const int length = sizes.span() * sizes.phases;
     complex_d peak;

@@ -27,6 +27,7 @@ struct alignment {
 };
 
 //! Nothing if the channel is another.
-std::optional<alignment> align(const link& last, const link_model& model, workspace& work);
+std::optional<alignment>
+align(const layout& sizes, const link& last, const link_model& model, noise_learner& noise);
 
 } // namespace gr::emmp::equalizer

@@ -36,10 +36,9 @@ void time_by_strong_path(const layout& sizes, link& started)
 }
 
 //! Of the rotations that fit alike, takes the one that turns the strongest path least at row 0.
-void turn_least(link_model& model, workspace& work)
+void turn_least(const layout& sizes, link_model& model, noise_learner& noise)
 {
-    const layout& sizes = work.rows.sizes;
-    const std::vector<complex_d>& channel = work.noise.channel(model);
+    const std::vector<complex_d>& channel = noise.channel(model);
     const auto weaker = [](complex_d a, complex_d b) { return std::norm(a) < std::norm(b); };
     const auto strongest = std::max_element(channel.begin(), channel.end(), weaker);
     const auto row = static_cast<double>((strongest - channel.begin()) % sizes.span());
@@ -73,7 +72,7 @@ searcher::searcher(const layout& sizes, frame_period& period)
     if (sizes.frame.empty())
         return;
     d_frames.emplace(d_work, d_blind);
-    d_glance.emplace(sizes, d_work);
+    d_glance.emplace(sizes, d_work.front, d_work.noise);
 }
 
 void searcher::restart(double time, std::optional<double> shift)
@@ -90,12 +89,12 @@ void searcher::restart(double time, std::optional<double> shift)
     }
 }
 
-void searcher::remember(link ended, double time, double effort)
+void searcher::remember(link ended, double time, double spent)
 {
     if (const auto from = std::exchange(d_origin, std::nullopt); from && ended.has_locked)
         from->budget->succeed(from->request);
     else if (from)
-        from->budget->fail(from->request, from->effort + effort);
+        from->budget->fail(from->request, from->effort + spent);
     d_from = std::max(time, d_from);
     d_tried_rows = 0;
     // A false start must not displace a signal that may come back.
@@ -104,6 +103,11 @@ void searcher::remember(link ended, double time, double effort)
     d_medium =
         medium(ended.model, ended.stage != link::state::ended || ended.row >= continuous_rows);
     d_last = std::move(ended);
+}
+
+double searcher::effort() const
+{
+    return d_work.effort() + d_blind.effort() + (d_frames ? d_frames->effort() : 0);
 }
 
 double searcher::oldest(double earliest) const
@@ -146,12 +150,12 @@ searcher::find_frame(const sample_view& view, mark& candidate, frame_start::prio
         if (!d_frame_budget.allows(request, *candidate.nats + before.log_odds))
             return std::nullopt;
     }
-    const double start = d_work.effort();
+    const double start = effort();
     std::optional<found_frame> found = d_frames->find(view, candidate.sample, before, d_medium);
     if (found)
-        found->effort = d_work.effort() - start;
+        found->effort = effort() - start;
     else
-        d_frame_budget.fail(request, d_work.effort() - start);
+        d_frame_budget.fail(request, effort() - start);
     return found;
 }
 
@@ -209,7 +213,8 @@ new_link searcher::from_frame(const sample_view& view, found_frame found, double
 
     // A signal that only its model was lost of keeps its timing, and tells the rotation before.
     const bool adjoins = follows && before >= wanted - 2 * spare;
-    const std::optional<alignment> aligned = adjoins ? align(*d_last, model, d_work) : std::nullopt;
+    const std::optional<alignment> aligned =
+        adjoins ? align(d_sizes, *d_last, model, d_work.noise) : std::nullopt;
     const int cycle = d_sizes.shape.rows_per_cycle();
     const bool continues = aligned && aligned->row % per_symbol == 0 &&
                            std::abs(aligned->lag - started.lag) < d_sizes.reach;
@@ -232,13 +237,13 @@ new_link searcher::from_frame(const sample_view& view, found_frame found, double
 bool searcher::can_improve(const sample_view& view, const link& signal)
 {
     const auto from = static_cast<int64_t>(signal.model.time);
-    const steady_run samples = find_steady_run(view, std::max(from, view.begin), view.end, d_work);
+    const steady_run samples = find_steady_run(d_sizes, view, std::max(from, view.begin), view.end);
     if (samples.rows < trial_rows)
         return false;
     const search_budget::request request = d_blind_budget.ask(view, samples.begin, samples.rows);
     if (!d_blind_budget.allows(request))
         return false;
-    const double start = d_work.effort();
+    const double start = effort();
     contest field(view, d_work);
     field.enter(signal.model, trial_rows, false, own_advantage);
     const double own = field.best ? field.best->score : HUGE_VAL;
@@ -250,7 +255,7 @@ bool searcher::can_improve(const sample_view& view, const link& signal)
         d_blind_budget.succeed(request);
         return true;
     }
-    d_blind_budget.fail(request, d_work.effort() - start);
+    d_blind_budget.fail(request, effort() - start);
     return false;
 }
 
@@ -301,7 +306,7 @@ searcher::acquire_run(const sample_view& view, const steady_run& samples, double
 
     link started(std::move(field.best.value().model));
     const std::optional<alignment> aligned =
-        d_last ? align(*d_last, started.model, d_work) : std::nullopt;
+        d_last ? align(d_sizes, *d_last, started.model, d_work.noise) : std::nullopt;
     if (aligned)
         take_over(d_sizes, *d_last, *aligned, started);
     else
@@ -322,7 +327,7 @@ searcher::acquire_run(const sample_view& view, const steady_run& samples, double
         started.frames.clear();
     // Real samples have no phase to lose.
     if (blind && (!aligned || d_sizes.given.real || (after_gap && chance > open_rotation)))
-        turn_least(started.model, d_work);
+        turn_least(d_sizes, started.model, d_work.noise);
     const bool is_first = blind && !(d_last && d_last->confirmed > 0);
     return new_link{std::move(started), is_first ? 0 : chance};
 }
@@ -333,12 +338,12 @@ searcher::try_run(const sample_view& view, const steady_run& samples, double ear
     const search_budget::request request = d_blind_budget.ask(view, samples.begin, samples.rows);
     if (!d_blind_budget.allows(request))
         return std::nullopt;
-    const double start = d_work.effort();
+    const double start = effort();
     std::optional<new_link> started = acquire_run(view, samples, earliest);
     if (started)
-        d_origin = {&d_blind_budget, request, d_work.effort() - start};
+        d_origin = {&d_blind_budget, request, effort() - start};
     else // a run that may yet double will be tried again
-        d_blind_budget.fail(request, d_work.effort() - start,
+        d_blind_budget.fail(request, effort() - start,
                             samples.closed || 2 * samples.rows > d_sizes.blind_rows);
     return started;
 }
@@ -371,7 +376,7 @@ std::optional<new_link> searcher::untagged(const sample_view& view, const stretc
     for (d_from = std::max(d_from, oldest(where.earliest));
          d_from < where.until && d_from < static_cast<double>(end); d_tried_rows = 0) {
         const steady_run samples = find_steady_run(
-            view, std::max(view.begin, static_cast<int64_t>(std::ceil(d_from))), end, d_work);
+            d_sizes, view, std::max(view.begin, static_cast<int64_t>(std::ceil(d_from))), end);
         // A run that is still growing is tried again each time that it has doubled, and at its end
         // if that has added a third.
         const int least = std::max(steady_run::least_rows, d_tried_rows);

@@ -25,8 +25,9 @@ public:
 
     //! Begins at a sample. With `shift` (radians a sample), the last link may go on there.
     void restart(double time, std::optional<double> shift);
-    //! Keeps a link that has ended, for what may follow it. `effort` went into following it.
-    void remember(link ended, double time, double effort);
+    //! Keeps a link that has ended, for what may follow it. The effort `spent` went into following
+    //! it.
+    void remember(link ended, double time, double spent);
 
     //! Whether the samples that try_mark() needs are in view.
     bool can_try(const sample_view& view, const mark& candidate) const;
@@ -59,6 +60,7 @@ private:
         double effort;
     };
 
+    double effort() const;
     search_budget::request ask_for_frame(const sample_view& view, int64_t sample) const;
     std::optional<found_frame>
     find_frame(const sample_view& view, mark& candidate, frame_start::prior before);

@@ -93,7 +93,7 @@ std::vector<int64_t> find_frames(const settings& given, const sample_view& view)
     const layout sizes(given);
     workspace work(sizes, 1);
     std::vector<frame_search::peak> peaks;
-    frame_search(sizes, work).run(view, peaks);
+    frame_search(sizes, work.front, work.noise).run(view, peaks);
     std::vector<int64_t> marks(peaks.size());
     std::transform(peaks.begin(), peaks.end(), marks.begin(),
                    [](const frame_search::peak& each) { return each.sample; });
@@ -219,7 +219,7 @@ class equalizer_acquisition : public CppUnit::TestFixture
                 const unknown_link link(random, sps, {start});
                 const layout sizes(link.given);
                 workspace work(sizes, 1);
-                const auto found = trained_start(sizes, work)
+                const auto found = trained_start(sizes, work.front, work.noise)
                                        .find(link.view(), sps * (start + random.integer(-2, 2)));
                 CPPUNIT_ASSERT(found.has_value());
                 CPPUNIT_ASSERT_LESS(2., link.misfit(found->model, start, preamble));

@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 
 from idle_channels import CHANNELS
-from links import multipath
+from links import aligned, multipath
 from marking import is_worse
 from reception import equalized
 from rows import share, table
@@ -37,6 +37,13 @@ def channels(rng, case):
         yield share("draws with a false frame", len(found.starts) > 0)
 
 
+def wrong_symbols(link, **options):
+    """Wherever the frames are said to begin; a blind link's rotation aside."""
+    symbols = aligned(link.on_arrays(7, **options).symbols, link.sent[32:-32],
+                      link.tag_samples[0] + 32, turn=not len(link.training))
+    return np.pad(link.decide(symbols) != link.indices[32:-32], 32)
+
+
 @table(draws=1, full=12, cases=CASES)
 def then_a_signal(rng, case):
     """A link that begins after 131072 samples of such a channel, by when the searches have used up
@@ -46,13 +53,13 @@ def then_a_signal(rng, case):
     link = multipath(int(rng.integers(1 << 30)), name, known=KNOWN * (mode != "blind"))
     link.noise(threshold_db(name) + rng.uniform(3, 15))
     tags = dict(starts=None) if mode == "find_frames" else {}
-    alone = link.array_wrong(link.on_arrays(7, **tags))
+    alone = wrong_symbols(link, **tags)
     link.received = np.concatenate([CHANNELS[channel](rng, LONG) * link.noise_var ** 0.5,
                                     link.received])
     link.tag_samples = link.tag_samples + LONG
     if mode == "false tags":
         tags = dict(starts=np.concatenate([np.arange(0, LONG, 1024), link.tag_samples]))
-    late = link.array_wrong(link.on_arrays(7, **tags))
+    late = wrong_symbols(link, **tags)
     yield f"{channel}, {mode}, {name}: {alone.sum()} errors alone, {late.sum()} after it"
     for row in mode, "all":
         yield share(f"{row}: links that are worse for it", is_worse(late, alone, link.is_data),
