@@ -55,7 +55,7 @@ int follower::find_shift(const link& signal, const fitted& result)
 bool follower::should_grow(const link& signal, const fitted& result) const
 {
     return signal.is_new() && !result.summary.held && !result.end && result.summary.learned &&
-           d_work.rows.rows > signal.trusted + least_progress;
+           d_work.rows.rows > signal.reached + least_progress;
 }
 
 void follower::recentre(link& signal, int shift) const
@@ -226,7 +226,7 @@ follower::outcome follower::advance(const sample_view& view,
     }
     if (should_grow(signal, result)) {
         look_back(signal.model, d_work);
-        signal.trusted = d_work.rows.rows;
+        signal.reached = d_work.rows.rows;
         return outcome::going;
     }
     if (d_framer && !signal.end && !successor)
