@@ -24,10 +24,6 @@ constexpr double other_index_turn = 0.12;
 // A clock whose rate is known to this variance drifts by under a tenth of a row in a trial.
 constexpr double known_clock_rate = 1e-7;
 
-// Most clocks are within this of their nominal rate, which is so many nats likelier than any other.
-// That matters where more than the third share of the decisions is wrong.
-constexpr double usual_clock = 1.5e-4, usual_clock_nats = 4, doubtful_error = 0.02;
-
 // Nats a symbol by which later rows fit better than earlier ones only if a signal begins among
 // those.
 constexpr double onset_gain = 0.5;
@@ -214,24 +210,6 @@ void contest::enter_aliases()
         if (std::abs(model.carrier.slope[0]) < layout::widest_rate)
             enter(std::move(model), found.rows, false, d_prior);
     }
-}
-
-void contest::enter_nominal_clock(int rows)
-{
-    const layout& sizes = d_work.rows.sizes;
-    if (!best || is_settled() || !sizes.has_clock || best->error < doubtful_error ||
-        best->evidence < 0)
-        return;
-    link_model model = best->model;
-    const int first_rows = best->rows;
-    if (rows > 2 * first_rows)
-        refine(rows);
-    model.history = 0;
-    const double slope = std::exchange(model.clock.slope[0], 0);
-    model.clock.spread.cross = 0;
-    model.clock.spread.slope = squared(usual_clock);
-    model.clock.spread.level += squared(slope * first_rows);
-    enter(std::move(model), rows, best->framed, d_prior + usual_clock_nats / rows);
 }
 
 bool contest::enter_unsteady(const link_model& candidate, int rows, bool framed)

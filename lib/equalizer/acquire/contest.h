@@ -56,10 +56,6 @@ public:
     //! another. Enters those of the best.
     void enter_aliases();
 
-    //! Wrong decisions mislead a clock that may have any rate. Enters the best again with a usual
-    //! one.
-    void enter_nominal_clock(int rows);
-
     bool is_settled() const { return best && best->is_clean(); }
     bool has_signal() const { return best && best->beats_no_signal(); }
 

@@ -111,7 +111,6 @@ frame_start::find(const sample_view& view, int64_t sample, const prior& before, 
         enter_blind(view, sample, known, field);
     if (d_sizes.scattered && !field.has_signal())
         enter_with_aliases(found->model, field);
-    field.enter_nominal_clock(long_trial_rows);
     // It takes many rows to show scattered pilots, too.
     if (d_sizes.scattered && (!field.is_settled() || !before.tagged))
         field.refine(long_trial_rows);

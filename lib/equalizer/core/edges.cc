@@ -15,14 +15,13 @@ constexpr int quiet_rows = 6;
 constexpr int late_rows = 4;
 // Of the rows that a segment holds after its last, so many are left to the filters.
 constexpr int spare_rows = 4;
-// What follows an end is another signal if it has this many times the noise.
-constexpr double neighbour_power = 3;
 
-//! A neighbour is taken to be like the link itself, and so to reach a row through these taps.
-float weight_beside(const layout& sizes, const link_model& model, int first_tap, int end_tap)
+//! The signal before is taken to be like the link itself, and so to reach a row through its taps
+//! from this one on.
+float weight_beside(const layout& sizes, const link_model& model, int first_tap)
 {
     double power = 0;
-    for (int t = first_tap; t < std::min(end_tap, sizes.span()); ++t)
+    for (int t = first_tap; t < sizes.span(); ++t)
         power += model.tap_energy(sizes, t);
     return static_cast<float>(model.noise_var / (model.noise_var + power / sizes.antennas));
 }
@@ -70,7 +69,7 @@ void open_link(segment& rows, const link_model& model, bool begins_known)
     }
     rows.silence(-rows.lead, 0);
     for (int k = 0; !silent && k < std::min(rows.rows, rows.sizes.memory); ++k)
-        rows.discount(k, weight_beside(rows.sizes, model, k + 1, rows.sizes.span()));
+        rows.discount(k, weight_beside(rows.sizes, model, k + 1));
 }
 
 int furthest_end(const segment& rows)
@@ -109,7 +108,6 @@ int close_link(int guess, bool exact, const link_model& model, segment& rows, de
             end = tried;
         }
         // Symbols that were forced on the silence may have spoilt the last true ones.
-        const int peeled = end;
         int last_tried = std::min(high, end + 1);
         const double longer = try_end(last_tried);
         if (longer < least) {
@@ -119,17 +117,8 @@ int close_link(int guess, bool exact, const link_model& model, segment& rows, de
                  ++end)
                 least = found;
         }
-        if (last_tried != end && try_end(end) > least && end == peeled && end > low)
-            end = try_end(end - 1) < least ? end - 1 : (try_end(end), end);
-    }
-
-    const double noise = model.noise_var * model.noise_share * rows.sizes.branches;
-    if (misfit_with_end(rows, std::min(end, rows.rows), end) >
-        neighbour_power * noise * (rows.rows - end + 2)) {
-        end = std::min(guess, rows.rows);
-        for (int k = end; k < rows.rows; ++k)
-            rows.discount(k, weight_beside(rows.sizes, model, 0, k - end + 1));
-        try_end(end);
+        if (last_tried != end)
+            try_end(end);
     }
     for (int j = 0; j < rows.num_knots; ++j)
         if (rows.knots[j].end > first)

@@ -115,21 +115,20 @@ bool maximize(const sample_view& view, bool relearn_wander, link_model& model, w
     return retimed || turned || total_change(rows) - before > tolerance;
 }
 
-//! The row up to which the model holds. With `eager`, see find_misfit().
-int check(const fit_plan& plan, const link_model& model, bool eager, workspace& work)
+//! The row up to which the model holds.
+int check(const fit_plan& plan, const link_model& model, workspace& work)
 {
-    constexpr int last_rows = 64;
+    constexpr int measured_rows = 128;
     const int end = std::min(plan.check_to, work.rows.rows);
-    if (plan.check_from >= end || (eager && !plan.eager) ||
-        work.rows.interpolated) // every frame has borne it out
+    if (plan.check_from >= end || work.rows.interpolated) // every frame has borne it out
         return work.rows.rows;
     double noise_var = work.prior.noise_var;
     if (plan.young && plan.check_from > 0) // its noise has been measured on known symbols at most
         noise_var = young_leniency *
                     std::max(noise_var, typical_misfit(work.rows, model, 0,
-                                                       std::min(plan.check_from, 2 * last_rows)));
-    const int first = eager ? std::max(plan.check_from, end - last_rows) : plan.check_from;
-    const int found = find_misfit(work.rows, model, plan.leniency * noise_var, first, end, eager);
+                                                       std::min(plan.check_from, measured_rows)));
+    const int found =
+        find_misfit(work.rows, model, plan.leniency * noise_var, plan.check_from, end);
     return found < end ? found : work.rows.rows;
 }
 
@@ -167,11 +166,9 @@ bool cut_to_fit(const fit_plan& plan,
 {
     constexpr int fewest_rows = 16;
     segment& rows = work.rows;
-    int held = check(plan, model, false, work);
+    const int held = check(plan, model, work);
     summary.held = held == rows.rows;
-    held = summary.held ? check(plan, model, true, work) : held;
-    summary.cut = held < rows.rows;
-    if (!summary.cut)
+    if (summary.held)
         return true;
     rows.resize(std::max(1, held));
     measure(rows, rows.knots[rows.num_knots - 1], model);
@@ -215,16 +212,14 @@ bool learn_from_tracker(const sample_view& view,
     segment& rows = work.rows;
     front_end::derotate(rows, 0, rows.rows);
     measure(rows, model);
-    int held = check(plan, model, false, work);
+    int held = check(plan, model, work);
     summary.silence = cut_at_silence(plan, model, held, rows);
     if (summary.silence)
-        held = check(plan, model, false, work);
+        held = check(plan, model, work);
     if (held < rows.rows) {
         shorten(plan, held, rows);
         return false;
     }
-    if (check(plan, model, true, work) < rows.rows)
-        return false;
     const bool with_wander = plan.reliable && plan.learn_wander;
     maximize(view, with_wander, model, work);
     return with_wander;
@@ -267,7 +262,7 @@ fit_segment(const sample_view& view, const fit_plan& plan, link_model& model, wo
     front_end::derotate(rows, 0, rows.rows);
     const bool improvable = work.detector.detect_quickly(rows, model, tracked);
     if (!tracked)
-        shorten(plan, check(plan, model, false, work), rows);
+        shorten(plan, check(plan, model, work), rows);
     work.detector.improve(rows, model, improvable);
 
     double last_change = HUGE_VAL, unsettled = HUGE_VAL;

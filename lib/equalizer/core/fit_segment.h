@@ -46,8 +46,7 @@ struct workspace {
 };
 
 struct fit_summary {
-    bool held = true;     //!< otherwise the model has surely failed
-    bool cut = false;     //!< the segment ends where it failed, or may have
+    bool held = true;     //!< otherwise the segment ends where the model has failed
     bool learned = false; //!< false if it was cut to next to nothing
     bool sound = true;    //!< false if EM has gone astray, and has left nothing of use
     bool converged = false;

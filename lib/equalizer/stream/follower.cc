@@ -148,7 +148,7 @@ bool follower::finish(link& signal,
 follower::outcome follower::go_on(link& signal, const fitted& result, int shift)
 {
     const int fitted_rows = d_work.rows.rows, count = d_fitter.settled_rows(signal);
-    if (count == 0 && !result.summary.cut)
+    if (count == 0 && result.summary.held)
         return outcome::starved;
     if (count > 0) {
         commit(signal, count, result);

@@ -87,7 +87,6 @@ link_fitter::make_plan(const link& signal, const mark_list& marks, const extent&
                              signal.is_new() || how == manner::loose, d_work.detector.chooser);
     plan.track = plan.track || (d_framer && signal.doubt > tracked_doubt);
     plan.manner.careful = plan.manner.careful || how == manner::loose;
-    plan.manner.agile = plan.manner.agile && how != manner::calm;
     plan.interpolate = d_framer && should_interpolate(d_sizes, signal, marks, rows.most);
     plan.tracked_rows = plan.rows;
     if (plan.interpolate)
@@ -102,7 +101,6 @@ void link_fitter::set_checks(const link& signal, const extent& rows, bool whole,
     plan.leniency = signal.stage == link::state::holdover ? holdover_leniency : 1;
     plan.check_from = trusted + (signal.is_new() ? first_data : 0);
     plan.check_to = seen;
-    plan.eager = signal.stalls == 0 || signal.stage == link::state::holdover;
     if (!whole)
         return;
     plan.check_from = std::max(trusted, std::min(plan.check_from, seen - first_data));
@@ -192,7 +190,7 @@ link_fitter::result link_fitter::run(
     }
 
     const int held = d_work.rows.rows;
-    if (found.summary.cut)
+    if (!found.summary.held)
         found.end = signal.end ? std::nullopt
                                : find_stop(model, rows, plan.rows + d_work.rows.lead / 2,
                                            found.whole && seen - held < 2 * d_sizes.margin);
@@ -234,27 +232,6 @@ void link_fitter::undo(link& signal, mark_list& marks, const link& before)
                               ? signal.row
                               : std::max(signal.row, before.frames.back().start + 1));
     signal = before;
-}
-
-//! The first fit's wide carrier loop may slip on a few wrong decisions, and that would pass for
-//! phase noise. So what it finds must do better than a narrow loop.
-link_fitter::result
-link_fitter::run_first(const sample_view& view, link& signal, mark_list& marks, const extent& rows)
-{
-    const link before = signal;
-    const result agile = run(view, signal, marks, rows, manner::checked);
-    if (signal.model.slipperiness() < 1 || before.model.slipperiness() > 1)
-        return agile;
-    const auto worth = [&](const result& found) {
-        return (found.evidence - signal.model.price_of_wander()) * d_work.rows.rows;
-    };
-    const double to_beat = worth(agile);
-    undo(signal, marks, before);
-    if (const result calm = run(view, signal, marks, rows, manner::calm);
-        calm.summary.sound && worth(calm) > to_beat)
-        return calm;
-    undo(signal, marks, before);
-    return run(view, signal, marks, rows, manner::checked);
 }
 
 //! Fits a looser model over the place where the last one failed. If that explains no more, the link
@@ -305,8 +282,7 @@ link_fitter::fit(const sample_view& view, link& signal, mark_list& marks, const 
 {
     if (signal.stage == link::state::holdover)
         return run_holdover(view, signal, marks, rows);
-    return signal.is_new() ? run_first(view, signal, marks, rows)
-                           : run(view, signal, marks, rows, manner::checked);
+    return run(view, signal, marks, rows, manner::checked);
 }
 
 } // namespace gr::emmp::equalizer

@@ -37,7 +37,7 @@ public:
         bool whole = false;     //!< the segment reaches to extent::last
     };
 
-    //! Leaves the fit in the workspace. A link that is new or in holdover may take several tries.
+    //! Leaves the fit in the workspace. A link in holdover may take two tries.
     result fit(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
 
     //! After a fit: the rows that need not be fitted again with what follows them.
@@ -46,13 +46,12 @@ public:
     bit_priors priors;
 
 private:
-    enum class manner { checked, calm, loose };
+    enum class manner { checked, loose };
 
     result
     run(const sample_view& view, link& signal, mark_list& marks, const extent& rows, manner how);
     result
     run_holdover(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
-    result run_first(const sample_view& view, link& signal, mark_list& marks, const extent& rows);
     void undo(link& signal, mark_list& marks, const link& before);
     fit_plan make_plan(const link& signal, const mark_list& marks, const extent& rows, manner how);
     void set_checks(const link& signal, const extent& rows, bool whole, fit_plan& plan);

@@ -284,10 +284,8 @@ std::optional<new_link>
 searcher::acquire_run(const sample_view& view, const steady_run& samples, double earliest)
 {
     contest field(view, d_work);
-    if (d_last && d_tried_rows == 0) {
+    if (d_last && d_tried_rows == 0)
         enter_last_model(view, d_last->model, samples, d_medium, d_work, field);
-        field.enter_aliases();
-    }
     if (!field.is_settled()) {
         // The first block may hold the end of a silence.
         const int skipped = samples.rows > trial_rows ? steady_run::block_rows : 0;
@@ -296,11 +294,8 @@ searcher::acquire_run(const sample_view& view, const steady_run& samples, double
     }
     // A weak signal shows only over many rows.
     if (field.best && !field.is_settled() && field.best->evidence > -evidence_error &&
-        samples.rows > trial_rows) {
-        const int rows = std::min(samples.rows - steady_run::block_rows, long_trial_rows);
-        field.refine(rows);
-        field.enter_nominal_clock(rows);
-    }
+        samples.rows > trial_rows)
+        field.refine(std::min(samples.rows - steady_run::block_rows, long_trial_rows));
     if (!field.has_signal())
         return std::nullopt;
 

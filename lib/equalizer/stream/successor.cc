@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/stream/successor.h"
 
-#include "equalizer/stream/extent.h"
-
 namespace gr::emmp::equalizer {
 namespace {
 
@@ -30,21 +28,8 @@ bool is_worth_trying(const framer::finding& found,
     }
     const int first = std::clamp(found.row, 0, rows.rows);
     const int count = std::clamp(found.probe_end, first, rows.rows) - first;
-    const bool sure = covered && sum(rows.error.data() + first, count) <
-                                     doubtful_error * static_cast<float>(count);
-    // A link that has no frame, or whose carrier is unsteady, may be sure of the wrong symbols.
-    const bool unsteady = signal.anchored == 0 || signal.model.slipperiness() > 1 ||
-                          signal.stage == link::state::holdover;
-    return !sure || (unsteady && found.which->id >= 0);
-}
-
-//! A mark may lie too far from a frame to be placed on it, and yet lead to it.
-bool has_frame(const layout& sizes, const link& signal, const found_frame& found)
-{
-    const int64_t row = signal.row + rows_to(sizes, signal, found);
-    return std::any_of(signal.frames.begin(), signal.frames.end(), [&](const link::frame& each) {
-        return std::abs(each.start - row) <= trained_start::rows_before(sizes);
-    });
+    return !covered ||
+           sum(rows.error.data() + first, count) >= doubtful_error * static_cast<float>(count);
 }
 
 } // namespace
@@ -86,7 +71,7 @@ std::optional<found_frame> find_successor(const sample_view& view,
                 (!now.failed || each.probe_end <= rows.rows) && each.kind == verdict::no_frame;
             const double to_beat = holds ? std::max(now.evidence, 0.) : 0;
             auto found = can_try ? starts.try_mark(view, marks, candidate, to_beat) : std::nullopt;
-            if (found && (own || !has_frame(sizes, signal, *found)))
+            if (found)
                 return found;
         }
         if (own)
