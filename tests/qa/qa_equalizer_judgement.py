@@ -73,7 +73,7 @@ class Finding(unittest.TestCase):
     def test_gmsk_with_another_modulation_index(self):
         sps, rng = 4, np.random.default_rng(0)
         pulse = np.convolve(signal.windows.gaussian(4 * sps + 1, 0.33 * sps), np.ones(sps))
-        for index in (0.46, 0.54):
+        for index in (0.45, 0.46, 0.54):
             with self.subTest(index=index):
                 sent = rng.choice([-1.0, 1.0], 8000)
                 steps = signal.upfirdn(pulse / pulse.sum(), sent, sps)
