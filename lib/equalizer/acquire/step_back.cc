@@ -25,6 +25,9 @@ constexpr double most_measured = 4;
 constexpr double tone_evidence = -0.3;
 constexpr int tone_rows = 48;
 
+// A signal has gone where its SNR falls to this share, and that share of its symbols is in doubt.
+constexpr double collapse = 0.25, unreadable_error = 0.05;
+
 int predictable_rows(const layout& sizes, const link_model& model, int most)
 {
     while (most > shortest && !can_predict(sizes, model, -most))
@@ -72,6 +75,7 @@ std::optional<int> find_onset(const sample_view& view, link_model model, workspa
 int step_back(const sample_view& view, link_model& model, int wanted, int certain, workspace& work)
 {
     const layout& sizes = work.rows.sizes;
+    const double first_snr = model.snr();
     int stepped = 0;
     for (int most = longest; stepped < wanted;) {
         int step = std::min({most, first_step + 2 * stepped, wanted - stepped});
@@ -121,6 +125,10 @@ int step_back(const sample_view& view, link_model& model, int wanted, int certai
         }
         if (stepped >= certain && step >= tone_rows &&
             symbol_evidence(work.rows, earlier, step, true, work.detector.chooser) < tone_evidence)
+            break;
+        // The way forward starts from this model, and may never recover from one of such rows.
+        if (stepped >= certain && earlier.snr() < collapse * first_snr &&
+            sum(work.rows.error.data(), step) > unreadable_error * step)
             break;
         look_back(earlier, work);
         model = std::move(earlier);

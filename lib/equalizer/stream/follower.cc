@@ -171,8 +171,8 @@ follower::outcome follower::go_on(link& signal, const fitted& result, int shift)
 bool follower::is_outdone(const sample_view& view, link& signal, const extent& rows)
 {
     const int64_t wait = std::clamp(3 * signal.compared, first_comparison, rarest_comparison);
-    if (signal.error < poor_error || signal.end || signal.model.is_fading() ||
-        signal.row < signal.compared + wait || rows.most < d_sizes.lookahead)
+    if (signal.error < poor_error || signal.end || signal.row < signal.compared + wait ||
+        rows.most < d_sizes.lookahead)
         return false;
     signal.compared = signal.row;
     return d_starts.can_improve(view, signal);
