@@ -11,6 +11,13 @@ constexpr int short_piece = 512, long_piece = 1024;
 // Nats a symbol by which two fits of one signal may differ; and that a wrong model does not reach.
 constexpr double chance_gain = 0.1, clear_score = 0.4;
 
+//! One of over -19 dB, which is more than a working radio has.
+bool has_large_image(const link_model& model)
+{
+    constexpr float large = 0.05F; // the energy of its filter
+    return squared_norm(model.image.data(), static_cast<int>(model.image.size())) > large;
+}
+
 } // namespace
 
 blind_start& blind_search::starts()
@@ -103,7 +110,7 @@ void blind_search::run(
          last > piece && (not_gaussian || !many) && offset < end && !is_clear(); offset += stride)
         try_at(std::min(offset, last), piece);
     // Part of a skew may have passed for an image, with I and Q of different symbols put together.
-    const bool imaged = field.has_signal() && !field.best->model.image.empty();
+    const bool imaged = field.has_signal() && has_large_image(field.best->model);
     if (is_long && not_gaussian && !d_sizes.symbols.is_real)
         for (int skew = -layout::widest_skew; skew <= layout::widest_skew; ++skew)
             if (skew != 0 && (imaged || !is_clear()))
