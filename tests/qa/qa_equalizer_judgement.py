@@ -2,6 +2,7 @@
 """How the equalizer finds a signal, keeps it through a change, and owns to what it cannot know."""
 
 import unittest
+import warnings
 
 import numpy as np
 from gnuradio import emmp
@@ -121,6 +122,15 @@ class Doubt(unittest.TestCase):
         found = link.on_arrays(7)
         self.assertGreater(np.mean(abs(found.llrs) > SURE), 0.99)
         self.assertLess(max(each["expected_ser"] for each in found.estimates), 1e-4)
+
+    def test_a_long_pause_after_a_burst_is_not_warned_of(self):
+        link = Link(0, frames=2).in_bursts(100, [channel(0, 3)] * 2)
+        link.received = np.pad(link.received, (0, 40_000))
+        link.noise(20)
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            found = emmp.equalize(link.received, list(link.points), 5, link.training)
+        self.assertEqual(len(found.starts), 2)
 
     def test_a_simpler_signal_is_warned_of(self):
         link = Link(0, known=0).noise(30)

@@ -239,7 +239,8 @@ void diagnosis::check_lock(const hop& next, const warner& warn)
     // With no mark at all the cause is another, which the caller knows better.
     const bool has_looked = d_sizes.frame.empty() || d_sizes.given.find_frames || marks > 0;
     const bool never_locked = next.ends_in_vain && d_unlocked == d_symbols;
-    if (has_looked && (d_unlocked >= patience || never_locked) && !std::exchange(d_explained, true))
+    if (has_looked && !has_locked && (d_unlocked >= patience || never_locked) &&
+        !std::exchange(d_explained, true))
         warn("unlocked", explain_no_lock());
 }
 

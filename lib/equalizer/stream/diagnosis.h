@@ -27,8 +27,9 @@ public:
     //! Each kind of warning comes at most once.
     void study(const hop& next, const warner& warn);
 
-    int64_t marks = 0;  //!< that have been tried
-    int64_t frames = 0; //!< found at them
+    int64_t marks = 0;       //!< that have been tried
+    int64_t frames = 0;      //!< found at them
+    bool has_locked = false; //!< so the settings are right, and a pause needs no explaining
 
 private:
     void check_rate(const hop& next, const warner& warn);
