@@ -13,8 +13,13 @@ struct angle_fit {
     double angle = 0;
     double error = HUGE_VAL; //!< to be added to it
     double deviation = 0;    //!< of that
-    bool is_clear = false;   //!< whether the data beside the known symbols lie on the points
+    //! The squared error of the data beside the known symbols, over that of symbols that lie
+    //! anywhere
+    double misfit = 1;
 
+    bool is_clear() const { return misfit < 0.5; }
+    //! The equalizer can fit a dense grid clearly at a wrong angle, but not this well.
+    bool needs_no_rival() const { return misfit < 0.2 && agrees(); }
     double tolerance() const { return std::max(3 * deviation, same_angle); }
     bool agrees() const { return std::abs(error) < tolerance(); }
     bool operator<(const angle_fit& other) const { return score < other.score; }
@@ -136,7 +141,7 @@ angle_fit fit_angle(const settings& given, double angle, const batch& result)
         return {0, angle};
     fit.error = std::arg(total[1].cross / total[0].cross);
     fit.deviation = std::sqrt((1 / total[0].weight + 1 / total[1].weight) / 2);
-    fit.is_clear = total[1].error < 0.5 * scatter * total[1].count; // a dense grid fits by chance
+    fit.misfit = total[1].error / (scatter * total[1].count);
     return fit;
 }
 
@@ -155,7 +160,7 @@ double data_angle(const settings& given, const std::function<batch(double)>& rec
     std::vector<angle_fit> fits(usual.size());
     std::transform(usual.begin(), usual.end(), fits.begin(), fit_at);
     angle_fit best = *std::max_element(fits.begin(), fits.end());
-    if (!best.is_clear || !best.agrees()) {
+    if (!best.needs_no_rival()) {
         for (int step = 0; step < steps; ++step)
             best = std::max(best, fit_at(period * (step + 0.5) / steps));
         if (best.score == 0)
@@ -166,7 +171,8 @@ double data_angle(const settings& given, const std::function<batch(double)>& rec
                 best = again;
     }
     for (const angle_fit& fit : fits)
-        if (fit.agrees() && fit.is_clear >= best.is_clear && fit.score > best.score / preference)
+        if (fit.agrees() && fit.is_clear() >= best.is_clear() &&
+            fit.score > best.score / preference)
             return fit.angle;
     const double measured = wrapped(best.angle + best.error, period);
     for (const double angle : usual)
