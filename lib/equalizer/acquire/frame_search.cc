@@ -36,11 +36,11 @@ float peak_score(const float* ratios, int total, int delay, int echoes)
         std::accumulate(ratios + first, begin, std::accumulate(after, ratios + end, 0.F));
     const float floor =
         std::max(floor_ratio, beside / static_cast<float>(end - first - 2 * echoes - 1));
-    const auto add_ratios = [floor](float sum, float ratio) {
+    const auto add_excess = [floor](float sum, float ratio) {
         return sum + std::max(0.F, ratio - floor);
     };
     return std::accumulate(begin, after, floor_ratio + own_bonus * (ratios[delay] - floor),
-                           add_ratios);
+                           add_excess);
 }
 
 //! One frame makes a peak at each of its echoes, and wherever its known symbols are like

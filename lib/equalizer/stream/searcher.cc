@@ -69,10 +69,8 @@ searcher::searcher(const layout& sizes, frame_period& period)
     : d_sizes(sizes), d_period(period), d_work(sizes, 1), d_blind(d_work), d_blind_budget(sizes),
       d_frame_budget(sizes)
 {
-    if (sizes.frame.empty())
-        return;
-    d_frames.emplace(d_work, d_blind);
-    d_glance.emplace(sizes, d_work.front, d_work.noise);
+    if (!sizes.frame.empty())
+        d_frames.emplace(d_work, d_blind);
 }
 
 void searcher::restart(double time, std::optional<double> shift)
@@ -136,17 +134,24 @@ search_budget::request searcher::ask_for_frame(const sample_view& view, int64_t 
                               std::min(burst > 0 ? burst : INT_MAX, fingerprint::usual_rows));
 }
 
+//! What the search for frames would have given a mark that it has not made.
+double searcher::nats_near(const sample_view& view, int64_t sample)
+{
+    if (!d_glance)
+        d_glance.emplace(d_sizes, d_work.front, d_work.noise);
+    const int rows = trained_start::rows_before(d_sizes);
+    return d_glance->best_nats(view, static_cast<double>(sample) - rows * d_sizes.sps,
+                               rows + d_sizes.reach);
+}
+
 std::optional<found_frame>
 searcher::find_frame(const sample_view& view, mark& candidate, frame_start::prior before)
 {
     before.is_last_chance = d_sizes.given.frame_length > 0 && candidate.nats > decisive_nats;
     const search_budget::request request = ask_for_frame(view, candidate.sample);
     if (!d_frame_budget.allows(request)) {
-        const int rows = trained_start::rows_before(d_sizes);
         if (!candidate.nats)
-            candidate.nats = d_glance->best_nats(
-                view, static_cast<double>(candidate.sample) - rows * d_sizes.sps,
-                rows + d_sizes.reach);
+            candidate.nats = nats_near(view, candidate.sample);
         if (!d_frame_budget.allows(request, *candidate.nats + before.log_odds))
             return std::nullopt;
     }

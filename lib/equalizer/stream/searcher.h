@@ -62,6 +62,7 @@ private:
 
     double effort() const;
     search_budget::request ask_for_frame(const sample_view& view, int64_t sample) const;
+    double nats_near(const sample_view& view, int64_t sample);
     std::optional<found_frame>
     find_frame(const sample_view& view, mark& candidate, frame_start::prior before);
     std::optional<new_link>
@@ -77,7 +78,7 @@ private:
     workspace d_work; // its own, so that a link's segment outlasts a search beside it
     blind_search d_blind;
     std::optional<frame_start> d_frames;
-    std::optional<frame_search> d_glance; // at a mark that it has not made
+    std::optional<frame_search> d_glance; // made when a budget first holds a mark back
     std::optional<link> d_last;
     medium d_medium;
     search_budget d_blind_budget, d_frame_budget;
