@@ -114,7 +114,8 @@ private:
     //! Each stretch is smoothed with its neighbours' samples in view, so no edge shows.
     void filter(const step& s, int begin, int end) override
     {
-        if (!d_is_designed)
+        // Peaks that were judged on a break's mixed samples say nothing of those that follow.
+        if (!d_is_designed || (s.fresh && begin == 0 && s.start == s.settled))
             design(s, begin);
         d_smoother.smooth(s.in<T>() + begin, end - begin, s.history + begin,
                           s.size - end + s.lookahead, s.out<T>() + begin,

@@ -14,6 +14,7 @@ struct stream_break {
     //! Set if the same signal may follow: 0 after lost samples, and after a retune within the band
     //! the radians a sample by which the spectrum has moved up.
     std::optional<double> shift;
+    int mixed = 0; //!< samples from there on that may still hold some of the past
 
     //! Takes in another break at the same place.
     void merge(const stream_break& other)

@@ -72,8 +72,10 @@ private:
             d_estimator.forget();
         try {
             const T* reference = s.in<T>(1) ? s.in<T>(1) + s.size : nullptr;
-            const estimate<T>& found = d_estimator.run(
-                s.in<T>() + s.size, reference, s.history + s.size, s.size, s.present[1] - s.size);
+            const auto available = static_cast<int>(
+                std::clamp<int64_t>(s.start + s.size - s.settled, 1, s.history + s.size));
+            const estimate<T>& found = d_estimator.run(s.in<T>() + s.size, reference, available,
+                                                       s.size, s.present[1] - s.size);
             d_publisher->publish(s.start, found);
             const settings& used = d_estimator.settings();
             if (d_lock_watch.is_overdue(found.status, s, used.max_delay))

@@ -37,6 +37,7 @@ protected:
     shared_settings<prefix_setting> d_prefix;
 
 private:
+    //! A filter that started on a break's mixed samples would ring, so each of them stands alone.
     void process(const step& s) final
     {
         if (d_prefix.take_change() || s.start == 0) {
@@ -44,10 +45,40 @@ private:
             d_filtering = false;
         }
         if (s.fresh)
-            d_resumed_at = s.shift ? std::optional(s.start) : std::nullopt;
+            d_resumes = s.shift.has_value();
+        const auto mixed = static_cast<int>(std::clamp<int64_t>(s.settled - s.start, 0, s.size));
+        for (int k = 0; k < mixed; ++k)
+            filter_by_tags(part_of(s, k, k + 1));
+        if (mixed < s.size)
+            filter_by_tags(part_of(s, mixed, s.size));
+    }
+
+    //! It sees no mixed samples but its own.
+    static step part_of(const step& s, int begin, int end)
+    {
+        step part = s;
+        part.start += begin;
+        part.size = end - begin;
+        part.fresh = part.start <= s.settled;
+        part.history =
+            static_cast<int>(std::clamp<int64_t>(part.start - s.settled, 0, s.history + begin));
+        part.lookahead = part.start < s.settled ? 0 : s.lookahead;
+        part.inputs[0] = s.in<T>() + begin;
+        for (int port = 0; s.out<T>(port); ++port)
+            part.outputs[port] = s.out<T>(port) + begin;
+        return part;
+    }
+
+    void filter_by_tags(const step& s)
+    {
+        if (s.fresh)
+            d_resumed_at = d_resumes ? std::optional(s.start) : std::nullopt;
         int done = 0;
         const auto position = [&s](auto tag) { return static_cast<int>(tag->offset - s.start); };
-        for (auto tag = s.tags.begin(); tag != s.tags.end() && position(tag) < s.size;) {
+        auto tag = s.tags.begin();
+        while (tag != s.tags.end() && position(tag) < 0)
+            ++tag;
+        while (tag != s.tags.end() && position(tag) < s.size) {
             const int at = position(tag);
             if (d_reader.read(tag, s.tags.end()).noise_changed) {
                 fill(s, std::exchange(done, at), at);
@@ -74,6 +105,7 @@ private:
 
     estimate_reader<T> d_reader{d_logger};
     bool d_filtering = false;
+    bool d_resumes = false; // the same signal may have followed the last break
     std::optional<int64_t> d_resumed_at;
 };
 

@@ -22,6 +22,9 @@ constexpr int64_t read_ahead = 8192;
 // Two free-running sources fill all of it sooner or later, so it is set aside at the start.
 constexpr int64_t max_skew = int64_t{1} << 19;
 
+// A longer filter upstream only fades one signal into the next, which leaves no click.
+constexpr double most_mixed = 256;
+
 constexpr int64_t never = std::numeric_limits<int64_t>::max();
 
 int64_t position_of(const gr::tag_t& tag) { return static_cast<int64_t>(tag.offset); }
@@ -82,7 +85,7 @@ bool stream_block::start()
     d_breaks.clear();
     d_break_detector = {};
     d_received = {};
-    d_next = d_run_start = 0;
+    d_next = d_run_start = d_settled = 0;
     d_geometry_current = d_run_open = false;
     d_longest_run.reset();
     d_starved_since.reset();
@@ -239,13 +242,16 @@ void stream_block::take_tags(int count)
     const uint64_t first = nitems_read(0);
     get_tags_in_range(d_scratch_tags, 0, first, first + count);
     const auto resampling = [this](const gr::tag_t& tag) {
-        return resampling_since(*this, tag.srcid);
+        return path_since(*this, tag.srcid).resampling;
     };
     for (auto tag = d_scratch_tags.cbegin(); tag != d_scratch_tags.cend();) {
         const auto end =
             std::upper_bound(tag, d_scratch_tags.cend(), *tag, gr::tag_t::offset_compare);
-        if (const auto found = d_break_detector.read(tag, end, resampling))
+        if (auto found = d_break_detector.read(tag, end, resampling)) {
+            const double smear = found->position > 0 ? path_since(*this, tag->srcid).smear : 0;
+            found->mixed = static_cast<int>(std::ceil(std::min(smear, most_mixed)));
             d_breaks.push_back(*found);
+        }
         tag = end;
     }
     std::move(d_scratch_tags.begin(), d_scratch_tags.end(), std::back_inserter(d_input_tags));
@@ -285,6 +291,7 @@ void stream_block::run_step()
     std::optional<double> shift;
     for (; !d_breaks.empty() && d_breaks.front().position <= d_next; d_breaks.pop_front()) {
         d_run_start = d_next;
+        d_settled = std::max(d_settled, d_next + d_breaks.front().mixed);
         shift = d_next > 0 ? d_breaks.front().shift : std::nullopt;
     }
     int64_t end = std::min(
@@ -315,7 +322,8 @@ void stream_block::run_step()
            {},
            d_scratch_tags,
            {},
-           {}};
+           {},
+           d_settled};
     for (size_t port = 0; port < d_inputs.size(); ++port) {
         item_queue& queue = d_inputs[port];
         if (const int64_t missing = end - queue.end(); missing > 0)

@@ -61,6 +61,9 @@ public:
         const std::vector<gr::tag_t>& tags;
         std::array<const void*, max_inputs> inputs;
         std::array<void*, max_outputs> outputs;
+        //! The position from which the samples hold nothing from before the last break. A filter
+        //! upstream draws a break out, and a resampler may put its tag a sample early.
+        int64_t settled;
 
         //! Points at the first new sample.
         template <class T>
@@ -149,6 +152,7 @@ private:
     std::deque<stream_break> d_breaks;
     int64_t d_next = 0;      // the next step's start
     int64_t d_run_start = 0; // the latest break at or before it
+    int64_t d_settled = 0;   // the end of that break's mixed samples
     bool d_run_open = false; // finish_run() is still to be called
     std::vector<output_port> d_outputs;
 

@@ -131,17 +131,20 @@ void lengthen(const buffer_sptr& old, int items, std::vector<buffer_reader_sptr>
 
 } // namespace
 
-double resampling_since(const gr::block& block, const pmt::pmt_t& srcid)
+tag_path path_since(const gr::block& block, const pmt::pmt_t& srcid)
 {
-    double ratio = 1;
+    tag_path path;
     for (std::vector<buffer_sptr> inputs = inputs_of(block); !inputs.empty();) {
         const block_sptr writer = inputs[0]->link();
         inputs = inputs_of(*writer);
         if (inputs.empty() || srcid == writer->alias_pmt())
             break;
-        ratio *= rate_of(*writer);
+        const double rate = rate_of(*writer), rounding = rate == 1 ? 0 : 0.5;
+        const double memory = std::max(0., writer->history() - 1. - writer->sample_delay(0));
+        path.smear += (memory * rate + rounding) * path.resampling;
+        path.resampling *= rate;
     }
-    return ratio;
+    return path;
 }
 
 std::vector<buffer_reader_sptr> make_room_for_bypasses(gr::block& block)

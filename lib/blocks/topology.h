@@ -8,9 +8,17 @@
 
 namespace gr::emmp {
 
-//! The items that reach input 0 for each item that left the block named by a tag's `srcid`, or
-//! else the source. Stock decimators and resamplers move tags by this ratio.
-double resampling_since(const gr::block& block, const pmt::pmt_t& srcid);
+//! What the blocks on a tag's way to input 0 have done to the stream.
+struct tag_path {
+    //! The items that arrive for each that set out. Stock resamplers move tags by this ratio.
+    double resampling = 1;
+    //! The items from the tag on that may depend on samples from before it: the filters' memory,
+    //! and the rounding of the tag's place.
+    double smear = 0;
+};
+
+//! From the block named by a tag's `srcid`, or else from the source.
+tag_path path_since(const gr::block& block, const pmt::pmt_t& srcid);
 
 /*!
  * A path that forks anywhere upstream and joins the block's output again has to wait for as long as

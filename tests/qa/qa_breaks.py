@@ -48,6 +48,21 @@ class Breaks(unittest.TestCase):
                   tags=tags).samples
         self.assertLess(power_db((out - self.noise)[AT:AT + 100]), -15)
 
+    def test_a_break_that_a_decimator_has_moved_or_drawn_out(self):
+        """Its tag comes a sample early if the radio's is 1 past a multiple of 4."""
+        noise = 0.014 * signals.white(self.rng, 4 * LENGTH)
+        times = np.arange(len(noise))
+        for taps in ([1], filter.firdes.low_pass(1, 1, 0.1, 0.05)):
+            floor = np.var(noise) * np.sum(np.square(taps))
+            for at in range(4 * AT, 4 * AT + 4):
+                samples = noise + np.exp(1j * (0.12 * times + 2.5 * (times >= at)))
+                for last in (emmp.whitener_cc(), emmp.ar_smoother_cc(lookahead=256)):
+                    found = run([filter.fir_filter_ccf(4, taps), emmp.ar_estimator_cc(1, hop=512),
+                                 last], samples, tags=radio_tags(0) + radio_tags(at, 777))
+                    case = len(taps), at % 4, last.name()
+                    self.assertLess(abs(found.samples[1000:]).max(), 4.5 * floor**0.5, case)
+                    self.assertLess(max(found.values("noise_var")[1:]), 1.5 * floor, case)
+
     def test_the_whitener_starts_as_the_cholesky_factor_does(self):
         for real, poles in [(False, [line(0.99, 0.1), line(0.9, -0.3)]), (True, [line(0.98, 0.2)])]:
             model = NoiseModel(poles, 20, real)
