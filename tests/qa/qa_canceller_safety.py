@@ -37,6 +37,18 @@ class Seeded(unittest.TestCase):
 
 
 class NoHarm(Seeded):
+    def test_signals_of_one_cycle_a_hop_do_not_lock_by_what_they_predict(self):
+        for _ in range(12):
+            wanted, reference = (narrow(self.rng, 12 * HOP, 3e-4) for _ in range(2))
+            self.assertNotIn("converged", self.harmless(wanted, reference, 16).values("em_status"))
+
+    def test_one_hop_in_which_preambles_pass_for_a_link_gives_no_lock(self):
+        rng = np.random.default_rng([0, 1418868421, 3, 0])  # few draws have such a hop
+        frame, length = int(rng.integers(300, 3000)), 12 * HOP
+        sent = framed(rng, length + 5 * frame, frame, int(frame * rng.uniform(0.11, 0.3)))
+        result = self.harmless(sent[:length] + 0.1 * white(rng, length), sent[5 * frame:], 16)
+        self.assertNotIn("converged", result.values("em_status"))
+
     def test_unrelated_narrow_or_bursty_signals_pass_unchanged(self):
         for real in (False, True):
             for draw in [lambda: narrow(self.rng, LENGTH, 0.002, real),

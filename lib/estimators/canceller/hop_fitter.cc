@@ -170,6 +170,8 @@ int hop_fitter::cancel_all(hop_filter::job hop, bool noise_has_grown)
                          : observation{*d_message, d_own_fit, d_noise_var, d_prior_weight, share},
                  std::cref(is_beyond_chance));
 
+    if (d_memory.is_changing())
+        d_lock.add_refutation();
     bool related = d_lock.is_sure();
     if (!related && (d_memory.cancels() || d_memory.is_changing())) {
         find_residual(hop);
@@ -183,6 +185,9 @@ int hop_fitter::cancel_all(hop_filter::job hop, bool noise_has_grown)
     }
     if (pieces == 0)
         return settle(hop, related && d_memory.cancels());
+    // Pieces are fitted without the wanted signal's model, so only the memories would get it.
+    if (whitens)
+        d_hops_to_look = hops_between_looks;
     d_locked = true;
     return pieces;
 }

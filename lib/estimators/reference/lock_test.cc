@@ -109,6 +109,20 @@ double lock_test::gain() const
     return d_nats * d_count / crowding() * std::log(d_energy / d_left_energy);
 }
 
+double lock_test::depth() const
+{
+    const double whole_crowding = d_whole.in_time * d_whole.in_frequency;
+    return std::max(whole_crowding / crowding(), 1.0) * d_energy / d_left_energy;
+}
+
+// A prediction that is one number, as a narrow signal's is, comes within 1 / depth of an unrelated
+// one by chance once in `depth` times, however many samples the rest has.
+double lock_test::proof_of_prediction() const
+{
+    const double numbers = d_nats * d_count / (d_whole.in_time * d_own_overlap);
+    return std::min(gain(), std::max(numbers, 1.0) * std::max(std::log(depth()), 0.0));
+}
+
 double lock_test::significance(int coefficients, bool whitened) const
 {
     const auto effective = [coefficients](const overlap& of) {
@@ -126,13 +140,11 @@ double lock_test::significance(int coefficients, bool whitened) const
 
     // A fit may take all of a signal with very few samples, and leave a floor that has many. Then
     // only the samples that the coefficients did not use up count, and only where the signal is.
-    const double whole_crowding = d_whole.in_time * d_whole.in_frequency;
     const overlap narrowest{d_whole.in_time,
                             std::max(d_whole.in_frequency, whitened ? d_own_overlap : 1)};
     const double spare =
         d_nats * (d_count / (narrowest.in_time * narrowest.in_frequency) - effective(narrowest));
-    const double depth = std::max(whole_crowding / crowding(), 1.0) / unexplained;
-    return std::min(of_the_share, std::max(spare, 1.0) * std::log(depth));
+    return std::min(of_the_share, std::max(spare, 1.0) * std::log(depth()));
 }
 
 bool lock_test::is_one_tone() const
@@ -196,7 +208,7 @@ bool lock_test::matches_only_in_part()
     constexpr int iterations = 8, fewest_blocks = 8;
     constexpr double worth_two_states = 20; // nats
     constexpr double half = 0.5;
-    if (d_fitted_energy > half * d_energy)
+    if (explains_most())
         return false;
     gather_blocks();
     if (d_blocks.size() < fewest_blocks)

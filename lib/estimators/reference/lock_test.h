@@ -27,9 +27,13 @@ public:
     double crowding() const { return d_left.in_time * d_left.in_frequency; }
     //! Nats by which the fit raises the likelihood of the independent samples.
     double gain() const;
+    //! The same for taps that were not fitted to these samples, as proof that the signals are
+    //! related.
+    double proof_of_prediction() const;
     //! Chance lets so many coefficients explain as much with a probability under exp(-this).
     //! If the samples were `whitened`, a narrow signal in them may have been pushed under the rest.
     double significance(int coefficients, bool whitened = false) const;
+    bool explains_most() const { return d_fitted_energy > d_energy / 2; }
     //! Whether the samples match the fit for less than half of the time, and are as loud where they
     //! do not. A repeated preamble gives that at a wrong delay.
     bool matches_only_in_part();
@@ -57,6 +61,8 @@ private:
     complex_d sample(int k) const { return d_samples[k] - d_mean; }
     complex_d left(int k) const { return d_residual[k] - d_residual_mean; }
     complex_d fitted(int k) const { return sample(k) - left(k); }
+    //! How many times weaker the residual is than the samples, where the fitted signal lies.
+    double depth() const;
     void overlap_in_time();
     void overlap_in_frequency();
     void gather_blocks();
