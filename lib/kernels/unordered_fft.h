@@ -1,44 +1,69 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "math/fft.h"
-#include "math/vectors.h"
-
+#include <complex>
 #include <vector>
 
 namespace gr::emmp::kernels {
 
+//! The part of a sequence that is given, or wanted.
+struct stretch {
+    int place, count;
+};
+
 /*!
- * A transform whose size is a power of two, with its bins in an order of its own. That does for a
- * convolution. From 4096 points on it is about twice as quick as a plan that FFTW has not measured,
- * since it splits the samples by frequency into parts that fit the first cache.
+ * A transform for fast convolution, whose size is a power of two from 256 on. Its bins are in an
+ * order of its own, which depends on the instruction set.
+ *
+ * It is as quick as a plan that FFTW has not measured up to 2048 points, and 2 to 3 times as quick
+ * from 8192 on. It sorts nothing, and it pads, multiplies and cuts the values in passing.
  */
+template <class Real>
 class unordered_fft
 {
 public:
-    explicit unordered_fft(int size);
+    using complex = std::complex<Real>;
 
-    int size() const { return d_size; }
-    //! Each array is the start of a volk::vector. This spoils the samples.
-    void forward(complex_d* samples, complex_d* spectrum) const;
-    //! Gives size() times the samples.
-    void backward(const complex_d* spectrum, complex_d* samples) const;
-
-private:
-    //! Splits `size` samples into `parts`, in one direction.
-    struct stage {
-        stage(int size, int parts, fft_kind kind);
-        void combine(complex_d* samples) const;
-        void twiddle(complex_d* samples) const;
-
-        int size, parts;
-        std::shared_ptr<void> plan;
-        std::vector<complex_d> twiddles; // of all parts but the first
+    /*!
+     * A block of n values is the sequence's polynomial modulo x^n - w^r. It splits into r blocks:
+     * its part j is multiplied by w^j, and an r-point DFT goes across the parts.
+     */
+    struct plan {
+        int size;
+        int first_parts;                         //!< 4 or 8, with w = 1; later blocks have 4
+        std::vector<std::vector<complex>> turns; //!< w, w^2 and w^3 of each block, level by level
+        std::vector<Real> last_re, last_im;      //!< w of each block that is one vector long
     };
 
-    int d_size;
-    std::vector<stage> d_splits, d_joins;
-    fft<double> d_forward, d_backward; // of the smallest parts
+    //! The code for one instruction set, whose vectors have so many `lanes`.
+    struct passes {
+        int lanes;
+        void (*forward)(const plan&, const complex*, stretch, complex*);
+        void (*backward)(const plan&, const complex*, const complex*, complex*, stretch, complex*);
+    };
+
+    explicit unordered_fft(int size);
+
+    int size() const { return d_plan.size; }
+    //! Of a sequence that is x in `given`, and zero elsewhere.
+    void forward(const complex* x, stretch given, complex* spectrum) const
+    {
+        d_passes.forward(d_plan, x, given, spectrum);
+    }
+    //! x is the `wanted` part of the sequence whose spectrum is this, times `filter` unless that is
+    //! null. `work` has room for size() values, and may be the spectrum.
+    void backward(const complex* spectrum,
+                  const complex* filter,
+                  complex* work,
+                  stretch wanted,
+                  complex* x) const
+    {
+        d_passes.backward(d_plan, spectrum, filter, work, wanted, x);
+    }
+
+private:
+    plan d_plan;
+    passes d_passes{};
 };
 
 } // namespace gr::emmp::kernels

@@ -55,6 +55,23 @@ public:
         }
     }
 
+    //! The same by vectors, for a full matrix and an x that has a row's padding and is zero before
+    //! `first`.
+    void forward_padded(T* x, int first = 0) const
+    {
+        constexpr int block = 8; // columns whose products are summed in one pass
+        for (int j = first; j < d_size; j += block) {
+            const int end = std::min(j + block, d_size);
+            T weights[block];
+            for (int k = j; k < end; ++k) {
+                weights[k - j] = conjugate(x[k] *= d_reciprocals[k]);
+                for (int i = k + 1; i < end; ++i)
+                    x[i] -= column(k)[i] * x[k];
+            }
+            subtract_rows(x + end, d_size - end, column(j) + end, d_stride, weights, 1, end - j);
+        }
+    }
+
     //! X <- conj(C)^-1 X, for rows of `length` values and their padding, `stride` apart.
     void forward_conjugate(T* rows, int length, size_t stride) const
     {
@@ -103,21 +120,10 @@ public:
     //! The diagonal of the inverse. `work` holds a row of the matrix and its padding.
     void inverse_diagonal(real_of<T>* diagonal, T* work) const
     {
-        constexpr int block = 8; // columns whose products are summed in one pass
         for (int first = 0; first < d_size; ++first) { // work <- this column of C^-1
             std::fill(work + first, work + d_size + row_padding<T>, T{});
             work[first] = 1;
-            for (int j = first; j < d_size; j += block) {
-                const int end = std::min(j + block, d_size);
-                T weights[block];
-                for (int k = j; k < end; ++k) {
-                    weights[k - j] = conjugate(work[k] *= d_reciprocals[k]);
-                    for (int i = k + 1; i < end; ++i)
-                        work[i] -= column(k)[i] * work[k];
-                }
-                subtract_rows(work + end, d_size - end, column(j) + end, d_stride, weights, 1,
-                              end - j);
-            }
+            forward_padded(work, first);
             diagonal[first] = squared_norm(work + first, d_size - first);
         }
     }

@@ -56,12 +56,12 @@ bool aligned_reference::may_rest(progress state)
     constexpr int rest = 16; // hops between two looks for a carrier offset, while the taps follow
     // Long taps that still need pieces after a few looks are fading, and a look costs as much as
     // their own fit.
-    constexpr int eager_looks = 3, rest_in_pieces = 8;
+    constexpr int eager_looks = 2;
     d_hops_in_pieces = state == progress::in_pieces ? d_hops_in_pieces + 1 : 0;
     if (d_follows_delay)
         return false;
     if (d_long && d_hops_in_pieces > eager_looks)
-        return (d_hops_in_pieces - eager_looks) % rest_in_pieces != 0;
+        return (d_hops_in_pieces - eager_looks) % rest != 0;
     // Taps from short fits follow a carrier even while they seem to stand still.
     if (d_tracking_interval > 0)
         state = state == progress::settled ? progress::following : progress::lost;
@@ -86,6 +86,11 @@ bool aligned_reference::advance(const stream_view& y,
                         : d_tracker.track(y, u, recent)) == em_status::converged) {
             d_hops_rested = 0;
             const link_offsets& found = d_tracker.model();
+            // A new carrier that explains more than is left was the cause of the pieces.
+            const double turn = (found.frequency - d_offsets.frequency) * count;
+            const double left = d_tracker.fitter().unexplained_share();
+            if (turn * turn / 12 * (1 - left) > left)
+                d_hops_in_pieces = 0;
             d_offsets = d_follows_delay ? found : link_offsets{0, 0, found.frequency};
         }
     }

@@ -6,6 +6,9 @@
 namespace gr::emmp {
 namespace {
 
+//! Longer filters than this go by transforms, and may then as well have the whole span.
+constexpr int longest_direct = 32;
+
 //! So short that the corner costs no more than the transforms do.
 int span_for(const bank_shape& shape, int longest)
 {
@@ -19,28 +22,32 @@ ar_preconditioner::ar_preconditioner(const bank_shape& shape, int longest_span)
     : corner(shape.branches() * span_for(shape, longest_span)), d_branches(shape.branches()),
       d_taps(shape.num_taps), d_span(span_for(shape, longest_span)), d_solver(corner.size()),
       d_whiteners(size_t(d_branches) * corner.size()), d_adjoints(d_whiteners),
-      d_work(corner.size()), d_errors(d_taps + d_span)
+      d_work(corner.size() + row_padding<complex_d>),
+      d_errors(size_t(d_branches) * (d_taps + d_span)),
+      d_convolver(d_branches, d_span, d_taps, std::min(3 * d_span, d_taps))
 {
     for (int i = 0; i < d_span; ++i)
         for (int b = 0; b < d_branches; ++b)
             d_places.push_back(b * d_span + i);
 }
 
+double ar_preconditioner::entropy(int length) const
+{
+    double sum = 0;
+    for (int i = (length - 1) * d_branches; i < length * d_branches; ++i)
+        sum += 2 * std::log(d_solver.root(i, i).real());
+    return sum;
+}
+
 //! The shortest filters that leave about as little as the longest do.
 int ar_preconditioner::length_needed() const
 {
     constexpr double negligible = 0.1; // nats a sample
-    const auto entropy = [this](int length) {
-        double sum = 0;
-        for (int i = (length - 1) * d_branches; i < length * d_branches; ++i)
-            sum += 2 * std::log(d_solver.root(i, i).real());
-        return sum;
-    };
     const double enough = entropy(d_span) + negligible;
     int length = 1;
     while (length < d_span && entropy(length) > enough)
         length *= 2;
-    return std::min(length, d_span);
+    return length > longest_direct ? d_span : std::min(length, d_span);
 }
 
 // The last rows of the inverse of Cholesky's factor are the filters that whiten.
@@ -64,11 +71,28 @@ bool ar_preconditioner::factor(const std::vector<double>& prior_weight, double s
         for (int b = 0; b < d_branches; ++b)
             for (int i = 0; i < d_length; ++i) {
                 const complex_d value = d_work[i * d_branches + b];
-                d_adjoints[filter(c, b) + i] = value;
+                d_adjoints[filter(b, c) + i] = value;
                 d_whiteners[filter(c, b) + d_length - 1 - i] = std::conj(value);
             }
     }
     return true;
+}
+
+void ar_preconditioner::subtract(const coefficients& filters,
+                                 signals<const complex_d> inputs,
+                                 int count,
+                                 signals<complex_d> outputs)
+{
+    const bool by_transforms = d_length > longest_direct;
+    for (int b = 0; b < d_branches && by_transforms; ++b)
+        d_convolver.load(b, inputs[b], 0, count);
+    for (int c = 0; c < d_branches; ++c) {
+        if (by_transforms)
+            d_convolver.subtract(outputs[c], 0, count, &filters[filter(c, 0)], outputs[c]);
+        for (int b = 0; b < d_branches && !by_transforms; ++b)
+            kernels::subtract_filtered(outputs[c], inputs[b], count, &filters[filter(c, b)],
+                                       d_length, outputs[c]);
+    }
 }
 
 // The first taps are solved for together, and each later one gives one error.
@@ -77,25 +101,17 @@ void ar_preconditioner::divide(const coefficients& x, coefficients& result)
     for (int b = 0; b < d_branches; ++b)
         for (int i = 0; i < d_length; ++i)
             d_work[i * d_branches + b] = x[b * d_taps + i];
-    d_solver.solve(d_work.data());
+    d_solver.forward_padded(d_work.data());
+    d_solver.backward(d_work.data());
     std::fill(result.begin(), result.end(), 0.0);
     for (int b = 0; b < d_branches; ++b)
         for (int i = 0; i < d_length; ++i)
             result[b * d_taps + i] = d_work[i * d_branches + b];
 
-    complex_d* errors = &d_errors[d_length];
-    for (int c = 0; c < d_branches; ++c) {
-        std::fill(d_errors.begin(), d_errors.end(), 0.0);
-        for (int b = 0; b < d_branches; ++b)
-            kernels::subtract_filtered(errors, x.data() + ptrdiff_t{b} * d_taps + d_length,
-                                       d_taps - d_length, &d_whiteners[filter(c, b)], d_length,
-                                       errors);
-        for (int b = 0; b < d_branches; ++b) {
-            complex_d* own = &result[size_t(b) * d_taps];
-            kernels::subtract_filtered(own, errors - 1, d_taps, &d_adjoints[filter(c, b)], d_length,
-                                       own);
-        }
-    }
+    std::fill(d_errors.begin(), d_errors.end(), 0.0);
+    const signals<complex_d> errors{&d_errors[d_length], d_taps + d_span};
+    subtract(d_whiteners, {x.data() + d_length, d_taps}, d_taps - d_length, errors);
+    subtract(d_adjoints, {errors.first - 1, errors.stride}, d_taps, {result.data(), d_taps});
 }
 
 } // namespace gr::emmp

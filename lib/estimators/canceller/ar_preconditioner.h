@@ -32,22 +32,38 @@ public:
     int span() const { return d_span; }
     //! With `scale` times the prior's weight on the diagonal. False if that is then singular.
     bool factor(const std::vector<double>& prior_weight, double scale);
+    //! After factor(): the logarithm of the product of the branches' prediction errors.
+    double entropy() const { return entropy(d_length); }
     //! x and result are not the same.
     void divide(const coefficients& x, coefficients& result);
 
 private:
-    //! From one branch to the errors of another.
-    size_t filter(int errors, int branch) const
+    //! A signal for each branch, `stride` apart.
+    template <class Value>
+    struct signals {
+        Value* first;
+        ptrdiff_t stride;
+
+        Value* operator[](int branch) const { return first + branch * stride; }
+    };
+
+    size_t filter(int output, int input) const
     {
-        return size_t(errors * d_branches + branch) * d_span;
+        return size_t(output * d_branches + input) * d_span;
     }
+    double entropy(int length) const;
     int length_needed() const;
+    void subtract(const coefficients& filters,
+                  signals<const complex_d> inputs,
+                  int count,
+                  signals<complex_d> outputs);
 
     int d_branches, d_taps, d_span;
     int d_length = 1;             // of the filters in use
     cholesky<complex_d> d_solver; // of `corner`, ordered tap by tap
     std::vector<int> d_places;    // in `corner`, of each row of that
     coefficients d_whiteners, d_adjoints, d_work, d_errors;
+    block_convolver d_convolver;
 };
 
 } // namespace gr::emmp

@@ -6,13 +6,27 @@
 
 namespace gr::emmp {
 
-// In the block of two branches, one step down a diagonal sums the same products but for one at each
-// end. So only its first row and column take a pass over the samples.
 void sum_dense_weight(const filter_bank& bank,
                       sample_range range,
                       const filter_bank::coefficients& means,
                       double share,
                       normal_equations& message)
+{
+    const auto sum_lags = [&](int row, int column, complex_d* lags) {
+        kernels::lag_sums(bank.branch(column) + range.first, bank.branch(row) + range.first,
+                          range.size(), message.size() / bank.branches(), lags);
+    };
+    build_dense_weight(bank, range, means, share, std::cref(sum_lags), message);
+}
+
+// In the block of two branches, one step down a diagonal sums the same products but for one at each
+// end. So only its first row and column take a pass over the samples.
+void build_dense_weight(const filter_bank& bank,
+                        sample_range range,
+                        const filter_bank::coefficients& means,
+                        double share,
+                        const first_column& find_lags,
+                        normal_equations& message)
 {
     const int count = range.size(), taps = message.size() / bank.branches();
     complex_d* lags = message.weighted_mean.data();
@@ -23,9 +37,9 @@ void sum_dense_weight(const filter_bank& bank,
             const auto column = [&](int j) {
                 return message.column(b * taps + j) + ptrdiff_t{a} * taps;
             };
-            kernels::lag_sums(of_column, of_row, count, taps, column(0));
+            find_lags(a, b, column(0));
             if (a != b)
-                kernels::lag_sums(of_row, of_column, count, taps, lags);
+                find_lags(b, a, lags);
             for (int j = 1; j < taps; ++j) {
                 complex_d* own = column(j);
                 const complex_d* last = column(j - 1);

@@ -4,6 +4,8 @@
 #include "estimators/canceller/bank_equations.h"
 #include "estimators/reference/normal_equations.h"
 
+#include <functional>
+
 namespace gr::emmp {
 
 //! Fills `message` with W for the first taps of each branch, as many as it has room for, less
@@ -13,6 +15,16 @@ void sum_dense_weight(const filter_bank& bank,
                       const filter_bank::coefficients& means,
                       double share,
                       normal_equations& message);
+
+//! Gives the first column of the block of W for two branches.
+using first_column = std::function<void(int row, int column, complex_d* lags)>;
+//! The same for a caller that has a quicker way to those.
+void build_dense_weight(const filter_bank& bank,
+                        sample_range range,
+                        const filter_bank::coefficients& means,
+                        double share,
+                        const first_column& find_lags,
+                        normal_equations& message);
 
 //! The message on few coefficients: W is written out, and solved by Cholesky's factor.
 class dense_equations final : public bank_equations

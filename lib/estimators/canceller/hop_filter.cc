@@ -38,7 +38,7 @@ void hop_filter::forget()
 {
     std::fill(d_last.begin(), d_last.end(), 0.0);
     d_taps = d_last;
-    d_pieces = 0;
+    d_pieces = d_bent_hops = 0;
     d_pending.clear(); // a fit may have been interrupted
     detach();
 }
@@ -186,7 +186,7 @@ void hop_filter::hold(const job& hop,
                       double noise_var)
 {
     d_taps = taps;
-    d_pieces = 0;
+    d_pieces = d_bent_hops = 0;
     d_noise_var = noise_var;
     std::fill(d_slope.begin(), d_slope.end(), 0.0);
     hop.bank.subtract(hop.y, {0, hop.count}, taps, hop.out);
@@ -303,15 +303,21 @@ int hop_filter::follow_step(const job& hop)
 
 int hop_filter::follow(const job& hop, const coefficients& own_fit, bank_equations& message)
 {
+    // While one hop after another is bent, only every few are tried whole.
+    constexpr int bent_in_a_row = 2, trying_interval = 4;
+    const bool tries = d_bent_hops < bent_in_a_row || d_bent_hops % trying_interval == 0 ||
+                       hop.fitted.size() < 2 * shortest_piece();
     d_taps = own_fit;
-    const course found = fit_line(hop, hop.fitted, message);
+    const course found = tries ? fit_line(hop, hop.fitted, message) : course::bent;
     if (found == course::straight)
         finish(hop, hop.fitted, message);
     const int last_pieces = std::exchange(d_pieces, 0);
+    const int bent_hops = std::exchange(d_bent_hops, 0);
     if (found != course::bent)
         return found == course::straight ? 1 : 0;
     // A channel fades about as fast as it did, so far longer pieces than the last are not tried.
     const std::optional<int> step = find_step(hop, hop.fitted);
+    d_bent_hops = step ? 0 : bent_hops + 1;
     int parts = 2;
     while (!step && 4 * parts <= last_pieces && 2 * parts * shortest_piece() <= hop.fitted.size() &&
            4 * size_t(parts) <= deepest)

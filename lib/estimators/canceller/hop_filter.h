@@ -84,6 +84,7 @@ private:
     double d_promise = 0; // what the steps would gain
     double d_pivot = 0;   // the sample at which d_slope adds nothing
     int d_pieces = 0;     // of the last hop, if it was bent
+    int d_bent_hops = 0;  // in a row, without a jump
     bool d_attached = false;
 };
 

@@ -12,6 +12,8 @@ namespace {
 
 //! A step costs as much as a few taps' length of samples do, so a longer hop may take more.
 constexpr int fewest_steps = 16, steps_a_length = 8, most_steps = 250;
+//! References whose entropy has moved by so many nats may be of another kind.
+constexpr double other_references = 0.7;
 
 } // namespace
 
@@ -158,10 +160,19 @@ void spectral_equations::sum_weight(const filter_bank& bank, sample_range range,
         }
 
     // The corner stands for every part of the diagonal, so it takes in what the last taps see too.
-    const sample_range seen{range.first - taps + d_preconditioner.span(), range.end};
+    // The Toeplitz part has that, and the products of the few samples before.
+    const int span = d_preconditioner.span(), oldest = range.first - taps + 1;
+    const sample_range seen{oldest + span - 1, range.end};
+    const auto find_lags = [&](int row, int column, complex_d* result) {
+        for (int i = 0; i < span; ++i)
+            result[i] =
+                lags(row, column)[i] - inner_product(bank.branch(column) + oldest + i,
+                                                     bank.branch(row) + oldest, span - 1 - i);
+    };
     const double scale = double(range.size()) / seen.size();
     bank.find_means(seen, d_corner_means);
-    sum_dense_weight(bank, seen, d_corner_means, share / scale, d_preconditioner.corner);
+    build_dense_weight(bank, seen, d_corner_means, share / scale, std::cref(find_lags),
+                       d_preconditioner.corner);
     d_preconditioner.corner.blend(0, d_preconditioner.corner, scale);
 }
 
@@ -197,6 +208,11 @@ void spectral_equations::weigh(const coefficients& h, coefficients& product)
         product[i] += d_load[i] * h[i];
 }
 
+double spectral_equations::entropy() const
+{
+    return d_preconditioner.entropy() - shape().branches() * std::log(count());
+}
+
 // Between lines that the preconditioner does not resolve, it makes an error look small. Only steps
 // that go on far longer show by how much, so now and then they do.
 double spectral_equations::descend(coefficients& h, double start)
@@ -220,7 +236,10 @@ double spectral_equations::descend(coefficients& h, double start)
                    (d_course.size() > patience &&
                     gained - d_course.end()[-1 - long{patience}].second < little);
         });
-    d_shortfall = thorough ? 1 : d_shortfall;
+    if (thorough) {
+        d_shortfall = 1;
+        d_entropy = entropy();
+    }
     for (const auto& [promise, gained] : d_course)
         d_shortfall = std::max(d_shortfall, (found.gained - gained) / promise);
     d_shortfall = std::min(d_shortfall, worst_shortfall);
@@ -247,7 +266,8 @@ std::optional<double> spectral_equations::solve(const std::vector<double>& prior
         start = 0;
         std::fill(h.begin(), h.end(), 0.0);
         gradient = h;
-        d_solves = 0;
+        if (!(std::abs(entropy() - d_entropy) < other_references))
+            d_solves = 0;
     }
     std::transform(weighted_mean().begin(), weighted_mean().end(), gradient.begin(),
                    gradient.begin(), std::minus());

@@ -35,6 +35,8 @@ private:
                   double other_gain = 0);
     //! Conjugate gradients from h, which explains `start`. Returns how much more it then does.
     double descend(coefficients& h, double start);
+    //! Of the references, for each sample.
+    double entropy() const;
     //! product = W h, with d_load on the diagonal.
     void weigh(const coefficients& h, coefficients& product);
     //! A Toeplitz matrix that is about W, and has no leakage from the ends of the samples.
@@ -51,6 +53,7 @@ private:
         d_course;           // the promise at each step, and the gain before
     double d_shortfall = 1; // by how much the preconditioner has of late understated an error
     int d_solves = 0;       // since one that was thorough
+    double d_entropy = 0;   // of the references at that one
     std::vector<coefficients> d_lags; // of each branch with all the others
     coefficients d_corner_means, d_product, d_difference;
 

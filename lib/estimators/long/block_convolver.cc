@@ -7,8 +7,9 @@
 
 namespace gr::emmp {
 
-block_convolver::block_convolver(int branches, int num_taps, int max_count)
-    : d_branches(branches), d_taps(num_taps), d_fft(num_taps), d_step(d_fft.bins() - num_taps),
+block_convolver::block_convolver(int branches, int num_taps, int max_count, int block)
+    : d_branches(branches), d_taps(num_taps), d_fft(std::max(num_taps, (num_taps + block) / 2)),
+      d_step(d_fft.bins() - num_taps),
       d_blocks(size_t(branches) * ((max_count + d_step - 1) / d_step), bin_values(d_fft.bins())),
       d_each(branches, bin_values(d_fft.bins())), d_work(d_fft.bins())
 {
@@ -50,15 +51,10 @@ void block_convolver::correlate(const complex_d* x, int first, int end, complex_
 void block_convolver::subtract(
     const complex_d* y, int first, int end, const complex_d* taps, complex_d* result)
 {
-    const int bins = d_fft.bins();
     for (int b = 0; b < d_branches; ++b)
         d_fft.forward(taps + ptrdiff_t{b} * d_taps, d_taps, 0, d_each[b]);
     for_blocks(first, end, [&](const bin_values* spectra, int from, int count, int place) {
-        kernels::multiply(spectra[0].data(), d_each[0].data(), 1.0 / bins, bins, d_work.data());
-        for (int b = 1; b < d_branches; ++b)
-            kernels::add_products(spectra[b].data(), d_each[b].data(), 1.0 / bins, bins,
-                                  d_work.data());
-        const complex_d* output = d_fft.backward(d_work) + place;
+        const complex_d* output = d_fft.convolve(spectra, d_each.data(), d_branches, count, place);
         for (int k = 0; k < count; ++k)
             result[from + k] = y[from + k] - output[k];
     });

@@ -12,7 +12,9 @@ namespace gr::emmp {
 class block_convolver
 {
 public:
-    block_convolver(int branches, int num_taps, int max_count);
+    //! A block has at least as many outputs as there are taps, and about `block` if that is more.
+    //! Longer ones waste less on the overlap, but more on a range that takes only a part of them.
+    block_convolver(int branches, int num_taps, int max_count, int block = 0);
 
     //! Takes a branch's samples from `first` to before `end`, and the num_taps - 1 before them.
     //! The range is the same for each branch, and those below lie within it.

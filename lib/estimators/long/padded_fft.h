@@ -2,6 +2,9 @@
 #pragma once
 
 #include "kernels/unordered_fft.h"
+#include "math/vectors.h"
+
+#include <volk/volk_alloc.hh>
 
 namespace gr::emmp {
 
@@ -17,16 +20,16 @@ public:
     int bins() const { return d_fft.size(); }
     //! Of `count` values from `place` on, among zeros.
     void forward(const complex_d* x, int count, int place, bin_values& spectrum);
-    //! Returns bins() times the sequence, which lasts until the next transform.
-    const complex_d* backward(const bin_values& spectrum);
     //! The first `count` values of the sequence.
     void backward(const bin_values& spectrum, int count, complex_d* x);
-    //! Sets the sequence to zero, except for `count` values from `place` on.
-    void keep(int count, int place, bin_values& spectrum);
+    //! Returns `count` values from `place` on, of the sum of the convolutions of so many pairs of
+    //! sequences, which are given by their spectra. They last until the next call.
+    const complex_d*
+    convolve(const bin_values* x, const bin_values* y, int pairs, int count, int place);
 
 private:
-    kernels::unordered_fft d_fft;
-    bin_values d_time;
+    kernels::unordered_fft<double> d_fft;
+    bin_values d_work, d_time;
 };
 
 } // namespace gr::emmp

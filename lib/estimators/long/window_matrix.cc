@@ -42,7 +42,7 @@ void cross_spectra::add_product(int row,
 window_matrix::window_matrix(int branches, int num_taps)
     : d_branches(branches), d_taps(num_taps), d_fft(num_taps), d_toeplitz(branches, d_fft.bins()),
       d_heads(branches, bin_values(d_fft.bins())), d_tails(d_heads), d_inputs(d_heads),
-      d_early(d_fft.bins()), d_late(d_early), d_sum(d_early)
+      d_sums(d_heads), d_outputs(d_fft.bins())
 {
 }
 
@@ -55,11 +55,12 @@ void window_matrix::set_edges(int branch, const complex_d* u, int count)
 
 void window_matrix::complete(int row, int column, complex_d* lags)
 {
-    const int bins = d_fft.bins();
-    std::fill(d_sum.begin(), d_sum.end(), 0.0);
-    kernels::add_conjugate_products(d_heads[column].data(), d_heads[row].data(), 1.0 / bins, bins,
-                                    d_sum.data());
-    const complex_d* of_head = d_fft.backward(d_sum);
+    bin_values& sum = d_sums[0];
+    std::fill(sum.begin(), sum.end(), 0.0);
+    kernels::add_conjugate_products(d_heads[column].data(), d_heads[row].data(), 1, d_fft.bins(),
+                                    sum.data());
+    complex_d* of_head = d_outputs.data();
+    d_fft.backward(sum, d_taps, of_head);
     for (int i = 0; i < d_taps; ++i)
         lags[i] += of_head[i];
 }
@@ -69,22 +70,25 @@ void window_matrix::set_lags(int row, int column, const complex_d* lags, const c
     bin_values& spectrum = d_toeplitz.at(row, column);
     d_fft.forward(lags, d_taps, 0, spectrum);
     if (row != column)
-        d_fft.forward(mirrored, d_taps, 0, d_sum);
-    const bin_values& negative = row == column ? spectrum : d_sum;
+        d_fft.forward(mirrored, d_taps, 0, d_outputs);
+    const bin_values& negative = row == column ? spectrum : d_outputs;
     const complex_d twice = std::conj(mirrored[0]); // lag 0 is in both halves
     for (int k = 0; k < d_fft.bins(); ++k)
         spectrum[k] += std::conj(negative[k]) - (row == column ? twice.real() : twice);
 }
 
-//! The num_taps - 1 outputs of the taps in d_inputs that lie outside the window at one end.
-void window_matrix::filter_edge(const std::vector<bin_values>& edges,
-                                int first_output,
-                                bin_values& outputs)
+//! Takes from d_sums what the num_taps - 1 outputs that lie outside the window at one end add to
+//! them, for the taps in d_inputs.
+void window_matrix::take_off_edge(const std::vector<bin_values>& edges,
+                                  int first_output,
+                                  double gain)
 {
-    kernels::multiply(edges[0].data(), d_inputs[0].data(), 1, d_fft.bins(), outputs.data());
-    for (int b = 1; b < d_branches; ++b)
-        kernels::add_products(edges[b].data(), d_inputs[b].data(), 1, d_fft.bins(), outputs.data());
-    d_fft.keep(d_taps - 1, first_output, outputs);
+    const int count = d_taps - 1;
+    d_fft.forward(d_fft.convolve(edges.data(), d_inputs.data(), d_branches, count, first_output),
+                  count, first_output, d_outputs);
+    for (int a = 0; a < d_branches; ++a)
+        kernels::add_conjugate_products(d_outputs.data(), edges[a].data(), -gain, d_fft.bins(),
+                                        d_sums[a].data());
 }
 
 void window_matrix::multiply(const complex_d* h,
@@ -93,22 +97,18 @@ void window_matrix::multiply(const complex_d* h,
                              double other_gain,
                              complex_d* product)
 {
-    const int bins = d_fft.bins();
     for (int b = 0; b < d_branches; ++b)
         d_fft.forward(h + ptrdiff_t{b} * d_taps, d_taps, 0, d_inputs[b]);
-    filter_edge(d_heads, 0, d_early);
-    filter_edge(d_tails, d_taps - 1, d_late);
     for (int a = 0; a < d_branches; ++a) {
-        std::fill(d_sum.begin(), d_sum.end(), 0.0);
-        d_toeplitz.add_product(a, d_inputs, gain, d_sum);
+        std::fill(d_sums[a].begin(), d_sums[a].end(), 0.0);
+        d_toeplitz.add_product(a, d_inputs, gain, d_sums[a]);
         if (other)
-            other->add_product(a, d_inputs, other_gain, d_sum);
-        kernels::add_conjugate_products(d_early.data(), d_heads[a].data(), -gain, bins,
-                                        d_sum.data());
-        kernels::add_conjugate_products(d_late.data(), d_tails[a].data(), -gain, bins,
-                                        d_sum.data());
-        d_fft.backward(d_sum, d_taps, product + ptrdiff_t{a} * d_taps);
+            other->add_product(a, d_inputs, other_gain, d_sums[a]);
     }
+    take_off_edge(d_heads, 0, gain);
+    take_off_edge(d_tails, d_taps - 1, gain);
+    for (int a = 0; a < d_branches; ++a)
+        d_fft.backward(d_sums[a], d_taps, product + ptrdiff_t{a} * d_taps);
 }
 
 } // namespace gr::emmp

@@ -62,13 +62,13 @@ public:
     const bin_values& tail(int branch) const { return d_tails[branch]; }
 
 private:
-    void filter_edge(const std::vector<bin_values>& edges, int first_output, bin_values& outputs);
+    void take_off_edge(const std::vector<bin_values>& edges, int first_output, double gain);
 
     int d_branches, d_taps;
     padded_fft d_fft;
     cross_spectra d_toeplitz;
-    std::vector<bin_values> d_heads, d_tails, d_inputs;
-    bin_values d_early, d_late, d_sum;
+    std::vector<bin_values> d_heads, d_tails, d_inputs, d_sums;
+    bin_values d_outputs;
 };
 
 } // namespace gr::emmp

@@ -235,7 +235,7 @@ double offset_fitter::trend_evidence(const kernels::offset_sums& sums)
 // With t counted from the centre of energy, the signal s changes by j t s for each unit of
 // frequency, by -t s' for one of delay rate, and by -s' for one of delay. Each message is the
 // regression of the residual on one of these, once the taps have taken what they can of it.
-offset_fitter::offset_messages offset_fitter::messages(bool free_delay)
+offset_fitter::offset_messages offset_fitter::messages(bool free_clock, bool free_delay)
 {
     const complex_d one = 1;
     kernels::subtract_filtered(d_input, d_residual.data(), d_used, &one, 1, &d_signal[1]);
@@ -267,6 +267,8 @@ offset_fitter::offset_messages offset_fitter::messages(bool free_delay)
     if (!free_delay && !d_offsets.between_samples()) {
         take(kernels::sum_offsets(d_residual.data(), &d_signal[1], nullptr,
                                   std::polar(1.0, d_offsets.frequency), d_used));
+        if (!free_clock)
+            found.delay_rate = {};
         if (found.delay_rate.loss(0) < worth_keeping)
             return found;
     }

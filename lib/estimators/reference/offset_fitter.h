@@ -62,8 +62,8 @@ public:
     void whiten(int order, double floor = 1e-9);
     //! The same with a given predictor of the noise, of at most max_order coefficients.
     void whiten(const std::vector<complex_d>& predictor);
-    //! At the last fit. Without `free_delay`, that message is empty.
-    offset_messages messages(bool free_delay);
+    //! At the last fit. The message of a term that is not free is empty.
+    offset_messages messages(bool free_clock, bool free_delay);
 
     //! Nats by which the taps raise the likelihood.
     double evidence() const { return nats() * d_used * std::log(d_null_power / d_noise_var); }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "estimators/reference/resampler.h"
+#include "kernels/unordered_fft.h"
 
 #include <array>
 #include <optional>
@@ -12,12 +13,19 @@ struct delay_range {
     int least, most;
 };
 
+//! What a search tries.
+struct search_scope {
+    delay_range delays;
+    //! Whether the coherent correlations go on to carriers beyond the likeliest few.
+    bool far_carriers = true;
+};
+
 /*!
  * Acquisition: the delay and the carrier offset of the strongest path, from nothing.
  *
  * Trying every pair would take thousands of transforms. Products of samples a fixed lag apart are
  * blind to the carrier, so their correlation names a few delays, and one transform then gives each
- * its carrier. That fails under about -5 dB, so every call also correlates coherently at some
+ * its carrier. That fails under about -5 dB, so a call also correlates coherently at some
  * carriers, further out each time.
  *
  * A long range of delays is taken in slices, so the cost grows in proportion to it.
@@ -41,11 +49,11 @@ public:
     //! In the samples of y before position 0, at most max_window. `frequency` is the likeliest.
     std::optional<finding> run(const stream_view& y, const stream_view& u, double frequency)
     {
-        return run(y, u, frequency, in_reach(y, u));
+        return run(y, u, frequency, {in_reach(y, u)});
     }
     //! The same for a part of range().
     std::optional<finding>
-    run(const stream_view& y, const stream_view& u, double frequency, delay_range delays);
+    run(const stream_view& y, const stream_view& u, double frequency, search_scope scope);
     //! The best carrier at another delay, in the samples of the last run(), if that is in range.
     std::optional<double> carrier_at(int delay);
     void forget() { d_scanned = 0; }
@@ -55,7 +63,7 @@ public:
     int stretch(const stream_view& y) const { return std::min(d_max_count, -y.begin()); }
     delay_range in_reach(const stream_view& y, const stream_view& u) const;
     //! The work of a run, counted in the points of its transforms.
-    double cost(delay_range delays) const;
+    double cost(search_scope scope) const;
     //! The same for the last one, which may have met silence.
     double work() const { return d_work_done; }
 
@@ -75,12 +83,13 @@ private:
     loaded load(const stream_view& stream, int first, int count, std::complex<float>* time);
     double load_reference(const stream_view& u);
     void weigh_delays();
-    void
-    transform(const std::complex<float>* x, int count, int lag, bool centred, buffer& spectrum);
+    const std::complex<float>* products(const std::complex<float>* x, int count, int lag);
+    void transform_y(const std::complex<float>* x, int place, buffer& spectrum);
+    void transform_y_at(double carrier, buffer& spectrum);
     template <class Visit>
     void for_slices(int lag, Visit&& visit);
-    void correlate(const buffer& y_spectrum, int shift, int first, int count, bool add);
-    void scan_carriers(double frequency);
+    float correlate(const buffer& y_spectrum, int first, int count, bool add);
+    void scan_carriers(double frequency, bool far);
     void correlate_products();
     double try_delay(int index, double& frequency);
     bool is_on_ridge(int index);
@@ -93,9 +102,12 @@ private:
     int d_count = 0, d_most_delay = 0, d_delays = 0;
     double d_work_done = 0;
     int d_scanned = 0; // carriers that earlier calls have tried
-    fft<float> d_forward, d_backward, d_carrier_transform;
+    kernels::unordered_fft<float> d_transform;
+    fft<float> d_carrier_transform;
     volk::vector<complex_d> d_wide;
-    buffer d_y, d_u, d_y_spectrum, d_u_spectrum, d_work, d_result;
+    buffer d_y, d_u, d_u_spectrum, d_work, d_result;
+    std::vector<buffer>
+        d_y_spectra; // conjugated; one for each carrier, if several slices need them
     std::vector<float> d_weights, d_scores, d_powers;
     std::vector<double> d_scales; // of the pieces of the reference
     std::vector<int> d_candidates;

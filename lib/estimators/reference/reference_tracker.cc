@@ -117,7 +117,7 @@ em_status reference_tracker::fit(const link_offsets& offsets)
 }
 
 //! `status` is that of the fit at the last offsets.
-std::optional<delay_range> reference_tracker::search_due(em_status status)
+std::optional<search_scope> reference_tracker::search_due(em_status status)
 {
     if (d_search && status == em_status::converged)
         return d_schedule->next(*d_search, d_y, d_u, d_recent, d_fitter.unexplained_share());
@@ -129,13 +129,17 @@ std::optional<delay_range> reference_tracker::search_due(em_status status)
 }
 
 //! Returns whether it found offsets that are better. `status` is that of the fit, before and after.
-bool reference_tracker::search(delay_range delays, em_status& status)
+bool reference_tracker::search(search_scope scope, em_status& status)
 {
-    const auto found = d_search->run(d_y, d_u, d_offsets.frequency, delays);
+    const auto found = d_search->run(d_y, d_u, d_offsets.frequency, scope);
     d_schedule->spend(d_search->work(), !found);
     if (!found || (d_options.cautious && !found->broadband && found->frequency != 0))
         return false;
     const link_offsets before = d_offsets;
+    // With no delay to choose, the carrier that is being followed needs no second fit.
+    if (d_locked && !d_placer &&
+        std::abs(found->frequency - before.frequency) * d_options.window < M_PI)
+        return false;
     const double to_beat = status == em_status::converged ? d_fitter.evidence() : 0;
     // A fitter that is whitened stays so: a jammer is no less there for the reference moving.
     if (!fit_path(found->delay, found->frequency, before.delay_rate) ||
@@ -143,7 +147,7 @@ bool reference_tracker::search(delay_range delays, em_status& status)
         status = fit(before);
         return false;
     }
-    if (found->on_ridge && d_placer)
+    if (found->on_ridge && d_placer && beats_chance(1, true))
         climb_ridge(found->delay);
     status = em_status::converged;
     return true;
@@ -230,8 +234,11 @@ bool reference_tracker::is_locked(bool searched)
 //! Gauss-Newton steps. Unless `thorough`, a window that agrees with the earlier ones takes none.
 void reference_tracker::refine(bool thorough, bool free_delay)
 {
+    // A canceller takes only the carrier's message, and a step that is small beside its taps' own
+    // error hardly changes that.
+    const double negligible = d_options.cautious ? 0.02 * d_options.num_taps : 0;
     for (int step = 0;; ++step) {
-        d_messages = d_fitter.messages(free_delay);
+        d_messages = d_fitter.messages(d_options.follows_clock(), free_delay);
         const link_offsets before = d_offsets;
         const auto moved = [&](const scalar_message& message, double value, bool in_use) {
             const bool moves = message.loss(value) > (thorough && in_use ? settled : worth_a_term);
@@ -246,6 +253,10 @@ void reference_tracker::refine(bool thorough, bool free_delay)
         const double frequency_step = moved(frequency, before.frequency, before.frequency != 0);
         if (step == max_steps || (rate_step == 0 && delay_step == 0 && frequency_step == 0))
             return;
+        if (rate_step == 0 && delay_step == 0 && frequency.loss(before.frequency) < negligible) {
+            d_stepped = true;
+            return;
+        }
 
         const double noise_var = d_fitter.noise_var();
         if (fit({before.delay + delay_step - rate_step * d_messages.centre,
@@ -422,11 +433,11 @@ em_status reference_tracker::search_only(const stream_view& y, const stream_view
     return due ? track(y, u, recent, due) : em_status::unlocked;
 }
 
-//! With the delays to search, if it is known that a search is due.
+//! With the scope of a search, if it is known that one is due.
 em_status reference_tracker::track(const stream_view& y,
                                    const stream_view& u,
                                    int recent,
-                                   std::optional<delay_range> due)
+                                   std::optional<search_scope> due)
 {
     d_y = y;
     d_u = u;

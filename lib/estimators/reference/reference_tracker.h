@@ -25,6 +25,8 @@ public:
         int lookahead() const;
         int history() const;
         int delay_limit() const;
+        //! A canceller can undo a clock's error only by moving the delay.
+        bool follows_clock() const { return !cautious || max_delay > 0; }
     };
 
     explicit reference_tracker(const options& chosen);
@@ -68,9 +70,9 @@ private:
 
     em_status fit(const link_offsets& offsets);
     em_status
-    track(const stream_view& y, const stream_view& u, int recent, std::optional<delay_range> due);
-    std::optional<delay_range> search_due(em_status status);
-    bool search(delay_range delays, em_status& status);
+    track(const stream_view& y, const stream_view& u, int recent, std::optional<search_scope> due);
+    std::optional<search_scope> search_due(em_status status);
+    bool search(search_scope scope, em_status& status);
     bool fit_path(int delay, double frequency, double delay_rate);
     void climb_ridge(int delay);
     bool beats_chance(double colour, bool searched) const;

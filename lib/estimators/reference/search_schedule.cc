@@ -26,9 +26,9 @@ constexpr double surprising = 16; // nats
 search_schedule::search_schedule(const reference_search& search, int window, bool real)
     : d_window(window), d_patience(eager_windows + double(search.range().most) / window),
       d_watch(window, real), d_routine{routine_rate,
-                                       std::max(routine_savings, search.cost(search.range()))},
+                                       std::max(routine_savings, search.cost({search.range()}))},
       d_reserve{reserve_rate,
-                changes_in_reserve * searches_for_a_change * search.cost(search.range())}
+                changes_in_reserve * searches_for_a_change * search.cost({search.range(), false})}
 {
     forget();
 }
@@ -81,11 +81,11 @@ void search_schedule::look_for_change(const stream_view& y, double cost)
     }
 }
 
-std::optional<delay_range> search_schedule::next(const reference_search& search,
-                                                 const stream_view& y,
-                                                 const stream_view& u,
-                                                 int recent,
-                                                 double unexplained)
+std::optional<search_scope> search_schedule::next(const reference_search& search,
+                                                  const stream_view& y,
+                                                  const stream_view& u,
+                                                  int recent,
+                                                  double unexplained)
 {
     const double noise = 1 / std::sqrt(d_window); // of that share
     if (unexplained < surely_found || unexplained > d_last_share + 0.1 + noise) {
@@ -98,14 +98,15 @@ std::optional<delay_range> search_schedule::next(const reference_search& search,
     d_poor_time += std::min(1.0, double(recent) / d_window);
 
     delay_range range = search.in_reach(y, u);
-    const double cost = search.cost(range);
+    const double cost = search.cost({range, false});
+    const bool routine = d_routine.balance >= search.cost({range});
     if (d_urgent == 0)
         look_for_change(y, cost);
     if (d_urgent == 0 && d_poor_time < d_next_search)
         return std::nullopt;
-    d_on_reserve = d_routine.balance < cost && d_urgent > 0 && d_reserve.balance >= cost;
+    d_on_reserve = !routine && d_urgent > 0 && d_reserve.balance >= cost;
     d_urgent = std::max(d_urgent - 1, 0);
-    if (d_on_reserve || d_routine.balance >= cost) {
+    if (d_on_reserve || routine) {
         d_watch.learn(y);
     } else if (d_reach < range.most && range.most - d_reach <= 3 * d_window) {
         // At a stream's start, each window brings a window's worth of new delays in reach.
@@ -116,7 +117,7 @@ std::optional<delay_range> search_schedule::next(const reference_search& search,
     d_reach = -u.begin() - search.stretch(y);
     d_next_search = d_poor_time + std::clamp((d_poor_time - d_patience) / 4,
                                              std::min(d_poor_time, 1.0) / 2, longest_interval);
-    return range;
+    return search_scope{range, routine};
 }
 
 } // namespace gr::emmp

@@ -13,7 +13,8 @@ namespace gr::emmp {
  *
  * Each sample earns a fixed amount of work, whatever the range of delays, and a search spends it.
  * Routine searches grow rarer while they find nothing. A part of the work is saved for when the
- * samples change, so that a new signal is searched for at once.
+ * samples change, so that a new signal is searched for at once. Only routine searches go on to
+ * far carriers: it takes hundreds of them to cover the band, so one more would hardly help.
  */
 class search_schedule
 {
@@ -24,13 +25,13 @@ public:
     search_schedule(const reference_search& search, int window, bool real);
 
     void earn(int samples);
-    //! The delays to search now, if any. The window ends at position 0, has `recent` new samples,
+    //! What to search now, if any. The window ends at position 0, has `recent` new samples,
     //! and its fit leaves the share `unexplained`.
-    std::optional<delay_range> next(const reference_search& search,
-                                    const stream_view& y,
-                                    const stream_view& u,
-                                    int recent,
-                                    double unexplained);
+    std::optional<search_scope> next(const reference_search& search,
+                                     const stream_view& y,
+                                     const stream_view& u,
+                                     int recent,
+                                     double unexplained);
     //! After a search that took so much work. It is `silent` if a stream had nothing to search.
     void spend(double work, bool silent);
     //! The last search has led to a lock.

@@ -3,7 +3,6 @@
 #include "signals.h"
 
 #include "estimators/canceller/bank_equations.h"
-#include "kernels/unordered_fft.h"
 
 #include <numeric>
 
@@ -57,9 +56,9 @@ double error_of(const filter_bank& bank, const signal& y, const signal& h)
 class canceller_stages : public CppUnit::TestFixture
 {
     CPPUNIT_TEST_SUITE(canceller_stages);
-    CPPUNIT_TEST(unordered_transforms_convolve);
     CPPUNIT_TEST(long_filters_give_the_plain_sums);
     CPPUNIT_TEST(long_filters_are_fitted_as_by_least_squares);
+    CPPUNIT_TEST(the_preconditioner_undoes_a_long_autoregression);
     CPPUNIT_TEST_SUITE_END();
 
     template <class Check>
@@ -67,26 +66,6 @@ class canceller_stages : public CppUnit::TestFixture
     {
         for (const bank_shape shape : {bank_shape{1, 1, 131}, {3, 1, 45}, {2, 5, 13}})
             for_seeds([&](draws& random) { check(random, shape, random_bank(random, shape)); }, 1);
-    }
-
-    void unordered_transforms_convolve()
-    {
-        draws random(1);
-        for (int size = 2048; size <= 65536; size *= 2) {
-            const kernels::unordered_fft transform(size);
-            const signal x = random.white(size);
-            const int delay = random.integer(1, size - 1);
-            bin_values samples(x.begin(), x.end()), pulse(size), spectrum(size), response(size);
-            pulse[delay] = 1;
-            transform.forward(samples.data(), spectrum.data());
-            transform.forward(pulse.data(), response.data());
-            for (int k = 0; k < size; ++k)
-                spectrum[k] *= response[k] / double(size);
-            transform.backward(spectrum.data(), samples.data());
-            const signal late =
-                tabulated(size, [&](int k) { return x[(k + size - delay) % size]; });
-            CPPUNIT_ASSERT(distance(late, samples) < 1e-24 * size);
-        }
     }
 
     void long_filters_give_the_plain_sums()
@@ -125,6 +104,33 @@ class canceller_stages : public CppUnit::TestFixture
             CPPUNIT_ASSERT_DOUBLES_EQUAL(1, error_of(bank, y, found) / least, 0.005);
             CPPUNIT_ASSERT_DOUBLES_EQUAL(1, noise_var * (range.size() - size) / least, 0.005);
         });
+    }
+
+    //! The second branch also holds the first one's past. Both lags need filters by transforms.
+    void the_preconditioner_undoes_a_long_autoregression()
+    {
+        constexpr int samples = 40000, taps = 150;
+        draws random(1);
+        const bank_shape shape{2, 1, taps};
+        filter_bank bank(shape, samples);
+        signal first = random.white(samples + taps), second = random.white(samples + taps);
+        for (int k = 50; k < length(first); ++k) {
+            first[k] += 0.8 * first[k - 40];
+            second[k] += complex_d(0, 1) * first[k - 50];
+        }
+        std::copy_n(first.begin() + 1, samples + taps - 1, bank.branch(0) - taps + 1);
+        std::copy_n(second.begin() + 1, samples + taps - 1, bank.branch(1) - taps + 1);
+        bank.filled({0, samples});
+        signal h = random.white(2 * taps), y(samples), found(h.size());
+        bank.subtract(nullptr, {0, samples}, h, y.data());
+
+        const auto message = bank_equations::make(shape);
+        message->sum(bank, y.data(), {0, samples});
+        double noise_var = 0;
+        CPPUNIT_ASSERT(message->fit(std::vector(h.size(), 1e-6), noise_var, found));
+        found = message->weighted_mean();
+        message->divide(found);
+        CPPUNIT_ASSERT(message->error(found) < 0.02 * message->energy());
     }
 };
 

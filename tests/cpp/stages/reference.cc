@@ -170,7 +170,7 @@ class reference_stages : public CppUnit::TestFixture
             });
             fitter.load(y.view(false), u.view(true), window);
             fitter.fit({});
-            const scalar_message found = fitter.messages(false).frequency;
+            const scalar_message found = fitter.messages(true, false).frequency;
             const double bound = 6 * noise_var / std::pow(window, 3);
             CPPUNIT_ASSERT_DOUBLES_EQUAL(frequency, found.mean, deviations * std::sqrt(bound));
             CPPUNIT_ASSERT_DOUBLES_EQUAL(1, 2 * found.weight * bound, 0.25);
@@ -189,7 +189,7 @@ class reference_stages : public CppUnit::TestFixture
                 });
                 fitter.load(y.view(false), u.view(true), window);
                 fitter.fit({});
-                const scalar_message found = fitter.messages(false).delay_rate;
+                const scalar_message found = fitter.messages(true, false).delay_rate;
                 // As the carrier's, over the slope's power, which is (0.7 pi)^2 / 3 or a bit less.
                 const double bound = 6 * noise_var / std::pow(window, 3) / 1.3;
                 CPPUNIT_ASSERT_DOUBLES_EQUAL(rate, found.mean, deviations * std::sqrt(bound));
