@@ -39,21 +39,15 @@ public:
     bool start() override
     {
         d_receiver.reset();
-        d_budget.emplace(d_given, true);
+        d_budgets.emplace(d_given, true);
         d_tags.clear();
         d_written = 0;
         return stream_block::start();
     }
 
 private:
-    //! The input's buffer gets twice what is held, for a radio to fill during a search. One search
-    //! may take 2^20 samples at any rate, and then lasts about 2 s.
-    geometry next_geometry() override
-    {
-        constexpr double least_held = 1 << 19, most_held = 1 << 20;
-        return {8192, 0, 0, true,
-                static_cast<int>(std::clamp(d_given.samp_rate / 2, least_held, most_held))};
-    }
+    //! The input's buffer gets twice what is `held`, for a radio to fill during a link's hop.
+    geometry next_geometry() override { return {8192, 0, 0, true, 1 << 17}; }
 
     //! The tuning outlasts lost samples, but not a retune.
     void begin_run(const step& s)
@@ -61,7 +55,7 @@ private:
         demodulator::settings next = d_given;
         if (s.shift == 0. && !next.tuned)
             next.tuned = tuned();
-        d_receiver = std::make_unique<demodulator::receiver>(next, d_budget.value());
+        d_receiver = std::make_unique<demodulator::receiver>(next, d_budgets.value(), true);
         d_run_begin = s.start;
     }
 
@@ -74,26 +68,23 @@ private:
             d_receiver->add_tag(static_cast<int64_t>(tag.offset) - d_run_begin, d_next_id++);
         }
         std::vector<sync::samples> copies(d_given.antennas);
-        std::vector<const gr_complex*> antennas(d_given.antennas);
-        for (int port = 0; port < d_given.antennas; ++port) {
+        for (int port = 0; port < d_given.antennas; ++port)
             copies[port].assign(s.in<Sample>(port), s.in<Sample>(port) + s.size);
-            antennas[port] = copies[port].data();
-        }
-        run(antennas, s.size, false);
+        run(demodulator::view_of(copies), false);
     }
 
     void finish_run() override
     {
         if (d_receiver)
-            run(std::vector<const gr_complex*>(d_given.antennas), 0, true);
+            run({}, true);
         d_frames.end_run();
         d_tags.clear();
     }
 
-    void run(const std::vector<const gr_complex*>& antennas, int count, bool ended)
+    void run(const demodulator::stretch& input, bool ended)
     {
         try {
-            deliver(d_receiver->run(antennas, count, ended));
+            deliver(d_receiver->run(input, ended));
         } catch (const std::exception& error) { // it would hang the flowgraph
             warn_once("exception", std::string("samples dropped after an error: ") + error.what());
             d_receiver.reset();
@@ -146,7 +137,7 @@ private:
     mutable std::mutex d_mutex; // guards d_tuned
     std::optional<tuning> d_tuned;
 
-    std::optional<demodulator::search_budget> d_budget;
+    std::optional<demodulator::search_budgets> d_budgets;
     std::unique_ptr<demodulator::receiver> d_receiver;
     std::map<int64_t, gr::tag_t> d_tags; // that the receiver has yet to place
     int64_t d_next_id = 0, d_run_begin = 0, d_written = 0;

@@ -65,10 +65,8 @@ private:
         const int64_t begin = std::max(d_begin, index_at(d_next - history * d_period));
         d_samples.erase(d_samples.begin(), d_samples.begin() + (begin - d_begin));
         d_begin = begin;
-        sync::channel stretch{samples(end - begin), 1. * d_decimation};
-        std::transform(d_samples.begin(), d_samples.begin() + (end - begin), stretch.values.begin(),
-                       sync::finite);
-        const sync::channelizer input(stretch, d_is_real);
+        const sync::channelizer input(d_samples.data(), static_cast<int>(end - begin), d_is_real,
+                                      d_decimation);
         std::optional<level_receiver> receiver(std::in_place, input, d_tuned, d_levels);
         sliced plain = receiver->best_plain();
         const auto challenge = [&](level_receiver rival, double margin) {

@@ -24,16 +24,20 @@ band_of(const sync::channelizer& input, const tuning& tuned, double wider, doubl
 
 sync::channelizer discriminate(const sync::channelizer& input, const tuning& tuned)
 {
-    const sync::channel band = sync::levelled(band_of(input, tuned, 0, 3), 32 / chip_rate(tuned));
-    sync::channel frequency = sync::frequency_of(band);
-    const series power = sync::powers_of(band.values);
-    const series own = tabulate(length(power), [&](int i) { return frequency.values[i].real(); });
-    const series usual =
-        sync::local_mean(own, power, sync::nearest(24 / chip_rate(tuned) / band.step));
-    for (int i = 0; i < length(power); ++i)
-        frequency.values[i] =
-            static_cast<float>(usual[i] + (own[i] - usual[i]) * std::min(1., 2 * power[i]));
-    return {frequency, true};
+    sync::channel band = sync::levelled(band_of(input, tuned, 0, 3), 32 / chip_rate(tuned));
+    const int count = length(band.values);
+    const std::vector<float> turns = sync::turns_of(band.values);
+    const double gain = 1 / (2 * sync::two_pi * band.step);
+    const auto own = [&](int i) {
+        return gain * ((i > 0 ? turns[i - 1] : 0) + (i + 1 < count ? turns[i] : 0));
+    };
+    const series usual = sync::local_mean(tabulate(count, own), sync::powers_of(band.values),
+                                          sync::nearest(24 / chip_rate(tuned) / band.step));
+    for (int i = 0; i < count; ++i)
+        band.values[i] = static_cast<float>(
+            usual[i] + (own(i) - usual[i]) * std::min(1.F, 2 * std::norm(band.values[i])));
+    sync::spend(2. * count);
+    return {band, true};
 }
 
 level_receiver::level_receiver(const sync::channelizer& input,

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "demodulator/list_signals.h"
 
-#include "demodulator/search.h"
+#include "demodulator/candidates.h"
 
 namespace gr::emmp::demodulator {
 namespace {
 
-constexpr int64_t stretch = 1 << 19, most_stretches = 16;
+constexpr int64_t part = 1 << 19, most_parts = 16;
 
 //! Whether it is nearly as high beside 0 Hz as anywhere, lines aside.
 bool is_low_pass(const series& spectrum)
@@ -34,7 +34,7 @@ found_signal described(const samples& values, const fsk_candidate& found, int64_
         value -= centre;
     signal.power_db = sync::decibels(sync::mean(sync::powers_of(on)));
     const int size = sync::fast_size(length(on));
-    const series power = sync::slice(sync::powers_of(sync::spectrum_of(std::move(on), size)), 0,
+    const series power = sync::slice(sync::powers_of(sync::spectrum_of(on, size)), 0,
                                      sync::nearest(chip_rate(found.tuned) * size)); // then noise
     int edge = 0;
     for (double left = 0.99 * sync::sum(power); left > power[edge];)
@@ -43,19 +43,21 @@ found_signal described(const samples& values, const fsk_candidate& found, int64_
     return signal;
 }
 
-std::optional<found_signal> baseband_signal(const sync::survey& survey)
+std::optional<found_signal> baseband_signal(const sync::recording& input)
 {
     settings given;
     given.is_fsk = given.real = true;
     given.offset = 0;
-    const int64_t step = stretch * std::max<int64_t>(1, survey.size() / (most_stretches * stretch));
-    for (int64_t start = 0; start < survey.size(); start += step) {
-        const samples values = survey.excerpt(start, stretch);
+    const int64_t step = part * std::max<int64_t>(1, input.size / (most_parts * part));
+    for (int64_t start = 0; start < input.size; start += step) {
+        const samples values = input.excerpt(start, part);
         for (const std::vector<cfloat>& levels : {std::vector<cfloat>{-1, 1}, {-3, -1, 1, 3}}) {
             given.points = levels;
             if (values.empty())
                 return std::nullopt;
-            if (const fsk_candidate found = search_fsk(values, {}, given); found.holds())
+            if (const fsk_candidate found =
+                    search_fsk({{values.data()}, length(values)}, {}, given);
+                found.holds())
                 return described(values, found, start);
         }
     }
@@ -64,13 +66,12 @@ std::optional<found_signal> baseband_signal(const sync::survey& survey)
 
 } // namespace
 
-found_signals list_signals(const sync::survey& survey)
+found_signals list_signals(const sync::recording& input, const sync::cells& all)
 {
-    if (const auto all = survey.is_real() ? survey.spectrum() : std::nullopt)
-        if (const series spectrum = all->spectrum(); is_low_pass(spectrum))
-            if (const auto signal = baseband_signal(survey))
-                return {{*signal}, sync::median(spectrum), {}};
-    return survey.result();
+    if (const series spectrum = all.spectrum(); input.is_real && is_low_pass(spectrum))
+        if (const auto signal = baseband_signal(input))
+            return {{*signal}, sync::median(spectrum), {}};
+    return sync::survey(input, all);
 }
 
 } // namespace gr::emmp::demodulator

@@ -61,6 +61,7 @@ std::vector<by_phase> phase_scores(const sync::channel& filtered,
     }
     const int count = length(track.gain), last = length(filtered.values) - 2;
     const double stride = 1 / (rate * filtered.step);
+    sync::spend(3. * phases * count);
     std::vector<by_phase> scores((count + block - 1) / block);
     for (int k = 0; k < count && (k + 1) * stride < last; ++k) {
         const auto offset = static_cast<float>(track.offset[k]);

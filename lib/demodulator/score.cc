@@ -134,6 +134,7 @@ evidence weigh(const samples& values,
         const auto gain_in = [&](const samples& all) {
             return gain_of({all.begin() + edge(i), all.begin() + edge(i + 1)}, points, is_real);
         };
+        sync::spend(40. * tile * length(points));
         double gain = gain_in(values) - tile_charge;
         if (gain > 0 && !clock.unclocked.empty())
             gain -= std::max(0., gain_in(clock.unclocked)) +

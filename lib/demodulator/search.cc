@@ -3,7 +3,7 @@
 
 #include "sync/survey.h"
 
-#include <utility>
+#include <gnuradio/emmp/interruption.h>
 
 namespace gr::emmp::demodulator {
 namespace {
@@ -11,85 +11,142 @@ namespace {
 // With less, more samples are waited for while there is room: a better signal may be on its way.
 constexpr double ample_score = 500;
 
-} // namespace
+constexpr double usual_held = 1 << 20, most_held = 1 << 23; // samples
+// Of a given rate, or of the lowest that the latest samples are relied on for.
+constexpr double least_symbols = 2048, usual_symbols = 8192;
 
-search::search(const settings& given, search_budget& budget)
-    : d_given(given), d_held(given.antennas), d_budget(budget)
+//! The samples that are searched at every rate. Two real ones tell as much as a complex one.
+double usual_latest(const settings& given) { return given.real ? 1 << 18 : 1 << 17; }
+
+double low_rate(const settings& given) { return least_symbols / usual_latest(given); }
+
+//! Searches of the latest samples that fail may take this share of a processor, or so much work for
+//! each sample if that is more.
+double income(const settings& given, bool is_live)
 {
-    // Samples that it grows to, and symbols of a given rate: those that it waits for at first, and
-    // those that it must have.
-    constexpr double usual = 1 << 20, most = 1 << 23, usual_symbols = 8192, least_symbols = 2048;
-    const auto samples_of = [&](double symbols) {
-        return std::max(symbols, 3. * length(given.training)) / given.given_rate();
-    };
-    const bool has_rate = given.symbol_rate > 0;
-    d_most = std::llround(has_rate ? std::clamp(samples_of(least_symbols), usual, most) : usual);
-    d_due =
-        has_rate ? std::min<int64_t>(d_most, std::llround(samples_of(usual_symbols))) : d_most / 4;
+    constexpr double share = 0.15, least = 40;
+    return is_live ? std::max(least, share * 1e9 / given.samp_rate) : HUGE_VAL;
 }
 
-int64_t search::add(const std::vector<const cfloat*>& antennas, int64_t count)
+} // namespace
+
+search_budgets::search_budgets(const settings& given, bool is_live)
+    : latest(income(given, is_live)), whole(income(given, is_live) / 4)
 {
-    int64_t taken = 0;
-    while (taken < count && !d_found.holds()) {
-        const int64_t more = std::min(count - taken, d_due - length(d_held[0]));
-        for (size_t i = 0; i < d_held.size(); ++i)
-            d_held[i].insert(d_held[i].end(), antennas[i] + taken, antennas[i] + taken + more);
-        taken += more;
-        if (length(d_held[0]) < d_due)
-            break;
-        judge(d_due < d_most ? ample_score : 0);
-        if (d_found.holds())
-            break;
-        if (d_due < d_most) {
-            d_due = std::min(4 * d_due, d_most);
-        } else {
-            const int64_t dropped = d_most / 4 * 3;
-            for (samples& each : d_held)
-                each.erase(each.begin(), each.begin() + dropped);
-            d_first += dropped;
-        }
-    }
+}
+
+search::search(const settings& given, search_budgets& budgets)
+    : d_given(given), d_budgets(budgets), d_held(given.antennas)
+{
+    const bool has_rate = given.symbol_rate > 0;
+    const auto samples_of = [&](double symbols, double least, double most) {
+        const double wanted = std::max(has_rate ? symbols : 0, 3. * length(given.training));
+        return std::llround(
+            std::clamp(wanted / (has_rate ? given.given_rate() : low_rate(given)), least, most));
+    };
+    d_most = samples_of(least_symbols, usual_held, has_rate ? most_held : usual_held);
+    d_latest = samples_of(usual_symbols, usual_latest(given), d_most);
+    d_due = has_rate ? samples_of(usual_symbols, 1, d_most) : d_latest;
+    for (samples& each : d_held)
+        each.reserve(d_most);
+}
+
+int64_t search::add(const stretch& input)
+{
+    const int64_t taken = std::min(input.size, d_due - size());
+    for (size_t i = 0; i < d_held.size(); ++i)
+        d_held[i].insert(d_held[i].end(), input.antennas[i], input.antennas[i] + taken);
+    if (taken > 0 && size() == d_due)
+        d_job.emplace([this] { judge(); });
     return taken;
 }
 
 void search::finish()
 {
-    if (!d_found.holds() && !d_held[0].empty())
-        judge(0);
+    d_has_ended = true;
+    if (!d_has_found && size() > 0)
+        d_job.emplace([this] { judge(); });
 }
 
-//! Takes the best candidate on the samples that are held, if its score is over this.
-void search::judge(double least_score)
+double search::resume(double allowance)
 {
-    const int64_t end = d_first + length(d_held[0]);
-    const search_budget::verdict verdict =
-        d_budget.consider(d_held[0], end - std::exchange(d_judged, end));
-    d_has_fallen_behind = d_has_fallen_behind || verdict == search_budget::verdict::no_time;
-    if (verdict != search_budget::verdict::search)
+    constexpr double between_polls = 1e7;
+    interruptible::poll();
+    const double work = d_job.value().resume(std::min(allowance, between_polls));
+    if (d_job->has_ended()) {
+        d_job.reset();
+        d_has_found = d_best.score > (is_last_chance() ? 0 : ample_score);
+        if (!d_has_found && !d_has_ended)
+            go_on();
+    }
+    return work;
+}
+
+//! Stretches overlap, so that a short burst lies whole in one of them.
+void search::go_on()
+{
+    if (size() == d_most) {
+        const int64_t dropped = d_most / 4 * 3;
+        for (samples& each : d_held)
+            each.erase(each.begin(), each.begin() + dropped);
+        d_first += dropped;
+    }
+    d_judged = size();
+    const int64_t hop = d_latest / 8 * 7;
+    const bool is_growing = d_first == 0 && size() < d_latest;
+    d_due = std::min(is_growing ? std::min(4 * size(), d_latest) : size() + hop, d_most);
+}
+
+void search::judge()
+{
+    const stretch held = view_of(d_held);
+    if (size() > d_judged)
+        compare(held.part({std::max<int64_t>(0, size() - d_latest), size()}), size() - d_judged, 1,
+                d_budgets.latest);
+    if (is_last_chance() && d_given.symbol_rate == 0 && size() > d_latest &&
+        d_best.score <= ample_score)
+        compare(held, d_first == 0 ? size() : size() - d_most / 4, low_rate(d_given),
+                d_budgets.whole);
+}
+
+//! Keeps the stretch's best candidate, if that is the best so far.
+void search::compare(const stretch& input,
+                     int64_t fresh,
+                     double highest_rate,
+                     search_budget& budget)
+{
+    constexpr int64_t longest_excerpt = 1 << 19; // the survey holds a copy, and its transform
+    constexpr double widest_band = 4;            // in symbol rates
+    using verdict = search_budget::verdict;
+    std::optional<sync::cells> cells =
+        sync::cells_of(input.antennas[0], static_cast<int>(input.size), d_given.real);
+    const verdict said = cells ? budget.consider(*cells, fresh) : verdict::search;
+    d_has_fallen_behind = d_has_fallen_behind || said == verdict::no_time;
+    if (said != verdict::search)
         return;
-    samples first(d_held[0].size());
-    std::transform(d_held[0].begin(), d_held[0].end(), first.begin(), sync::finite);
-    const std::vector<found_signal> signals = survey(first);
-    candidate best = d_given.is_fsk ? static_cast<candidate>(search_fsk(first, signals, d_given))
-                                    : search_linear(d_held, signals, d_given);
-    if (best.score > least_score)
-        d_found = std::move(best);
-    else // a narrow signal may have had too few symbols yet
-        d_budget.fail(!best.holds() &&
-                      (length(first) == d_most || d_given.symbol_rate > 0 || signals.empty()));
-}
 
-std::vector<found_signal> search::survey(const samples& first) const
-{
-    sync::survey survey(d_given.real, [&](int64_t start, int64_t count) {
-        const auto at = [&](int64_t index) {
-            return first.begin() + std::min<int64_t>(index, length(first));
-        };
-        return std::vector<cfloat>(at(start), at(start + count));
-    });
-    survey.add(first.data(), length(first));
-    return survey.result().signals;
+    const double before = d_job.value().work();
+    const auto excerpt = [&](int64_t start, int64_t count) {
+        return input.part({start, start + std::min(count, longest_excerpt)}).finite_samples();
+    };
+    std::vector<found_signal> signals;
+    std::optional<sync::background> background;
+    if (cells) {
+        background.emplace(*cells);
+        signals =
+            sync::survey({d_given.real, input.size, excerpt}, *cells, widest_band * highest_rate)
+                .signals;
+        cells.reset();
+    }
+    settings allowed = d_given;
+    allowed.highest_rate = highest_rate;
+    candidate found = d_given.is_fsk ? static_cast<candidate>(search_fsk(input, signals, allowed))
+                                     : search_linear(input, signals, allowed);
+    if (found.score > d_best.score)
+        d_best = std::move(found);
+    if (d_best.score <= ample_score)
+        budget.charge(d_job->work() - before,
+                      d_best.holds() ? std::nullopt : std::move(background));
 }
 
 } // namespace gr::emmp::demodulator

@@ -4,71 +4,30 @@
 namespace gr::emmp::demodulator {
 namespace {
 
-using likeness = sync::background::likeness;
-
-// Searches that fail may take this share of a processor, or so many seconds a sample if that is
-// more.
-constexpr double processor_share = 0.15, seconds_a_sample = 1e-7;
-// Novel stretches may run up a debt of so many searches.
-constexpr double reserve = 4;
+// A novel stretch is searched up to this debt, and always if only the last search is owed for.
+constexpr double reserve = 3e8;
 // A signal may take the place of noise with its very spectrum.
 constexpr int most_skipped = 63;
 
-//! About what a usual processor takes for a sample.
-double search_seconds(const settings& given)
-{
-    return given.is_fsk && given.symbol_rate == 0 ? 2.5e-6 : given.allows_plain() ? 1.2e-6 : 5e-7;
-}
-
 } // namespace
 
-search_budget::search_budget(const settings& given, bool is_live)
-    : d_is_real(given.real),
-      d_cost(is_live ? search_seconds(given) /
-                           std::max(seconds_a_sample, processor_share / given.samp_rate)
-                     : 0)
+search_budget::verdict search_budget::consider(const sync::cells& stretch, int64_t fresh)
 {
-}
-
-//! Steady samples that continue an empty stretch are empty too.
-likeness search_budget::compare(bool has_grown)
-{
-    const sync::cells& cells = d_cells.value();
-    if (const auto known = d_backgrounds.find(cells.bins()); known != d_backgrounds.end())
-        return known->second.compare(cells);
-    if (!has_grown || !d_was_empty)
-        return likeness::novel;
-    const sync::background own(cells);
-    if (!own.is_steady())
-        return likeness::novel;
-    d_backgrounds.emplace(cells.bins(), own);
-    return likeness::same;
-}
-
-search_budget::verdict search_budget::consider(const sync::samples& stretch, int64_t fresh)
-{
-    const bool has_grown = sync::length(stretch) == d_size + fresh;
-    d_size = sync::length(stretch);
-    d_debt = std::max(0., d_debt - static_cast<double>(fresh));
-    sync::spectrogram spectrogram(d_is_real);
-    spectrogram.add(stretch.data(), d_size);
-    d_cells = spectrogram.result();
-    const likeness found = d_cells ? compare(has_grown) : likeness::novel;
-    d_was_empty = found == likeness::same;
-    if (d_was_empty && d_skipped++ < most_skipped)
+    using likeness = sync::background::likeness;
+    d_debt = std::max(0., d_debt - d_income * std::max<double>(fresh, 1));
+    const likeness found = d_background ? d_background->compare(stretch) : likeness::novel;
+    if (found == likeness::same && (d_skipped++ < most_skipped || d_debt > 0))
         return verdict::nothing_new;
-    if (d_debt <= (found == likeness::novel ? reserve * d_cost : 1) * d_size)
-        return verdict::search;
-    return d_was_empty ? verdict::nothing_new : verdict::no_time;
+    const double credit = found == likeness::novel ? std::max(reserve, d_last_work) : 0;
+    return d_debt <= credit ? verdict::search : verdict::no_time;
 }
 
-void search_budget::fail(bool is_conclusive)
+void search_budget::charge(double work, std::optional<sync::background> empty)
 {
-    d_debt += d_cost * d_size;
+    d_debt += work;
+    d_last_work = work;
     d_skipped = 0;
-    d_was_empty = is_conclusive;
-    if (is_conclusive && d_cells)
-        d_backgrounds.insert_or_assign(d_cells->bins(), sync::background(*d_cells));
+    d_background = std::move(empty);
 }
 
 } // namespace gr::emmp::demodulator

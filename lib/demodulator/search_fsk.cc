@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "demodulator/candidates.h"
 #include "demodulator/level_receiver.h"
-#include "demodulator/search.h"
 #include "engine/checks.h"
 
 namespace gr::emmp::demodulator {
@@ -9,10 +9,11 @@ namespace {
 using sync::range;
 
 constexpr double least_sps = 2.2, least_symbols = 100;
+constexpr double widest_band = 64; // in symbol rates
 
 struct proposal {
     tuning tuned;
-    double strength;
+    sync::burst_line line;
 };
 
 struct fitted : fsk_candidate {
@@ -38,8 +39,9 @@ tuning on_carrier(double rate, double offset, double bandwidth)
 class fsk_search
 {
 public:
-    fsk_search(const samples& input, const settings& given)
-        : d_input({input, 1}, given.real), d_given(given), d_levels(given.points)
+    fsk_search(const stretch& input, const settings& given)
+        : d_stretch(input), d_input(input.channels(given.real)), d_given(given),
+          d_levels(given.points)
     {
     }
 
@@ -86,21 +88,41 @@ private:
         return ranges;
     }
 
-    void propose(const sync::channelizer& waveform, tuning tuned, range rates, int most)
+    //! The best `most` lines in each step of the rates.
+    void propose(const sync::channelizer& waveform,
+                 tuning tuned,
+                 const std::vector<range>& steps,
+                 int most)
     {
-        for (const sync::burst_line& line : sync::transition_lines(waveform, rates, most)) {
-            tuned.sps = 1 / line.frequency;
-            d_proposals.push_back({tuned, line.strength});
+        for (const range rates : steps) {
+            for (const sync::burst_line& line : sync::transition_lines(waveform, rates, most)) {
+                tuned.sps = 1 / line.frequency;
+                d_proposals.push_back({tuned, line});
+            }
         }
+    }
+
+    //! Most lines are noise, and brief. A fit around one tells so for a small part of the work.
+    bool may_hold(const proposal& proposed) const
+    {
+        constexpr double margin_symbols = 512;
+        const int64_t margin = std::llround(margin_symbols * proposed.tuned.sps);
+        const sync::span when = proposed.line.when;
+        const stretch near =
+            d_stretch.part({std::max<int64_t>(0, when.begin - margin), when.end + margin});
+        return 2 * near.size > d_stretch.size ||
+               fit_on(near.channels(d_given.real), proposed.tuned, proposed.line.strength).holds();
     }
 
     //! Fits the strongest proposals. `nominal` at the given rate is one too.
     void fit_proposals(size_t most, std::optional<tuning> nominal = {})
     {
-        std::stable_sort(d_proposals.begin(), d_proposals.end(),
-                         [](const auto& a, const auto& b) { return a.strength > b.strength; });
+        std::stable_sort(d_proposals.begin(), d_proposals.end(), [](const auto& a, const auto& b) {
+            return a.line.strength > b.line.strength;
+        });
         for (size_t i = 0; i < std::min(most, d_proposals.size()); ++i)
-            fit(d_proposals[i].tuned, d_proposals[i].strength);
+            if (may_hold(d_proposals[i]))
+                fit(d_proposals[i].tuned, d_proposals[i].line.strength);
         d_proposals.clear();
         if (nominal && d_given.symbol_rate > 0) {
             nominal->sps = 1 / d_given.given_rate();
@@ -112,8 +134,7 @@ private:
     {
         tuning tuned;
         tuned.is_baseband = true;
-        for (const range rates : rate_ranges({0, 1}))
-            propose(d_input, tuned, rates, 2);
+        propose(d_input, tuned, rate_ranges({0, 1}), 2);
         fit_proposals(d_given.symbol_rate > 0 ? 2 : 7, tuned);
     }
 
@@ -128,7 +149,7 @@ private:
                     continue;
                 const double widest = d_given.real ? 1.7 * std::abs(centre) : 1; // clear of DC
                 const tuning tuned = on_carrier(rate, centre, std::min(1.6 * rate, widest));
-                propose(discriminate(d_input, tuned), tuned, rates, 1);
+                propose(discriminate(d_input, tuned), tuned, {rates}, 1);
             }
         }
         fit_proposals(5);
@@ -137,7 +158,8 @@ private:
     bool may_hold(const found_signal& signal) const
     {
         const double distance = d_given.offset.value_or(0) / d_given.samp_rate - signal.frequency;
-        return !signal.is_tone && (!d_given.offset || std::abs(distance) <= signal.bandwidth / 2) &&
+        return !signal.is_tone && signal.bandwidth < widest_band * d_given.rates().high &&
+               (!d_given.offset || std::abs(distance) <= signal.bandwidth / 2) &&
                (!d_given.real || signal.frequency > 0.6 * signal.bandwidth);
     }
 
@@ -145,19 +167,18 @@ private:
     {
         const double width = signal.bandwidth;
         const tuning tuned = on_carrier(width, signal.frequency, std::min(1.1 * width, 1.));
-        const sync::channelizer frequency = discriminate(d_input, tuned);
-        for (const range rates : rate_ranges({width / 64, 2 * width}))
-            propose(frequency, tuned, rates, 1);
+        propose(discriminate(d_input, tuned), tuned, rate_ranges({width / widest_band, 2 * width}),
+                1);
         fit_proposals(3, tuned);
     }
 
     //! At a given rate a clear clock line counts a little too, so that a coded signal is followed
     //! whose eye is closed.
-    fitted fit(tuning tuned, double line_strength = 0)
+    fitted fit_on(const sync::channelizer& input, tuning tuned, double line_strength) const
     {
         if (!tuned.is_baseband)
             tuned.offset = d_given.allowed_offset(tuned.offset, 1 / tuned.sps);
-        const level_receiver receiver(d_input, tuned, d_levels);
+        const level_receiver receiver(input, tuned, d_levels);
         const sliced plain = receiver.glance();
         const series& present = plain.found.present;
         const samples values = sync::as_samples(plain.values);
@@ -182,7 +203,15 @@ private:
         if (!tuned.is_baseband && (std::abs(result.centre - tuned.offset) > tuned.bandwidth / 3 ||
                                    (d_given.real && std::abs(result.centre) * tuned.sps < 0.55)))
             result.score = 0;
-        if (result.holds() && (chips == 1 || result.has_chips))
+        if (chips > 1 && !result.has_chips)
+            result.score = 0;
+        return result;
+    }
+
+    fitted fit(const tuning& tuned, double line_strength = 0)
+    {
+        fitted result = fit_on(d_input, tuned, line_strength);
+        if (result.holds())
             d_fits.push_back(result);
         return result;
     }
@@ -258,6 +287,7 @@ private:
                                     " Bd is left out; give that symbol rate to have it instead");
     }
 
+    const stretch& d_stretch;
     const sync::channelizer d_input;
     const settings& d_given;
     const level_set d_levels;
@@ -268,7 +298,7 @@ private:
 } // namespace
 
 fsk_candidate
-search_fsk(const samples& input, const std::vector<found_signal>& signals, const settings& given)
+search_fsk(const stretch& input, const std::vector<found_signal>& signals, const settings& given)
 {
     return fsk_search(input, given).run(signals);
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "demodulator/candidates.h"
 #include "demodulator/data_angle.h"
 #include "demodulator/level_receiver.h"
-#include "demodulator/search.h"
 #include "sync/symbol_rate.h"
 
 namespace gr::emmp::demodulator {
@@ -27,17 +27,20 @@ struct fitted : candidate {
 class linear_search
 {
 public:
-    linear_search(const std::vector<samples>& antennas, const settings& given)
-        : d_antennas(antennas), d_given(given), d_input({finite_samples(0, size()), 1}, given.real)
+    linear_search(const stretch& input,
+                  const std::vector<found_signal>& signals,
+                  const settings& given)
+        : d_stretch(input), d_signals(signals), d_given(given), d_other_sites(other_sites()),
+          d_input(without_tones(input))
     {
     }
 
-    candidate run(const std::vector<found_signal>& signals)
+    candidate run()
     {
         fitted best;
         int tried = 0;
         bool has_passed_over = false;
-        for (const found_signal& signal : signals) {
+        for (const found_signal& signal : d_signals) {
             if (best.holds() || tried == 4 || !may_hold(signal))
                 continue;
             ++tried;
@@ -46,7 +49,7 @@ public:
         }
         // One lobe of Manchester coding passes for a signal, beside the true carrier.
         constexpr double doubtful = 300; // nats
-        for (site place : other_sites()) {
+        for (site place : d_other_sites) {
             const double apart = std::abs(place.offset - best.tuned.offset) * best.tuned.sps;
             if (best.score > doubtful && !(d_given.allows_plain() && apart > 0.2 && apart < 1.2))
                 continue;
@@ -73,24 +76,36 @@ public:
     }
 
 private:
-    int64_t size() const { return length(d_antennas[0]); }
+    int64_t size() const { return d_stretch.size; }
     double given_offset() const { return d_given.offset.value_or(0) / d_given.samp_rate; }
     bool fills_band() const { return d_given.given_rate() * least_measured_sps > 1; }
 
-    samples finite_samples(int64_t begin, int64_t end) const
+    //! Steady tones and their beats would be proposed as carriers and as symbol rates. A given
+    //! offset may be that of a signal so narrow that it passes for a tone.
+    sync::channelizer without_tones(const stretch& part) const
     {
-        samples values(end - begin);
-        std::transform(d_antennas[0].begin() + begin, d_antennas[0].begin() + end, values.begin(),
-                       sync::finite);
-        return values;
+        sync::channelizer channels = part.channels(d_given.real);
+        for (const found_signal& signal : d_signals)
+            if (signal.is_tone && lasts(signal) && !(d_given.offset && is_at_offset(signal)))
+                channels.remove(signal.frequency, signal.bandwidth / 2);
+        return channels;
+    }
+
+    bool lasts(const found_signal& signal) const
+    {
+        return signal.spans.size() == 1 &&
+               signal.spans[0] == std::pair<int64_t, int64_t>(0, size());
+    }
+
+    bool is_at_offset(const found_signal& signal) const
+    {
+        return std::abs(signal.frequency - given_offset()) <= signal.bandwidth / 2;
     }
 
     bool may_hold(const found_signal& signal) const
     {
         const double rate = d_given.given_rate();
-        return !signal.is_tone && !fills_band() &&
-               (!d_given.offset ||
-                std::abs(signal.frequency - given_offset()) <= signal.bandwidth / 2) &&
+        return !signal.is_tone && !fills_band() && (!d_given.offset || is_at_offset(signal)) &&
                (rate == 0 || signal.bandwidth > 0.5 * rate);
     }
 
@@ -100,7 +115,7 @@ private:
         // It would pass for MSK at a quarter of the rate, and give other bits.
         constexpr double least_real_carrier = 0.4;
         const auto is_same = [&](double other) { return std::abs(other / rate - 1) < 0.001; };
-        if (rate > 0 && rate <= 1 && rate * settings::most_sps >= 1 &&
+        if (rate > 0 && rate <= d_given.highest_rate && rate * settings::most_sps >= 1 &&
             std::none_of(to.rates.begin(), to.rates.end(), is_same) &&
             (!d_given.real || d_given.offset || std::abs(to.offset) >= least_real_carrier * rate))
             to.rates.push_back(rate);
@@ -116,7 +131,8 @@ private:
         constexpr double least_strength = 20;
         std::vector<sync::burst_line> lines;
         for (const range rates :
-             sync::rate_steps({std::max(within.low, 200. / size()), std::min(within.high, 0.5)}))
+             sync::rate_steps({std::max(within.low, 200. / size()),
+                               std::min({within.high, d_given.highest_rate, 0.5})}))
             for (const sync::burst_line& line : sync::envelope_lines(
                      d_input.cut(to.offset, 0.6 * rates.high, 0.3, 3 * rates.high), rates, 1))
                 lines.push_back(line);
@@ -138,7 +154,8 @@ private:
             sync::band band;
             band.frequency = signal.frequency;
             band.bandwidth = signal.bandwidth;
-            rate = sync::rate_meter({finite_samples(start, end)}, d_given.real, band)
+            rate = sync::rate_meter({d_stretch.part({start, end}).finite_samples()}, d_given.real,
+                                    band)
                        .oqpsk_rate({0.1 * band.bandwidth, 1.05 * band.bandwidth});
         }
         const bool is_as_given = std::abs(rate - d_given.given_rate()) < 1e-4 * rate;
@@ -148,52 +165,62 @@ private:
         return place;
     }
 
+    //! The square of the whole band has twice its samples, so it is made a part at a time.
+    std::vector<site> carriers_in_square() const
+    {
+        constexpr int64_t part = 1 << 17;
+        constexpr double least_strength = 30;
+        const double centre = d_given.real ? 0.25 : 0, reach = d_given.real ? 0.25 : 0.5;
+        sync::burst_line_finder finder({-2 * reach, 2 * reach}, 0.25 / reach, 2048);
+        for (int64_t at = 0; at < size(); at += part) {
+            const sync::channelizer input = without_tones(d_stretch.part({at, at + part}));
+            sync::channel square =
+                sync::levelled(input.cut(centre, reach, 4 * reach, [](double) { return 1; }), 1024);
+            for (cfloat& value : square.values)
+                value *= value;
+            finder.add(square.values);
+        }
+        std::vector<site> sites;
+        for (const sync::burst_line& line : finder.strongest(2))
+            if (line.strength > least_strength)
+                sites.push_back({centre + line.frequency / 2, 0, line.when.begin, {}});
+        return sites;
+    }
+
     //! The given offset, the carriers that the square of BPSK shows, and the middle of the band.
     std::vector<site> other_sites() const
     {
         std::vector<site> sites;
         if (d_given.offset)
             sites.push_back({given_offset(), 0, -1, {}});
-        if (!d_given.offset && d_given.points.size() == 2 && !fills_band()) {
-            const double centre = d_given.real ? 0.25 : 0, reach = d_given.real ? 0.25 : 0.5;
-            sync::channel square = sync::levelled(
-                d_input.cut(centre, reach, 4 * reach, [](double) { return 1; }), 1024);
-            for (cfloat& value : square.values)
-                value *= value;
-            for (const sync::burst_line& line :
-                 sync::burst_lines(square, {-2 * reach, 2 * reach}, 2048, 2))
-                if (line.strength > 30)
-                    sites.push_back({centre + line.frequency / 2, 0, std::llround(line.time), {}});
-        }
+        else if (d_given.points.size() == 2 && !fills_band())
+            sites = carriers_in_square();
         if (!d_given.offset && !d_given.real)
             sites.emplace_back();
         // At one sample a symbol no rate can show.
-        if (!d_given.real && d_given.symbol_rate == 0 && d_given.waveform == "linear")
+        if (!d_given.real && d_given.symbol_rate == 0 && d_given.rates().holds(1) &&
+            d_given.waveform == "linear")
             sites.push_back({given_offset(), 0, -1, {1}});
         return sites;
     }
 
     //! Some thousand symbols from `start`; more if that is not known (-1).
-    sync::span excerpt(const tuning& tuned, int64_t start) const
+    stretch excerpt(const tuning& tuned, int64_t start) const
     {
         constexpr double symbols = 8192, frames = 3, lead_in = 512, most_symbols = 1 << 16;
         const int64_t first = std::max<int64_t>(0, start - std::llround(lead_in * tuned.sps));
         const double wanted =
             std::max(start < 0 ? most_symbols : symbols, frames * length(d_given.training));
-        return {first, std::min<int64_t>(size(), first + std::llround(wanted * tuned.sps))};
+        return d_stretch.part({first, first + std::llround(wanted * tuned.sps)});
     }
 
     batch receive(const tuning& tuned, int64_t start) const
     {
-        const sync::span part = excerpt(tuned, start);
-        std::vector<const cfloat*> from;
-        from.reserve(d_antennas.size());
-        for (const samples& each : d_antennas)
-            from.push_back(each.data() + part.begin);
+        const stretch part = excerpt(tuned, start);
         settings plain = d_given;
         plain.llr_scale = 1;
         batch result;
-        make_equalized_link(plain, tuned)->run(from, part.size(), true, result);
+        make_equalized_link(plain, tuned)->run(part.antennas, part.size, true, result);
         return result;
     }
 
@@ -216,8 +243,7 @@ private:
         tuned.carrier_reach =
             d_given.allowed_offset(given_offset() + 0.35 * rate, rate) - given_offset();
         tuned.bandwidth = 2 * (rate + tuned.carrier_reach);
-        const sync::span part = excerpt(tuned, start);
-        const sync::channelizer input({finite_samples(part.begin, part.end), 1}, d_given.real);
+        const sync::channelizer input = excerpt(tuned, start).channels(d_given.real);
         const level_set levels(d_given.points);
         const sliced plain = level_receiver(input, tuned, levels).glance();
         const samples values = sync::as_samples(plain.values);
@@ -328,18 +354,19 @@ private:
         return best;
     }
 
-    const std::vector<samples>& d_antennas;
+    const stretch& d_stretch;
+    const std::vector<found_signal>& d_signals;
     const settings& d_given;
+    const std::vector<site> d_other_sites; // before the next, so that their memory does not add up
     const sync::channelizer d_input;
 };
 
 } // namespace
 
-candidate search_linear(const std::vector<samples>& antennas,
-                        const std::vector<found_signal>& signals,
-                        const settings& given)
+candidate
+search_linear(const stretch& input, const std::vector<found_signal>& signals, const settings& given)
 {
-    return linear_search(antennas, given).run(signals);
+    return linear_search(input, signals, given).run();
 }
 
 } // namespace gr::emmp::demodulator

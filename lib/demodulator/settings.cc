@@ -63,7 +63,7 @@ sync::range settings::rates() const
 {
     constexpr double error = equalizer::layout::widest_clock;
     if (symbol_rate == 0)
-        return {1 / most_sps, 1};
+        return {1 / most_sps, highest_rate};
     return {given_rate() * (1 - error), std::min(1., given_rate() * (1 + error))};
 }
 

@@ -12,7 +12,8 @@ namespace gr::emmp::demodulator {
 struct settings : demodulator_options {
     static constexpr double most_sps = 10000;
 
-    bool real = false; //!< the samples are real
+    bool real = false;       //!< the samples are real
+    double highest_rate = 1; //!< that may be measured, in cycles a sample
 
     //! Throws std::invalid_argument.
     void check() const;

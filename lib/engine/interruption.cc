@@ -19,8 +19,8 @@ interruptible::~interruptible() { innermost = d_outer; }
 
 void interruptible::poll()
 {
-    if (innermost)
-        innermost->d_check();
+    for (const interruptible* each = innermost; each; each = each->d_outer)
+        each->d_check();
 }
 
 } // namespace gr::emmp

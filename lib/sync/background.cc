@@ -18,19 +18,23 @@ constexpr float silence = 1e-30F;
 } // namespace
 
 background::background(const cells& stretch)
-    : d_spectrum(stretch.spectrum()), d_swings(swings_of(stretch)),
+    : d_rows(stretch.rows()), d_spectrum(stretch.spectrum()), d_swings(swings_of(stretch)),
       d_is_steady(is_chance(d_swings, stretch))
 {
 }
 
-std::vector<background::swing> background::swings_of(cells stretch) const
+std::vector<background::swing> background::swings_of(cells wide) const
 {
-    for (std::vector<float>& row : stretch.power)
+    const std::vector<float> usual(d_spectrum.begin(), d_spectrum.end());
+    for (std::vector<float>& row : wide.power)
         for (size_t bin = 0; bin < row.size(); ++bin)
-            row[bin] = (row[bin] + silence) / (static_cast<float>(d_spectrum[bin]) + silence);
+            row[bin] = (row[bin] + silence) / (usual[bin] + silence);
+    spend(1. * wide.rows() * wide.bins());
     std::vector<swing> swings;
-    for (int across = 1; across <= pooled_cells; across *= shape_step) {
-        const cells pooled = stretch.pooled(across, pooled_cells / across);
+    for (int along = pooled_cells; along >= 1; along /= shape_step) {
+        if (along < pooled_cells)
+            wide = wide.pooled(shape_step, 1);
+        const cells pooled = wide.pooled(1, along);
         for (int bin = 0; bin < pooled.bins(); ++bin) {
             swing& found = swings.emplace_back();
             for (const std::vector<float>& row : pooled.power)
@@ -52,7 +56,7 @@ bool background::is_chance(const std::vector<swing>& swings, const cells& stretc
 
 background::likeness background::compare(const cells& stretch) const
 {
-    if (stretch.bins() != length(d_spectrum))
+    if (stretch.rows() != d_rows || stretch.bins() != length(d_spectrum))
         return likeness::novel;
     const std::vector<swing> swings = swings_of(stretch);
     if (is_chance(swings, stretch))

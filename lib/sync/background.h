@@ -18,8 +18,7 @@ public:
 
     explicit background(const cells& stretch);
 
-    //! Whether it was steady itself.
-    bool is_steady() const { return d_is_steady; }
+    //! A stretch of another length is novel.
     likeness compare(const cells& stretch) const;
 
 private:
@@ -28,9 +27,10 @@ private:
         double low = HUGE_VAL, high = 0;
     };
 
-    std::vector<swing> swings_of(cells stretch) const;
+    std::vector<swing> swings_of(cells wide) const;
     static bool is_chance(const std::vector<swing>& swings, const cells& stretch);
 
+    int d_rows;
     series d_spectrum;
     std::vector<swing> d_swings;
     bool d_is_steady;

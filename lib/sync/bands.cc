@@ -211,11 +211,10 @@ double carrier_of(const band& found, const cells& all, double symbol_rate)
 
 band zoomed(band found, samples values, double bin_width)
 {
-    const std::vector<float> taper = hann(length(values));
-    for (int i = 0; i < length(values); ++i)
-        values[i] *= taper[i];
+    std::transform(values.begin(), values.end(), hann(length(values)).begin(), values.begin(),
+                   std::multiplies<>());
     const int size = fast_size(length(values));
-    const samples spectrum = spectrum_of(std::move(values), size);
+    const samples spectrum = spectrum_of(values, size);
     const double reach = found.bandwidth / 2 + 2 * bin_width;
     const int first = nearest((found.frequency - reach) * size);
     const int count = nearest((found.frequency + reach) * size) - first;

@@ -27,6 +27,7 @@ channel follow_line(const channel& square, double reach, double rate)
         const series power = powers_of(spectrum_of({at(i - 1), at(i + 1)}, size));
         const double usual = 4 * mean(power) + 1e-30; // it fills about half of the band
         const int top = i > 0 ? argmax(scores[i - 1]) : 0;
+        spend(10. * bins);
         scores[i] = tabulate(bins, [&](int bin) {
             return power[wrapped(bin - half, size)] / usual +
                    (i > 0 ? best_before(scores[i - 1], top, bin).first : 0);
@@ -48,25 +49,31 @@ coherent_bpsk recover_carrier(const channelizer& input, double centre, double re
     channel square = levelled(input.cut(centre, 0.6 * rate + reach / 4, 0.4, 5 * rate), 32 / rate);
     for (cfloat& value : square.values)
         value *= value;
-    coherent_bpsk found{input.cut(centre, rate + reach, 0.2, 5 * rate),
-                        follow_line(square, 2 * reach, rate)};
+    channel path = follow_line(square, 2 * reach, rate);
     const int count = length(square.values);
-    series phase(count), real(count), imag(count);
+    const auto turn_at = [&, step = square.step](int i) {
+        return i > 0 ? two_pi * step * clamped(path.values, nearest(i * step / path.step)).real()
+                     : 0;
+    };
+    series real(count), imag(count);
+    double phase = 0;
     for (int i = 0; i < count; ++i) {
-        const double time = i * square.step;
-        const double frequency =
-            clamped(found.frequency.values, nearest(time / found.frequency.step)).real();
-        phase[i] = i > 0 ? phase[i - 1] + two_pi * frequency * square.step : 0;
-        const auto still = std::complex<double>(square.values[i]) * std::polar(1., -phase[i]);
+        phase += turn_at(i);
+        const auto still = std::complex<double>(square.values[i]) * std::polar(1., -phase);
         real[i] = still.real(), imag[i] = still.imag();
+        spend(40);
     }
     const int half = nearest(half_symbols / rate / square.step);
-    real = triangle_sum(real, half), imag = triangle_sum(imag, half);
-    double rest = 0;
+    square = {};
+    real = triangle_sum(std::move(real), half), imag = triangle_sum(std::move(imag), half);
+    coherent_bpsk found{input.cut(centre, rate + reach, 0.2, 5 * rate), path};
+    double rest = phase = 0;
     for (int i = 0; i < count; ++i) {
+        phase += turn_at(i);
         rest += std::remainder(std::atan2(imag[i], real[i]) - rest, two_pi);
         cfloat& value = found.in_phase.values[i];
-        value = (value * cfloat(std::polar(1., -(phase[i] + rest) / 2))).real();
+        value = (value * cfloat(std::polar(1., -(phase + rest) / 2))).real();
+        spend(80);
     }
     for (cfloat& frequency : found.frequency.values)
         frequency /= 2;

@@ -3,10 +3,20 @@
 
 namespace gr::emmp::sync {
 
-channelizer::channelizer(const channel& input, bool is_real)
-    : d_spectrum(spectrum_of(input.values, fast_size(std::max(length(input.values), 16)))),
-      d_duration(input.duration()), d_period(input.step * length(d_spectrum)), d_is_real(is_real)
+channelizer::channelizer(const cfloat* values, int count, bool is_real, double step)
+    : d_spectrum(spectrum_of_finite(values, count, fast_size(std::max(count, 16)))),
+      d_duration(step * count), d_period(step * length(d_spectrum)), d_is_real(is_real)
 {
+}
+
+void channelizer::remove(double centre, double reach)
+{
+    for (int bin = nearest((centre - reach) * d_period);
+         bin <= nearest((centre + reach) * d_period); ++bin) {
+        d_spectrum[wrapped(bin, length(d_spectrum))] = 0;
+        if (d_is_real)
+            d_spectrum[wrapped(-bin, length(d_spectrum))] = 0;
+    }
 }
 
 channel channelizer::cut(double centre,
@@ -21,12 +31,18 @@ channel channelizer::cut(double centre,
     const series gains =
         tabulate(2 * knots + 1, [&](int i) { return gain(reach * (i - knots) / knots) / bins; });
     const bool one_sided = d_is_real && middle != 0;
+    const int first = one_sided ? std::max(-half, 1 - middle) : -half;
+    const int last = one_sided ? std::min(half, bins / 2 - middle) : half;
+    const double knots_a_bin = knots / (reach * d_period);
     samples band(size);
-    for (int k = one_sided ? std::max(-half, 1 - middle) : -half;
-         k <= (one_sided ? std::min(half, bins / 2 - middle) : half); ++k)
-        band[k < 0 ? k + size : k] =
-            d_spectrum[wrapped(middle + k, bins)] *
-            static_cast<float>(interpolate(gains, knots + k * knots / (reach * d_period)));
+    for (int k = first, bin = wrapped(middle + k, bins); k <= last; ++k) {
+        const double place = knots + k * knots_a_bin;
+        const int knot = std::min(static_cast<int>(place), 2 * knots - 1);
+        const double own = gains[knot] + (gains[knot + 1] - gains[knot]) * (place - knot);
+        band[k < 0 ? k + size : k] = d_spectrum[bin] * static_cast<float>(own);
+        bin = bin + 1 < bins ? bin + 1 : 0;
+    }
+    spend(4. * half + 2. * size + 2e4);
     channel result{signal_of(band), d_period / size};
     result.values.resize(std::clamp(nearest(d_duration / result.step), 1, size));
     return result;
@@ -41,19 +57,6 @@ channel channelizer::cut(double centre, double cutoff, double rolloff, double le
 double root_raised_cosine(double frequency, double rolloff)
 {
     return std::cos(M_PI / 4 * std::clamp((std::abs(frequency) - 1) / rolloff + 1, 0., 2.));
-}
-
-channel frequency_of(const channel& input)
-{
-    const int count = length(input.values);
-    series turns(count + 1);
-    for (int i = 1; i < count; ++i)
-        turns[i] = std::arg(input.values[i] * std::conj(input.values[i - 1]));
-    channel result{samples(count), input.step};
-    for (int i = 0; i < count; ++i)
-        result.values[i] =
-            static_cast<float>((turns[i] + turns[i + 1]) / (2 * two_pi * input.step));
-    return result;
 }
 
 } // namespace gr::emmp::sync

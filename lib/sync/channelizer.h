@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/series.h"
+#include "sync/transform.h"
 
 #include <functional>
 
@@ -22,8 +22,16 @@ struct channel {
 class channelizer
 {
 public:
-    //! A real signal keeps only its positive frequencies in a channel that is off 0 Hz.
-    channelizer(const channel& input, bool is_real);
+    //! A real signal keeps only its positive frequencies in a channel that is off 0 Hz. Only
+    //! finite() values count.
+    channelizer(const cfloat* values, int count, bool is_real, double step = 1);
+    channelizer(const channel& input, bool is_real)
+        : channelizer(input.values.data(), length(input.values), is_real, input.step)
+    {
+    }
+
+    //! Leaves out the band within `reach` of `centre` from now on.
+    void remove(double centre, double reach);
 
     bool is_real() const { return d_is_real; }
     double duration() const { return d_duration; }
@@ -45,8 +53,5 @@ private:
 
 //! The gain of that filter, at a frequency that counts in cutoffs.
 double root_raised_cosine(double frequency, double rolloff);
-
-//! An FM discriminator: the frequency at each value, in cycles a sample of the recording.
-channel frequency_of(const channel& input);
 
 } // namespace gr::emmp::sync

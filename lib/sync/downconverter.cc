@@ -55,6 +55,7 @@ void downconverter::run(const cfloat* input, int64_t count, bool ended, samples&
     for (; at + length(d_taps) <= length(d_real); at += d_decimation)
         output.emplace_back(inner_product(&d_real[at], d_taps.data(), length(d_taps)),
                             inner_product(&d_imag[at], d_taps.data(), length(d_taps)));
+    spend(5. * count + 0.2 * at / d_decimation * length(d_taps));
     for (std::vector<float>* part : {&d_real, &d_imag})
         part->erase(part->begin(), part->begin() + std::min(at, length(*part)));
 }

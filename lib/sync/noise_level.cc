@@ -14,7 +14,7 @@ void drop_silence(cells& all)
 
 } // namespace
 
-cells without_impulses(cells all)
+std::optional<cells> without_impulses(const cells& all)
 {
     constexpr int impulse_rows = 7; // an impulse is in fewer than half of this many
     const int stride = 1 + all.bins() / 256;
@@ -28,13 +28,17 @@ cells without_impulses(cells all)
     int spared = all.rows() - 1;
     while (spared > 0 && is_struck(spared))
         --spared;
+    std::optional<cells> mended;
     for (int row = all.rows() - 1; row >= 0; --row) {
-        if (is_struck(row))
-            all.power[row] = all.power[spared];
-        else
+        if (!is_struck(row)) {
             spared = row;
+            continue;
+        }
+        if (!mended)
+            mended = all;
+        mended->power[row] = all.power[spared];
     }
-    return all;
+    return mended;
 }
 
 cells steady_cells(const cells& all)

@@ -18,8 +18,9 @@ constexpr double quiet_share = 0.05;
 //! Averages that bring a cell to within about 0.6 dB.
 constexpr double steady_averages = 48;
 
-//! A crash of static covers the whole band, and would join all its signals into one.
-cells without_impulses(cells all);
+//! A crash of static covers the whole band, and would join all its signals into one. Nothing if
+//! there is none.
+std::optional<cells> without_impulses(const cells& all);
 //! Pooled until they hardly vary by chance.
 cells steady_cells(const cells& all);
 //! What is there all the time: noise and steady signals. Digital silence does not count.

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sync/series.h"
 
-#include "math/fft.h"
+#include "sync/transform.h"
 
-#include <gnuradio/emmp/interruption.h>
-
-#include <map>
+#include <array>
+#include <cfloat>
 #include <numeric>
 
 namespace gr::emmp::sync {
@@ -17,24 +16,33 @@ int mirrored(int index, int size)
     return folded < size ? folded : 2 * size - 1 - folded;
 }
 
-series box_sum(const series& values, int half)
+//! Each value becomes `gain` times the sum of those within `half` of it.
+void box_sum(series& values, int half, double gain)
 {
-    series totals(values.size() + 1);
-    std::partial_sum(values.begin(), values.end(), totals.begin() + 1);
     const int count = length(values);
-    return tabulate(count, [&](int i) {
-        return totals[std::min(i + half + 1, count)] - totals[std::max(i - half, 0)];
-    });
+    half = std::min(half, count);
+    series totals(count + 2 * half + 1);
+    std::partial_sum(values.begin(), values.end(), totals.begin() + half + 1);
+    std::fill(totals.end() - half, totals.end(), totals[half + count]);
+    for (int i = 0; i < count; ++i)
+        values[i] = gain * (totals[i + 2 * half + 1] - totals[i]);
+    spend(2. * count);
 }
 
-samples transformed(const samples& values, fft_kind kind)
+//! As std::arg, but with no branch, so that the compiler vectorises it.
+float angle_of(float x, float y)
 {
-    interruptible::poll();
-    thread_local std::map<std::pair<int, fft_kind>, fft<float>> plans;
-    samples result(values.size());
-    plans.try_emplace({length(values), kind}, length(values), kind)
-        .first->second.run(values.data(), result.data());
-    return result;
+    // The arctangent on [-1, 1] (Abramowitz and Stegun, 4.4.49).
+    constexpr std::array<float, 8> terms{0.0028662257F,  -0.0161657367F, 0.0429096138F,
+                                         -0.0752896400F, 0.1065626393F,  -0.1420889944F,
+                                         0.1999355085F,  -0.3333314528F};
+    constexpr float eighth = M_PI / 4;
+    const float across = std::abs(x) + FLT_MIN, up = std::abs(y);
+    const float tangent = (up - across) / (up + across), square = tangent * tangent;
+    float sum = 0;
+    for (const float term : terms)
+        sum = (sum + term) * square;
+    return std::copysign(2 * eighth - std::copysign(eighth - tangent * (1 + sum), x), y);
 }
 
 } // namespace
@@ -54,6 +62,7 @@ double quantile(series values, double share)
 {
     if (values.empty())
         return 0;
+    spend(10. * length(values));
     const double place = share * (length(values) - 1);
     const auto low = values.begin() + static_cast<int>(place);
     std::nth_element(values.begin(), low, values.end());
@@ -92,26 +101,29 @@ series smoothed(const series& values, int width)
         count, [&](int i) { return std::accumulate(&padded[i], &padded[i + width], 0.) / width; });
 }
 
-series triangle_sum(const series& values, int half)
+series triangle_sum(series values, int half)
 {
-    series sums = box_sum(box_sum(values, half), half);
-    for (double& each : sums)
-        each /= 2 * half + 1;
-    return sums;
+    box_sum(values, half, 1);
+    box_sum(values, half, 1. / (2 * half + 1));
+    return values;
 }
 
-series local_mean(const series& values, const series& weights, int half)
+series local_mean(series values, series weights, int half)
 {
-    const int count = length(values);
-    const series totals = triangle_sum(weights, half);
-    const series sums =
-        triangle_sum(tabulate(count, [&](int i) { return values[i] * weights[i]; }), half);
-    return tabulate(count, [&](int i) { return totals[i] > 0 ? sums[i] / totals[i] : 0; });
+    std::transform(values.begin(), values.end(), weights.begin(), values.begin(),
+                   std::multiplies<>());
+    values = triangle_sum(std::move(values), half);
+    weights = triangle_sum(std::move(weights), half);
+    for (int i = 0; i < length(values); ++i)
+        values[i] = weights[i] > 0 ? values[i] / weights[i] : 0;
+    spend(2. * length(values));
+    return values;
 }
 
-series local_mean(const series& values, int half)
+series local_mean(series values, int half)
 {
-    return local_mean(values, series(values.size(), 1), half);
+    series weights(values.size(), 1);
+    return local_mean(std::move(values), std::move(weights), half);
 }
 
 series running_median(const series& values, int width)
@@ -159,30 +171,37 @@ double chance_level(double averages, double sigmas)
 
 double decibels(double power) { return 10 * std::log10(std::max(power, 1e-300)); }
 
-int fast_size(double count)
-{
-    const auto from = [&](int size) {
-        while (size < count)
-            size *= 2;
-        return size;
-    };
-    return std::min({from(1), from(3), from(5)});
-}
-
-samples spectrum_of(samples values, int size)
-{
-    values.resize(size);
-    return transformed(values, fft_kind::forward);
-}
-
-samples signal_of(const samples& spectrum) { return transformed(spectrum, fft_kind::backward); }
-
 series powers_of(const samples& values)
 {
     return tabulate(length(values), [&](int i) {
         const double re = values[i].real(), im = values[i].imag();
         return re * re + im * im;
     });
+}
+
+series pooled_powers(const samples& values, int count)
+{
+    count = std::clamp(count, 1, std::max(length(values), 1));
+    spend(length(values));
+    return tabulate(length(values) / count, [&](int i) {
+        double real = 0, imag = 0;
+        for (int k = i * count; k < (i + 1) * count; ++k) {
+            const std::complex<double> value = values[k];
+            real += value.real() * value.real(), imag += value.imag() * value.imag();
+        }
+        return (real + imag) / count;
+    });
+}
+
+std::vector<float> turns_of(const samples& values)
+{
+    std::vector<float> turns(std::max(length(values) - 1, 0));
+    for (size_t i = 0; i < turns.size(); ++i) {
+        const cfloat step = values[i + 1] * std::conj(values[i]);
+        turns[i] = angle_of(step.real(), step.imag());
+    }
+    spend(3. * length(turns));
+    return turns;
 }
 
 samples as_samples(const series& values) { return {values.begin(), values.end()}; }

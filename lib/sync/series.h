@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-// Smoothing, runs, transforms, and the statistics of averaged periodograms.
+// Smoothing, runs, and the statistics of averaged periodograms.
 
-#include <volk/volk_alloc.hh>
+#include "sync/work.h"
 
 #include <algorithm>
 #include <cmath>
@@ -17,7 +17,7 @@ constexpr double two_pi = 2 * M_PI;
 
 using cfloat = std::complex<float>;
 using series = std::vector<double>;
-using samples = volk::vector<cfloat>;
+using samples = std::vector<cfloat>;
 
 //! A start, and the end that follows the last.
 struct span {
@@ -40,6 +40,7 @@ series tabulate(int count, Function&& f)
     series values(std::max(count, 0));
     for (int i = 0; i < count; ++i)
         values[i] = f(i);
+    spend(2. * count + 40);
     return values;
 }
 
@@ -73,10 +74,10 @@ series slice(const series& values, int64_t begin, int64_t end);
 //! The mean of `width` neighbours. Sums are direct, as a spectrum may span 140 dB.
 series smoothed(const series& values, int width);
 //! A sum under a triangle that is 1 in the middle and 0 from 2 `half` + 1 away.
-series triangle_sum(const series& values, int half);
+series triangle_sum(series values, int half);
 //! The mean under that triangle, with these weights.
-series local_mean(const series& values, const series& weights, int half);
-series local_mean(const series& values, int half);
+series local_mean(series values, series weights, int half);
+series local_mean(series values, int half);
 series running_median(const series& values, int width);
 //! Means of `count` neighbours each; what is left over is dropped.
 series pooled(const series& values, int count);
@@ -89,15 +90,12 @@ double peak_at(const series& powers, int top);
 double chance_level(double averages, double sigmas);
 double decibels(double power);
 
-//! The least length from `count` up of the form 2^n, 3 * 2^n or 5 * 2^n.
-int fast_size(double count);
-//! The unscaled transform of the values, padded with zeros to `size`.
-samples spectrum_of(samples values, int size);
-samples signal_of(const samples& spectrum);
 series powers_of(const samples& values);
+//! The same as pooled(powers_of(values), count).
+series pooled_powers(const samples& values, int count);
+//! The angle from each value to the next, to within 1e-6.
+std::vector<float> turns_of(const samples& values);
 samples as_samples(const series& values);
-//! An index into a spectrum of `size` bins, for a bin of either sign.
-inline int wrapped(int64_t bin, int size) { return static_cast<int>((bin % size + size) % size); }
 //! The sample, or 0 if it is not a number or so large that it would drown the others.
 inline cfloat finite(cfloat x)
 {

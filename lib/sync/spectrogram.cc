@@ -11,12 +11,30 @@ constexpr int least_bins = 64, most_bins = 4096, most_rows = 512;
 
 void add_periodogram(const cfloat* values, const std::vector<float>& taper, std::vector<float>& to)
 {
-    samples segment(taper.size());
-    std::transform(taper.begin(), taper.end(), values, segment.begin(), std::multiplies<>());
-    const samples spectrum = spectrum_of(std::move(segment), length(taper));
+    thread_local samples segment, spectrum;
+    segment.resize(taper.size());
+    spectrum.resize(taper.size());
     to.resize(taper.size());
     for (size_t i = 0; i < to.size(); ++i)
+        segment[i] = finite(values[i]) * taper[i];
+    transform(segment.data(), length(segment), spectrum);
+    for (size_t i = 0; i < to.size(); ++i)
         to[i] += spectrum[i].real() * spectrum[i].real() + spectrum[i].imag() * spectrum[i].imag();
+    spend(2. * length(to));
+}
+
+cells in_order(std::vector<std::vector<float>> rows, int64_t step, int64_t summed, bool is_real)
+{
+    const int bins = length(rows[0]);
+    for (std::vector<float>& row : rows) {
+        if (is_real)
+            row.resize(bins / 2);
+        else
+            std::rotate(row.begin(), row.begin() + bins / 2, row.end());
+        for (float& cell : row)
+            cell /= static_cast<float>(summed);
+    }
+    return {std::move(rows), is_real ? 0 : -0.5, 1. / bins, step, static_cast<double>(summed)};
 }
 
 } // namespace
@@ -24,9 +42,12 @@ void add_periodogram(const cfloat* values, const std::vector<float>& taper, std:
 std::vector<float> hann(int size)
 {
     std::vector<float> taper(size);
-    for (int i = 0; i < size; ++i)
-        taper[i] = static_cast<float>(std::pow(std::sin(M_PI * (i + 0.5) / size), 2) /
-                                      std::sqrt(0.375 * size));
+    const double gain = 1 / std::sqrt(0.375 * size);
+    const std::complex<double> turn = std::polar(1., M_PI / size);
+    std::complex<double> phasor = std::polar(1., M_PI / size / 2);
+    for (float& each : taper)
+        each = static_cast<float>(gain * phasor.imag() * phasor.imag()), phasor *= turn;
+    spend(4. * size);
     return taper;
 }
 
@@ -38,11 +59,13 @@ series cells::spectrum(span within, const std::vector<span>& times) const
         for (int64_t index = time.begin; index < time.end; ++index, ++count)
             std::transform(total.begin(), total.end(), power[index].begin() + within.begin,
                            total.begin(), std::plus<>());
+    spend(0.5 * count * length(total));
     return tabulate(length(total), [&](int i) { return total[i] / std::max(count, 1.); });
 }
 
 series cells::course(span within) const
 {
+    spend(1. * rows() * within.size());
     return tabulate(rows(), [&](int index) {
         const auto first = power[index].begin();
         return std::accumulate(first + within.begin, first + within.end, 0.) / within.size();
@@ -51,12 +74,43 @@ series cells::course(span within) const
 
 cells cells::pooled(int across, int along) const
 {
+    across = std::min(across, bins());
     cells result{{}, frequency((across - 1) / 2.), bin_width * across, step * along, averages};
+    const int count = bins() / across;
+    std::vector<float> total(bins());
     for (int at = 0; at + along <= rows(); at += along) {
-        const series means = sync::pooled(spectrum({0, bins()}, {{at, at + along}}), across);
-        result.power.emplace_back(means.begin(), means.end());
+        total = power[at];
+        for (int row = at + 1; row < at + along; ++row)
+            std::transform(total.begin(), total.end(), power[row].begin(), total.begin(),
+                           std::plus<>());
+        std::vector<float>& means = result.power.emplace_back(count);
+        const float gain = 1 / static_cast<float>(across * along);
+        for (int i = 0; i < count; ++i)
+            means[i] = gain * std::accumulate(total.begin() + i * across,
+                                              total.begin() + (i + 1) * across, 0.F);
+        spend((1 + 0.3 * along) * bins());
     }
     return result;
+}
+
+std::optional<cells> cells_of(const cfloat* values, int count, bool is_real)
+{
+    if (count < 4 * least_bins)
+        return std::nullopt;
+    // About as many rows as bins, from segments that overlap by half.
+    const int bins = std::max(least_bins, 1 << nearest(std::log2(count) / 2 + 0.75));
+    const int per_row = static_cast<int>(std::ceil(2. * count / bins / most_rows));
+    const int step = per_row * bins / 2;
+    const std::vector<float> taper = hann(bins);
+    std::vector<std::vector<float>> rows;
+    for (int at = 0; at + step + bins / 2 <= count; at += step) {
+        rows.emplace_back();
+        for (int i = 0; i < per_row; ++i)
+            add_periodogram(values + at + i * bins / 2, taper, rows.back());
+    }
+    cells overlapping = in_order(std::move(rows), step, per_row, is_real);
+    overlapping.averages *= 0.75;
+    return overlapping;
 }
 
 spectrogram::spectrogram(bool is_real) : d_is_real(is_real), d_taper(hann(most_bins)) {}
@@ -95,41 +149,10 @@ void spectrogram::add_segment(const cfloat* values)
 
 std::optional<cells> spectrogram::result() const
 {
-    if (d_size > held)
-        return in_order({d_rows.begin(), d_rows.begin() + d_segments / d_per_row},
-                        most_bins * d_per_row, d_per_row);
-    if (d_size < 4 * least_bins)
-        return std::nullopt;
-    // About as many rows as bins, from segments that overlap by half.
-    const int bins = std::max(least_bins, 1 << nearest(std::log2(d_size) / 2 + 0.75));
-    const int per_row = static_cast<int>(std::ceil(2. * length(d_start) / bins / most_rows));
-    const int step = per_row * bins / 2;
-    const std::vector<float> taper = hann(bins);
-    std::vector<std::vector<float>> rows;
-    for (int at = 0; at + step + bins / 2 <= d_size; at += step) {
-        rows.emplace_back();
-        for (int i = 0; i < per_row; ++i)
-            add_periodogram(&d_start[at + i * bins / 2], taper, rows.back());
-    }
-    cells overlapping = in_order(std::move(rows), step, per_row);
-    overlapping.averages *= 0.75;
-    return overlapping;
-}
-
-cells spectrogram::in_order(std::vector<std::vector<float>> rows,
-                            int64_t step,
-                            int64_t summed) const
-{
-    const int bins = length(rows[0]);
-    for (std::vector<float>& row : rows) {
-        if (d_is_real)
-            row.resize(bins / 2);
-        else
-            std::rotate(row.begin(), row.begin() + bins / 2, row.end());
-        for (float& cell : row)
-            cell /= static_cast<float>(summed);
-    }
-    return {std::move(rows), d_is_real ? 0 : -0.5, 1. / bins, step, static_cast<double>(summed)};
+    if (d_size <= held)
+        return cells_of(d_start.data(), length(d_start), d_is_real);
+    return in_order({d_rows.begin(), d_rows.begin() + d_segments / d_per_row},
+                    most_bins * d_per_row, d_per_row, d_is_real);
 }
 
 } // namespace gr::emmp::sync

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/series.h"
+#include "sync/transform.h"
 
 #include <optional>
 
@@ -17,7 +17,6 @@ struct cells {
     int rows() const { return length(power); }
     int bins() const { return power.empty() ? 0 : length(power[0]); }
     double frequency(double bin) const { return lowest + bin * bin_width; }
-    series row(int index) const { return {power[index].begin(), power[index].end()}; }
     //! The mean spectrum in `within`, over those rows or over all.
     series spectrum(span within, const std::vector<span>& times) const;
     series spectrum() const { return spectrum({0, bins()}, {{0, rows()}}); }
@@ -26,6 +25,10 @@ struct cells {
     //! Means of `across` bins and `along` rows.
     cells pooled(int across, int along) const;
 };
+
+//! Of samples that are at hand, at the resolution that suits their number. Nothing if there are too
+//! few for a spectrum.
+std::optional<cells> cells_of(const cfloat* values, int count, bool is_real);
 
 //! Of a recording of any length, in constant memory.
 class spectrogram
@@ -45,7 +48,6 @@ public:
 
 private:
     void add_segment(const cfloat* values);
-    cells in_order(std::vector<std::vector<float>> rows, int64_t step, int64_t summed) const;
 
     bool d_is_real;
     int64_t d_size = 0, d_segments = 0, d_per_row = 1;

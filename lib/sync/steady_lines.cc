@@ -32,6 +32,7 @@ double persistence(const std::vector<feature>& features, double frequency)
                 std::complex<double> line;
                 for (const double value : part)
                     line = line * step + (value - centre);
+                spend(5. * length(part));
                 power += std::norm(line) / std::pow(length(part), 2);
             }
         }
@@ -151,7 +152,7 @@ double line_pair(const std::vector<samples>& bursts, double width, range within)
             samples product(std::min(length(burst), most));
             for (int lag = nearest(cycles / width), i = lag; i < length(product); ++i)
                 product[i] = burst[i] * burst[i - lag];
-            const series own = powers_of(spectrum_of(std::move(product), size));
+            const series own = powers_of(spectrum_of(product, size));
             for (int i = 0; i < size; ++i)
                 power[(i + size / 2) % size] += own[i];
         }

@@ -12,37 +12,39 @@ constexpr double cycles = 1 << 15;      // of the bandwidth: about the symbols e
 constexpr double passband_share = 0.02; // of the band, at least
 constexpr double on_top = 2.5; // times the passband's noise, for a burst to show it up as noise
 
-} // namespace
-
-survey::survey(bool is_real, sample_reader read)
-    : d_is_real(is_real), d_read(std::move(read)), d_spectrogram(is_real)
+class surveyor
 {
-}
-
-samples survey::excerpt(int64_t start, int64_t count) const
-{
-    const samples& first = d_spectrogram.start();
-    if (d_read && std::min(start + count, size()) > length(first)) {
-        const std::vector<cfloat> read = d_read(start, count);
-        samples result(read.size());
-        std::transform(read.begin(), read.end(), result.begin(), finite);
-        return result;
+public:
+    surveyor(const recording& input, double widest)
+        : d_input(input), d_is_real(input.is_real), d_widest(widest)
+    {
     }
-    return {first.begin() + std::min<int64_t>(start, length(first)),
-            first.begin() + std::min<int64_t>(start + count, length(first))};
-}
 
-found_signals survey::result() const
-{
-    const std::optional<cells> all = spectrum();
-    if (!all)
-        return {};
-    found_signals found = signals_in(without_impulses(*all));
-    // Short, wide bursts count as signals if they are all there is.
-    return found.signals.empty() && !found.passband ? signals_in(*all) : found;
-}
+    found_signals signals_in(const cells& all) const;
 
-found_signals survey::signals_in(const cells& all) const
+private:
+    struct shelf {
+        double noise;
+        range edges;
+    };
+
+    void join_first(const cells& all,
+                    const std::vector<band>& bands,
+                    std::vector<found_signal>& signals) const;
+    std::optional<shelf>
+    passband(const cells& all, const series& quiet, const band& first, double noise) const;
+    std::optional<double> noise_in_pauses(const band& found) const;
+    found_signal examined(const cells& all, band found, int most) const;
+    found_signal described(const cells& all, const band& found, double rate) const;
+    double symbol_rate(const cells& all, const band& found, double most, bool is_strong) const;
+    std::vector<samples> bursts(const cells& all, const band& found, double most) const;
+
+    const recording& d_input;
+    const bool d_is_real;
+    const double d_widest;
+};
+
+found_signals surveyor::signals_in(const cells& all) const
 {
     const series quiet = quiet_spectrum(all);
     if (!(largest(quiet) > 0))
@@ -88,18 +90,18 @@ found_signals survey::signals_in(const cells& all) const
 
 //! No stretch is quieter than the noise. So if pauses that are too short or too rare for the
 //! spectrogram lie far under what it took for noise, that was the signal's own skirt.
-std::optional<double> survey::noise_in_pauses(const band& found) const
+std::optional<double> surveyor::noise_in_pauses(const band& found) const
 {
     constexpr int averages = 32;
     constexpr double rarest = 0.005, sigmas = -2.58, far_under = 4;
-    const samples values =
-        excerpt(0, std::min<int64_t>(held, nearest(8 * cycles / found.bandwidth)));
+    const channel whole{
+        d_input.excerpt(0, std::min<int64_t>(held, nearest(8 * cycles / found.bandwidth))), 1};
     const channel inside =
-        channelizer({values, 1}, d_is_real)
+        channelizer(whole, d_is_real)
             .cut(found.frequency, found.bandwidth / 2, found.bandwidth, [](double) { return 1; });
     const int size = nearest(averages / found.bandwidth / inside.step);
-    const series all = pooled(powers_of(values), std::max(1, nearest(size * inside.step)));
-    series powers = pooled(powers_of(inside.values), size);
+    const series all = pooled_powers(whole.values, nearest(size * inside.step));
+    series powers = pooled_powers(inside.values, size);
     for (double& power : powers)
         power /= found.bandwidth;
     if (length(powers) < 1 / rarest || quantile(all, 0) == 0) // digital silence is no pause
@@ -114,9 +116,9 @@ std::optional<double> survey::noise_in_pauses(const band& found) const
 }
 
 //! The strongest band may be one tone of wide FSK, or what a notch has left of a signal.
-void survey::join_first(const cells& all,
-                        const std::vector<band>& bands,
-                        std::vector<found_signal>& signals) const
+void surveyor::join_first(const cells& all,
+                          const std::vector<band>& bands,
+                          std::vector<found_signal>& signals) const
 {
     constexpr double notched = 1.3; // a signal's width over what shows of it
     const band& first = bands[0];
@@ -126,7 +128,7 @@ void survey::join_first(const cells& all,
         is_fsk = !longest.empty() && take_turns(longest[0], d_is_real, first.frequency,
                                                 bands[1].frequency, first.bandwidth);
     }
-    if (!is_fsk && (signals[0].symbol_rate || signals[0].is_tone))
+    if (!is_fsk && (signals[0].symbol_rate || signals[0].is_tone || first.bandwidth > d_widest))
         return;
     span bins = first.bins;
     std::vector<found_signal> joined(1);
@@ -158,8 +160,8 @@ void survey::join_first(const cells& all,
 }
 
 //! The level and edges of the strongest band's lowest shelf, if that is filtered noise.
-std::optional<survey::shelf>
-survey::passband(const cells& all, const series& quiet, const band& first, double noise) const
+std::optional<surveyor::shelf>
+surveyor::passband(const cells& all, const series& quiet, const band& first, double noise) const
 {
     constexpr double stop_band = 30; // times under the passband's noise, at least
     constexpr double steep = 1.3;    // a filter's width at that depth over its width 6 dB down
@@ -199,7 +201,7 @@ survey::passband(const cells& all, const series& quiet, const band& first, doubl
 }
 
 //! A band of few bins is measured again if it is strong.
-found_signal survey::examined(const cells& all, band found, int most) const
+found_signal surveyor::examined(const cells& all, band found, int most) const
 {
     constexpr int few_bins = 16, tone_bins = 5;
     const bool is_strong = most >= held / 2;
@@ -210,13 +212,14 @@ found_signal survey::examined(const cells& all, band found, int most) const
             is_tone = is_tone && found.is_line;
         }
     }
+    const bool is_wanted = !is_tone && found.bandwidth <= d_widest;
     found_signal signal =
-        described(all, found, is_tone ? 0 : symbol_rate(all, found, most, is_strong));
+        described(all, found, is_wanted ? symbol_rate(all, found, most, is_strong) : 0);
     signal.is_tone = is_tone;
     return signal;
 }
 
-found_signal survey::described(const cells& all, const band& found, double rate) const
+found_signal surveyor::described(const cells& all, const band& found, double rate) const
 {
     found_signal signal;
     signal.frequency = rate > 0 ? carrier_of(found, all, rate) : found.frequency;
@@ -225,13 +228,13 @@ found_signal survey::described(const cells& all, const band& found, double rate)
     signal.snr_db = decibels(found.power / (found.noise * found.bandwidth));
     for (const span rows : found.rows)
         signal.spans.emplace_back(rows.begin * all.step,
-                                  rows.end < all.rows() ? rows.end * all.step : size());
+                                  rows.end < all.rows() ? rows.end * all.step : d_input.size);
     if (rate > 0)
         signal.symbol_rate = rate;
     return signal;
 }
 
-double survey::symbol_rate(const cells& all, const band& found, double most, bool is_strong) const
+double surveyor::symbol_rate(const cells& all, const band& found, double most, bool is_strong) const
 {
     const rate_meter meter(bursts(all, found, std::min(cycles / found.bandwidth, most)), d_is_real,
                            found);
@@ -240,7 +243,7 @@ double survey::symbol_rate(const cells& all, const band& found, double most, boo
 }
 
 //! The longest, up to `most` samples of them.
-std::vector<samples> survey::bursts(const cells& all, const band& found, double most) const
+std::vector<samples> surveyor::bursts(const cells& all, const band& found, double most) const
 {
     constexpr size_t most_bursts = 16;
     std::vector<span> rows = found.rows;
@@ -250,12 +253,29 @@ std::vector<samples> survey::bursts(const cells& all, const band& found, double 
     for (const span each : rows) {
         if (left <= 0 || result.size() == most_bursts)
             break;
-        samples burst = excerpt(each.begin * all.step, std::min(left, each.size() * all.step));
+        samples burst =
+            d_input.excerpt(each.begin * all.step, std::min(left, each.size() * all.step));
         left -= length(burst);
         if (!burst.empty())
             result.push_back(std::move(burst));
     }
     return result;
+}
+
+} // namespace
+
+found_signals survey(const recording& input, const cells& all, double widest)
+{
+    const surveyor bands(input, widest);
+    const std::optional<cells> mended = without_impulses(all);
+    found_signals found = bands.signals_in(mended ? *mended : all);
+    // Short, wide bursts count as signals if they are all there is.
+    if (mended && found.signals.empty() && !found.passband)
+        found = bands.signals_in(all);
+    const auto is_too_wide = [&](const found_signal& signal) { return signal.bandwidth > widest; };
+    found.signals.erase(std::remove_if(found.signals.begin(), found.signals.end(), is_too_wide),
+                        found.signals.end());
+    return found;
 }
 
 } // namespace gr::emmp::sync

@@ -23,10 +23,8 @@ series envelope_of(const samples& burst, double width)
 
 series changes_of_frequency(const samples& burst, int lag)
 {
-    const series turns =
-        smoothed(tabulate(length(burst) - 1,
-                          [&](int i) { return std::arg(burst[i + 1] * std::conj(burst[i])); }),
-                 2 * lag);
+    const std::vector<float> each = turns_of(burst);
+    const series turns = smoothed({each.begin(), each.end()}, 2 * lag);
     return tabulate(length(turns) - 2 * lag,
                     [&](int i) { return std::abs(turns[i + 2 * lag] - turns[i]); });
 }
@@ -147,7 +145,7 @@ double rate_meter::twice_the_carrier(const samples& burst) const
     for (cfloat& value : square)
         value *= value;
     const int size = fast_size(length(square));
-    const int top = argmax(powers_of(spectrum_of(std::move(square), size)));
+    const int top = argmax(powers_of(spectrum_of(square, size)));
     return 2 * d_frequency / d_rate + std::remainder(1. * top / size, 1);
 }
 
@@ -195,7 +193,7 @@ double rate_meter::hidden_rate() const
 
 bool take_turns(const samples& burst, bool is_real, double first, double second, double width)
 {
-    const channelizer both({burst, 1}, is_real);
+    const channelizer both(burst.data(), length(burst), is_real);
     const auto envelope = [&](double frequency) {
         const channel tone = both.cut(frequency, width, 2 * width, [](double) { return 1; });
         return tabulate(length(tone.values), [&](int i) { return std::abs(tone.values[i]); });

@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The equalizer and the demodulator at their slowest: with no signal, a weak one, or many taps."""
 
-import resource
+import itertools
+import re
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
-from gnuradio import analog, digital, emmp, filter, gr
+from gnuradio import analog, blocks, digital, emmp, filter, gr
 
 import wanted_signals
 from flowgraphs import cpu_seconds
@@ -18,6 +21,7 @@ from timing import print_tables
 
 COUNT, FRAME, KNOWN, TAPS = 1 << 20, 1024, 16, 7
 INPUTS = {**CHANNELS, "on-off keying": over_noise(wanted_signals.ook)}
+IDLE = "white noise", "8-bit noise", "several spurs", "FM", "OFDM", "on-off keying"
 PATTERN = Link(0, frames=1, known=KNOWN)
 
 
@@ -84,7 +88,7 @@ def demodulator():
     total = 16 * COUNT
     print(f"No signal, {total} samples at 2.4 MS/s. CPU time over the stock chain's for that "
           "modulation,\nwithout and with a symbol rate: qpsk; bpsk; fsk")
-    for name in "white noise", "several spurs", "8-bit noise", "FM", "on-off keying":
+    for name in IDLE:
         samples = INPUTS[name](np.random.default_rng(0), 3 * COUNT // 2)
         linear = stock_seconds(4)
         cells = [cpu_seconds(emmp.demodulator_cf(2.4e6, modulation, rate), samples, total=total)
@@ -95,23 +99,32 @@ def demodulator():
         print(f"{name:18}", *(f"{cell:6.2f}" for cell in cells), flush=True)
 
 
-def search_once(modulation, rate):
+def megabytes(kind):
+    return int(re.search(kind + r":\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1e3
+
+
+def search_once(path, modulation, rate):
     """Prints the longest step, and by how much the process has grown at most."""
-    samples = INPUTS["a spur"](np.random.default_rng(0), 1 << 16).astype(np.complex64)
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    steps, _ = feed(emmp.demodulator_cf(2.4e6, modulation, rate), [samples], [], 1 << 15, 64)
-    grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-    print(f"{modulation:6}{rate:8.0f} Bd{steps.max() * 1e3:8.0f} ms{grown / 1e3:6.0f} MB")
+    samples = blocks.file_source(gr.sizeof_gr_complex, path, True)
+    before = megabytes("VmRSS")
+    steps, _ = feed(emmp.demodulator_cf(2.4e6, modulation, rate), [samples], [], 1 << 15, 96,
+                    has_helpers=True)
+    print(f"{steps.max() * 1e3:4.0f} ms{megabytes('VmHWM') - before:4.0f} MB;", end="", flush=True)
 
 
 def searches():
-    print("The demodulator's first searches of noise with a spur: longest step; most memory",
-          flush=True)
-    for modulation in "qpsk", "bpsk", "fsk":
-        for rate in 0, 300e3:
-            subprocess.run([sys.executable, "-c", "import bench_worst_case as bench; "
-                            f"bench.quiet(); bench.search_once({modulation!r}, {rate})"],
-                           cwd=sys.path[0], check=True)
+    print("The demodulator's first 3 million samples, 32768 at a time: the longest step and the "
+          "most memory,\nwithout and with a symbol rate: qpsk; bpsk; fsk")
+    for name in IDLE:
+        print(f"{name:18}", end="", flush=True)
+        with tempfile.NamedTemporaryFile() as file:
+            INPUTS[name](np.random.default_rng(0), COUNT).astype(np.complex64).tofile(file.name)
+            for modulation, rate in itertools.product(("qpsk", "bpsk", "fsk"), (0, 300e3)):
+                call = f"bench.search_once({file.name!r}, {modulation!r}, {rate})"
+                subprocess.run([sys.executable, "-c",
+                                f"import bench_worst_case as bench; bench.quiet(); {call}"],
+                               cwd=sys.path[0], check=True)
+        print()
 
 
 def quiet():

@@ -44,27 +44,45 @@ def thread_of(block):
     raise LookupError(f"no thread is named {name}")
 
 
-def feed(block, inputs, tags, size, count):
+def cpu_time(task):
+    return time.clock_gettime(~int(task.name) << 3 | 6)  # Linux's id for the CPU clock of a thread
+
+
+def feed(block, inputs, tags, size, count, has_helpers=False):
     """Feeds `size` samples, `count` times. Returns, for each time, the CPU seconds that the
-    block's thread took and the items that had left it when it came to rest."""
+    block's thread took and the items that had left it when it came to rest. If it `has_helpers`,
+    the threads that it starts count too. The first input may be a source block."""
     top = gr.top_block()
     item_size = block.input_signature().sizeof_stream_item(0)
     gate = Gate(np.complex64 if item_size == 8 else np.float32)
-    top.connect(source(inputs[0], item_size, tags, repeat=True), gate, block,
-                blocks.null_sink(block.output_signature().sizeof_stream_item(0)))
+    is_block = hasattr(inputs[0], "to_basic_block")
+    top.connect(inputs[0] if is_block else source(inputs[0], item_size, tags, repeat=True), gate,
+                block, blocks.null_sink(block.output_signature().sizeof_stream_item(0)))
     for port, samples in enumerate(inputs[1:], 1):
         top.connect(source(samples, item_size, repeat=True), (block, port))
     top.start()
     task = thread_of(block)
-    clock = ~int(task.name) << 3 | 6  # Linux's id for the CPU clock of a thread
+    others = [each for each in task.parent.iterdir() if each != task] * has_helpers
+
+    def is_asleep(thread):
+        return (thread / "stat").read_text().rpartition(")")[2].split()[0] == "S"
+
+    def own_threads():
+        return set(task.parent.iterdir()) - set(others) if has_helpers else {task}
 
     def rest():
         while True:
-            before = time.clock_gettime(clock)
-            time.sleep(1e-4)
-            if (block.nitems_read(0) == gate.limit and time.clock_gettime(clock) == before
-                    and (task / "stat").read_text().rpartition(")")[2].split()[0] == "S"):
-                return before, block.nitems_written(0)
+            with contextlib.suppress(OSError):  # a helper has ended
+                threads = own_threads()
+                before = [cpu_time(each) for each in threads]
+                time.sleep(1e-4)
+                if (block.nitems_read(0) == gate.limit and all(map(is_asleep, threads))
+                        and own_threads() == threads
+                        and [cpu_time(each) for each in threads] == before):
+                    break
+        # The process's clock alone counts the threads that have ended.
+        seconds = time.process_time() - sum(map(cpu_time, others)) if has_helpers else before[0]
+        return seconds, block.nitems_written(0)
 
     marks = [rest()]
     for _ in range(count):

@@ -10,6 +10,7 @@ from gnuradio.filter import firdes
 from scipy import signal
 
 from flowgraphs import run
+from idle_channels import CHANNELS
 
 RATE = 48000
 
@@ -113,6 +114,14 @@ class Fsk(unittest.TestCase):
                 with self.assertRaisesRegex(ValueError, "no signal"):
                     emmp.demodulate(samples, RATE, modulation)
 
+    def test_a_signal_that_is_too_slow_for_one_stretch(self):
+        rng = np.random.default_rng(11)
+        bits = rng.integers(2, size=330)
+        sent = carrier(5000 + 8 * held(2 * bits - 1, 16))  # 3000 samples a symbol
+        found = emmp.demodulate(sent + 3 * noise(rng, len(sent)), RATE, "fsk")
+        self.assertAlmostEqual(found.symbol_rate, 16, delta=0.05)
+        self.assertEqual(errors(found.llrs, bits[4:-4]), 0)
+
 
 class Linear(unittest.TestCase):
     def test_manchester(self):
@@ -135,6 +144,12 @@ class Linear(unittest.TestCase):
         self.assertAlmostEqual(found.symbol_rate, 10e3)
         self.assertAlmostEqual(found.offset, 8e3)
         self.assertEqual(errors(found.llrs, bits[0, 300:-20], either_sign=True), 0)
+
+    def test_spurs_and_their_beats_are_no_signal(self):
+        for seed in range(3):
+            samples = CHANNELS["several spurs"](np.random.default_rng(seed), 1 << 17)
+            with self.assertRaisesRegex(ValueError, "no signal"):
+                emmp.demodulate(samples, RATE, "bpsk")
 
     def test_bursts_whose_carrier_has_moved(self):
         rng = np.random.default_rng(5)
@@ -201,6 +216,15 @@ class Blocks(unittest.TestCase):
         samples += 0.25 * noise(rng, len(samples)) + 0.1 * carrier(np.full(len(samples), 15e3))
         result = run(emmp.demodulator_cf(RATE, "fsk", 4800), samples)
         self.assertEqual(errors(result.samples, bits[2:-2]), 0)
+
+    def test_a_burst_that_comes_during_a_search_is_read_whole(self):
+        rng = np.random.default_rng(12)
+        bits = rng.integers(2, size=1500)
+        samples = np.pad(carrier(7000 + 600 * held(2 * bits - 1, 2400)), (150_000, 900_000))
+        samples += 0.4 * noise(rng, len(samples)) + 0.3 * carrier(np.full(len(samples), -15e3))
+        result = run(emmp.demodulator_cf(2.4e6, "fsk"), samples)
+        self.assertEqual(errors(result.samples, bits[2:-2]), 0)
+        np.testing.assert_array_equal(result.samples, emmp.demodulate(samples, 2.4e6, "fsk").llrs)
 
     def test_frames_leave_as_pdus(self):
         rng = np.random.default_rng(8)

@@ -40,17 +40,15 @@ class search_budgets : public CppUnit::TestFixture
 
     using verdict = demodulator::search_budget::verdict;
 
-    static demodulator::settings fsk_at(double samp_rate)
+    //! A search, if one is made, fails after that much work.
+    static verdict consider(demodulator::search_budget& budget, const signal& values, double work)
     {
-        demodulator::settings given;
-        given.samp_rate = samp_rate;
-        given.is_fsk = true;
-        return given;
-    }
-
-    static verdict consider(demodulator::search_budget& budget, const signal& values)
-    {
-        return budget.consider({values.begin(), values.end()}, length(values));
+        const sync::cells cells =
+            sync::cells_of(narrowed(values).data(), length(values), false).value();
+        const verdict said = budget.consider(cells, length(values));
+        if (said == verdict::search)
+            budget.charge(work, sync::background(cells));
+        return said;
     }
 
     void the_equalizer_spends_little_on_what_has_failed()
@@ -85,33 +83,30 @@ class search_budgets : public CppUnit::TestFixture
         constexpr int count = 1 << 17, symbols = 100;
         constexpr double symbol_snr = 8;
         draws random(1);
-        demodulator::search_budget budget(fsk_at(48e3), true);
-        CPPUNIT_ASSERT(consider(budget, random.white(count)) == verdict::search);
-        budget.fail(true);
         for (const int sps : {2, 9, 40, 200, 1000}) {
+            demodulator::search_budget budget(40);
+            constexpr double work = 1e9; // far more than these samples pay for
+            CPPUNIT_ASSERT(consider(budget, random.white(count), work) == verdict::search);
             signal values = random.white(count);
-            CPPUNIT_ASSERT(consider(budget, values) == verdict::nothing_new);
+            CPPUNIT_ASSERT(consider(budget, values, work) == verdict::nothing_new);
             add_symbols(random, values, random.integer(0, count - (symbols + 10) * sps), symbols,
                         std::sqrt(symbol_snr / sps), sps);
-            CPPUNIT_ASSERT(consider(budget, values) == verdict::search);
+            CPPUNIT_ASSERT(consider(budget, values, work) == verdict::search);
         }
     }
 
     void the_demodulator_keeps_to_its_share_of_a_busy_band()
     {
         constexpr int count = 1 << 15, stretches = 100;
+        constexpr double income = 40, work = 2500. * count;
         draws random(2);
-        demodulator::search_budget live(fsk_at(2.4e6), true), stored(fsk_at(2.4e6), false);
+        demodulator::search_budget live(income), stored(HUGE_VAL);
         int searches = 0;
         for (int i = 0; i < stretches; ++i) {
             signal values = random.white(count);
             add_symbols(random, values, random.integer(0, count / 2), 1000, random.uniform(3, 30));
-            CPPUNIT_ASSERT(consider(stored, values) == verdict::search);
-            stored.fail(true);
-            if (consider(live, values) == verdict::search) {
-                live.fail(true);
-                ++searches;
-            }
+            CPPUNIT_ASSERT(consider(stored, values, work) == verdict::search);
+            searches += consider(live, values, work) == verdict::search;
         }
         CPPUNIT_ASSERT(searches > 4 && searches < stretches / 10);
     }
