@@ -10,7 +10,7 @@ constexpr int spare_rows = 3, most_beyond = 12;
 // An SNR over 50 dB would be lost in single precision.
 constexpr float least_noise = 1e-5F;
 // Later symbols whose echoes a filter for real symbols leaves in quadrature.
-constexpr int quadrature_echoes = 4;
+constexpr int quadrature_echoes = 6;
 // Errors fall as exp(-exponent), and are too rare to matter at this one.
 constexpr double ample_exponent = 12;
 // Taps may always move by this share of the noise: the feedback follows, and little else gets by.
@@ -80,10 +80,27 @@ void feedback_filter::find_echoes(const cfloat* response)
     }
 }
 
+//! For real symbols the filter leaves the imaginary part to the symbols that follow.
+void feedback_filter::find_precursors(const cfloat* response, float precision)
+{
+    const int span = d_sizes.span();
+    precursors.assign(quadrature_echoes, 0);
+    for (int b = 0; b < d_sizes.branches; ++b)
+        for (int ahead = 0; ahead < quadrature_echoes; ++ahead)
+            for (int t = 0; t < span && t + ahead + 1 < length; ++t)
+                precursors[ahead] -=
+                    (forward[(b + 1) * length - 2 - t - ahead] * response[b * span + t]).imag();
+    const float noise = squared_norm(forward.data(), length * d_sizes.branches) / (2 * precision);
+    quadrature_var = noise + squared_norm(precursors.data(), quadrature_echoes);
+    for (late_quadrature_var = noise;
+         !precursors.empty() && late_quadrature_var + squared(precursors.back()) < 2 * noise;
+         precursors.pop_back())
+        late_quadrature_var += precursors.back() * precursors.back();
+}
+
 void feedback_filter::design(const cfloat* response, double noise_var)
 {
     const int span = d_sizes.span(), memory = d_sizes.memory;
-    const bool real = d_sizes.symbols.is_real;
     const auto precision = static_cast<float>(1 / noise_var);
     const float prior = solve(response, precision);
     const float error_var = d_solution[length - 1].real(),
@@ -91,27 +108,19 @@ void feedback_filter::design(const cfloat* response, double noise_var)
     for (int i = 0; i < length; ++i)
         d_solution[i] = std::conj(d_solution[i]) * (precision / gain);
 
-    std::array<cfloat, quadrature_echoes> precursors{};
     for (int b = 0; b < d_sizes.branches; ++b) {
         const cfloat* taps = response + b * span;
         std::fill(d_filter.begin(), d_filter.end(), 0);
         subtract_rows(d_filter.data(), length, d_solution.data(), 1, taps, 1, span);
         std::copy_n(d_filter.begin(), length, &forward[size_t(b) * length]);
-        for (int ahead = 0; real && ahead < quadrature_echoes; ++ahead)
-            for (int t = 0; t < span && t + ahead + 1 < length; ++t)
-                precursors[ahead] += forward[(b + 1) * length - 2 - t - ahead] * taps[t];
     }
     find_echoes(response);
     d_gain = d_echoes[0];
     std::copy_n(d_echoes.begin() + 1, memory, feedback.begin());
     std::copy_n(response, d_designed.size(), d_designed.begin());
-    // For real symbols the filter leaves the imaginary part to the symbols that follow.
-    in_phase_var = error_var / (2 * gain);
-    quadrature_var = real
-                         ? squared_norm(forward.data(), length * d_sizes.branches) / (2 * precision)
-                         : in_phase_var;
-    for (const cfloat precursor : precursors)
-        quadrature_var += precursor.imag() * precursor.imag();
+    late_quadrature_var = quadrature_var = in_phase_var = error_var / (2 * gain);
+    if (d_sizes.symbols.is_real)
+        find_precursors(response, precision);
 }
 
 void feedback_filter::follow(const cfloat* response, double noise_var)

@@ -25,10 +25,15 @@ public:
     //! The variance of the output's error across the signal, which is what a phase detector sees.
     float quadrature_var = 1;
     float in_phase_var = 1; //!< the same along it, which differs for real symbols
+    //! For real symbols, part of that error is the next symbols' precursors. These are the sizes of
+    //! those that are worth waiting for, and the variance that is left without them.
+    std::vector<float> precursors;
+    float late_quadrature_var = 1;
 
 private:
     float solve(const cfloat* response, float precision);
     void find_echoes(const cfloat* response);
+    void find_precursors(const cfloat* response, float precision);
 
     const layout& d_sizes;
     cholesky<cfloat> d_solver;

@@ -39,13 +39,17 @@ constexpr int longer_runs = 2;
 
 // The loop's natural frequency is its gain over this, so that it is well damped.
 constexpr double damping = 5;
+// The product of the gain over gain_rows, as odds, and of the delay in the loop, at most.
+constexpr double steady_rows = 1.6;
+
 // The gains have settled when the phase's variance changes by less than this share.
 constexpr double settled = 3e-3;
 
 } // namespace
 
 tracker::tracker(const segment& rows)
-    : d_sizes(rows.sizes), d_filter(d_sizes), d_slicer(d_sizes.symbols), d_output(rows.capacity),
+    : d_sizes(rows.sizes), d_filter(d_sizes), d_slicer(d_sizes.symbols),
+      d_readings(rows.capacity, rows.lead), d_output(rows.capacity),
       d_message(2 * size_t(d_sizes.response_size()))
 {
 }
@@ -53,18 +57,21 @@ tracker::tracker(const segment& rows)
 //! The Kalman filter's gains for the next rows; the last serve for any beyond.
 void tracker::find_gains(int count)
 {
-    const double information = gain_rows * d_power / d_filter.quadrature_var;
+    const double information = gain_rows * d_power / d_filter.late_quadrature_var;
+    // A loop that waits for precursors would ring at a higher gain than this.
+    const double most_odds = steady_rows / (static_cast<double>(d_filter.precursors.size()) + 1e-9);
     constexpr double deviations = 3.5; // beyond which an error is more likely an impulse's
     const double phase_var = d_spread.level + gain_rows * d_wander.level;
     d_largest_error = static_cast<float>(std::min<double>(
         d_power,
-        deviations * std::sqrt(d_power * (d_filter.quadrature_var + d_power * phase_var))));
+        deviations * std::sqrt(d_power * (d_filter.late_quadrature_var + d_power * phase_var))));
     d_gains.clear();
     for (int k = 0; k < count; k += gain_rows) {
         const trend::covariance last = d_spread;
         d_spread.advance(gain_rows, d_wander);
         const trend::covariance before = d_spread;
-        const double precision = d_spread.observe(information);
+        const double precision =
+            d_spread.observe(std::min(information, most_odds / (before.level + 1e-30)));
         // Each row's share of the gain that the four would have together.
         const double whole = before.level * precision;
         const double share = precision / d_power / (gain_rows - whole * (1.5 + whole));
@@ -75,6 +82,30 @@ void tracker::find_gains(int count)
         }
     }
     d_gains.resize(d_gains.size() + decision_delay / gain_rows + 1, d_gains.back());
+}
+
+//! Once `row` is decided: the phase error of the row whose last precursor that is, without those.
+float tracker::late_error(planar means, int row)
+{
+    const int delay = static_cast<int>(d_filter.precursors.size());
+    float precursors = 0;
+    for (int ahead = 0; ahead < delay; ++ahead)
+        precursors += d_filter.precursors[ahead] * means.re[row - delay + 1 + ahead];
+    return d_readings[row - delay].error - d_readings[row - delay].gain * precursors;
+}
+
+//! The same along a path, whose `last` decision is in row `first + k`.
+float tracker::late_error(planar means, int first, int k, const path& last)
+{
+    const path* at = &last;
+    float precursors = 0;
+    for (size_t ahead = d_filter.precursors.size(); ahead-- > 0; --k) {
+        precursors +=
+            d_filter.precursors[ahead] * (k < 0 ? means.re[first + k] : at->symbol.real());
+        at = k < 0 ? at : &d_paths[at->parent];
+    }
+    const reading& own = k < 0 ? d_readings[first + k] : at->own;
+    return own.error - own.gain * precursors;
 }
 
 packed_symbol tracker::decide_header(cfloat value) const
@@ -92,6 +123,7 @@ void tracker::decide_with(segment& rows, planar outputs, int first, int end, Sli
     packed_symbol* known = rows.known.data() + first;
     float* phases = rows.phase.data() + first;
     const float largest = d_largest_error, power = d_power;
+    const bool is_real = d_sizes.symbols.is_real;
     loop carrier = d_loop;
     cfloat last = means[-1];
     for (int k = 0; k < end - first;) {
@@ -123,8 +155,12 @@ void tracker::decide_with(segment& rows, planar outputs, int first, int end, Sli
             means.set(k, last);
             phases[k] += carrier.phase;
             // Im(output conj(symbol + echoes)), where the echoes are the output less the value.
-            const float error =
+            float error =
                 out_im * (last.real() - value.real()) - out_re * (last.imag() - value.imag());
+            if (Memory == 0 && is_real) {
+                d_readings[first + k] = {error, last.real() + out_re - value.real()};
+                error = late_error(rows.mean.data(), first + k);
+            }
             errors += std::min(std::max(-largest, error), largest);
         }
         carrier.advance(errors, gains, static_cast<float>(count));
@@ -157,7 +193,7 @@ void tracker::decide_carefully(segment& rows, planar outputs, int first, int end
 {
     const planar means = rows.mean.data() + first;
     const float along = 1 / (2 * d_filter.in_phase_var), across = 1 / (2 * d_filter.quadrature_var);
-    d_paths.assign(1, {0, -1, 0, d_loop});
+    d_paths.assign(1, {0, -1, 0, d_loop, {}});
     size_t begin = 0;
     for (int k = 0; k < horizon - first; ++k) {
         const size_t next = d_paths.size();
@@ -176,8 +212,13 @@ void tracker::decide_carefully(segment& rows, planar outputs, int first, int end
                                    miss.imag() * miss.imag() * across;
                 if (d_paths.size() > next && cost > d_paths[next].cost + widest_gap)
                     return;
-                const float error = (output * std::conj(symbol + echoes)).imag();
-                d_paths.push_back({cost, static_cast<int>(i), symbol, from.carrier});
+                const cfloat expected = symbol + echoes;
+                d_paths.push_back({cost,
+                                   static_cast<int>(i),
+                                   symbol,
+                                   from.carrier,
+                                   {(output * std::conj(expected)).imag(), expected.real()}});
+                const float error = late_error(rows.mean.data(), first, k, d_paths.back());
                 d_paths.back().carrier.advance(std::clamp(error, -d_power, d_power),
                                                d_gains[k / gain_rows]);
                 if (d_index_turn != 0)
@@ -208,6 +249,7 @@ void tracker::decide_carefully(segment& rows, planar outputs, int first, int end
             d_loop = at->carrier;
         if (first + k < end) {
             means.set(k, at->symbol);
+            d_readings[first + k] = at->own;
             rows.phase[first + k] += d_paths[at->parent].carrier.phase;
         }
     }
@@ -265,6 +307,7 @@ void tracker::run(segment& rows, const link_model& model, manner how, guide* fra
     const int length = d_filter.length, size = d_sizes.response_size();
     double phase = model.carrier.level[0], rate = model.carrier.slope[0], now = 0;
     d_spread = model.carrier.spread;
+    std::fill(&d_readings[-rows.lead], &d_readings[0], reading{});
     d_index_turn = static_cast<float>(model.index_turn);
     for (int k = 1 - model.strongest_tap(d_sizes); d_index_turn != 0 && k < 0; ++k)
         phase += d_index_turn * gmsk_bit(rows.mean.data(), k);
@@ -289,7 +332,7 @@ void tracker::run(segment& rows, const link_model& model, manner how, guide* fra
             d_power = 1 + squared_norm(d_filter.feedback.data(), d_sizes.memory);
         }
         if (j == 0 && !d_sizes.given.real) {
-            const double noise = d_filter.quadrature_var;
+            const double noise = d_filter.late_quadrature_var;
             const double safe = slipping_var * squared(2 * pi / std::max(2, d_sizes.symmetry)) /
                                 std::max(1., d_sizes.symbols.size() / 4. / d_sizes.symmetry);
             const double gain =

@@ -72,15 +72,22 @@ private:
         }
     };
 
+    //! What the phase detector has read in a row, and how much a precursor would add to that.
+    struct reading {
+        float error = 0, gain = 0;
+    };
     //! A sequence of decisions, by its last one.
     struct path {
         float cost;
         int parent;
         cfloat symbol;
         loop carrier; // after it
+        reading own;
     };
 
     void find_gains(int count);
+    float late_error(planar means, int row);
+    float late_error(planar means, int first, int k, const path& last);
     //! The decision on a symbol that is not data.
     cfloat forced(packed_symbol& known, cfloat value) const
     {
@@ -107,6 +114,7 @@ private:
     float d_largest_error = 1;                    // of the phase detector
     std::vector<std::pair<float, float>> d_gains; // of phase and rate, for every few rows
     std::vector<path> d_paths;
+    row_array<reading> d_readings;
     planar_buffer d_output;
     trend d_response;
     std::vector<double> d_message;
