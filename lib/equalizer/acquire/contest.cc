@@ -7,7 +7,9 @@
 namespace gr::emmp::equalizer {
 namespace {
 
-constexpr double clean_error = 2e-3;
+// A wrong model of few points may be as sure of its symbols, but does not get so many nats for
+// each.
+constexpr double clean_error = 2e-3, clean_score = 0.8;
 
 // Rows that a fit needs before it can tell a misfit from its own errors.
 constexpr int unchecked_rows = 64;
@@ -40,6 +42,14 @@ void fill_known(segment& rows)
             rows.known[k] = pack(symbol);
 }
 
+void fill_header(segment& rows, packed_symbol with)
+{
+    const pattern& frame = rows.sizes.frame;
+    const int first = frame.known.back() + 1 - frame.learning.begin;
+    for (int k = first; k < std::min(rows.rows, first + rows.sizes.given.header_length); ++k)
+        rows.known[k] = with;
+}
+
 //! Of `most` rows, those that are in view, and within a burst of known length.
 int rows_at_hand(
     const layout& sizes, const sample_view& view, const link_model& model, int most, bool framed)
@@ -65,6 +75,13 @@ int first_rows(
     return model.clock.spread.slope >= known_clock_rate ? plan.rows
            : plan.track                                 ? most
                                                         : std::max(plan.rows, most / 2);
+}
+
+//! After a fit that a misfit has cut: whether a short silence is why.
+bool stops_there(segment& rows, const link_model& model, int loaded)
+{
+    const int first = std::max(0, rows.rows - rows.sizes.memory);
+    return find_edge(rows, model, first, std::min(loaded, rows.rows + unchecked_rows)).has_value();
 }
 
 //! EM on up to `most` rows, in stretches that double, for as long as the model holds.
@@ -98,6 +115,8 @@ fit_candidate(const sample_view& view, link_model model, int most, bool framed, 
             rows.resize(plan.rows = plan.check_to = std::max(start, quiet - sizes.memory));
         if (framed)
             fill_known(rows);
+        if (framed && plan.track)
+            fill_header(rows, header_symbol);
         if (grows)
             open_link(rows, model, true);
         if (!fit_segment(view, plan, model, work).learned)
@@ -107,13 +126,16 @@ fit_candidate(const sample_view& view, link_model model, int most, bool framed, 
         const double evidence = symbol_evidence(rows, model, held, true, work.detector.chooser);
         const double net = evidence - model.price_of_wander();
         // The rows that a misfit cuts off count against it; those of a silence do not.
-        const double share = rows.rows < plan.rows ? static_cast<double>(rows.rows) / most : 1;
+        const bool has_failed = rows.rows < plan.rows && !stops_there(rows, model, plan.rows);
+        const double share = has_failed ? static_cast<double>(rows.rows) / most : 1;
         // Besides what fitting gains by chance, EM picks the symbols that suit it.
         const double score =
             std::min(net, net * share) - 1 / std::sqrt(held) - 0.5 * sizes.response_size() / held;
         if (!std::isfinite(score))
             return found;
         const double error = sum(rows.error.data(), held) / static_cast<double>(held);
+        if (framed)
+            fill_header(rows, unknown_symbol);
         const double frame_nats = framed ? known_evidence(rows, model, held) : 0;
         look_back(model, work);
         for (trend* each : {&model.clock, &model.carrier, &model.response, &model.offset})
@@ -149,7 +171,8 @@ std::optional<link_model> later_model(const link_model& fitted, double time, wor
 
 bool hypothesis::is_clean() const
 {
-    return beats_no_signal() && error < clean_error && score > evidence / 2;
+    return beats_no_signal() && error < clean_error && score > evidence / 2 &&
+           (framed || score > clean_score);
 }
 
 bool contest::enter(link_model candidate, int rows, bool framed, double prior)

@@ -72,11 +72,13 @@ std::optional<int> find_onset(const sample_view& view, link_model model, workspa
 
 } // namespace
 
-int step_back(const sample_view& view, link_model& model, int wanted, int certain, workspace& work)
+int step_back(const sample_view& view, link_model& model, const way_back& way, workspace& work)
 {
+    const int wanted = way.wanted, certain = std::max(way.certain, way.frame.value_or(0));
     const layout& sizes = work.rows.sizes;
     const double first_snr = model.snr();
     int stepped = 0;
+    bool tracked = false;
     for (int most = longest; stepped < wanted;) {
         int step = std::min({most, first_step + 2 * stepped, wanted - stepped});
         // The tracker follows the carrier and the taps, but not the clock.
@@ -88,7 +90,7 @@ int step_back(const sample_view& view, link_model& model, int wanted, int certai
         const int predicted = predictable_rows(sizes, model, step);
         const int timed = predictable_rows(sizes, timing, step);
         const fit_plan ahead = plan_fit(sizes, model, step, false, work.detector.chooser);
-        const bool tracked = ahead.track && ahead.reliable && timed > 2 * predicted;
+        tracked = ahead.track && ahead.reliable && (tracked || timed > 2 * predicted);
         step = tracked ? timed : predicted;
         link_model earlier = model;
         const int held =
@@ -105,7 +107,8 @@ int step_back(const sample_view& view, link_model& model, int wanted, int certai
         load_segment(view, earlier, plan, work);
 
         const double missed = model.prediction_error(sizes, -step);
-        const int good = stepped + step <= certain ? step
+        const int good = stepped + step <= way.certain ? step
+                         : stepped + step <= certain ? rows_after_silence(work.rows, earlier, step)
                          : tracked ? std::min(held, rows_after_silence(work.rows, earlier, step))
                                    : count_good(earlier, step, missed, work);
         // The prediction may be what has failed, and the rows that fit will improve it.
@@ -136,7 +139,9 @@ int step_back(const sample_view& view, link_model& model, int wanted, int certai
     }
     int back = stepped < wanted ? stepped + find_onset(view, model, work).value_or(0) : stepped;
     // Most bursts begin with their frame.
-    back = back <= certain + 2 * sizes.memory && back < wanted ? certain : std::min(back, wanted);
+    if (way.frame && std::abs(back - *way.frame) <= 2 * sizes.memory && back < wanted)
+        back = *way.frame;
+    back = std::min(std::max(back, way.certain), wanted);
     model.advance(sizes, stepped - back);
     return back;
 }

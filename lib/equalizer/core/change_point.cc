@@ -14,6 +14,14 @@ constexpr float expected_alarm = 12;
 // noise, so that it takes several: one may be an impulse or a wrong decision.
 constexpr float rival_ratio = 3, outlier = 6;
 
+float row_power(segment& rows, int row)
+{
+    float power = 0;
+    for (int b = 0; b < rows.sizes.branches; ++b)
+        power += std::norm((*rows.white)[b][row] - rows.knots[0].offsets[b % rows.sizes.antennas]);
+    return power;
+}
+
 //! The log-likelihood ratio of noise alone to noise and signal, in one row.
 class silence_test
 {
@@ -29,14 +37,7 @@ public:
                                     (dimensions - filled) * ratio / (1 + ratio));
     }
 
-    float operator()(int row) const
-    {
-        float power = 0;
-        for (int b = 0; b < d_rows.sizes.branches; ++b)
-            power += std::norm((*d_rows.white)[b][row] -
-                               d_rows.knots[0].offsets[b % d_rows.sizes.antennas]);
-        return d_gain - d_price * power;
-    }
+    float operator()(int row) const { return d_gain - d_price * row_power(d_rows, row); }
 
 private:
     segment& d_rows;
@@ -70,6 +71,10 @@ int first_silent_row(const silence_test& test, int first, int last, float needed
     float total = 0;
     int change = first;
     for (int row = first; row < last; ++row) {
+        // An alarm takes far more rows than these, so most need not be looked at.
+        constexpr int stride = 8;
+        while (total == 0 && row + stride < last && test(row + stride - 1) < least)
+            change = row += stride;
         total += std::clamp(test(row), least, most);
         if (total <= 0) {
             total = 0;
@@ -124,8 +129,24 @@ int find_misfit(
 
 int find_silence(segment& rows, const link_model& model, int first, int last, bool expected)
 {
-    return first_silent_row({rows, model, model.energy()}, first, last,
-                            expected ? expected_alarm : alarm);
+    // A signal stops all at once. One that has sunk into the noise is judged by its last rows.
+    constexpr int last_rows = 32;
+    constexpr double sunk = 0.25;
+    const double noise = model.noise_var * model.noise_share * rows.sizes.branches;
+    for (double energy = model.energy();;) {
+        const int quiet =
+            first_silent_row({rows, model, energy}, first, last, expected ? expected_alarm : alarm);
+        if (quiet == last || quiet < first + 2 * last_rows)
+            return quiet;
+        double before = -noise;
+        for (int row = quiet - last_rows; row < quiet; ++row)
+            before += row_power(rows, row) / last_rows;
+        if (before > sunk * energy)
+            return quiet;
+        if (!(before > 0))
+            return last;
+        energy = before;
+    }
 }
 
 int find_abrupt_silence(segment& rows, const link_model& model, int first, int last)

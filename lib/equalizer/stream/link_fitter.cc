@@ -10,9 +10,6 @@
 namespace gr::emmp::equalizer {
 namespace {
 
-// Under this SNR, symbols forced on silence leave no more than the noise does.
-constexpr double low_snr = 10;
-
 // Rows after a misfit in which the signal's end is looked for; and that tell, at a known end, which
 // row is the last.
 constexpr int stop_rows = 48, edge_rows = 4;
@@ -168,9 +165,8 @@ link_fitter::result link_fitter::run(
     load_segment(view, model, plan, d_work);
 
     const int seen = std::min(plan.rows, rows.in_view);
-    const bool faint = model.snr() < low_snr && !model.is_fading();
     if (!signal.end && !plan.interpolate &&
-        (plan.young || signal.stage == link::state::holdover || faint)) {
+        (plan.young || signal.stage == link::state::holdover || !model.is_fading())) {
         const int quiet = find_silence(d_work.rows, model, trusted_rows(signal, plan), seen,
                                        how == manner::loose);
         if (quiet < seen) {

@@ -207,8 +207,9 @@ new_link searcher::from_frame(const sample_view& view, found_frame found, double
     const int wanted =
         std::max(-lead_in, static_cast<int>(std::clamp(room + spare, least, farthest_back)) /
                                per_symbol * per_symbol);
-    int before =
-        step_back(view, model, lead_in + wanted, lead_in + std::min(wanted, 0), d_work) - lead_in;
+    const int frame = lead_in + std::min(wanted, 0);
+    const int certain = d_sizes.given.frame_length > 0 ? frame : 0;
+    int before = step_back(view, model, {lead_in + wanted, certain, frame}, d_work) - lead_in;
     if (before % per_symbol != 0) {
         model.advance(d_sizes, 1);
         --before;
@@ -356,7 +357,7 @@ void searcher::extend_back(const sample_view& view, link& started, double earlie
     // So near to where a link was lost, no model would do better.
     const bool adjoins =
         is_lost_at(earliest) && wanted <= steady_run::block_rows + 3 * d_sizes.span();
-    int before = step_back(view, started.model, wanted, adjoins ? wanted : 0, d_work);
+    int before = step_back(view, started.model, {wanted, adjoins ? wanted : 0}, d_work);
     if (d_sizes.shape.rows_per_symbol > 1) {
         started.model.advance(d_sizes, before % d_sizes.shape.rows_per_cycle());
         before -= before % d_sizes.shape.rows_per_cycle();
