@@ -26,6 +26,9 @@ constexpr double other_index_turn = 0.12;
 // A clock whose rate is known to this variance drifts by under a tenth of a row in a trial.
 constexpr double known_clock_rate = 1e-7;
 
+// Most clocks are within this of their nominal rate, and another rate must gain so many nats.
+constexpr double usual_clock = 3e-4, price_of_clock = 4;
+
 // Nats a symbol by which later rows fit better than earlier ones only if a signal begins among
 // those.
 constexpr double onset_gain = 0.5;
@@ -177,8 +180,16 @@ bool hypothesis::is_clean() const
 
 bool contest::enter(link_model candidate, int rows, bool framed, double prior)
 {
-    std::optional<hypothesis> found =
-        fit_candidate(d_view, std::move(candidate), rows, framed, d_work);
+    std::optional<hypothesis> found = fit_candidate(d_view, candidate, rows, framed, d_work);
+    // In deep noise a clock that is free may run off, and nothing brings it back.
+    if (found && !found->is_clean() && found->evidence > 0 && candidate.clock.slope[0] == 0 &&
+        std::abs(found->model.clock.slope[0]) > 3 * usual_clock) {
+        candidate.clock.spread.slope = squared(usual_clock);
+        candidate.clock.spread.cross = 0;
+        std::optional<hypothesis> other = fit_candidate(d_view, candidate, rows, framed, d_work);
+        if (other && other->nats() + price_of_clock > found->nats())
+            found = std::move(other);
+    }
     if (found && !framed && found->evidence > 0 && found->rows == d_work.rows.rows) {
         if (std::optional<link_model> later =
                 later_model(found->model, d_work.prior.time, d_work)) {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/acquire/frame_search.h"
 
+#include "equalizer/acquire/onset_search.h"
+
 #include <numeric>
 
 namespace gr::emmp::equalizer {
@@ -134,8 +136,9 @@ double frame_search::best_nats(const sample_view& view, double time, int delays)
 void frame_search::run(const sample_view& view, std::vector<peak>& peaks)
 {
     const float threshold = threshold_for(d_sizes.frame.finding);
-    const int after =
-        view.ended ? 0 : d_guard + d_sizes.frame.finding.end + front_end::guard_rows(d_sizes);
+    const int after = view.ended ? 0
+                                 : std::max(onset_lookahead, d_guard + d_sizes.frame.finding.end +
+                                                                 front_end::guard_rows(d_sizes));
     for (;;) {
         const double left = (static_cast<double>(view.end) - d_time) / d_sizes.sps - after;
         const int delays = static_cast<int>(std::min<double>(left, piece_delays));
@@ -147,6 +150,11 @@ void frame_search::run(const sample_view& view, std::vector<peak>& peaks)
             if (*own > threshold && std::max_element(own - d_guard, own + d_guard + 1) == own)
                 peaks.push_back({std::llround(d_time + d * d_sizes.sps), nats_of(*own)});
         }
+        // Few known symbols among echoes may not show, but most bursts begin with their frame.
+        d_onsets.clear();
+        find_onsets(d_sizes, view, d_time, delays, d_onsets);
+        for (const int64_t sample : d_onsets)
+            peaks.push_back({sample, std::nullopt});
         d_time += delays * d_sizes.sps;
     }
 }

@@ -14,7 +14,7 @@ public:
 
     struct peak {
         int64_t sample;
-        double nats; //!< roughly, for a frame there
+        std::optional<double> nats; //!< roughly, for a frame there; nothing if a burst begins there
     };
 
     void restart(int64_t sample) { d_time = static_cast<double>(sample); }
@@ -37,6 +37,7 @@ private:
     segment d_rows;
     pattern_correlator d_correlator;
     std::vector<float> d_scores, d_scales, d_ratios;
+    std::vector<int64_t> d_onsets;
     double d_time = 0;
 };
 

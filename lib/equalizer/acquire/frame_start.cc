@@ -59,11 +59,13 @@ void frame_start::enter_blind(const sample_view& view,
                               const medium& known,
                               contest& field)
 {
-    const steady_run samples =
-        find_steady_run(d_sizes, view, std::max(sample, view.begin), view.end);
-    int rows = samples.rows - 2 * d_sizes.margin;
-    if (d_sizes.given.frame_length > 0)
-        rows = std::min(rows, d_sizes.given.frame_length * d_sizes.shape.rows_per_symbol);
+    const int burst = d_sizes.given.frame_length * d_sizes.shape.rows_per_symbol;
+    const int rows =
+        burst > 0 ? static_cast<int>(
+                        std::min<double>(std::min(burst, d_sizes.blind_rows),
+                                         static_cast<double>(view.end - sample) / d_sizes.sps))
+                  : find_steady_run(d_sizes, view, std::max(sample, view.begin), view.end).rows -
+                        2 * d_sizes.margin;
     if (rows < steady_run::least_rows)
         return;
     d_blind.propose(view, sample, rows, {0, d_sizes.scattered}, [&](link_model model) {

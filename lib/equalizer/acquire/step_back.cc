@@ -55,7 +55,10 @@ int count_good(const link_model& model, int step, double missed, workspace& work
     const double expected = model.noise_var * (1 + missed);
     const double noise_var = std::clamp(typical_misfit(rows, model, step, rows.rows),
                                         model.noise_var, most_measured * expected);
-    return step - 1 - find_misfit(rows, model, unsure_noise * noise_var, step - 1, -1, true);
+    // The first rows hold the echoes of symbols that have no rows of their own, and may be wrong.
+    const int edge = std::min(rows.sizes.memory, step / 2) - 1;
+    const int misfit = find_misfit(rows, model, unsure_noise * noise_var, step - 1, edge, true);
+    return misfit == edge ? step : step - 1 - misfit;
 }
 
 //! Rows before the model's row 0 at which the symbols begin, if that is near and out of a silence.

@@ -84,6 +84,7 @@ void feedback_filter::find_echoes(const cfloat* response)
 void feedback_filter::find_precursors(const cfloat* response, float precision)
 {
     const int span = d_sizes.span();
+    own_quadrature = d_gain.imag();
     precursors.assign(quadrature_echoes, 0);
     for (int b = 0; b < d_sizes.branches; ++b)
         for (int ahead = 0; ahead < quadrature_echoes; ++ahead)

@@ -25,6 +25,8 @@ public:
     //! The variance of the output's error across the signal, which is what a phase detector sees.
     float quadrature_var = 1;
     float in_phase_var = 1; //!< the same along it, which differs for real symbols
+    //! For real symbols, what the filter makes of one in quadrature.
+    float own_quadrature = 0;
     //! For real symbols, part of that error is the next symbols' precursors. These are the sizes of
     //! those that are worth waiting for, and the variance that is left without them.
     std::vector<float> precursors;

@@ -158,7 +158,9 @@ void tracker::decide_with(segment& rows, planar outputs, int first, int end, Sli
             float error =
                 out_im * (last.real() - value.real()) - out_re * (last.imag() - value.imag());
             if (Memory == 0 && is_real) {
-                d_readings[first + k] = {error, last.real() + out_re - value.real()};
+                const float gain = last.real() + out_re - value.real();
+                d_readings[first + k] = {error - d_filter.own_quadrature * last.real() * out_re,
+                                         gain};
                 error = late_error(rows.mean.data(), first + k);
             }
             errors += std::min(std::max(-largest, error), largest);
@@ -207,12 +209,12 @@ void tracker::decide_carefully(segment& rows, planar outputs, int first, int end
             }
             const cfloat output = outputs[k] * from.carrier.turn, value = output - echoes;
             const auto extend = [&](cfloat symbol) {
-                const cfloat miss = value - symbol;
+                const cfloat own = symbol * cfloat(1, d_filter.own_quadrature), miss = value - own;
                 const float cost = from.cost + miss.real() * miss.real() * along +
                                    miss.imag() * miss.imag() * across;
                 if (d_paths.size() > next && cost > d_paths[next].cost + widest_gap)
                     return;
-                const cfloat expected = symbol + echoes;
+                const cfloat expected = own + echoes;
                 d_paths.push_back({cost,
                                    static_cast<int>(i),
                                    symbol,
@@ -255,6 +257,24 @@ void tracker::decide_carefully(segment& rows, planar outputs, int first, int end
     }
 }
 
+//! The filter is for the taps at a knot's centre. This takes out how their common gain moves from
+//! there, which the carrier loop would otherwise follow too.
+void tracker::hold_still(const knot& at, int count, planar outputs) const
+{
+    constexpr float least_gain = 0.1F; // squared; a deep fade is not raised further
+    const int size = d_sizes.response_size();
+    const cfloat slope =
+        inner_product(at.slopes, at.taps, size) / (squared_norm(at.taps, size) + 1e-20F);
+    const float start = static_cast<float>(at.begin + d_delay) - at.centre();
+    for (int k = 0; k < count; ++k) {
+        const float time = start + static_cast<float>(k);
+        const float re = 1 + time * slope.real(), im = time * slope.imag();
+        const float scale = 1 / std::max(re * re + im * im, least_gain);
+        outputs.set(k, {(outputs.re[k] * re + outputs.im[k] * im) * scale,
+                        (outputs.im[k] * re - outputs.re[k] * im) * scale});
+    }
+}
+
 //! The knot's rows, and as many after them as a decision draws on, have been derotated.
 void tracker::walk_knot(segment& rows, const knot& at, bool careful, guide* frames)
 {
@@ -268,6 +288,8 @@ void tracker::walk_knot(segment& rows, const knot& at, bool careful, guide* fram
         subtract_convolved(outputs, samples + (at.begin + length - 1),
                            &d_filter.forward[size_t(b) * length], length, count, outputs);
     }
+    if (rows.moving)
+        hold_still(at, count, outputs);
     std::fill_n(rows.variance.data() + at.begin, at.size(), 0);
     std::fill_n(rows.error.data() + at.begin, at.size(), 0);
     d_loop = {};
@@ -294,11 +316,10 @@ void tracker::walk_knot(segment& rows, const knot& at, bool careful, guide* fram
 
 //! The walk has turned the carrier as each bit was decided, but the samples turn only where its
 //! pulse lies.
-void tracker::delay_index_turns(segment& rows, const link_model& model) const
+void tracker::delay_index_turns(segment& rows) const
 {
-    const int delay = model.strongest_tap(d_sizes);
     for (int row = 0; row <= rows.rows + rows.lead; ++row)
-        for (int k = row - delay + 1; k < std::min(row, rows.rows); ++k)
+        for (int k = row - d_delay + 1; k < std::min(row, rows.rows); ++k)
             rows.phase[row] -= d_index_turn * gmsk_bit(rows.mean.data(), k);
 }
 
@@ -309,7 +330,8 @@ void tracker::run(segment& rows, const link_model& model, manner how, guide* fra
     d_spread = model.carrier.spread;
     std::fill(&d_readings[-rows.lead], &d_readings[0], reading{});
     d_index_turn = static_cast<float>(model.index_turn);
-    for (int k = 1 - model.strongest_tap(d_sizes); d_index_turn != 0 && k < 0; ++k)
+    d_delay = model.strongest_tap(d_sizes);
+    for (int k = 1 - d_delay; d_index_turn != 0 && k < 0; ++k)
         phase += d_index_turn * gmsk_bit(rows.mean.data(), k);
     if (rows.moving)
         d_response = model.response;
@@ -374,7 +396,7 @@ void tracker::run(segment& rows, const link_model& model, manner how, guide* fra
     for (int k = 0; k <= rows.lead; ++k)
         rows.phase[rows.rows + k] = static_cast<float>(phase + k * rate);
     if (d_index_turn != 0)
-        delay_index_turns(rows, model);
+        delay_index_turns(rows);
 }
 
 } // namespace gr::emmp::equalizer

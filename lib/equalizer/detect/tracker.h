@@ -100,7 +100,8 @@ private:
     void decide_with(segment& rows, planar outputs, int first, int end, Slice nearest);
     void decide(segment& rows, planar outputs, int first, int end);
     void decide_carefully(segment& rows, planar outputs, int first, int end, int horizon);
-    void delay_index_turns(segment& rows, const link_model& model) const;
+    void delay_index_turns(segment& rows) const;
+    void hold_still(const knot& at, int count, planar outputs) const;
     void walk_knot(segment& rows, const knot& at, bool careful, guide* frames);
 
     const layout& d_sizes;
@@ -109,6 +110,7 @@ private:
     loop d_loop;
     trend::covariance d_spread;
     trend::wander d_wander;
+    int d_delay = 0; // of the strongest tap
     float d_index_turn = 0;
     float d_power = 1;                            // of the forward filters' output
     float d_largest_error = 1;                    // of the phase detector

@@ -167,7 +167,7 @@ void framer::approach(const waypoint& at)
         const bool tagged = is_telling_tag(d_sizes, *d_marks, *d_next);
         const double log_odds =
             found.nats + d_period.log_prior(d_link->output_time(d_sizes, found.row),
-                                            frame_period::jitter, tagged);
+                                            frame_period::jitter, tagged || d_next->at_onset);
         // In a deep fade a frame may not show, but one that is tagged where it is due is there.
         if (const std::optional<int> due = due_row(row);
             due && tagged && log_odds < decisive_nats) {

@@ -20,6 +20,7 @@ struct mark {
     state status = state::waiting;
     bool tried = false;     //!< acquisition has been run on it
     bool predicted = false; //!< by the frames' period alone
+    bool at_onset = false;  //!< a signal comes out of a silence there
     position start{};
     std::optional<double> nats{}; //!< for a frame, by frame_search
 };

@@ -12,6 +12,9 @@ constexpr int64_t settled_rows = 1024;
 // Before a frame, what has less than this share of its power is taken for silence.
 constexpr double faintest_neighbour = 0.1;
 
+// Data do not match a frame by so many nats, even if they are like it on purpose.
+constexpr double sure_odds = 2 * decisive_nats;
+
 constexpr int rows_between_looks = 256;
 
 } // namespace
@@ -88,8 +91,18 @@ void receiver::find_frames(const sample_view& view)
     d_frame_search->run(view, d_found);
     const auto earliest = static_cast<int64_t>(std::ceil(next_time() - 0.5));
     for (const auto [sample, nats] : d_found) {
-        add_mark(d_marks, {std::max(sample, earliest)}).nats = nats;
-        expect_burst(sample);
+        // An onset and a peak, or two onsets, may be of one frame.
+        const auto is_same = [&, sample = sample, nats = nats](const mark& each) {
+            return each.id < 0 && (each.at_onset || !nats) && !each.tried &&
+                   std::abs(static_cast<double>(each.sample - sample)) <=
+                       d_sizes.reach * d_sizes.sps;
+        };
+        const auto same = std::find_if(d_marks.begin(), d_marks.end(), is_same);
+        mark& found =
+            same != d_marks.end() ? *same : add_mark(d_marks, {std::max(sample, earliest)});
+        found.at_onset = found.at_onset || !nats;
+        found.nats = nats ? nats : found.nats;
+        expect_burst(found.sample);
     }
 }
 
@@ -214,7 +227,8 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
 
     // A frame that is near is followed back first, since its rotation and its delay are sure.
     // One that the search alone has found, and that fits poorly, may lie in the data of a signal.
-    const bool is_sure = d_successor && (d_successor->tagged || d_successor->is_clean);
+    const bool is_sure = d_successor && (d_successor->tagged || d_successor->is_clean ||
+                                         d_successor->log_odds > sure_odds);
     const double frame_time = is_sure ? static_cast<double>(d_successor->sample) : HUGE_VAL;
     const bool frame_first =
         frame_time - now < d_sizes.lookahead * d_sizes.sps || (d_successor && !whole_hop);

@@ -147,7 +147,8 @@ double searcher::nats_near(const sample_view& view, int64_t sample)
 std::optional<found_frame>
 searcher::find_frame(const sample_view& view, mark& candidate, frame_start::prior before)
 {
-    before.is_last_chance = d_sizes.given.frame_length > 0 && candidate.nats > decisive_nats;
+    before.is_last_chance =
+        d_sizes.given.frame_length > 0 && (candidate.at_onset || candidate.nats > decisive_nats);
     const search_budget::request request = ask_for_frame(view, candidate.sample);
     if (!d_frame_budget.allows(request)) {
         if (!candidate.nats)
@@ -170,8 +171,8 @@ std::optional<found_frame> searcher::try_mark(const sample_view& view,
                                               double rival_evidence)
 {
     const bool tagged = is_telling_tag(d_sizes, marks, candidate);
-    const double log_prior =
-        d_period.log_prior(static_cast<double>(candidate.sample), d_sizes.reach, tagged);
+    const double log_prior = d_period.log_prior(static_cast<double>(candidate.sample),
+                                                d_sizes.reach, tagged || candidate.at_onset);
     std::optional<found_frame> found =
         find_frame(view, candidate, {log_prior, tagged, rival_evidence});
     // A link may yet end before the mark.
