@@ -22,7 +22,6 @@ struct fit_plan {
     //! The rows [check_from, check_to) are checked before anything is learned from them, and the
     //! segment ends where the model stops holding.
     int check_from = 0, check_to = 0;
-    double leniency = 1;   //!< multiplies the noise variance that they are held to
     bool may_stop = false; //!< a silence near such a place ends the signal
     guide* frames = nullptr;
 };

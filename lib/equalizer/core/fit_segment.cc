@@ -127,8 +127,7 @@ int check(const fit_plan& plan, const link_model& model, workspace& work)
         noise_var = young_leniency *
                     std::max(noise_var, typical_misfit(work.rows, model, 0,
                                                        std::min(plan.check_from, measured_rows)));
-    const int found =
-        find_misfit(work.rows, model, plan.leniency * noise_var, plan.check_from, end);
+    const int found = find_misfit(work.rows, model, noise_var, plan.check_from, end);
     return found < end ? found : work.rows.rows;
 }
 

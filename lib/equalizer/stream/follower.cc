@@ -37,6 +37,7 @@ follower::follower(workspace& work, output_queue& output, searcher& starts, fram
     : d_sizes(work.rows.sizes), d_work(work), d_output(output), d_starts(starts),
       d_committer(work, output),
       d_fitter(work,
+               starts,
                d_sizes.frame.empty() ? nullptr : &d_framer.emplace(work.rows, work.front, period))
 {
 }
@@ -204,7 +205,7 @@ follower::outcome follower::advance(const sample_view& view,
         return outcome::starved;
 
     if (is_outdone(view, signal, rows)) {
-        signal.stage = link::state::lost;
+        signal.stage = link::state::outdone;
         return outcome::ended;
     }
 

@@ -258,7 +258,7 @@ double framer::anchor(double phase, double phase_var, bool tracked)
         }
         d_doubt = rotation_chain::after_frame(d_doubt, log_odds);
         fill(signal.frames.emplace_back(
-            link::frame{start, phasor(own), log_odds, 0, signal.anchored}));
+            link::frame{start, phasor(own), log_odds, 0, signal.anchored, slipped != 0}));
         joins_frame(*candidate, found.row);
         signal.anchored = start + probe_end;
         nats += log_odds;

@@ -15,6 +15,7 @@ struct link {
         tracking,  //!< the model holds
         holdover,  //!< it stopped holding shortly after `row`; a looser one is tried next
         lost,      //!< none holds, though there may still be a signal
+        outdone,   //!< a fresh start does better
         ended      //!< the signal has stopped
     };
 
@@ -24,6 +25,7 @@ struct link {
         double log_odds = 0; //!< that it is a frame rather than data, if the rotation is right
         int rotation = 0;    //!< steps that the link has turned its symbols back by, since
         int64_t anchored_before = 0; //!< the link's `anchored`, should this one be retracted
+        bool shows_slip = false;
     };
 
     explicit link(link_model first) : model(std::move(first)) {}
@@ -93,8 +95,10 @@ struct link {
     int stalls = 0;        //!< fits in a row that have decided nothing
 
     int64_t anchored = 0; //!< the row after the last known symbols
-    int turned = 0;       //!< steps that the symbols from `row` on have been turned by
-    double doubt = 0;     //!< the chance that the symbols come out rotated at `row`
+    //! The row with the largest outlier since then, and that outlier's power.
+    std::pair<int64_t, float> outlier{0, 0};
+    int turned = 0;   //!< steps that the symbols from `row` on have been turned by
+    double doubt = 0; //!< the chance that the symbols come out rotated at `row`
 
     bool has_locked = false;   //!< some of its output has been vouched for
     bool has_training = false; //!< a frame has been found in it, or in one that it follows

@@ -17,9 +17,6 @@ constexpr int stop_rows = 48, edge_rows = 4;
 // A first fit needs this many rows of data, before it can tell a misfit from its own errors.
 constexpr int first_data = 32;
 
-// In holdover, a link is given up only where it has this many times its noise.
-constexpr double holdover_leniency = 3;
-
 // What a model that has stopped holding may have missed: standard deviations of the carrier's phase
 // and rate in radians, and of the clock's in rows.
 constexpr double missed_phase = 0.1, missed_rate = 0.003, missed_time = 0.03, missed_clock = 1e-4;
@@ -95,7 +92,6 @@ link_fitter::make_plan(const link& signal, const mark_list& marks, const extent&
 void link_fitter::set_checks(const link& signal, const extent& rows, bool whole, fit_plan& plan)
 {
     const int trusted = trusted_rows(signal, plan), seen = std::min(plan.rows, rows.in_view);
-    plan.leniency = signal.stage == link::state::holdover ? holdover_leniency : 1;
     plan.check_from = trusted + (signal.is_new() ? first_data : 0);
     plan.check_to = seen;
     if (!whole)
@@ -251,7 +247,14 @@ link_fitter::result link_fitter::run_holdover(const sample_view& view,
         find_misfit(done, model, std::min(model.noise_var, allowed), 0, seen) == seen &&
         (before.model.is_fading() || (found.evidence > -evidence_error &&
                                       model.noise_var < std::max(allowed, model.harmless_var())));
-    if (!found.summary.sound || signal.end || done.interpolated || holds) {
+    // A loose model follows a step too, but may slip on the way.
+    const auto is_a_step = [&] {
+        const auto row = static_cast<double>(before.trusted - before.row);
+        return !before.model.is_fading() &&
+               d_starts.can_resume(view, before.model, before.model.time_of(d_sizes, row),
+                                   found.evidence - model.price_of_wander());
+    };
+    if (!found.summary.sound || signal.end || done.interpolated || (holds && !is_a_step())) {
         const int after = std::min(done.rows, 2 * d_sizes.margin);
         const double moved =
             wrapped(done.phase[after] - model.carrier.level[0] + before.model.carrier.level[0] -

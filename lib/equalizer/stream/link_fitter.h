@@ -2,6 +2,7 @@
 #pragma once
 
 #include "equalizer/stream/extent.h"
+#include "equalizer/stream/searcher.h"
 #include "equalizer/stream/successor.h"
 
 namespace gr::emmp::equalizer {
@@ -23,8 +24,8 @@ public:
     static constexpr int worthwhile_rows = 512;
 
     //! `frames` is null for a blind link.
-    link_fitter(workspace& work, framer* frames)
-        : d_sizes(work.rows.sizes), d_work(work), d_framer(frames)
+    link_fitter(workspace& work, searcher& starts, framer* frames)
+        : d_sizes(work.rows.sizes), d_work(work), d_starts(starts), d_framer(frames)
     {
     }
 
@@ -61,6 +62,7 @@ private:
 
     const layout& d_sizes;
     workspace& d_work;
+    searcher& d_starts;
     framer* const d_framer;
 };
 

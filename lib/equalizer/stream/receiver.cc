@@ -183,7 +183,7 @@ void receiver::end_link()
     if (d_link->confirmed > 0 && d_link->row > 0 && (d_link->has_training || d_sizes.frame.empty()))
         d_bursts.push_back({d_burst_first, d_output.end()});
     d_diagnosis.has_locked = d_diagnosis.has_locked || d_link->has_locked;
-    d_was_lost = d_link->stage == link::state::lost;
+    d_was_lost = d_link->stage != link::state::ended;
     d_output.coast(d_link->row >= settled_rows);
     d_searcher.remember(std::move(*d_link), d_output.time_of(d_output.end()),
                         d_work.effort() - d_effort_before);

@@ -15,7 +15,8 @@ double odds_of(double log_odds) { return std::exp(std::min<double>(log_odds, lar
 } // namespace
 
 rotation_chain::rotation_chain(const layout& sizes)
-    : d_rotations(sizes.shape.differential ? 1 : sizes.symmetry), d_belief(d_rotations)
+    : d_rotations(sizes.shape.differential ? 1 : sizes.symmetry), d_is_blind(sizes.frame.empty()),
+      d_belief(d_rotations)
 {
     clear();
 }
@@ -95,7 +96,9 @@ void rotation_chain::pass(const event& through, bool backwards, double* belief) 
 const std::vector<rotation_chain::span>& rotation_chain::settle(position first, position end)
 {
     d_later.assign((d_events.size() + 1) * d_rotations, 1);
+    d_unbroken.assign(d_events.size() + 1, 1);
     for (size_t i = d_events.size(); i-- > 0;) {
+        d_unbroken[i] = d_unbroken[i + 1] * (d_is_blind ? 1 - d_events[i].value : 1);
         std::copy_n(&d_later[(i + 1) * d_rotations], d_rotations, &d_later[i * d_rotations]);
         pass(d_events[i], true, &d_later[i * d_rotations]);
     }
@@ -115,7 +118,10 @@ const std::vector<rotation_chain::span>& rotation_chain::settle(position first, 
             next.rotation = weight(r) > most ? r : next.rotation;
             most = std::max(most, weight(r));
         }
-        next.doubt = 1 - weight(next.rotation) / total;
+        // Blind, a decoder may as well take its rotation from what follows.
+        next.doubt =
+            std::max(1 - weight(next.rotation) / total,
+                     after_slip(0, 1 - d_unbroken[d_unbroken.size() - 1 - d_events.size()]));
         if (next.end > next.first && (next.rotation != 0 || next.doubt > negligible_doubt))
             d_spans.push_back(next);
         if (last)

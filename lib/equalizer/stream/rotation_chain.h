@@ -58,9 +58,11 @@ private:
     void pass(const event& through, bool backwards, double* belief) const;
 
     const int d_rotations;
+    const bool d_is_blind;
     std::deque<event> d_events;
-    std::vector<double> d_belief; // before them
-    std::vector<double> d_later;  // for each event: the likelihood of it and of those after it
+    std::vector<double> d_belief;   // before them
+    std::vector<double> d_later;    // for each event: the likelihood of it and of those after it
+    std::vector<double> d_unbroken; // and the chance that none of these draws the rotation afresh
     std::vector<span> d_spans;
 };
 

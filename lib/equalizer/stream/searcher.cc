@@ -18,7 +18,7 @@ constexpr double farthest_back = 1e6; // rows; more than any view holds
 constexpr double kept_frames = 0.01;
 // After a gap, with more doubt than this, the last link's rotation is no better than another.
 constexpr double open_rotation = 0.2;
-// Nats a symbol by which a fresh start must beat a link that is being followed.
+// Nats a symbol by which a fresh start must beat a link that is being followed, at most.
 constexpr double own_advantage = 0.2;
 // Rows squared by which a retune may move the symbol clock.
 constexpr double retune_clock_var = 0.1;
@@ -252,12 +252,13 @@ bool searcher::can_improve(const sample_view& view, const link& signal)
         return false;
     const double start = effort();
     contest field(view, d_work);
-    field.enter(signal.model, trial_rows, false, own_advantage);
+    field.enter(signal.model, trial_rows, false);
     const double own = field.best ? field.best->score : HUGE_VAL;
+    const double advantage = std::clamp(own / 4, evidence_error, own_advantage);
     if (!field.is_settled())
         d_blind.run(view, samples.begin, samples.rows, d_medium, field);
     // What is better only further on is another signal, or the same after a change.
-    if (field.has_signal() && field.best.value().score > own &&
+    if (field.has_signal() && field.best.value().score > own + advantage &&
         field.best.value().model.time < signal.model.time_of(d_sizes, steady_run::least_rows)) {
         d_blind_budget.succeed(request);
         return true;
@@ -266,9 +267,23 @@ bool searcher::can_improve(const sample_view& view, const link& signal)
     return false;
 }
 
+bool searcher::can_resume(const sample_view& view,
+                          const link_model& last,
+                          double time,
+                          double to_beat)
+{
+    const steady_run samples =
+        find_steady_run(d_sizes, view, std::max(static_cast<int64_t>(time), view.begin), view.end);
+    if (samples.rows < steady_run::least_rows)
+        return false;
+    contest field(view, d_work);
+    enter_last_model(view, last, samples, d_medium, d_work, field);
+    return field.has_signal() && field.best.value().score > to_beat;
+}
+
 bool searcher::is_lost_at(double time) const
 {
-    return d_last && d_last->stage == link::state::lost &&
+    return d_last && d_last->stage != link::state::ended &&
            time < d_last->output_time(d_sizes, d_sizes.shape.rows_per_symbol);
 }
 
@@ -291,7 +306,7 @@ std::optional<new_link>
 searcher::acquire_run(const sample_view& view, const steady_run& samples, double earliest)
 {
     contest field(view, d_work);
-    if (d_last && d_tried_rows == 0)
+    if (d_last && d_last->stage != link::state::outdone && d_tried_rows == 0)
         enter_last_model(view, d_last->model, samples, d_medium, d_work, field);
     if (!field.is_settled()) {
         // The first block may hold the end of a silence.

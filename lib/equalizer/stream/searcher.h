@@ -49,6 +49,9 @@ public:
     //! EM may have stopped at a local maximum. Whether a fresh start does clearly better than a
     //! link.
     bool can_improve(const sample_view& view, const link& signal);
+    //! Whether a model that has stopped holding at a time scores more than `to_beat` from there on,
+    //! once it is given a step.
+    bool can_resume(const sample_view& view, const link_model& last, double time, double to_beat);
     //! The first sample that untagged() may still read from.
     double oldest(double earliest) const;
 
