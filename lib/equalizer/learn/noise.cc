@@ -118,10 +118,10 @@ void noise_learner::separate(segment& rows, const link_model& model, int count)
     }
     for (int antenna = 0; antenna < d_sizes.antennas; ++antenna) {
         const planar noise = d_noise[antenna];
-        for (float* part : {noise.re, noise.im}) {
-            const float mean = sum(part, d_count) / static_cast<float>(d_count);
-            std::for_each(part, part + d_count, [&](float& value) { value -= mean; });
-        }
+        const cfloat mean = d_means[antenna] =
+            cfloat(sum(noise.re, d_count), sum(noise.im, d_count)) / static_cast<float>(d_count);
+        for (int k = 0; k < d_count; ++k)
+            noise.set(k, noise[k] - mean);
     }
 }
 
@@ -238,6 +238,21 @@ void noise_learner::convert(cfloat* response)
     std::copy(d_response.begin(), d_response.end(), response);
 }
 
+//! The offset lies behind the whitener, and so moves with that filter's gain at DC.
+void noise_learner::move_offsets(segment& rows, link_model& model) const
+{
+    const int antennas = d_sizes.antennas, length = d_sizes.order + 1;
+    for (int a = 0; a < antennas; ++a) {
+        complex_d step = model.whitener.empty() ? -complex_d(d_means[a]) : 0;
+        for (int i = a * antennas * length; i < (a + 1) * antennas * length; ++i)
+            step += (d_whitener[i] - (model.whitener.empty() ? 0 : model.whitener[i])) *
+                    complex_d(d_means[i / length % antennas]);
+        reinterpret_cast<complex_d*>(model.offset.level.data())[a] += step;
+        for (int j = 0; j < rows.num_knots; ++j)
+            rows.knots[j].offsets[a] += cfloat(step);
+    }
+}
+
 double noise_learner::learn(segment& rows, const link_model& prior, link_model& model)
 {
     const int antennas = d_sizes.antennas, order = d_sizes.order;
@@ -280,6 +295,7 @@ double noise_learner::learn(segment& rows, const link_model& prior, link_model& 
         else
             std::copy_n(rows.knots[0].taps, d_response.size(), at.taps);
     }
+    move_offsets(rows, model);
     model.whitener = d_whitener;
     model.noise_share =
         std::clamp(mean_power(d_whitener, d_sums, 0) / model.noise_var, least_share, real);

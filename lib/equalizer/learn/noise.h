@@ -49,11 +49,13 @@ private:
                       const std::vector<complex_d>& covariance,
                       double loading) const;
     double loading(const std::vector<complex_d>& covariance) const;
+    void move_offsets(segment& rows, link_model& model) const;
     void convert(cfloat* response);
 
     const layout& d_sizes;
     const int d_size; // of the covariance: the antennas at each lag, the oldest first
     planar_buffer d_signal, d_noise, d_branch;
+    std::array<cfloat, settings::max_antennas> d_means{}; // taken out of d_noise
     int d_count = 0;
     whitening_map d_old, d_new;
     cholesky<complex_d> d_solver;
