@@ -42,6 +42,8 @@ constexpr double damping = 5;
 // The product of the gain over gain_rows, as odds, and of the delay in the loop, at most.
 constexpr double steady_rows = 1.6;
 
+constexpr int pieces_a_knot = 4; // in a deep fade
+
 // The gains have settled when the phase's variance changes by less than this share.
 constexpr double settled = 3e-3;
 
@@ -50,8 +52,12 @@ constexpr double settled = 3e-3;
 tracker::tracker(const segment& rows)
     : d_sizes(rows.sizes), d_filter(d_sizes), d_slicer(d_sizes.symbols),
       d_readings(rows.capacity, rows.lead), d_output(rows.capacity),
-      d_message(2 * size_t(d_sizes.response_size()))
+      d_message(2 * size_t(d_sizes.response_size())),
+      d_piece_values(3 * size_t(d_sizes.response_size()))
 {
+    d_piece.taps = d_piece_values.data();
+    d_piece.slopes = d_piece.taps + d_sizes.response_size();
+    d_piece.gradient = d_piece.slopes + d_sizes.response_size();
 }
 
 //! The Kalman filter's gains for the next rows; the last serve for any beyond.
@@ -323,78 +329,134 @@ void tracker::delay_index_turns(segment& rows) const
             rows.phase[row] -= d_index_turn * gmsk_bit(rows.mean.data(), k);
 }
 
+//! Sets how fast the carrier is taken to wander.
+void tracker::set_wander(const link_model& model, bool agile)
+{
+    const double noise = d_filter.late_quadrature_var;
+    const double safe = slipping_var * squared(2 * pi / std::max(2, d_sizes.symmetry)) /
+                        std::max(1., d_sizes.symbols.size() / 4. / d_sizes.symmetry);
+    const double gain = std::clamp(safe / noise, calm_gain, agile ? agile_gain : calm_gain);
+    d_wander = {std::max(model.carrier.noise.level, noise * squared(gain)),
+                std::max(model.carrier.noise.slope, noise * std::pow(gain / damping, 4))};
+}
+
+//! Takes in what a knot's decisions tell of the taps.
+void tracker::observe_taps(segment& rows, const link_model& model, knot& at)
+{
+    const int size = d_sizes.response_size();
+    auto* message = reinterpret_cast<complex_d*>(d_message.data());
+    front_end::derotate(rows, at.begin, at.end);
+    measure(rows, at, model);
+    // So few symbols are not white, and a whole step for each tap would overshoot.
+    const auto spare = static_cast<float>(model.fades_flat() ? 1 : d_sizes.span());
+    for (int i = 0; i < size; ++i)
+        message[i] = at.taps[i] + at.gradient[i] / (at.symbol_energy + spare);
+    if (model.fades_flat())
+        project(model.taps(), message, size);
+    d_response.observe(d_message.data(), 2 * at.symbol_energy / model.noise_var);
+    rows.set_taps(at, d_response.level.data(), d_response.slope.data());
+}
+
+void tracker::move_taps(segment& rows, knot& at)
+{
+    d_response.advance(at.centre() - std::exchange(d_now, at.centre()));
+    rows.set_taps(at, d_response.level.data(), d_response.slope.data());
+}
+
+//! Decides a knot's symbols, and moves the carrier and the taps past it.
+void tracker::pass(segment& rows, const link_model& model, knot& at, manner how, guide* frames)
+{
+    if (rows.moving)
+        move_taps(rows, at);
+    if (at.begin == 0)
+        d_filter.design(at.taps, model.noise_var);
+    else if (rows.moving)
+        d_filter.follow(at.taps, model.noise_var);
+    if (rows.moving || at.begin == 0)
+        d_power = 1 + squared_norm(d_filter.feedback.data(), d_sizes.memory);
+    if (at.begin == 0 && !d_sizes.given.real)
+        set_wander(model, how.agile);
+    if (frames)
+        frames->approach({at, d_phase, d_rate});
+
+    const int count = at.size(),
+              end = at.end + d_filter.length + (how.careful ? decision_delay : 0);
+    const auto start = static_cast<float>(d_phase);
+    const auto slope = static_cast<float>(d_rate + model.carrier.drift * count / 2);
+    float* phases = rows.phase.data() + at.begin;
+    for (int k = 0; k <= end - at.begin; ++k)
+        phases[k] = start + static_cast<float>(k) * slope;
+    front_end::derotate(rows, at.begin, end);
+    walk_knot(rows, at, how.careful, frames);
+    d_phase += double{slope} * count + d_loop.phase;
+    d_rate += model.carrier.drift * count + d_loop.rate;
+    if (rows.moving)
+        observe_taps(rows, model, at);
+}
+
+//! Whether taps that fade flat come so near to 0 in a knot that their prediction will not do.
+bool tracker::is_deep_fade(const knot& at)
+{
+    constexpr double by_chance =
+        72; // times the variance of a part: three deviations of both, twice
+    trend& taps = d_ahead = d_response;
+    taps.advance(at.centre() - d_now);
+    const double half = at.size() / 2., speed = squared_norm(taps.slope.data(), taps.size());
+    const double weakest =
+        std::sqrt(squared_norm(taps.level.data(), taps.size())) - std::sqrt(speed) * half;
+    return weakest < std::sqrt(by_chance * taps.variance_at(half) / d_sizes.symbols.min_distance);
+}
+
+//! The same as pass(), in short pieces. The knot gets the mean of their taps.
+void tracker::pass_closely(
+    segment& rows, const link_model& model, knot& at, manner how, guide* frames)
+{
+    const int size = d_sizes.response_size(), length = rows.knot_rows / pieces_a_knot;
+    d_piece.offsets = at.offsets;
+    std::fill_n(at.taps, size, 0);
+    std::fill_n(at.slopes, size, 0);
+    for (d_piece.begin = at.begin; d_piece.begin < at.end; d_piece.begin += length) {
+        d_piece.end = std::min(at.end, d_piece.begin + length);
+        pass(rows, model, d_piece, how, frames);
+        const float share = static_cast<float>(d_piece.size()) / static_cast<float>(at.size());
+        for (int i = 0; i < size; ++i) {
+            at.taps[i] += share * d_piece.taps[i];
+            at.slopes[i] += share * d_piece.slopes[i];
+        }
+    }
+}
+
 void tracker::run(segment& rows, const link_model& model, manner how, guide* frames)
 {
-    const int length = d_filter.length, size = d_sizes.response_size();
-    double phase = model.carrier.level[0], rate = model.carrier.slope[0], now = 0;
+    d_phase = model.carrier.level[0];
+    d_rate = model.carrier.slope[0];
+    d_now = 0;
     d_spread = model.carrier.spread;
     std::fill(&d_readings[-rows.lead], &d_readings[0], reading{});
     d_index_turn = static_cast<float>(model.index_turn);
     d_delay = model.strongest_tap(d_sizes);
     for (int k = 1 - d_delay; d_index_turn != 0 && k < 0; ++k)
-        phase += d_index_turn * gmsk_bit(rows.mean.data(), k);
+        d_phase += d_index_turn * gmsk_bit(rows.mean.data(), k);
     if (rows.moving)
         d_response = model.response;
     const auto large =
         static_cast<float>(lost_misfit * model.noise_var * model.noise_share * d_sizes.branches);
+    const auto is_large = [large](float misfit) { return misfit > large; };
     const int patience = lost_rows * (d_sizes.many_points() ? longer_runs : 1);
     for (int j = 0, held = 0; j < rows.num_knots; ++j) {
         knot& at = rows.knots[j];
         if (rows.moving && how.may_give_up && at.begin - held >= patience)
             rows.resize(at.end);
-        if (rows.moving) {
-            d_response.advance(at.centre() - std::exchange(now, at.centre()));
-            rows.set_taps(at, d_response.level.data(), d_response.slope.data());
-        }
-        if (rows.moving || j == 0) {
-            if (j == 0)
-                d_filter.design(at.taps, model.noise_var);
-            else
-                d_filter.follow(at.taps, model.noise_var);
-            d_power = 1 + squared_norm(d_filter.feedback.data(), d_sizes.memory);
-        }
-        if (j == 0 && !d_sizes.given.real) {
-            const double noise = d_filter.late_quadrature_var;
-            const double safe = slipping_var * squared(2 * pi / std::max(2, d_sizes.symmetry)) /
-                                std::max(1., d_sizes.symbols.size() / 4. / d_sizes.symmetry);
-            const double gain =
-                std::clamp(safe / noise, calm_gain, how.agile ? agile_gain : calm_gain);
-            d_wander = {std::max(model.carrier.noise.level, noise * squared(gain)),
-                        std::max(model.carrier.noise.slope, noise * std::pow(gain / damping, 4))};
-        }
-        if (frames)
-            frames->approach({at, phase, rate});
-
-        const int count = at.size(), end = at.end + length + (how.careful ? decision_delay : 0);
-        const auto start = static_cast<float>(phase);
-        const auto slope = static_cast<float>(rate + model.carrier.drift * count / 2);
-        float* phases = rows.phase.data() + at.begin;
-        for (int k = 0; k <= end - at.begin; ++k)
-            phases[k] = start + static_cast<float>(k) * slope;
-        front_end::derotate(rows, at.begin, end);
-        walk_knot(rows, at, how.careful, frames);
-        phase += double{slope} * count + d_loop.phase;
-        rate += model.carrier.drift * count + d_loop.rate;
-        if (!rows.moving)
-            continue;
-
-        front_end::derotate(rows, at.begin, at.end);
-        measure(rows, at, model);
-        if (2 * std::count_if(&rows.misfit[at.begin], &rows.misfit[at.end],
-                              [=](float misfit) { return misfit > large; }) <
-            count)
+        if (rows.moving && model.fades_flat() && is_deep_fade(at))
+            pass_closely(rows, model, at, how, frames);
+        else
+            pass(rows, model, at, how, frames);
+        if (rows.moving &&
+            2 * std::count_if(&rows.misfit[at.begin], &rows.misfit[at.end], is_large) < at.size())
             held = at.end;
-        for (int i = 0; i < size; ++i)
-            reinterpret_cast<complex_d*>(d_message.data())[i] =
-                at.taps[i] +
-                at.gradient[i] / (at.symbol_energy + static_cast<float>(d_sizes.span()));
-        if (model.fades_flat())
-            project(model.taps(), reinterpret_cast<complex_d*>(d_message.data()), size);
-        d_response.observe(d_message.data(), 2 * at.symbol_energy / model.noise_var);
-        rows.set_taps(at, d_response.level.data(), d_response.slope.data());
     }
     for (int k = 0; k <= rows.lead; ++k)
-        rows.phase[rows.rows + k] = static_cast<float>(phase + k * rate);
+        rows.phase[rows.rows + k] = static_cast<float>(d_phase + k * d_rate);
     if (d_index_turn != 0)
         delay_index_turns(rows);
 }

@@ -102,6 +102,12 @@ private:
     void decide_carefully(segment& rows, planar outputs, int first, int end, int horizon);
     void delay_index_turns(segment& rows) const;
     void hold_still(const knot& at, int count, planar outputs) const;
+    void set_wander(const link_model& model, bool agile);
+    void move_taps(segment& rows, knot& at);
+    void observe_taps(segment& rows, const link_model& model, knot& at);
+    bool is_deep_fade(const knot& at);
+    void pass(segment& rows, const link_model& model, knot& at, manner how, guide* frames);
+    void pass_closely(segment& rows, const link_model& model, knot& at, manner how, guide* frames);
     void walk_knot(segment& rows, const knot& at, bool careful, guide* frames);
 
     const layout& d_sizes;
@@ -118,8 +124,12 @@ private:
     std::vector<path> d_paths;
     row_array<reading> d_readings;
     planar_buffer d_output;
-    trend d_response;
+    double d_phase = 0, d_rate = 0; // at the next knot
+    double d_now = 0;               // the row of d_response
+    trend d_response, d_ahead;
     std::vector<double> d_message;
+    std::vector<cfloat> d_piece_values;
+    knot d_piece;
     double d_effort = 0;
 };
 
