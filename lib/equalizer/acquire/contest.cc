@@ -126,7 +126,7 @@ fit_candidate(const sample_view& view, link_model model, int most, bool framed, 
             return found;
 
         const int held = std::max(1, rows.rows - sizes.memory);
-        const double evidence = symbol_evidence(rows, model, held, true, work.detector.chooser);
+        const double evidence = symbol_evidence(rows, model, held, true, work.detector);
         const double net = evidence - model.price_of_wander();
         // The rows that a misfit cuts off count against it; those of a silence do not.
         const bool has_failed = rows.rows < plan.rows && !stops_there(rows, model, plan.rows);

@@ -130,7 +130,7 @@ int step_back(const sample_view& view, link_model& model, const way_back& way, w
             return std::max(stepped, certain);
         }
         if (stepped >= certain && step >= tone_rows &&
-            symbol_evidence(work.rows, earlier, step, true, work.detector.chooser) < tone_evidence)
+            symbol_evidence(work.rows, earlier, step, true, work.detector) < tone_evidence)
             break;
         // The way forward starts from this model, and may never recover from one of such rows.
         if (stepped >= certain && earlier.snr() < collapse * first_snr &&

@@ -12,6 +12,9 @@ namespace {
 constexpr double ample_evidence = 0.5;
 constexpr float negligible_error = 1e-4F;
 
+// Symbols that are forced on FM do not get so many nats each.
+constexpr double beyond_fm = 1.5;
+
 // Places along a segment at which moving taps are studied.
 constexpr int moving_picks = 8;
 
@@ -33,6 +36,59 @@ double log_innovation(segment& rows, int count)
     }
     // So few samples seem more predictable than they are, and their power may be off.
     return total + static_cast<double>(null_order) / length + 1 / std::sqrt(count);
+}
+
+//! Of a data symbol's posterior.
+double mean_entropy(segment& rows, int count)
+{
+    const float rivals = rows.sizes.symbols.is_real ? 1 : 2;
+    double entropy = 0, unknown = 1e-9;
+    for (int k = 0; k < count; ++k) {
+        const float error = rows.error[k];
+        unknown += rows.known[k] == unknown_symbol ? 1 : 0;
+        if (error > negligible_error)
+            entropy -= error * std::log(error / rivals) + (1 - error) * std::log1p(-error);
+    }
+    return entropy / unknown;
+}
+
+//! The variance of Gaussian noise that would be as likely as the samples are as FM: of a steady
+//! size, and with an AR model of the phase's steps.
+double variance_as_fm(segment& rows, const link_model& model, int count)
+{
+    constexpr int enough_rows = 512;
+    constexpr double any_step = 2.31; // the variance that is as likely as any phase
+    const int phases = rows.sizes.phases, total = std::min(count, enough_rows) * phases;
+    const auto sample = [&, dc = model.dc[0] * model.gain[0]](int n) {
+        return rows.input[n % phases][n / phases] + dc;
+    };
+    cfloat turn;
+    for (int n = 1; n < total; ++n)
+        turn += sample(n) * std::conj(sample(n - 1));
+    double size = 0, power = 0;
+    planar_buffer buffer(total);
+    const planar steps = buffer.data();
+    for (int n = 1; n < total; ++n) {
+        size += std::sqrt(std::norm(sample(n))) / (total - 1);
+        power += std::norm(sample(n)) / (total - 1);
+        steps.set(n, std::arg(sample(n) * std::conj(sample(n - 1) * turn)));
+    }
+    const double step_var = innovation_share(steps, total) * energy(steps, total) / (total - 1);
+    return 2 * size * std::sqrt(std::max(0., power - size * size) * std::min(step_var, any_step));
+}
+
+//! Nats a row by which the model explains the samples better than FM does, given the `entropy` of
+//! a symbol's posterior.
+double nats_over_fm(segment& rows, const link_model& model, int count, double entropy)
+{
+    const layout& sizes = rows.sizes;
+    // GMSK is FM, and the model only comes near it.
+    if (sizes.shape.is_gmsk || sizes.given.real || sizes.antennas > 1 || count < 2)
+        return HUGE_VAL;
+    const double noise = model.noise_var / model.whitener_gain();
+    return sizes.phases *
+               (std::log(variance_as_fm(rows, model, count) / noise) + 1 - model.noise_share) -
+           std::log(sizes.symbols.size()) + entropy - model.price_of_wander();
 }
 
 } // namespace
@@ -101,14 +157,16 @@ double innovation_share(planar signal, int count)
  * noise, less the channel's capacity.
  */
 double symbol_evidence(
-    segment& rows, const link_model& model, int count, bool any_spectrum, method_chooser& chooser)
+    segment& rows, const link_model& model, int count, bool any_spectrum, detector& posterior)
 {
+    method_chooser& chooser = posterior.chooser;
     const alphabet& symbols = rows.sizes.symbols;
     const int picks = rows.moving ? moving_picks : 1;
     std::vector<const cfloat*> responses(picks);
     for (int i = 0; i < picks; ++i)
         responses[i] = rows.knot_at((2 * i + 1) * count / (2 * picks)).taps;
-    double evidence = chooser.study_all(responses, model.noise_var), weight = 0;
+    const double capacity = chooser.study_all(responses, model.noise_var);
+    double evidence = capacity, weight = 0;
     // Real symbols are compared with real Gaussian ones. Complex noise has no axis, and so does
     // worse still, by this much on a flat channel.
     if (symbols.is_real && !rows.sizes.given.real && !rows.sizes.shape.is_staggered() &&
@@ -117,6 +175,7 @@ double symbol_evidence(
     if (any_spectrum)
         evidence = std::min(evidence, log_innovation(rows, count) -
                                           std::log(model.noise_var * model.noise_share));
+    const double gaussian = evidence - capacity; // for Gaussian symbols, over no signal
     for (int j = 0; j < rows.num_knots; ++j)
         weight += rows.knots[j].weight;
     evidence = evidence * weight / rows.rows - std::log(symbols.size());
@@ -125,21 +184,25 @@ double symbol_evidence(
         const double odds = std::exp(-std::abs(rows.priors[i])), error = odds / (1 + odds);
         evidence += (std::log(2.) - std::log1p(odds) - error * std::abs(rows.priors[i])) / count;
     }
-    evidence -= static_cast<double>(rows.sizes.response_size() + rows.sizes.order) /
-                (model.history + count);
-    if (evidence > ample_evidence)
+    const double charge = (rows.sizes.response_size() + rows.sizes.order) / (model.history + count);
+    evidence -= charge;
+    const bool is_ample = evidence > ample_evidence;
+    if (is_ample && !any_spectrum)
+        return evidence;
+
+    const double entropy = mean_entropy(rows, count);
+    if (any_spectrum && evidence < beyond_fm)
+        if (const double nats = nats_over_fm(rows, model, count, entropy); nats < -evidence_error)
+            return std::min(evidence, nats);
+    if (is_ample)
         return evidence;
     // Errors come in runs, so that the symbols' own entropies add up to more than their joint one.
-    const double overlap = std::sqrt(chooser.linear_loss());
-    const float rivals = symbols.is_real ? 1 : 2;
-    double entropy = 0, unknown = 1e-9;
-    for (int k = 0; k < count; ++k) {
-        const float error = rows.error[k];
-        unknown += rows.known[k] == unknown_symbol ? 1 : 0;
-        if (error > negligible_error)
-            entropy -= error * std::log(error / rivals) + (1 - error) * std::log1p(-error);
-    }
-    return evidence + entropy / unknown / overlap;
+    evidence += entropy / std::sqrt(chooser.linear_loss());
+    // That is rough, and finds symbols in coloured noise.
+    if (any_spectrum && !rows.has_priors && evidence > -evidence_error)
+        if (const auto nats = posterior.particles.nats_over_gaussian(rows, model.noise_var, count))
+            return std::min(evidence, *nats + gaussian - charge + evidence_error);
+    return evidence;
 }
 
 } // namespace gr::emmp::equalizer

@@ -4,7 +4,7 @@
 // The one score by which models are compared: the log-likelihood of the samples over that of no
 // signal, which is Gaussian noise of any spectrum.
 
-#include "equalizer/detect/method_chooser.h"
+#include "equalizer/detect/detector.h"
 #include "equalizer/model/segment.h"
 
 namespace gr::emmp::equalizer {
@@ -23,7 +23,7 @@ constexpr double hopeless_error = 0.2;
 //! signal does, less a charge for its taps. No signal has the model's own spectrum; with
 //! `any_spectrum` it may have another, such as a tone's.
 double symbol_evidence(
-    segment& rows, const link_model& model, int count, bool any_spectrum, method_chooser& chooser);
+    segment& rows, const link_model& model, int count, bool any_spectrum, detector& posterior);
 
 //! After a fit: nats by which the known symbols among the first `count` rows explain their samples
 //! better than random ones would.

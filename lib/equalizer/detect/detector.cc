@@ -66,7 +66,7 @@ double effort_of(const symbol_job& job)
 } // namespace
 
 detector::detector(const layout& sizes, worker_pool& pool)
-    : chooser(sizes), d_sizes(sizes), d_margin(plain_margin(sizes)),
+    : chooser(sizes), particles(sizes), d_sizes(sizes), d_margin(plain_margin(sizes)),
       d_longest(longest_lane(sizes, chooser.max_states())), d_pool(pool)
 {
     const int rows = d_longest + 2 * sizes.margin + sizes.memory;

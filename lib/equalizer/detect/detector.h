@@ -2,6 +2,7 @@
 #pragma once
 
 #include "equalizer/detect/method_chooser.h"
+#include "equalizer/detect/particle_filter.h"
 #include "equalizer/detect/worker_pool.h"
 #include "equalizer/model/segment.h"
 
@@ -46,9 +47,10 @@ public:
     void find_llrs(segment& rows, double noise_var, int end);
 
     //! See workspace::effort().
-    double effort() const { return d_effort; }
+    double effort() const { return d_effort + particles.effort(); }
 
     method_chooser chooser;
+    particle_filter particles;
 
 private:
     enum class pass { quick, thorough, decisions, llrs };

@@ -193,8 +193,7 @@ link_fitter::result link_fitter::run(
     // A link that has locked keeps its lock through data that repeat themselves.
     const bool any_spectrum = how == manner::loose || !signal.has_locked;
     if (found.summary.learned)
-        found.evidence =
-            symbol_evidence(d_work.rows, model, count, any_spectrum, d_work.detector.chooser);
+        found.evidence = symbol_evidence(d_work.rows, model, count, any_spectrum, d_work.detector);
     return found;
 }
 
@@ -250,7 +249,7 @@ link_fitter::result link_fitter::run_holdover(const sample_view& view,
     // A loose model follows a step too, but may slip on the way.
     const auto is_a_step = [&] {
         const auto row = static_cast<double>(before.trusted - before.row);
-        return !before.model.is_fading() &&
+        return !before.model.is_fading() && !found.whole &&
                d_starts.can_resume(view, before.model, before.model.time_of(d_sizes, row),
                                    found.evidence - model.price_of_wander());
     };
