@@ -12,7 +12,8 @@ constexpr double tolerable_distortion = 0.006;
 constexpr double tolerable_timing_var = 2.5e-3;
 
 // Under this, the tracker errs on more than one symbol in ten, and would mislead EM.
-constexpr double least_error_exponent = 1.7;
+// Among many points a carrier that is only predicted slips sooner than that.
+constexpr double least_error_exponent = 1.7, least_among_many = 1.2;
 
 // Under this, a wide loop would follow its own wrong decisions which then pass for phase noise.
 constexpr double agile_error_exponent = 4.5;
@@ -57,8 +58,8 @@ fit_plan plan_fit(
         plan.reliable = exponent > agile_error_exponent;
         // Plain and reliable decisions cost less than the second iteration that a prediction takes.
         const bool quicker = plan.reliable && !sizes.many_points();
-        plan.track =
-            exponent > least_error_exponent && (young || quicker || predictable < worth_predicting);
+        plan.track = exponent > (sizes.many_points() ? least_among_many : least_error_exponent) &&
+                     (young || quicker || predictable < worth_predicting);
         plan.manner.agile = young && plan.reliable;
     }
     // Among many points, one wrong decision can cost the tracker its lock.

@@ -242,12 +242,25 @@ void noise_learner::convert(cfloat* response)
 void noise_learner::move_offsets(segment& rows, link_model& model) const
 {
     const int antennas = d_sizes.antennas, length = d_sizes.order + 1;
+    const auto mean_behind = [&](const std::vector<complex_d>& whitener, int antenna) {
+        complex_d total = whitener.empty() ? complex_d(d_means[antenna]) : 0;
+        for (int i = 0; !whitener.empty() && i < antennas * length; ++i)
+            total += whitener[antenna * antennas * length + i] * complex_d(d_means[i / length]);
+        return total;
+    };
+    // The share of the noise's mean that the offset stands for.
+    auto* offsets = reinterpret_cast<complex_d*>(model.offset.level.data());
+    complex_d share;
+    double power = 1e-30;
     for (int a = 0; a < antennas; ++a) {
-        complex_d step = model.whitener.empty() ? -complex_d(d_means[a]) : 0;
-        for (int i = a * antennas * length; i < (a + 1) * antennas * length; ++i)
-            step += (d_whitener[i] - (model.whitener.empty() ? 0 : model.whitener[i])) *
-                    complex_d(d_means[i / length % antennas]);
-        reinterpret_cast<complex_d*>(model.offset.level.data())[a] += step;
+        share += offsets[a] * std::conj(mean_behind(model.whitener, a));
+        power += std::norm(mean_behind(model.whitener, a));
+    }
+    share /= std::max(power, std::abs(share));
+    for (int a = 0; a < antennas; ++a) {
+        const complex_d step =
+            share * (mean_behind(d_whitener, a) - mean_behind(model.whitener, a));
+        offsets[a] += step;
         for (int j = 0; j < rows.num_knots; ++j)
             rows.knots[j].offsets[a] += cfloat(step);
     }

@@ -151,8 +151,10 @@ void output_queue::settle_rotation(position end)
         const auto error = static_cast<float>(d_sizes.frame.empty() ? each.since : each.doubt);
         for (int k = 0; k < count; ++k)
             out.error[k] += out.error[k] < 0 ? 0 : error * (1 - out.error[k]);
+        // Blind, a decoder may as well take its rotation from what follows.
+        const double doubt = std::max(each.doubt, d_sizes.frame.empty() ? each.ahead : 0);
         if (out.llrs)
-            limit_llrs(each.doubt, out.llrs, count);
+            limit_llrs(doubt, out.llrs, count);
     }
 }
 

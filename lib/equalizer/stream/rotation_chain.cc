@@ -15,8 +15,7 @@ double odds_of(double log_odds) { return std::exp(std::min<double>(log_odds, lar
 } // namespace
 
 rotation_chain::rotation_chain(const layout& sizes)
-    : d_rotations(sizes.shape.differential ? 1 : sizes.symmetry), d_is_blind(sizes.frame.empty()),
-      d_belief(d_rotations)
+    : d_rotations(sizes.shape.differential ? 1 : sizes.symmetry), d_belief(d_rotations)
 {
     clear();
 }
@@ -98,13 +97,15 @@ const std::vector<rotation_chain::span>& rotation_chain::settle(position first, 
     d_later.assign((d_events.size() + 1) * d_rotations, 1);
     d_unbroken.assign(d_events.size() + 1, 1);
     for (size_t i = d_events.size(); i-- > 0;) {
-        d_unbroken[i] = d_unbroken[i + 1] * (d_is_blind ? 1 - d_events[i].value : 1);
+        const event& each = d_events[i];
+        const bool draws = each.what == event::kind::slip || each.what == event::kind::new_signal;
+        d_unbroken[i] = d_unbroken[i + 1] * (draws ? 1 - each.value : 1);
         std::copy_n(&d_later[(i + 1) * d_rotations], d_rotations, &d_later[i * d_rotations]);
         pass(d_events[i], true, &d_later[i * d_rotations]);
     }
 
     d_spans.clear();
-    span next{first, first, 0, 0, 0};
+    span next{first, first, 0, 0, 0, 0};
     for (const double* later = d_later.data();; later += d_rotations, d_events.pop_front()) {
         const bool last = d_events.empty() || d_events.front().at >= end;
         next.first = next.end;
@@ -118,11 +119,10 @@ const std::vector<rotation_chain::span>& rotation_chain::settle(position first, 
             next.rotation = weight(r) > most ? r : next.rotation;
             most = std::max(most, weight(r));
         }
-        // Blind, a decoder may as well take its rotation from what follows.
-        next.doubt =
-            std::max(1 - weight(next.rotation) / total,
-                     after_slip(0, 1 - d_unbroken[d_unbroken.size() - 1 - d_events.size()]));
-        if (next.end > next.first && (next.rotation != 0 || next.doubt > negligible_doubt))
+        next.doubt = 1 - weight(next.rotation) / total;
+        next.ahead = after_slip(0, 1 - d_unbroken[d_unbroken.size() - 1 - d_events.size()]);
+        if (next.end > next.first &&
+            (next.rotation != 0 || next.doubt + next.ahead > negligible_doubt))
             d_spans.push_back(next);
         if (last)
             return d_spans;

@@ -41,6 +41,7 @@ public:
         int rotation; //!< the likeliest
         double doubt; //!< about that one
         double since; //!< the chance of a slip in this signal, among the positions asked for
+        double ahead; //!< the doubt that the slips which are known to follow would leave
     };
     //! Those of [first, end), which then leave. Spans that are surely right are left out.
     const std::vector<span>& settle(position first, position end);
@@ -58,7 +59,6 @@ private:
     void pass(const event& through, bool backwards, double* belief) const;
 
     const int d_rotations;
-    const bool d_is_blind;
     std::deque<event> d_events;
     std::vector<double> d_belief;   // before them
     std::vector<double> d_later;    // for each event: the likelihood of it and of those after it

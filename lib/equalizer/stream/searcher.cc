@@ -18,8 +18,9 @@ constexpr double farthest_back = 1e6; // rows; more than any view holds
 constexpr double kept_frames = 0.01;
 // After a gap, with more doubt than this, the last link's rotation is no better than another.
 constexpr double open_rotation = 0.2;
-// Nats a symbol by which a fresh start must beat a link that is being followed, at most.
-constexpr double own_advantage = 0.2;
+// Nats a symbol by which a fresh start must beat a link that is being followed. The best of many
+// starts gains about half of that by chance.
+constexpr double own_advantage = 0.15;
 // Rows squared by which a retune may move the symbol clock.
 constexpr double retune_clock_var = 0.1;
 
@@ -254,11 +255,10 @@ bool searcher::can_improve(const sample_view& view, const link& signal)
     contest field(view, d_work);
     field.enter(signal.model, trial_rows, false);
     const double own = field.best ? field.best->score : HUGE_VAL;
-    const double advantage = std::clamp(own / 4, evidence_error, own_advantage);
     if (!field.is_settled())
         d_blind.run(view, samples.begin, samples.rows, d_medium, field);
     // What is better only further on is another signal, or the same after a change.
-    if (field.has_signal() && field.best.value().score > own + advantage &&
+    if (field.has_signal() && field.best.value().score > own + own_advantage &&
         field.best.value().model.time < signal.model.time_of(d_sizes, steady_run::least_rows)) {
         d_blind_budget.succeed(request);
         return true;
