@@ -143,7 +143,9 @@ fit_candidate(const sample_view& view, link_model model, int most, bool framed, 
         look_back(model, work);
         for (trend* each : {&model.clock, &model.carrier, &model.response, &model.offset})
             each->spread.scale(grows ? relearning : 1);
-        found = hypothesis{model, evidence, score, error, rows.rows, frame_nats, framed};
+        found = hypothesis{model, evidence,  score + std::min(0., frame_nats) / held,
+                           error, rows.rows, frame_nats,
+                           framed};
         if (rows.rows < count || count == most || (!grows && (evidence < 0 || 2 * count > most)))
             return found;
         model.history = 0;
@@ -175,7 +177,7 @@ std::optional<link_model> later_model(const link_model& fitted, double time, wor
 bool hypothesis::is_clean() const
 {
     return beats_no_signal() && error < clean_error && score > evidence / 2 &&
-           (framed || score > clean_score);
+           (framed ? frame_nats > 0 : score > clean_score);
 }
 
 bool contest::enter(link_model candidate, int rows, bool framed, double prior)

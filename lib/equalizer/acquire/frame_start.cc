@@ -52,6 +52,35 @@ bool frame_start::enter_with_aliases(const link_model& model, contest& field)
     return false;
 }
 
+void frame_start::enter_trained(trained_start::result& found, const medium& known, contest& field)
+{
+    bool settled = field.enter(found.model, d_rows, true);
+    for (link_model& other : found.others) {
+        known.impose_on(other);
+        settled = settled || field.enter(std::move(other), d_rows, true);
+    }
+    if (!settled && !d_sizes.scattered)
+        field.enter_unsteady(found.model, d_rows, true);
+}
+
+//! Gives a model the delay and rotation of the known symbols near a mark, and enters it. Returns
+//! false if it shows none.
+bool frame_start::enter_at_frame(const sample_view& view,
+                                 int64_t sample,
+                                 link_model& model,
+                                 contest& field)
+{
+    const double row = (static_cast<double>(sample) - model.time) / model.period(d_sizes);
+    const frame_check::result frame = d_check.find(view, model, static_cast<int>(std::lround(row)));
+    if (frame.nats < least_odds)
+        return false;
+    model.advance(d_sizes, frame.row + d_sizes.frame.learning.begin);
+    const double step = 2 * pi / (d_sizes.scattered ? d_sizes.symmetry : d_sizes.line_order);
+    model.carrier.level[0] += step * std::round((frame.phase - model.carrier.level[0]) / step);
+    enter_with_aliases(model, field);
+    return true;
+}
+
 //! Few known symbols among many echoes give only a rough channel. A blind start may give a better
 //! one, and the known symbols then its delay and rotation. Or it shows a signal without the frame.
 void frame_start::enter_blind(const sample_view& view,
@@ -69,16 +98,10 @@ void frame_start::enter_blind(const sample_view& view,
     if (rows < steady_run::least_rows)
         return;
     d_blind.propose(view, sample, rows, {0, d_sizes.scattered}, [&](link_model model) {
-        const double row = (static_cast<double>(sample) - model.time) / d_sizes.sps;
-        const frame_check::result frame =
-            d_check.find(view, model, static_cast<int>(std::lround(row)));
         known.impose_on(model);
-        if (frame.nats < least_odds)
-            return field.enter(std::move(model), std::min(rows, d_rows), false, -frame_advantage);
-        model.advance(d_sizes, frame.row + d_sizes.frame.learning.begin);
-        const double step = 2 * pi / (d_sizes.scattered ? d_sizes.symmetry : d_sizes.line_order);
-        model.carrier.level[0] += step * std::round((frame.phase - model.carrier.level[0]) / step);
-        return enter_with_aliases(model, field);
+        if (!enter_at_frame(view, sample, model, field))
+            field.enter(std::move(model), std::min(rows, d_rows), false, -frame_advantage);
+        return field.is_settled();
     });
 }
 
@@ -86,9 +109,7 @@ std::optional<found_frame>
 frame_start::find(const sample_view& view, int64_t sample, const prior& before, const medium& known)
 {
     std::optional<trained_start::result> found = d_trained.find(view, sample);
-    if (!found)
-        return std::nullopt;
-    const double frame_nats = found->evidence + before.log_odds;
+    const double frame_nats = found ? found->evidence + before.log_odds : 0;
     const double rival_nats =
         std::min(before.rival_evidence * d_sizes.frame.learning.known, decisive_nats);
     // Among echoes, few or scattered symbols may not show until the data are decided.
@@ -96,22 +117,29 @@ frame_start::find(const sample_view& view, int64_t sample, const prior& before, 
                        (d_sizes.scattered || d_trained.is_short());
     if (!faint && frame_nats - rival_nats < least_odds)
         return std::nullopt;
-    known.impose_on(found->model);
-    if (frame_nats > decisive_nats + d_sizes.frame.learning.known && is_safe(found->model))
-        return found_frame{std::move(found->model), sample, frame_nats, frame_nats,
-                           before.tagged,           true};
 
     contest field(view, d_work);
-    bool settled = field.enter(found->model, d_rows, true);
-    for (link_model& other : found->others) {
-        known.impose_on(other);
-        settled = settled || field.enter(std::move(other), d_rows, true);
+    if (found) {
+        known.impose_on(found->model);
+        if (frame_nats > decisive_nats + d_sizes.frame.learning.known && is_safe(found->model))
+            return found_frame{std::move(found->model), sample, frame_nats, frame_nats,
+                               before.tagged,           true};
+        enter_trained(*found, known, field);
     }
-    if (!settled && !d_sizes.scattered)
-        settled = field.enter_unsteady(found->model, d_rows, true);
-    if (!settled)
+    // EM may have found the signal, and yet not where the frame lies in it.
+    const auto realign = [&] {
+        if (field.has_signal() && field.best.value().frame_nats <= 0) {
+            link_model model = field.best.value().model;
+            model.history = 0;
+            enter_at_frame(view, sample, model, field);
+        }
+    };
+    realign();
+    if (!field.is_settled()) {
         enter_blind(view, sample, known, field);
-    if (d_sizes.scattered && !field.has_signal())
+        realign();
+    }
+    if (found && d_sizes.scattered && !field.has_signal())
         enter_with_aliases(found->model, field);
     // It takes many rows to show scattered pilots, too.
     if (d_sizes.scattered && (!field.is_settled() || !before.tagged))

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/acquire/onset_search.h"
 
+#include "equalizer/front/levels.h"
 #include "kernels/planar.h"
 
 namespace gr::emmp::equalizer {
@@ -10,16 +11,15 @@ constexpr int block_rows = 16;
 // Noise makes two blocks so much stronger than one before them about once in 1e6 rows.
 constexpr double least_rise = 5;
 
-//! The rows' powers about their mean.
+//! Of up to 4 blocks' rows, about their mean.
 double block_power(const layout& sizes, const sample_view& view, double time, int rows)
 {
-    const int64_t first = std::clamp<int64_t>(std::llround(time), view.begin, view.end);
-    const auto count = static_cast<int>(
-        std::clamp<int64_t>(std::llround(time + rows * sizes.sps), first, view.end) - first);
+    std::array<cfloat, 4 * block_rows> values;
     double power = 0;
-    for (int antenna = 0; antenna < sizes.antennas && count > 0; ++antenna) {
-        const sample_survey sums = survey(view.at(antenna, first), count);
-        power += (sums.energy - std::norm(sums.sum) / count) / count;
+    for (int antenna = 0; antenna < sizes.antennas; ++antenna) {
+        sum_rows(sizes, view, antenna, time, rows, values.data());
+        const sample_survey sums = survey(values.data(), rows);
+        power += (sums.energy - std::norm(sums.sum) / rows) / rows;
     }
     return power;
 }

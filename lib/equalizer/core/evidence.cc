@@ -15,6 +15,8 @@ constexpr float negligible_error = 1e-4F;
 // Symbols that are forced on FM do not get so many nats each.
 constexpr double beyond_fm = 1.5;
 
+constexpr double most_for_axis = 0.15; // nats a symbol
+
 // Places along a segment at which moving taps are studied.
 constexpr int moving_picks = 8;
 
@@ -168,10 +170,10 @@ double symbol_evidence(
     const double capacity = chooser.study_all(responses, model.noise_var);
     double evidence = capacity, weight = 0;
     // Real symbols are compared with real Gaussian ones. Complex noise has no axis, and so does
-    // worse still, by this much on a flat channel.
-    if (symbols.is_real && !rows.sizes.given.real && !rows.sizes.shape.is_staggered() &&
-        evidence < 1)
-        evidence = std::min(1., std::log1p(std::expm1(2 * evidence) / 2));
+    // worse still, by this much on a flat channel. AM has an axis too, so that counts only a
+    // little.
+    if (symbols.is_real && !rows.sizes.given.real && !rows.sizes.shape.is_staggered())
+        evidence += std::min(most_for_axis, std::log(std::cosh(capacity)));
     if (any_spectrum)
         evidence = std::min(evidence, log_innovation(rows, count) -
                                           std::log(model.noise_var * model.noise_share));

@@ -2,6 +2,7 @@
 #include "equalizer/front/levels.h"
 
 #include <algorithm>
+#include <numeric>
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -99,6 +100,19 @@ bool level(const layout& sizes,
     }
     std::replace(model.gain.begin(), model.gain.end(), HUGE_VALF, least_gain);
     return least_gain < HUGE_VALF;
+}
+
+void sum_rows(
+    const layout& sizes, const sample_view& view, int antenna, double time, int rows, cfloat* sums)
+{
+    const auto length = static_cast<int64_t>(std::max(1., sizes.sps));
+    for (int k = 0; k < rows; ++k) {
+        const auto first = static_cast<int64_t>(time + k * sizes.sps + 0.5);
+        sums[k] = first >= view.begin && first + length <= view.end
+                      ? std::accumulate(view.at(antenna, first), view.at(antenna, first + length),
+                                        cfloat{})
+                      : 0;
+    }
 }
 
 } // namespace gr::emmp::equalizer

@@ -31,4 +31,9 @@ bool level(const layout& sizes,
 //! usable.
 double typical_power(const cfloat* samples, int count);
 
+//! The sum over each of `rows` rows of an antenna from a time on, which leaves out most of the
+//! noise beside the signal's band. Samples out of view count as 0.
+void sum_rows(
+    const layout& sizes, const sample_view& view, int antenna, double time, int rows, cfloat* sums);
+
 } // namespace gr::emmp::equalizer

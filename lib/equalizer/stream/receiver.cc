@@ -174,6 +174,11 @@ void receiver::follow(new_link found, const sample_view& view)
         rotation.add_guess(d_output.end(), log_odds);
         started.doubt = rotation_chain::after_frame(started.doubt, log_odds);
     }
+    // What another link has not borne out may be this one's frame.
+    for (mark& each : d_marks)
+        if (each.status == mark::state::stray &&
+            static_cast<double>(each.sample) > time - d_sizes.reach * d_sizes.sps)
+            each.status = mark::state::waiting;
     d_link = std::move(started);
     d_effort_before = d_work.effort();
 }

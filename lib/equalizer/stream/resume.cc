@@ -27,9 +27,9 @@ constexpr double same_channel = 0.7;
 //! The link's model `rows` later. Slopes that were measured on short stretches do not carry far.
 link_model coast(const layout& sizes, link_model model, int64_t rows)
 {
-    if (rows > steady_run::least_rows)
+    if (std::abs(rows) > steady_run::least_rows)
         std::fill(model.response.slope.begin(), model.response.slope.end(), 0);
-    model.carrier.drift = rows > trial_rows ? 0 : model.carrier.drift;
+    model.carrier.drift = std::abs(rows) > trial_rows ? 0 : model.carrier.drift;
     model.advance(sizes, rows);
     return model;
 }
@@ -112,14 +112,17 @@ void enter_last_model(const sample_view& view,
     for (int antenna = 0; antenna < sizes.antennas; ++antenna)
         power += 1 / squared(last.gain[antenna]);
     const double gap = (static_cast<double>(samples.begin) - last.time) / last.period(sizes);
-    if (samples.power < faintest * power || gap > longest_gap)
+    if (samples.power < faintest * power || std::abs(gap) > longest_gap)
         return;
 
     // The run's first block may hold the end of a silence, and its first rows the change.
-    const bool skips = gap > steady_run::block_rows && samples.rows > steady_run::least_rows;
+    const bool skips =
+        std::abs(gap) > steady_run::block_rows && samples.rows > steady_run::least_rows;
     const int skipped = skips ? steady_run::block_rows : sizes.span();
     const int count = std::min(trial_rows, samples.rows - skipped);
-    const link_model coasted = coast(sizes, last, std::llround(std::max(gap, 0.)) + skipped);
+    const link_model coasted =
+        coast(sizes, last,
+              std::llround(gap < -steady_run::block_rows ? gap : std::max(gap, 0.)) + skipped);
     const auto enter = [&](link_model model, double noise) {
         reopen(sizes, model, noise);
         known.impose_on(model);

@@ -8,7 +8,7 @@
 
 namespace gr::emmp::equalizer {
 
-//! Enters the last link's model for later samples, as a step of gain, phase or DC, a jammer, a
+//! Enters a link's model for other samples, as a step of gain, phase or DC, a jammer, a
 //! dropout or a retune may have left it.
 void enter_last_model(const sample_view& view,
                       const link_model& last,

@@ -76,7 +76,7 @@ searcher::searcher(const layout& sizes, frame_period& period)
 
 void searcher::restart(double time, std::optional<double> shift)
 {
-    d_from = time;
+    d_from = d_looked = time;
     d_tried_rows = 0;
     if (!shift) {
         d_last.reset();
@@ -278,7 +278,7 @@ bool searcher::can_resume(const sample_view& view,
         return false;
     contest field(view, d_work);
     enter_last_model(view, last, samples, d_medium, d_work, field);
-    return field.has_signal() && field.best.value().score > to_beat;
+    return field.has_signal() && field.best.value().score > to_beat + own_advantage;
 }
 
 bool searcher::is_lost_at(double time) const
@@ -308,6 +308,7 @@ searcher::acquire_run(const sample_view& view, const steady_run& samples, double
     contest field(view, d_work);
     if (d_last && d_last->stage != link::state::outdone && d_tried_rows == 0)
         enter_last_model(view, d_last->model, samples, d_medium, d_work, field);
+    field.enter_aliases();
     if (!field.is_settled()) {
         // The first block may hold the end of a silence.
         const int skipped = samples.rows > trial_rows ? steady_run::block_rows : 0;
@@ -321,7 +322,37 @@ searcher::acquire_run(const sample_view& view, const steady_run& samples, double
     if (!field.has_signal())
         return std::nullopt;
 
-    link started(std::move(field.best.value().model));
+    new_link found = start_link(view, std::move(field.best.value().model), earliest);
+    if (std::optional<link_model> earlier = look_before(view, found.signal.model, earliest))
+        return start_link(view, std::move(*earlier), earliest);
+    return found;
+}
+
+//! What could not be acquired by itself may be read with the model of what follows it.
+std::optional<link_model>
+searcher::look_before(const sample_view& view, const link_model& later, double earliest)
+{
+    const auto end = static_cast<int64_t>(later.time);
+    for (d_looked = std::max({d_looked, earliest, static_cast<double>(view.begin)});
+         d_looked < static_cast<double>(end);) {
+        const steady_run samples = find_steady_run(d_sizes, view, std::llround(d_looked), end);
+        d_looked = std::max(d_looked + 1, static_cast<double>(samples.next));
+        if (samples.rows < steady_run::least_rows)
+            continue;
+        contest field(view, d_work);
+        enter_last_model(view, later, samples, medium(later, true), d_work, field);
+        field.enter_aliases();
+        if (field.has_signal()) {
+            d_from = static_cast<double>(samples.begin);
+            return std::move(field.best.value().model);
+        }
+    }
+    return std::nullopt;
+}
+
+new_link searcher::start_link(const sample_view& view, link_model model, double earliest)
+{
+    link started(std::move(model));
     const std::optional<alignment> aligned =
         d_last ? align(d_sizes, *d_last, started.model, d_work.noise) : std::nullopt;
     if (aligned)

@@ -72,6 +72,9 @@ private:
     acquire_run(const sample_view& view, const steady_run& samples, double earliest);
     std::optional<new_link>
     try_run(const sample_view& view, const steady_run& samples, double earliest);
+    std::optional<link_model>
+    look_before(const sample_view& view, const link_model& later, double earliest);
+    new_link start_link(const sample_view& view, link_model model, double earliest);
     //! Whether the last link's model, but not its signal, stopped at this time.
     bool is_lost_at(double time) const;
     void extend_back(const sample_view& view, link& started, double earliest);
@@ -87,6 +90,7 @@ private:
     search_budget d_blind_budget, d_frame_budget;
     std::optional<origin> d_origin;
     double d_from = 0;    // untagged() has dealt with the samples before
+    double d_looked = 0;  // and look_before() with those before this
     int d_tried_rows = 0; // of the run that begins there
 };
 
