@@ -19,8 +19,6 @@ constexpr int first_growth = 24;
 // Multiplies the variances of a model whose rows will be learned from again.
 constexpr double relearning = 4;
 
-// Radians squared a row: about the most that 16-QAM can be tracked through unawares.
-constexpr double poor_oscillator = 1e-3;
 // Radians a bit: that of an index of 0.54, from which EM reaches any from 0.51 to 0.57.
 constexpr double other_index_turn = 0.12;
 // A clock whose rate is known to this variance drifts by under a tenth of a row in a trial.
@@ -252,7 +250,7 @@ bool contest::enter_unsteady(const link_model& candidate, int rows, bool framed)
 {
     const layout& sizes = d_work.rows.sizes;
     link_model model = candidate;
-    model.carrier.noise.level += poor_oscillator;
+    model.carrier.noise.level += link_model::poor_oscillator;
     if (sizes.given.real || enter(model, rows, framed) || !sizes.shape.is_gmsk)
         return is_settled();
     for (const double turn : {-other_index_turn, other_index_turn}) {

@@ -82,6 +82,7 @@ int step_back(const sample_view& view, link_model& model, const way_back& way, w
     const double first_snr = model.snr();
     int stepped = 0;
     bool tracked = false;
+    bool is_unsteady = false; // the carrier, which a frame's known symbols may be too few to show
     for (int most = longest; stepped < wanted;) {
         int step = std::min({most, first_step + 2 * stepped, wanted - stepped});
         // The tracker follows the carrier and the taps, but not the clock.
@@ -133,9 +134,15 @@ int step_back(const sample_view& view, link_model& model, const way_back& way, w
             symbol_evidence(work.rows, earlier, step, true, work.detector) < tone_evidence)
             break;
         // The way forward starts from this model, and may never recover from one of such rows.
-        if (stepped >= certain && earlier.snr() < collapse * first_snr &&
-            sum(work.rows.error.data(), step) > unreadable_error * step)
-            break;
+        if (earlier.snr() < collapse * first_snr &&
+            sum(work.rows.error.data(), step) > unreadable_error * step) {
+            if (stepped >= certain)
+                break;
+            if (!sizes.given.real && !std::exchange(is_unsteady, true)) {
+                model.carrier.noise.level += link_model::poor_oscillator;
+                continue;
+            }
+        }
         look_back(earlier, work);
         model = std::move(earlier);
         stepped += step;

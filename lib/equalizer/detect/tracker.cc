@@ -439,8 +439,8 @@ void tracker::run(segment& rows, const link_model& model, manner how, guide* fra
         d_phase += d_index_turn * gmsk_bit(rows.mean.data(), k);
     if (rows.moving)
         d_response = model.response;
-    const auto large =
-        static_cast<float>(lost_misfit * model.noise_var * model.noise_share * d_sizes.branches);
+    const auto large = static_cast<float>(lost_misfit * model.outlier_scale() * model.noise_share *
+                                          d_sizes.branches);
     const auto is_large = [large](float misfit) { return misfit > large; };
     const int patience = lost_rows * (d_sizes.many_points() ? longer_runs : 1);
     for (int j = 0, held = 0; j < rows.num_knots; ++j) {

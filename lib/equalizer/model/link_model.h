@@ -20,6 +20,8 @@ struct link_model {
     //! energy.
     static constexpr double brisk_fading = 6e-10;
 
+    //! Radians squared a row: about the most that 16-QAM can be tracked through unawares.
+    static constexpr double poor_oscillator = 1e-3;
     //! A rough guess is worth as much as this many known symbols.
     static constexpr double rough_rows = 16;
 

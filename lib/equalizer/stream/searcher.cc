@@ -278,7 +278,7 @@ bool searcher::can_resume(const sample_view& view,
         return false;
     contest field(view, d_work);
     enter_last_model(view, last, samples, d_medium, d_work, field);
-    return field.has_signal() && field.best.value().score > to_beat + own_advantage;
+    return field.has_signal() && field.best.value().score > to_beat;
 }
 
 bool searcher::is_lost_at(double time) const
