@@ -18,6 +18,11 @@ bool has_large_image(const link_model& model)
     return squared_norm(model.image.data(), static_cast<int>(model.image.size())) > large;
 }
 
+bool is_clear(const contest& field)
+{
+    return field.is_settled() || (field.best && field.best->score > clear_score);
+}
+
 } // namespace
 
 blind_start& blind_search::starts()
@@ -85,19 +90,14 @@ bool blind_search::attempt(const sample_view& view,
     return loaded;
 }
 
-void blind_search::run(
+bool blind_search::run(
     const sample_view& view, int64_t first, int rows, const medium& known, contest& field)
 {
-    // The way back from a later piece may fail. And where the channel keeps I and Q apart, any skew
-    // fits as well as none, and pairs those of different symbols.
-    const auto try_at = [&](int offset, int length, int skew = 0) {
-        return attempt(view, first + static_cast<int64_t>(offset * d_sizes.sps), length, skew,
-                       offset > 0 || skew != 0 ? -chance_gain : 0, known, field);
+    // The way back from a later piece may fail.
+    const auto try_at = [&](int offset, int length) {
+        return attempt(view, first + static_cast<int64_t>(offset * d_sizes.sps), length, 0,
+                       offset > 0 ? -chance_gain : 0, known, field);
     };
-    const auto is_clear = [&] {
-        return field.is_settled() || (field.best && field.best->score > clear_score);
-    };
-
     const bool many = d_sizes.many_points(), is_long = rows > 2 * short_piece;
     const int piece = many ? long_piece : short_piece, stride = 3 * piece / 2;
     if (is_long && !many)
@@ -107,14 +107,23 @@ void blind_search::run(
     // few points, the last piece ends with the rows.
     const int last = rows - piece, end = last + (many ? 1 : stride);
     for (int offset = many ? 0 : stride;
-         last > piece && (not_gaussian || !many) && offset < end && !is_clear(); offset += stride)
+         last > piece && (not_gaussian || !many) && offset < end && !is_clear(field);
+         offset += stride)
         try_at(std::min(offset, last), piece);
+    return not_gaussian;
+}
+
+void blind_search::run_skewed(
+    const sample_view& view, int64_t first, int rows, const medium& known, contest& field)
+{
+    if (rows <= 2 * short_piece || d_sizes.symbols.is_real)
+        return;
     // Part of a skew may have passed for an image, with I and Q of different symbols put together.
-    const bool imaged = field.has_signal() && has_large_image(field.best->model);
-    if (is_long && not_gaussian && !d_sizes.symbols.is_real)
-        for (int skew = -layout::widest_skew; skew <= layout::widest_skew; ++skew)
-            if (skew != 0 && (imaged || !is_clear()))
-                try_at(0, rows, skew * d_sizes.phases);
+    const bool imaged = field.has_signal() && has_large_image(field.best.value().model);
+    // Where the channel keeps I and Q apart, any skew fits as well as none.
+    for (int skew = -layout::widest_skew; skew <= layout::widest_skew; ++skew)
+        if (skew != 0 && (imaged || !is_clear(field)))
+            attempt(view, first, rows, skew * d_sizes.phases, -chance_gain, known, field);
 }
 
 } // namespace gr::emmp::equalizer

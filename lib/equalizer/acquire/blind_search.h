@@ -15,9 +15,13 @@ class blind_search
 public:
     explicit blind_search(workspace& work) : d_sizes(work.rows.sizes), d_work(work) {}
 
-    //! Enters candidates for `rows` rows from sample `first` on, and for pieces of them.
-    void run(const sample_view& view, int64_t first, int rows, const medium& known, contest& field);
+    //! Enters candidates for `rows` rows from sample `first` on, and for pieces of them. Returns
+    //! false if together they can hold no signal.
+    bool run(const sample_view& view, int64_t first, int rows, const medium& known, contest& field);
 
+    //! After run(): enters those with I and Q some symbols apart, if they may do better.
+    void run_skewed(
+        const sample_view& view, int64_t first, int rows, const medium& known, contest& field);
     //! Takes a candidate, and returns whether no more are wanted.
     using taker = std::function<bool(link_model)>;
     //! Those for all of the rows together. Returns false if the samples can hold no signal.

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/acquire/modulus_equalizer.h"
 
+#include <gnuradio/emmp/interruption.h>
+
 #include "equalizer/core/evidence.h"
 #include "math/polynomials.h"
 
@@ -182,7 +184,11 @@ double modulus_equalizer::equalize()
 {
     const planar z = d_output.data(), gradient = d_gradient.data();
     constexpr double effort_a_tap = 0.2, spare_taps = 10; // for each output, and its gradient
+    constexpr double effort_a_poll = 2e5;
+    const double polls = std::floor(d_effort / effort_a_poll);
     d_effort += effort_a_tap * d_count * (d_length * d_sizes.branches + spare_taps);
+    if (d_effort >= (polls + 1) * effort_a_poll)
+        interruptible::poll();
     z.clear(d_count);
     for (int b = 0; b < d_sizes.branches; ++b)
         if (squared_norm(&d_taps[size_t(b) * d_length], d_length) > 0)

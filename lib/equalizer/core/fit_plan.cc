@@ -13,7 +13,7 @@ constexpr double tolerable_timing_var = 2.5e-3;
 
 // Under this, the tracker errs on more than one symbol in ten, and would mislead EM.
 // Among many points a carrier that is only predicted slips sooner than that.
-constexpr double least_error_exponent = 1.7, least_among_many = 1.2;
+constexpr double least_error_exponent = 1.7, least_among_many = 1.4;
 
 // Under this, a wide loop would follow its own wrong decisions which then pass for phase noise.
 constexpr double agile_error_exponent = 4.5;

@@ -147,8 +147,10 @@ bool detector::choose_method(const segment& rows, pass how, batch& to)
     // has a null.
     constexpr double null_free_loss = 1.6;
     // Among many points a trellis has too few states for that long before.
-    const bool in_doubt = (load < doubtful_load && chooser.linear_loss() < null_free_loss) ||
-                          (load < 1 && d_sizes.many_points() && !priors);
+    const double loss = load < deep_noise_load ? chooser.linear_loss() : HUGE_VAL;
+    const double many_points_load = loss < 2 * null_free_loss ? deep_noise_load : 1;
+    const bool in_doubt = (load < doubtful_load && loss < null_free_loss) ||
+                          (load < many_points_load && d_sizes.many_points() && !priors);
     if (in_doubt && how != pass::llrs)
         plan = nullptr;
     to.job.summed = how == pass::llrs ? load < summed_load || plan != plans.quick

@@ -68,10 +68,21 @@ search_budget::request search_budget::ask(const sample_view& view, int64_t first
     return best;
 }
 
-bool search_budget::allows(const request& search, double frame_nats) const
+bool search_budget::can_afford(const request& search, double frame_nats) const
 {
     const double credit = search.credit + credit_a_frame_nat * std::max(0., frame_nats);
-    return debt_at(search.time) < std::min(credit, most_credit) || is_promising(search.samples);
+    return debt_at(search.time) < std::min(credit, most_credit);
+}
+
+bool search_budget::allows(const request& search, double frame_nats) const
+{
+    return can_afford(search, frame_nats) || is_promising(search.samples);
+}
+
+void search_budget::charge(const request& search, double effort)
+{
+    const double charged = std::min(effort / d_scale, largest_charge);
+    d_repaid_at = std::max(d_repaid_at, search.time) + charged / repaid_a_row * d_sizes.sps;
 }
 
 void search_budget::fail(const request& search, double effort, bool is_final)
@@ -80,8 +91,7 @@ void search_budget::fail(const request& search, double effort, bool is_final)
         --d_free_failures;
         return;
     }
-    const double charge = std::min(effort / d_scale, largest_charge);
-    d_repaid_at = std::max(d_repaid_at, search.time) + charge / repaid_a_row * d_sizes.sps;
+    charge(search, effort);
     if (is_final)
         d_failures.push_back(search.samples);
     if (d_failures.size() > remembered)

@@ -32,7 +32,10 @@ public:
 
     //! For a search of `rows` rows from sample `first` on.
     request ask(const sample_view& view, int64_t first, int rows) const;
+    bool can_afford(const request& search, double frame_nats = 0) const;
+    //! It can be afforded, or a search has lately succeeded on like samples.
     bool allows(const request& search, double frame_nats = 0) const;
+    void charge(const request& search, double effort);
     //! It has found nothing, or nothing that locked. Unless it `is_final`, that says nothing of
     //! like samples.
     void fail(const request& search, double effort, bool is_final = true);

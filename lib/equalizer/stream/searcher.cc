@@ -249,7 +249,7 @@ bool searcher::can_improve(const sample_view& view, const link& signal)
     if (samples.rows < trial_rows)
         return false;
     const search_budget::request request = d_blind_budget.ask(view, samples.begin, samples.rows);
-    if (!d_blind_budget.allows(request))
+    if (!d_blind_budget.can_afford(request))
         return false;
     const double start = effort();
     contest field(view, d_work);
@@ -260,6 +260,7 @@ bool searcher::can_improve(const sample_view& view, const link& signal)
     // What is better only further on is another signal, or the same after a change.
     if (field.has_signal() && field.best.value().score > own + own_advantage &&
         field.best.value().model.time < signal.model.time_of(d_sizes, steady_run::least_rows)) {
+        d_blind_budget.charge(request, effort() - start); // the next link may be outdone too
         d_blind_budget.succeed(request);
         return true;
     }
@@ -312,8 +313,9 @@ searcher::acquire_run(const sample_view& view, const steady_run& samples, double
     if (!field.is_settled()) {
         // The first block may hold the end of a silence.
         const int skipped = samples.rows > trial_rows ? steady_run::block_rows : 0;
-        d_blind.run(view, samples.begin + static_cast<int64_t>(skipped * d_sizes.sps),
-                    samples.rows - skipped, d_medium, field);
+        const int64_t first = samples.begin + static_cast<int64_t>(skipped * d_sizes.sps);
+        if (d_blind.run(view, first, samples.rows - skipped, d_medium, field))
+            d_blind.run_skewed(view, first, samples.rows - skipped, d_medium, field);
     }
     // A weak signal shows only over many rows.
     if (field.best && !field.is_settled() && field.best->evidence > -evidence_error &&
