@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/core/evidence.h"
 
+#include "equalizer/core/fm_evidence.h"
+
 #include "equalizer/learn/residual.h"
 #include "math/polynomials.h"
 
@@ -52,45 +54,6 @@ double mean_entropy(segment& rows, int count)
             entropy -= error * std::log(error / rivals) + (1 - error) * std::log1p(-error);
     }
     return entropy / unknown;
-}
-
-//! The variance of Gaussian noise that would be as likely as the samples are as FM: of a steady
-//! size, and with an AR model of the phase's steps.
-double variance_as_fm(segment& rows, const link_model& model, int count)
-{
-    constexpr int enough_rows = 512;
-    constexpr double any_step = 2.31; // the variance that is as likely as any phase
-    const int phases = rows.sizes.phases, total = std::min(count, enough_rows) * phases;
-    const auto sample = [&, dc = model.dc[0] * model.gain[0]](int n) {
-        return rows.input[n % phases][n / phases] + dc;
-    };
-    cfloat turn;
-    for (int n = 1; n < total; ++n)
-        turn += sample(n) * std::conj(sample(n - 1));
-    double size = 0, power = 0;
-    planar_buffer buffer(total);
-    const planar steps = buffer.data();
-    for (int n = 1; n < total; ++n) {
-        size += std::sqrt(std::norm(sample(n))) / (total - 1);
-        power += std::norm(sample(n)) / (total - 1);
-        steps.set(n, std::arg(sample(n) * std::conj(sample(n - 1) * turn)));
-    }
-    const double step_var = innovation_share(steps, total) * energy(steps, total) / (total - 1);
-    return 2 * size * std::sqrt(std::max(0., power - size * size) * std::min(step_var, any_step));
-}
-
-//! Nats a row by which the model explains the samples better than FM does, given the `entropy` of
-//! a symbol's posterior.
-double nats_over_fm(segment& rows, const link_model& model, int count, double entropy)
-{
-    const layout& sizes = rows.sizes;
-    // GMSK is FM, and the model only comes near it.
-    if (sizes.shape.is_gmsk || sizes.given.real || sizes.antennas > 1 || count < 2)
-        return HUGE_VAL;
-    const double noise = model.noise_var / model.whitener_gain();
-    return sizes.phases *
-               (std::log(variance_as_fm(rows, model, count) / noise) + 1 - model.noise_share) -
-           std::log(sizes.symbols.size()) + entropy - model.price_of_wander();
 }
 
 } // namespace
@@ -194,8 +157,8 @@ double symbol_evidence(
 
     const double entropy = mean_entropy(rows, count);
     if (any_spectrum && evidence < beyond_fm)
-        if (const double nats = nats_over_fm(rows, model, count, entropy); nats < -evidence_error)
-            return std::min(evidence, nats);
+        if (const double nats = nats_for_fm(rows, model, count, entropy); nats > evidence_error)
+            return std::min(evidence, -nats);
     if (is_ample)
         return evidence;
     // Errors come in runs, so that the symbols' own entropies add up to more than their joint one.

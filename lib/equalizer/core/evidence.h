@@ -21,7 +21,7 @@ constexpr double hopeless_error = 0.2;
 
 //! After a fit: nats a symbol by which the model explains the first `count` rows better than no
 //! signal does, less a charge for its taps. No signal has the model's own spectrum; with
-//! `any_spectrum` it may have another, such as a tone's.
+//! `any_spectrum` it may have another, such as a tone's, or be FM.
 double symbol_evidence(
     segment& rows, const link_model& model, int count, bool any_spectrum, detector& posterior);
 

@@ -145,10 +145,10 @@ bool detector::choose_method(const segment& rows, pass how, batch& to)
     // Where many symbols are in doubt, EM needs the moments of whole posteriors, rather than those
     // of the likeliest paths. Where nearly all are, propagation gives them best, unless the channel
     // has a null.
-    constexpr double null_free_loss = 1.6;
+    constexpr double null_free_loss = 1.6, mild_loss = 2.2;
     // Among many points a trellis has too few states for that long before.
     const double loss = load < deep_noise_load ? chooser.linear_loss() : HUGE_VAL;
-    const double many_points_load = loss < 2 * null_free_loss ? deep_noise_load : 1;
+    const double many_points_load = loss < mild_loss ? deep_noise_load : 1;
     const bool in_doubt = (load < doubtful_load && loss < null_free_loss) ||
                           (load < many_points_load && d_sizes.many_points() && !priors);
     if (in_doubt && how != pass::llrs)

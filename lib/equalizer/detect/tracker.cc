@@ -272,12 +272,16 @@ void tracker::hold_still(const knot& at, int count, planar outputs) const
     const cfloat slope =
         inner_product(at.slopes, at.taps, size) / (squared_norm(at.taps, size) + 1e-20F);
     const float start = static_cast<float>(at.begin + d_delay) - at.centre();
+    float* __restrict real = outputs.re;
+    float* __restrict imag = outputs.im;
     for (int k = 0; k < count; ++k) {
         const float time = start + static_cast<float>(k);
-        const float re = 1 + time * slope.real(), im = time * slope.imag();
-        const float scale = 1 / std::max(re * re + im * im, least_gain);
-        outputs.set(k, {(outputs.re[k] * re + outputs.im[k] * im) * scale,
-                        (outputs.im[k] * re - outputs.re[k] * im) * scale});
+        const float re = 1 + time * slope.real(), im = time * slope.imag(),
+                    power = re * re + im * im;
+        const float scale = 2 / (power + least_gain + std::abs(power - least_gain)); // the larger
+        const float turned = (real[k] * re + imag[k] * im) * scale;
+        imag[k] = (imag[k] * re - real[k] * im) * scale;
+        real[k] = turned;
     }
 }
 

@@ -73,6 +73,11 @@ class equalizer_rotation : public CppUnit::TestFixture
                     const double most = *std::max_element(exact.begin(), exact.end());
                     CPPUNIT_ASSERT_DOUBLES_EQUAL(1 - exact[span.rotation], span.doubt, 1e-9);
                     CPPUNIT_ASSERT(exact[span.rotation] > 0.98 * most);
+                    double unbroken = 1;
+                    for (auto i = index_of(span.first) / stretch_length + 1; i < stretches; ++i)
+                        unbroken *= 1 - all[i].slip;
+                    CPPUNIT_ASSERT_DOUBLES_EQUAL((1 - unbroken) * (rotations - 1) / rotations,
+                                                 span.ahead, 1e-9);
                     covered += span.end - span.first;
                 }
             }

@@ -1,0 +1,80 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Links from the scorecard's generator that hold a trap, and channels that hold no link."""
+
+import sys
+import unittest
+from pathlib import Path
+
+import numpy as np
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "score"))
+from interference import coloured  # noqa: E402
+from marking import Marks  # noqa: E402
+from reception import Reception, equalized  # noqa: E402
+from scenario import Scenario, points_of  # noqa: E402
+from signals import white  # noqa: E402
+
+SEEDS = 12
+
+
+def spoilt_links(limit=0.01, seeds=range(SEEDS), **scenario):
+    """Those in which over that share of the symbols is wrong."""
+    receptions = [Reception(Scenario(seed=seed, **scenario)) for seed in seeds]
+    return sum(Marks(each, each.equalized()[0]).wrong[each.sent.scored].mean() > limit
+               for each in receptions)
+
+
+class Links(unittest.TestCase):
+    def test_strong_oqpsk_keeps_its_carrier(self):
+        self.assertEqual(spoilt_links(0.001, constellation="qpsk", waveform="oqpsk", snr_db=45,
+                                      sps=2, paths=2, rolloff=0.2, known=26, phase_noise=0.025,
+                                      spare_taps=1), 0)
+
+    def test_a_step_of_dc_causes_no_slip(self):
+        self.assertEqual(spoilt_links(0.002, constellation="8psk", snr_db=32, sps=4, frames=8,
+                                      known=16, step="dc", step_size=0.7, spare_taps=1), 0)
+
+    def test_a_header_of_other_points_does_not_mislead_a_short_word(self):
+        self.assertEqual(spoilt_links(0.03, [402553256372], constellation="32apsk", snr_db=36.8,
+                                      sps=2, rolloff=0.5, known=16, header=32, antennas=3, ppm=76.1,
+                                      offset=0.00786, image=0.0416, spare_taps=1), 0)
+
+    def test_a_signal_that_returns_before_a_midamble(self):
+        self.assertEqual(spoilt_links(0.002, [306575113298], constellation="4fsk", snr_db=33.8,
+                                      frames=12, known=26, paths=2, training="midamble",
+                                      dropout=167, spare_taps=1), 0)
+
+    def test_blind_bursts_that_stand_out_only_in_their_band(self):
+        self.assertEqual(spoilt_links(0.05, constellation="bpsk", snr_db=9, sps=8, known=0,
+                                      frame=400, gap=600), 0)
+
+    def test_a_burst_s_onset_shows_a_word_that_echoes_hide(self):
+        self.assertEqual(spoilt_links(constellation="bpsk", waveform="gmsk", snr_db=40, sps=2,
+                                      paths=4, known=16, frame=430, gap=500, lead=300,
+                                      told_starts=False, told_length=True, spare_taps=1), 0)
+
+    def test_apsk_in_deep_noise_keeps_the_phase_of_its_rings(self):
+        self.assertLessEqual(spoilt_links(0.12, constellation="32apsk", snr_db=19, frames=8,
+                                          phase_noise=0.01), 1)
+
+
+class NoLink(unittest.TestCase):
+    def test_coloured_noise_holds_no_frames(self):
+        for seed in range(SEEDS):
+            rng = np.random.default_rng(seed)
+            found, _ = equalized(coloured(rng, 1 << 15, radius=0.9), constellation="qpsk",
+                                 num_taps=7, training=rng.choice(points_of("qpsk"), 16))
+            self.assertEqual(len(found.starts), 0)
+
+    def test_wide_fm_of_a_tone_is_not_psk(self):
+        count = 1 << 13
+        for seed in range(SEEDS):
+            rng = np.random.default_rng(seed)
+            audio = np.cos(rng.uniform(0.2, 1) * np.arange(count))
+            samples = 8 * np.exp(0.5j * np.pi * np.cumsum(audio)) + white(rng, count)
+            found, _ = equalized(samples, constellation="qpsk", num_taps=7)
+            self.assertNotIn("converged", [each["em_status"] for each in found.estimates])
+
+
+if __name__ == "__main__":
+    unittest.main()
