@@ -34,9 +34,9 @@ class Bursts(unittest.TestCase):
         self.assertLessEqual(spoilt_bursts(**FOUND, waveform="gmsk", snr_db=40, sps=3, frame=304,
                                            known=16, gap=205, paths=3), 2)
 
-    def test_most_sync_words_that_are_hardly_longer_than_the_taps_are_found(self):
+    def test_sync_words_that_are_hardly_longer_than_the_taps_are_found(self):
         self.assertLessEqual(spoilt_bursts(**FOUND, snr_db=25, sps=2, frame=186, known=13, gap=300,
-                                           paths=5), 15)
+                                           paths=5), 2)
 
     def test_tagged_bursts_of_many_points_are_not_one_fading_signal(self):
         self.assertLessEqual(spoilt_bursts(constellation="16apsk", snr_db=30, sps=4, frame=390,
