@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/learn/residual.h"
 
+#include <numeric>
+
 #include "equalizer/learn/impulses.h"
 
 namespace gr::emmp::equalizer {
@@ -17,7 +19,7 @@ void measure(segment& rows, knot& at, const link_model& model, bool reweigh)
     const int span = sizes.span(), count = at.size(), first = at.begin;
     const planar means = rows.mean.data() + first;
     // Each tap meets its own stretch of symbols. At a segment's end, the last are wholly uncertain.
-    std::array<float, max_span> deviations;
+    std::array<float, max_span> deviations, weighted;
     float variance = sum(rows.variance.data() + first, count), largest = 0;
     for (int t = 0; t < span; ++t) {
         largest = std::max(largest, deviations[t] = std::sqrt(std::max(variance, 0.F)));
@@ -53,21 +55,27 @@ void measure(segment& rows, knot& at, const link_model& model, bool reweigh)
 
         // Doubt about the symbols, as a share of the knot's noise, that is left out.
         constexpr double negligible = 1e-4;
-        const float uncertain = weight / static_cast<float>(count);
         float spread = 0;
         const bool doubtful =
             squared(largest) * squared_norm(taps, span) > negligible * count * model.noise_var;
+        // A symbol is most in doubt just where its samples are erased.
+        const bool is_uneven = doubtful && weight < static_cast<float>(count);
+        for (int t = 0; t < span && is_uneven; ++t)
+            weighted[t] = std::sqrt(
+                std::max(0.F, std::inner_product(weights, weights + count,
+                                                 rows.variance.data() + (first - t), 0.F)));
+        const float* doubts = is_uneven ? weighted.data() : deviations.data();
         for (int t = 0; t < span && doubtful; ++t) {
-            cfloat pull = taps[t] * rows.covariance[0] * deviations[t];
+            cfloat pull = taps[t] * rows.covariance[0] * doubts[t];
             for (int other = 0; other < t; ++other)
-                pull += taps[other] * rows.covariance[t - other] * deviations[other];
+                pull += taps[other] * rows.covariance[t - other] * doubts[other];
             for (int other = t + 1; other < span; ++other)
-                pull += taps[other] * std::conj(rows.covariance[other - t]) * deviations[other];
-            pull *= deviations[t];
-            gradient[t] -= uncertain * pull;
+                pull += taps[other] * std::conj(rows.covariance[other - t]) * doubts[other];
+            pull *= doubts[t];
+            gradient[t] -= pull;
             spread += (pull * std::conj(taps[t])).real();
         }
-        spread_energy += uncertain * std::max(0.F, spread);
+        spread_energy += std::max(0.F, spread);
     }
     // A row that is known to hold another signal's echoes is no misfit; one that is missing is.
     for (int k = first; discounted && k < at.end; ++k) {

@@ -247,7 +247,11 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
         before.until = before.limit = framed->signal.model.time;
         before.least_power = faintest_neighbour / squared(framed->signal.model.gain[0]);
     }
-    if (auto found = whole_hop ? d_searcher.untagged(view, before) : std::nullopt) {
+    // A run of samples may be seen to begin a block after its signal does.
+    if (!d_successor)
+        before.until += steady_run::block_rows * d_sizes.sps;
+    std::optional<new_link> found = whole_hop ? d_searcher.untagged(view, before) : std::nullopt;
+    if (found && (!d_successor || found->signal.model.time < before.until)) {
         // The frame may be this link's own.
         for (mark& each : d_marks)
             each.tried = each.tried && !(d_successor && each.sample == d_successor->sample);
