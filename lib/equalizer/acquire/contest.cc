@@ -11,6 +11,9 @@ namespace {
 // each.
 constexpr double clean_error = 2e-3, clean_score = 0.8;
 
+// An alias of APSK misses its inner rings, and does not get so many nats a symbol.
+constexpr double beyond_aliases = 2.5;
+
 // Rows that a fit needs before it can tell a misfit from its own errors.
 constexpr int unchecked_rows = 64;
 // A model grows from a frame's known symbols by this many rows at first.
@@ -233,10 +236,10 @@ void contest::enter_aliases()
 {
     const layout& sizes = d_work.rows.sizes;
     const int order = sizes.line_order, turns = order / sizes.symmetry;
-    if (!best || best->framed || best->evidence < 0)
+    if (!best || best->framed || best->evidence < 0 || best->score > beyond_aliases)
         return;
     const hypothesis found = *best;
-    for (int i = 1; i < turns * (is_settled() ? 1 : turns); ++i) {
+    for (int i = 1; i < turns * turns; ++i) {
         link_model model = found.model;
         model.add_rate(sizes, 2 * pi * alternating(i / turns) / order);
         model.carrier.level[0] += 2 * pi * (i % turns) / order;

@@ -84,7 +84,8 @@ int step_back(const sample_view& view, link_model& model, const way_back& way, w
     bool tracked = false;
     bool is_unsteady = false; // the carrier, which a frame's known symbols may be too few to show
     for (int most = longest; stepped < wanted;) {
-        int step = std::min({most, first_step + 2 * stepped, wanted - stepped});
+        int step = std::min(
+            {most, first_step + 2 * stepped, (stepped < certain ? certain : wanted) - stepped});
         // The tracker follows the carrier and the taps, but not the clock.
         link_model timing = model;
         timing.carrier = trend();
@@ -94,7 +95,7 @@ int step_back(const sample_view& view, link_model& model, const way_back& way, w
         const int predicted = predictable_rows(sizes, model, step);
         const int timed = predictable_rows(sizes, timing, step);
         const fit_plan ahead = plan_fit(sizes, model, step, false, work.detector.chooser);
-        tracked = ahead.track && ahead.reliable && (tracked || timed > 2 * predicted);
+        tracked = ahead.reliable && (tracked || (ahead.track && timed > 2 * predicted));
         step = tracked ? timed : predicted;
         link_model earlier = model;
         const int held =
