@@ -107,7 +107,7 @@ void sum_rows(
 {
     const auto length = static_cast<int64_t>(std::max(1., sizes.sps));
     for (int k = 0; k < rows; ++k) {
-        const auto first = static_cast<int64_t>(time + k * sizes.sps + 0.5);
+        const auto first = static_cast<int64_t>(std::floor(time + k * sizes.sps + 0.5));
         sums[k] = first >= view.begin && first + length <= view.end
                       ? std::accumulate(view.at(antenna, first), view.at(antenna, first + length),
                                         cfloat{})
