@@ -23,7 +23,7 @@ import playback_radio
 from companion import ROOT, enter_scratch_home, start_display, stop
 from flowgraphs import capture, wait_until
 from noise_models import colour_db, power_db
-from running import Running
+from running import Running, RunningLink
 
 EXAMPLES = ROOT / "examples"
 SAMPLE_LINES = (0.12, -0.3)  # of sample.cs16, over the sample rate
@@ -204,49 +204,29 @@ class Examples(unittest.TestCase):
             self.assertLess(error_db("cleaned"), -17)
 
     def test_packet_link(self):
-        def counts():
-            """Sent, good with the stock equalizer, and good with ours, as the window shows them."""
-            return np.array(re.findall(r"\d+", example.top.score) or [0, 0, 0], int)
-
-        def good_shares():
-            settled = counts()[0] + 120  # more than the buffers hold
-            example.wait_until(lambda: counts()[0] >= settled)
-            before = counts()
-            example.wait_until(lambda: counts()[0] >= before[0] + 200)
-            sent, stock, ours = counts() - before
-            return stock / sent, ours / sent
-
-        with Running("packet_link", []) as example:
-            stock, ours = good_shares()
+        with RunningLink("packet_link", ["stock_good", "em_good"], 232, 2048) as example:
+            stock, ours = example.good_shares()
             self.assertGreater(ours, 0.8)
             self.assertTrue(0.05 < stock < ours - 0.3, stock)
             example.top.set_snr_db(20)
             example.top.set_echo(0.3)
-            self.assertGreater(min(good_shares()), 0.85)
+            self.assertGreater(min(example.good_shares()), 0.85)
             example.top.set_offset_hz(200)
-            self.assertGreater(good_shares()[1], 0.85)
+            self.assertGreater(example.good_shares()[1], 0.85)
+            sent, stock, ours = example.shown_counts()
+            self.assertTrue(0 < stock < ours <= sent, (sent, stock, ours))
 
     def test_ofdm_link(self):
-        def counts():
-            """Sent, good with the stock receiver, and good with ours, as the window shows them."""
-            return np.array(re.findall(r"\d+", example.top.score) or [0, 0, 0], int)
-
-        def good_shares():
-            settled = counts()[0] + 120  # more than the buffers hold
-            example.wait_until(lambda: counts()[0] >= settled)
-            before = counts()
-            example.wait_until(lambda: counts()[0] >= before[0] + 200)
-            sent, stock, ours = counts() - before
-            return stock / sent, ours / sent
-
-        with Running("ofdm_link", []) as example:
-            stock, ours = good_shares()
+        with RunningLink("ofdm_link", ["stock_receiver", "em_receiver"], 96, 960) as example:
+            stock, ours = example.good_shares()
             self.assertTrue(0.05 < stock < ours - 0.2, (stock, ours))
             example.top.set_snr_db(35)
             example.top.set_doppler_hz(40)
             example.top.set_jammer_db(5)
-            stock, ours = good_shares()
+            stock, ours = example.good_shares()
             self.assertTrue(stock < 0.1 and ours > 0.75, (stock, ours))
+            sent, stock, ours = example.shown_counts()
+            self.assertTrue(0 < stock < ours <= sent, (sent, stock, ours))
 
     def test_coded_link(self):
         top = runpy.run_path("coded_link.py")["coded_link"]()

@@ -2,12 +2,15 @@
 """Runs an example that grcc has compiled into the current folder. It needs a QApplication."""
 
 import contextlib
+import re
 import runpy
 import time
 
 import numpy as np
 from gnuradio import blocks
 from PyQt5 import Qt
+
+MOST_BUFFERED = 300  # packets between a throttle and a receiver's output
 
 
 class Running(contextlib.AbstractContextManager):
@@ -21,8 +24,9 @@ class Running(contextlib.AbstractContextManager):
         for probe in probes:
             block = getattr(self.top, probe)
             size = block.output_signature().sizeof_stream_item(0)
-            self.sinks[probe] = (blocks.vector_sink_c() if size == 8 else
-                                 blocks.vector_sink_f(size // 4), 1 if size == 8 else size // 4)
+            self.sinks[probe] = ((blocks.vector_sink_b(), 1) if size == 1 else
+                                 (blocks.vector_sink_c(), 1) if size == 8 else
+                                 (blocks.vector_sink_f(size // 4), size // 4))
             self.top.connect(block, self.sinks[probe][0])
         self.top.start()
         self.top.show()
@@ -48,3 +52,39 @@ class Running(contextlib.AbstractContextManager):
         items = np.array(sink.data()[-count * vlen:])
         sink.reset()
         return items if vlen == 1 else items.reshape(count, vlen)
+
+
+class RunningLink(Running):
+    """An example that sends the bytes of its block `payload` in packets to several receivers."""
+
+    def __init__(self, name, receivers, packet_bytes, packet_samples):
+        super().__init__(name, ["payload", *receivers])
+        self.receivers = receivers
+        self.packet_bytes, self.packet_samples = packet_bytes, packet_samples
+
+    def sent(self):
+        return self.top.throttle.nitems_written(0) // self.packet_samples
+
+    def packets(self, probe):
+        data, size = bytes(self.sinks[probe][0].data()), self.packet_bytes
+        return [data[first:first + size] for first in range(0, len(data) - size + 1, size)]
+
+    def good_shares(self):
+        """Each receiver's share of the same 200 packets, sent under the present settings. They are
+        told by their bytes, since how many wait in buffers depends on the machine's load."""
+        first = self.sent() + 120
+        end = first + 200
+        self.wait_until(lambda: self.sent() > end)
+        wanted = set(self.packets("payload")[first:end])
+
+        def is_through(receiver):
+            later = set(self.packets("payload")[end:])
+            return self.sent() > end + MOST_BUFFERED or later & set(self.packets(receiver))
+
+        self.wait_until(lambda: all(map(is_through, self.receivers)))
+        return [len(wanted.intersection(self.packets(each))) / len(wanted)
+                for each in self.receivers]
+
+    def shown_counts(self):
+        """Sent, and good at each receiver, as the window shows them."""
+        return [int(number) for number in re.findall(r"\d+", self.top.score)]
