@@ -47,8 +47,6 @@ int rows_after_silence(segment& rows, const link_model& model, int step)
 int count_good(const link_model& model, int step, double missed, workspace& work)
 {
     segment& rows = work.rows;
-    if (const int loud = rows_after_silence(rows, model, step); loud < step)
-        return loud;
     guess_impulses(rows, model);
     front_end::derotate(rows, 0, rows.rows);
     work.detector.improve(rows, model, work.detector.detect_quickly(rows, model, false));
@@ -73,6 +71,69 @@ std::optional<int> find_onset(const sample_view& view, link_model model, workspa
     return edge ? std::optional(before - *edge + model.strongest_tap(sizes)) : std::nullopt;
 }
 
+//! A step that has been tried. Its rows are left loaded.
+struct stride {
+    link_model earlier; //!< at its far end
+    fit_plan plan;
+    int rows;
+    int good = 0; //!< of those, over which the model holds
+    int loud = 0; //!< and that lie after any silence
+};
+
+//! With `tracked` it goes on with the tracker; otherwise it takes to that only if it must.
+stride
+try_step(const sample_view& view, const link_model& model, int most, bool tracked, workspace& work)
+{
+    const layout& sizes = work.rows.sizes;
+    // The tracker follows the carrier and the taps, but not the clock.
+    link_model timing = model;
+    timing.carrier = trend();
+    timing.response.spread = {};
+    timing.response.noise = {};
+    timing.index_turn = 0;
+    const int predicted = predictable_rows(sizes, model, most);
+    const int timed = predictable_rows(sizes, timing, most);
+    const fit_plan ahead = plan_fit(sizes, model, most, false, work.detector.chooser);
+    tracked = ahead.reliable && (tracked || (ahead.track && timed > 2 * predicted));
+
+    stride next{model, {}, tracked ? timed : predicted};
+    if (tracked)
+        next.good = track_back(view, next.earlier, next.rows, unsure_noise * model.noise_var, work);
+    else
+        next.earlier.advance(sizes, -next.rows);
+    next.plan.rows = next.rows + 2 * sizes.margin;
+    next.plan.young = true;
+    next.plan.track = tracked;
+    next.plan.manner = ahead.manner;
+    // Predicted steps may be too short to show it.
+    next.plan.learn_wander = tracked || model.slipperiness() < 1;
+    load_segment(view, next.earlier, next.plan, work);
+    next.loud = rows_after_silence(work.rows, next.earlier, next.rows);
+    if (!tracked && next.loud == next.rows)
+        next.good =
+            count_good(next.earlier, next.rows, model.prediction_error(sizes, -next.rows), work);
+    else
+        next.good = tracked ? std::min(next.good, next.loud) : next.loud;
+    return next;
+}
+
+//! A model that has seen few rows may not know how its carrier wanders. So where it fails, it is
+//! tried with a poor oscillator, and keeps that if it then holds further.
+stride
+best_step(const sample_view& view, link_model& model, int most, bool tracked, workspace& work)
+{
+    stride first = try_step(view, model, most, tracked, work);
+    if (first.good + shortest > first.loud || work.rows.sizes.given.real)
+        return first;
+    link_model loose = model;
+    loose.carrier.noise.level += link_model::poor_oscillator;
+    stride second = try_step(view, loose, most, true, work);
+    if (second.good < first.good + shortest)
+        return first;
+    model = std::move(loose);
+    return second;
+}
+
 } // namespace
 
 int step_back(const sample_view& view, link_model& model, const way_back& way, workspace& work)
@@ -82,49 +143,23 @@ int step_back(const sample_view& view, link_model& model, const way_back& way, w
     const double first_snr = model.snr();
     int stepped = 0;
     bool tracked = false;
-    bool is_unsteady = false; // the carrier, which a frame's known symbols may be too few to show
     for (int most = longest; stepped < wanted;) {
-        int step = std::min(
+        most = std::min(
             {most, first_step + 2 * stepped, (stepped < certain ? certain : wanted) - stepped});
-        // The tracker follows the carrier and the taps, but not the clock.
-        link_model timing = model;
-        timing.carrier = trend();
-        timing.response.spread = {};
-        timing.response.noise = {};
-        timing.index_turn = 0;
-        const int predicted = predictable_rows(sizes, model, step);
-        const int timed = predictable_rows(sizes, timing, step);
-        const fit_plan ahead = plan_fit(sizes, model, step, false, work.detector.chooser);
-        tracked = ahead.reliable && (tracked || (ahead.track && timed > 2 * predicted));
-        step = tracked ? timed : predicted;
-        link_model earlier = model;
-        const int held =
-            tracked ? track_back(view, earlier, step, unsure_noise * model.noise_var, work) : step;
-        if (!tracked)
-            earlier.advance(sizes, -step);
-        fit_plan plan;
-        plan.rows = step + 2 * sizes.margin;
-        plan.young = true;
-        plan.track = tracked;
-        plan.manner = ahead.manner;
-        plan.learn_wander =
-            tracked || model.slipperiness() < 1; // or steps are too short to show it
-        load_segment(view, earlier, plan, work);
-
-        const double missed = model.prediction_error(sizes, -step);
-        const int good = stepped + step <= way.certain ? step
-                         : stepped + step <= certain ? rows_after_silence(work.rows, earlier, step)
-                         : tracked ? std::min(held, rows_after_silence(work.rows, earlier, step))
-                                   : count_good(earlier, step, missed, work);
+        auto [earlier, plan, step, good, loud] = best_step(view, model, most, tracked, work);
+        tracked = plan.track;
+        if (good < step && stepped + step <= certain) {
+            good = stepped + step <= way.certain ? step : loud;
+            load_segment(view, earlier, plan, work);
+        }
         // The prediction may be what has failed, and the rows that fit will improve it.
         most = good < step ? good : longest;
         if (good < step && good >= shortest)
             continue;
         if (good < step) {
-            const int back =
-                stepped + good + sizes.memory; // to where the first symbols' echoes end
-            model.advance(sizes, -std::clamp(back - stepped, 0, step));
-            stepped += std::clamp(back - stepped, 0, step);
+            const int rest = std::min(good + sizes.memory, step); // with the first symbols' echoes
+            model.advance(sizes, -rest);
+            stepped += rest;
             break;
         }
         if (!fit_segment(view, plan, earlier, work).sound) {
@@ -135,15 +170,9 @@ int step_back(const sample_view& view, link_model& model, const way_back& way, w
             symbol_evidence(work.rows, earlier, step, true, work.detector) < tone_evidence)
             break;
         // The way forward starts from this model, and may never recover from one of such rows.
-        if (earlier.snr() < collapse * first_snr &&
-            sum(work.rows.error.data(), step) > unreadable_error * step) {
-            if (stepped >= certain)
-                break;
-            if (!sizes.given.real && !std::exchange(is_unsteady, true)) {
-                model.carrier.noise.level += link_model::poor_oscillator;
-                continue;
-            }
-        }
+        if (stepped >= certain && earlier.snr() < collapse * first_snr &&
+            sum(work.rows.error.data(), step) > unreadable_error * step)
+            break;
         look_back(earlier, work);
         model = std::move(earlier);
         stepped += step;
