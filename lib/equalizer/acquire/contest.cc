@@ -11,9 +11,6 @@ namespace {
 // each.
 constexpr double clean_error = 2e-3, clean_score = 0.8;
 
-// An alias of APSK misses its inner rings, and does not get so many nats a symbol.
-constexpr double beyond_aliases = 2.5;
-
 // Rows that a fit needs before it can tell a misfit from its own errors.
 constexpr int unchecked_rows = 64;
 // A model grows from a frame's known symbols by this many rows at first.
@@ -236,16 +233,19 @@ void contest::enter_aliases()
 {
     const layout& sizes = d_work.rows.sizes;
     const int order = sizes.line_order, turns = order / sizes.symmetry;
-    if (!best || best->framed || best->evidence < 0 || best->score > beyond_aliases)
-        return;
-    const hypothesis found = *best;
-    for (int i = 1; i < turns * turns; ++i) {
-        link_model model = found.model;
-        model.add_rate(sizes, 2 * pi * alternating(i / turns) / order);
-        model.carrier.level[0] += 2 * pi * (i % turns) / order;
-        model.history = 0;
-        if (std::abs(model.carrier.slope[0]) < layout::widest_rate)
-            enter(std::move(model), found.rows, false, d_prior);
+    // Each also gains by going on with EM, so the first must have another turn if it loses.
+    for (int round = 0; round < 2 && best && !best->framed && best->evidence >= 0; ++round) {
+        const hypothesis found = *best;
+        for (int i = 1; i < turns * turns; ++i) {
+            link_model model = found.model;
+            model.add_rate(sizes, 2 * pi * alternating(i / turns) / order);
+            model.carrier.level[0] += 2 * pi * (i % turns) / order;
+            model.history = 0;
+            if (std::abs(model.carrier.slope[0]) < layout::widest_rate)
+                enter(std::move(model), found.rows, false, d_prior);
+        }
+        if (best->score == found.score)
+            return;
     }
 }
 

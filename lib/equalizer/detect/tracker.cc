@@ -22,6 +22,9 @@ constexpr float largest_held_gain = 0.3F;
 constexpr int most_paths = 12, decision_delay = 16;
 constexpr float widest_gap = 12;
 
+// Nats that another phase of APSK's rings must gain.
+constexpr float ring_price = 12;
+
 // The least gain of the carrier loop. The first follows any phase noise that leaves a signal worth
 // having, at a cost of 0.3 dB; the second costs nothing.
 constexpr double agile_gain = 0.2, calm_gain = 0.02;
@@ -196,8 +199,9 @@ void tracker::decide(segment& rows, planar outputs, int first, int end)
                               [this](cfloat value) { return d_slicer.nearest(value); });
 }
 
-//! Per-survivor processing (Raheli, Polydoros and Tzou), over the best few paths.
-void tracker::decide_carefully(segment& rows, planar outputs, int first, int end, int horizon)
+//! Per-survivor processing (Raheli, Polydoros and Tzou), over the best few paths. Returns the
+//! nats by which the best has missed the outputs up to `end`.
+float tracker::decide_carefully(segment& rows, planar outputs, int first, int end, int horizon)
 {
     const planar means = rows.mean.data() + first;
     const float along = 1 / (2 * d_filter.in_phase_var), across = 1 / (2 * d_filter.quadrature_var);
@@ -252,15 +256,56 @@ void tracker::decide_carefully(segment& rows, planar outputs, int first, int end
     constexpr double effort_a_path = 60;
     d_effort += effort_a_path * static_cast<double>(d_paths.size());
     const path* at = &d_paths[begin];
+    float cost = 0;
     for (int k = horizon - first - 1; k >= 0; --k, at = &d_paths[at->parent]) {
-        if (first + k == end - 1)
+        if (first + k == end - 1) {
             d_loop = at->carrier;
+            cost = at->cost;
+        }
         if (first + k < end) {
             means.set(k, at->symbol);
             d_readings[first + k] = at->own;
             rows.phase[first + k] += d_paths[at->parent].carrier.phase;
         }
     }
+    return cost;
+}
+
+//! APSK's outer ring fits at several phases, and holds a loop that has slipped to one of them. So
+//! rows that fit poorly are decided from the others too.
+void tracker::decide_among_rings(segment& rows, planar outputs, int first, int end, int horizon)
+{
+    const int turns = d_sizes.line_order / d_sizes.symmetry, count = end - first;
+    const loop start = d_loop;
+    const planar means = rows.mean.data() + first;
+    d_phases.assign(&rows.phase[first], &rows.phase[end]);
+    const float usual = static_cast<float>(count) + ring_price;
+    float least = decide_carefully(rows, outputs, first, end, horizon);
+    if (turns < 2 || first < d_sizes.memory || least < usual)
+        return;
+
+    d_decided.clear();
+    for (int l = 1; l <= d_sizes.memory; ++l)
+        d_decided.push_back(means[-l]);
+    const auto decide_turned = [&](int turn) {
+        const auto angle = static_cast<float>(2 * pi * alternating(turn) / d_sizes.line_order);
+        d_loop = start;
+        d_loop.step_by(angle);
+        std::copy(d_phases.begin(), d_phases.end(), &rows.phase[first]);
+        for (int l = 1; l <= d_sizes.memory; ++l)
+            means.set(-l, turn == 0 ? d_decided[l - 1]
+                                    : d_slicer.nearest(d_decided[l - 1] * phasor(-angle)));
+        return decide_carefully(rows, outputs, first, end, horizon);
+    };
+    int best = 0;
+    for (int turn = 1; turn < turns; ++turn) {
+        if (const float cost = 2 * decide_turned(turn) - count + ring_price; cost < least) {
+            least = cost;
+            best = turn;
+        }
+    }
+    if (best != turns - 1)
+        decide_turned(best);
 }
 
 //! The filter is for the taps at a knot's centre. This takes out how their common gain moves from
@@ -309,8 +354,8 @@ void tracker::walk_knot(segment& rows, const knot& at, bool careful, guide* fram
         if (stop > row) {
             find_gains(stop - row);
             if (careful)
-                decide_carefully(rows, outputs + (row - at.begin), row, stop,
-                                 std::min({anchor, at.begin + count, rows.rows}));
+                decide_among_rings(rows, outputs + (row - at.begin), row, stop,
+                                   std::min({anchor, at.begin + count, rows.rows}));
             else
                 decide(rows, outputs + (row - at.begin), row, stop);
         }

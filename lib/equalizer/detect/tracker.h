@@ -99,7 +99,8 @@ private:
     template <int Memory, bool Real, class Slice>
     void decide_with(segment& rows, planar outputs, int first, int end, Slice nearest);
     void decide(segment& rows, planar outputs, int first, int end);
-    void decide_carefully(segment& rows, planar outputs, int first, int end, int horizon);
+    float decide_carefully(segment& rows, planar outputs, int first, int end, int horizon);
+    void decide_among_rings(segment& rows, planar outputs, int first, int end, int horizon);
     void delay_index_turns(segment& rows) const;
     void hold_still(const knot& at, int count, planar outputs) const;
     void set_wander(const link_model& model, bool agile);
@@ -122,6 +123,8 @@ private:
     float d_largest_error = 1;                    // of the phase detector
     std::vector<std::pair<float, float>> d_gains; // of phase and rate, for every few rows
     std::vector<path> d_paths;
+    std::vector<float> d_phases;   // before a decision that may be made again
+    std::vector<cfloat> d_decided; // the same, from the last symbol back
     row_array<reading> d_readings;
     planar_buffer d_output;
     double d_phase = 0, d_rate = 0; // at the next knot
