@@ -21,6 +21,26 @@ double ordinary_misfit(segment& rows, const knot& at)
     return total;
 }
 
+//! The likelihood ratio of a slip to none, from how far the carrier's path turns about a knot.
+double odds_from_turn(segment& rows, const link_model& model, const knot& at)
+{
+    constexpr int beside = 8; // rows
+    constexpr double phase_error = 0.05, most_nats = 12;
+    const int first = std::max(0, at.begin - beside), end = std::min(rows.rows, at.end + beside);
+    trend carrier = model.carrier;
+    carrier.advance(first);
+    carrier.spread.level = carrier.spread.cross = 0;
+    const double count = end - first;
+    const double turn =
+        rows.phase[end] - rows.phase[first] - (carrier.at(count) - carrier.level[0]);
+    const double usual =
+        carrier.variance_at(count) + squared(phase_error) + squared(model.index_turn) * count;
+    const double slipped = usual + squared(pi / std::max(2, rows.sizes.symmetry));
+    const double nats = squared(turn) * (1 / usual - 1 / slipped) / 2;
+    // Taps that fade may take the turn instead.
+    return (1 + std::sqrt(usual / slipped) * std::exp(std::min(nats, most_nats))) / 2;
+}
+
 } // namespace
 
 //! The rate of slips falls exponentially with the area under the phase detector's curve over the
@@ -56,7 +76,7 @@ double slip_chance(segment& rows, const link_model& model, const knot& at)
         (ordinary_misfit(rows, at) / model.outlier_scale() - dimensions) / std::sqrt(dimensions);
     constexpr double least_nats = -2, most_nats = 8, slips_per_error = 1e-5;
     const double errors = sum(rows.error.data() + at.begin, at.size());
-    return -std::expm1(-(slips + slips_per_error * errors) *
+    return -std::expm1(-(slips + slips_per_error * errors) * odds_from_turn(rows, model, at) *
                        std::exp(std::clamp(2 * excess - 2, least_nats, most_nats)));
 }
 
