@@ -80,7 +80,9 @@ void follower::commit(link& signal, int count, const fitted& result)
                                        0., most_frame_nats);
     const bool has_frames = signal.frame_nats > decisive_nats;
     const bool hopeless = !has_frames && signal.error > hopeless_error;
-    const double net = result.evidence - signal.model.price_of_wander() - evidence_error;
+    // A signal that has been confirmed gets the benefit of the doubt.
+    const double net = result.evidence - signal.model.price_of_wander() -
+                       (signal.confirmed > 0 ? 0 : evidence_error);
     signal.nats = std::max(0., signal.nats + (hopeless ? 0 : net * count));
     if (d_framer) {
         signal.nats += d_framer->nats;
@@ -173,7 +175,7 @@ bool follower::is_outdone(const sample_view& view, link& signal, const extent& r
 {
     const int64_t wait = std::clamp(3 * signal.compared, first_comparison, rarest_comparison);
     if (signal.error < poor_error || signal.end || signal.row < signal.compared + wait ||
-        rows.most < d_sizes.lookahead)
+        rows.most < std::min(d_sizes.lookahead, 2 * trial_rows))
         return false;
     signal.compared = signal.row;
     return d_starts.can_improve(view, signal);
