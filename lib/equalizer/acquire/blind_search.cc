@@ -37,26 +37,16 @@ bool blind_search::propose(const sample_view& view,
                            const taker& take)
 {
     bool loaded = false;
-    const auto load = [&](bool nominal_clock) {
-        assumed.nominal_clock = nominal_clock;
-        return starts().load(view, first, rows, assumed);
-    };
-    const auto take_all = [&] {
+    const auto enough = [&](bool white_noise) {
+        assumed.white_noise = white_noise;
+        if (!starts().load(view, first, rows, assumed))
+            return false;
         loaded = true;
         for (int start = 0; start < blind_start::candidates; ++start)
             if (std::optional<link_model> model = starts().find(start);
                 model && take(std::move(*model)))
                 return true;
         return false;
-    };
-    // Most clocks are near enough to their nominal rate to be followed from there. So that comes
-    // before a rate that is in doubt, on which wrong symbols may fit well.
-    const auto enough = [&](bool white_noise) {
-        assumed.white_noise = white_noise;
-        const bool may_hold_signal = load(false);
-        if (!starts().doubts_clock())
-            return may_hold_signal && take_all();
-        return (load(true) && take_all()) || (may_hold_signal && load(false) && take_all());
     };
     // A whitener nulls a jammer, but it flattens the signal too.
     if (!enough(true) && d_sizes.may_be_jammed())

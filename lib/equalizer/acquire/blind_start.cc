@@ -41,14 +41,14 @@ blind_start::blind_start(const layout& sizes, front_end& front, noise_learner& n
 {
 }
 
-//! A line in the product of the samples and those `lag` symbols before, near `cycles` a row. Only
+//! A line in the samples' power, or their square if they are staggered, near `cycles` a row. Only
 //! the band's edges make it; the rest would add noise, and is filtered out.
 line_finder::line
-blind_start::find_product_line(const cfloat* fine, int count, double cycles, int lag, double widest)
+blind_start::find_product_line(const cfloat* fine, int count, double cycles, double widest)
 {
     constexpr float impulse = 50; // a power; of unit-power samples, through these filters
     const int per_row = 2 * d_sizes.phases, per_symbol = per_row * d_sizes.shape.rows_per_symbol;
-    const int guard = (std::abs(lag) + 1) * d_sizes.shape.rows_per_symbol;
+    const int guard = d_sizes.shape.rows_per_symbol;
     const cfloat edge =
         phasor(pi * cycles * d_sizes.shape.rows_per_symbol); // a symbol's turn there
     const auto smoothed = [&](int n) {
@@ -66,21 +66,19 @@ blind_start::find_product_line(const cfloat* fine, int count, double cycles, int
     std::fill_n(d_lines.values(), count, 0);
     for (int k = guard; k < count - guard; ++k) {
         for (int i = 0, n = 1 + k * per_row; i < per_row; ++i, ++n) {
-            const cfloat value = filtered(n),
-                         other = lag == 0 ? value : filtered(n - lag * per_symbol);
+            const cfloat value = filtered(n);
             d_lines.values()[k] +=
-                value * (is_staggered() ? other : std::conj(other)) * turns[k % 2 * per_row + i];
+                value * (is_staggered() ? value : std::conj(value)) * turns[k % 2 * per_row + i];
         }
     }
     return d_lines.find(count, -widest, widest);
 }
 
 //! The signal's power has a line at the symbol rate (Oerder and Meyr). That of MSK or OQPSK has
-//! none, but its square has two, half the rate to either side of twice the carrier. Echoes may
-//! cancel a line, but then not in the products at a lag. Returns whether the carrier is found too.
+//! none, but its square has two, half the rate to either side of twice the carrier. Returns whether
+//! the carrier is found too.
 bool blind_start::find_clock(const sample_view& view, int count)
 {
-    constexpr int longest_lag = 2;
     const int per_row = 2 * d_sizes.phases, antennas = d_sizes.antennas;
     const auto fine = [&](int antenna) { return &d_fine[d_fine.size() / antennas * antenna]; };
     link_model later = d_model;
@@ -99,12 +97,10 @@ bool blind_start::find_clock(const sample_view& view, int count)
     const auto best_line = [&](double cycles) {
         line_finder::line best{0, 0, 0};
         // The whitener has freed the last antenna of what the others share with it.
-        for (int antenna = antennas - 1; antenna >= 0; --antenna) {
-            for (int lag = 0; lag <= longest_lag && best.strength < sure_clock_line; ++lag) {
-                const line_finder::line found =
-                    find_product_line(fine(antenna), count, cycles, lag, widest);
-                best = found.strength > best.strength ? found : best;
-            }
+        for (int antenna = antennas - 1; antenna >= 0 && best.strength < sure_clock_line;
+             --antenna) {
+            const line_finder::line found = find_product_line(fine(antenna), count, cycles, widest);
+            best = found.strength > best.strength ? found : best;
         }
         return best;
     };
@@ -116,9 +112,6 @@ bool blind_start::find_clock(const sample_view& view, int count)
         std::abs(excess) > layout::widest_clock)
         return false;
     d_model.clock.slope[0] = 1 / (1 + excess) - 1;
-    // GMSK whose index is off has no lines, but humps.
-    d_doubts_clock = (d_sizes.shape.is_gmsk || upper.strength < sure_clock_line) &&
-                     std::abs(excess) * count > line_timing;
     if (is_staggered())
         d_model.carrier.slope[0] += (upper.rate + lower.rate) / 4 / (1 + excess);
     return is_staggered();
@@ -150,23 +143,15 @@ bool blind_start::load(const sample_view& view,
                        const assumptions& assumed)
 {
     d_pilots = assumed.pilots;
-    d_doubts_clock = false;
     d_shares.clear();
     d_model = blank_model(d_sizes, static_cast<double>(first));
     image_learner::set_skew(d_sizes, assumed.skew, d_model);
     if (!load_unknown(view, count, 0, count, d_model, d_rows, d_front, d_noise,
                       {!assumed.white_noise}))
         return false;
-    // Samples that are this predictable hold a jammer, which is left to the whitener.
-    constexpr double jammed_share = 0.25;
-    if (assumed.white_noise && d_sizes.given.ar_order > 0 && !d_sizes.given.real &&
-        innovation_share(d_rows.samples[0], count) < jammed_share)
-        return false;
     if (assumed.skew == 0)
         remove_image(count);
-    const bool has_carrier =
-        (d_sizes.has_clock && !assumed.nominal_clock && find_clock(view, count)) ||
-        d_sizes.given.real;
+    const bool has_carrier = (d_sizes.has_clock && find_clock(view, count)) || d_sizes.given.real;
     count = std::min(count, static_cast<int>(count / (1 + d_model.clock.slope[0])));
     if (d_sizes.symbols.is_real && !has_carrier) { // the equalizer must know their axis
         if (d_sizes.has_clock) {

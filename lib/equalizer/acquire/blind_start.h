@@ -16,17 +16,14 @@ public:
     blind_start(const layout& sizes, front_end& front, noise_learner& noise);
 
     struct assumptions {
-        int skew = 0;               //!< samples by which Q comes early
-        bool pilots = false;        //!< a frame begins near the first sample
-        bool nominal_clock = false; //!< whatever line there may be
-        bool white_noise = false;   //!< there is no jammer to whiten
+        int skew = 0;             //!< samples by which Q comes early
+        bool pilots = false;      //!< a frame begins near the first sample
+        bool white_noise = false; //!< there is no jammer to whiten
     };
 
     //! Takes `count` rows from sample `first` on. Returns false if they can hold no signal.
     bool load(const sample_view& view, int64_t first, int count, const assumptions& assumed);
 
-    //! After load(): the clock's rate is from a line so weak that chance may have made it.
-    bool doubts_clock() const { return d_doubts_clock; }
     //! The plain receiver, and then the channel that each start of the equalizer gives.
     static constexpr int candidates = 1 + modulus_equalizer::starts;
     //! After load(), for each of those. Row 0 is near the first sample.
@@ -37,7 +34,7 @@ public:
 private:
     bool is_staggered() const { return d_sizes.shape.is_staggered(); }
     line_finder::line
-    find_product_line(const cfloat* fine, int count, double cycles, int lag, double widest);
+    find_product_line(const cfloat* fine, int count, double cycles, double widest);
     bool find_clock(const sample_view& view, int count);
     void find_carrier(link_model& model, double& rate, double& phase, int& rows);
     void take_matched_pulse(int lags);
@@ -54,7 +51,7 @@ private:
     link_model d_model;
     modulus_equalizer d_equalizer;
     line_finder d_lines;
-    bool d_pilots = false, d_doubts_clock = false;
+    bool d_pilots = false;
     std::vector<double> d_shares; // that the starts so far have reached
     std::vector<cfloat> d_fine, d_lags, d_taps;
     cholesky<cfloat> d_solver;

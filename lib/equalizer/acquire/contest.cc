@@ -78,13 +78,6 @@ int first_rows(
                                                         : std::max(plan.rows, most / 2);
 }
 
-//! After a fit that a misfit has cut: whether a short silence is why.
-bool stops_there(segment& rows, const link_model& model, int loaded)
-{
-    const int first = std::max(0, rows.rows - rows.sizes.memory);
-    return find_edge(rows, model, first, std::min(loaded, rows.rows + unchecked_rows)).has_value();
-}
-
 //! EM on up to `most` rows, in stretches that double, for as long as the model holds.
 std::optional<hypothesis>
 fit_candidate(const sample_view& view, link_model model, int most, bool framed, workspace& work)
@@ -127,8 +120,7 @@ fit_candidate(const sample_view& view, link_model model, int most, bool framed, 
         const double evidence = symbol_evidence(rows, model, held, true, work.detector);
         const double net = evidence - model.price_of_wander();
         // The rows that a misfit cuts off count against it; those of a silence do not.
-        const bool has_failed = rows.rows < plan.rows && !stops_there(rows, model, plan.rows);
-        const double share = has_failed ? static_cast<double>(rows.rows) / most : 1;
+        const double share = rows.rows < plan.rows ? static_cast<double>(rows.rows) / most : 1;
         // Besides what fitting gains by chance, EM picks the symbols that suit it.
         const double score =
             std::min(net, net * share) - 1 / std::sqrt(held) - 0.5 * sizes.response_size() / held;
@@ -218,12 +210,7 @@ void contest::refine(int rows)
         link_model model = best->model;
         model.history = 0;
         model.response.spread.level += model.noise_var / link_model::rough_rows;
-        // A fit of more rows is the surer one, even if it scores a little less.
-        const bool longer = round == 0 && rows > 2 * best->rows;
-        const double prior = d_prior;
-        const bool settled =
-            enter(std::move(model), rows, best->framed, prior + (longer ? before / 2 : 0));
-        d_prior = prior;
+        const bool settled = enter(std::move(model), rows, best->framed, d_prior);
         if (settled || best->score < before + least_rise)
             return;
     }

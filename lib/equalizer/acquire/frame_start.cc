@@ -126,19 +126,8 @@ frame_start::find(const sample_view& view, int64_t sample, const prior& before, 
                                before.tagged,           true};
         enter_trained(*found, known, field);
     }
-    // EM may have found the signal, and yet not where the frame lies in it.
-    const auto realign = [&] {
-        if (field.has_signal() && field.best.value().frame_nats <= 0) {
-            link_model model = field.best.value().model;
-            model.history = 0;
-            enter_at_frame(view, sample, model, field);
-        }
-    };
-    realign();
-    if (!field.is_settled()) {
+    if (!field.is_settled())
         enter_blind(view, sample, known, field);
-        realign();
-    }
     if (found && d_sizes.scattered && !field.has_signal())
         enter_with_aliases(found->model, field);
     // It takes many rows to show scattered pilots, too.

@@ -12,9 +12,6 @@ namespace {
 // as twice the way so far.
 constexpr int shortest = 16, first_step = 128, longest = 1024;
 
-// Rows before a misfit in which the signal's onset is looked for.
-constexpr int onset_rows = 64;
-
 // A model that has seen few rows may have this many times the noise that it claims.
 constexpr double unsure_noise = 2;
 // The rows that a step starts from may raise that by this factor. More is a burst's onset in them.
@@ -57,18 +54,6 @@ int count_good(const link_model& model, int step, double missed, workspace& work
     const int edge = std::min(rows.sizes.memory, step / 2) - 1;
     const int misfit = find_misfit(rows, model, unsure_noise * noise_var, step - 1, edge, true);
     return misfit == edge ? step : step - 1 - misfit;
-}
-
-//! Rows before the model's row 0 at which the symbols begin, if that is near and out of a silence.
-std::optional<int> find_onset(const sample_view& view, link_model model, workspace& work)
-{
-    const layout& sizes = work.rows.sizes;
-    const int before = onset_rows + sizes.memory, count = before + 2 * sizes.span();
-    model.advance(sizes, -before);
-    work.rows.begin(model, count);
-    work.front.load(view, model, work.rows);
-    const std::optional<int> edge = find_edge(work.rows, model, count - 1, -1);
-    return edge ? std::optional(before - *edge + model.strongest_tap(sizes)) : std::nullopt;
 }
 
 //! A step that has been tried. Its rows are left loaded.
@@ -177,7 +162,7 @@ int step_back(const sample_view& view, link_model& model, const way_back& way, w
         model = std::move(earlier);
         stepped += step;
     }
-    int back = stepped < wanted ? stepped + find_onset(view, model, work).value_or(0) : stepped;
+    int back = stepped;
     // Most bursts begin with their frame.
     if (way.frame && std::abs(back - *way.frame) <= 2 * sizes.memory && back < wanted)
         back = *way.frame;

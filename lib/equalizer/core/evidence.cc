@@ -14,9 +14,6 @@ namespace {
 constexpr double ample_evidence = 0.5;
 constexpr float negligible_error = 1e-4F;
 
-// Symbols that are forced on FM do not get so many nats each.
-constexpr double beyond_fm = 1.5;
-
 constexpr double most_for_axis = 0.15; // nats a symbol
 
 // Places along a segment at which moving taps are studied.
@@ -156,7 +153,7 @@ double symbol_evidence(
         return evidence;
 
     const double entropy = mean_entropy(rows, count);
-    if (any_spectrum && evidence < beyond_fm)
+    if (any_spectrum)
         if (const double nats = nats_for_fm(rows, model, count, entropy); nats > evidence_error)
             return std::min(evidence, -nats);
     if (is_ample)

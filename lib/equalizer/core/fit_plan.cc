@@ -18,8 +18,6 @@ constexpr double least_error_exponent = 1.7, least_among_many = 1.4;
 // Under this, a wide loop would follow its own wrong decisions which then pass for phase noise.
 constexpr double agile_error_exponent = 4.5;
 
-// From this phase noise on, in radians squared a row, so it can among few points.
-constexpr double careful_phase_noise = 4e-4;
 // A model that has been fitted to this many rows has shown how fast its carrier moves.
 constexpr double settled_rows = 64;
 
@@ -63,7 +61,7 @@ fit_plan plan_fit(
         plan.manner.agile = young && plan.reliable;
     }
     // Among many points, one wrong decision can cost the tracker its lock.
-    plan.manner.careful = sizes.many_points() || model.carrier.noise.level > careful_phase_noise;
+    plan.manner.careful = sizes.many_points();
     plan.manner.agile = plan.manner.agile && model.history < settled_rows;
     plan.track = plan.track || sizes.header.has_value() || model.index_turn != 0;
     plan.rows = std::min(most, plan.track ? timed : predictable + 2 * sizes.margin);

@@ -149,8 +149,6 @@ void response_learner::learn(segment& rows,
                            std::pow(2. * segment::shortest_knot, 3);
     if (relearn_wander)
         smoother.learn_wander(model.response, {{0, fastest}, true}, d_sizes.given.window);
-    if (model.least_fading > 0 && model.response.noise.slope < model.least_fading * model.energy())
-        model.allow_fading(model.least_fading);
     smoother.smooth(model.response);
     rows.moving = model.is_fading();
     find_shares(rows, model);

@@ -104,7 +104,6 @@ struct link_model {
     //! In flat fading the taps keep their shape, and only their common gain moves. This is the
     //! information on that shape; 0 if they move apart.
     double flat_information = 0;
-    double least_fading = 0; //!< that a fit may find; see allow_fading()
     double noise_var = 1;
     //! Of a branch's dimensions, the share that noise fills: less than 1 for real samples, a dead
     //! antenna or an empty band.

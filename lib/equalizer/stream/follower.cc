@@ -51,14 +51,6 @@ int follower::find_shift(const link& signal, const fitted& result)
     return result.summary.learned ? d_work.span.best_shift(d_work.rows, signal.model, reach) : 0;
 }
 
-//! A first model may fail only for want of what the rows before have taught, such as the clock. So
-//! it is fitted again from there, for as long as that takes it further.
-bool follower::should_grow(const link& signal, const fitted& result) const
-{
-    return signal.is_new() && !result.summary.held && !result.end && result.summary.learned &&
-           d_work.rows.rows > signal.reached + least_progress;
-}
-
 void follower::recentre(link& signal, int shift) const
 {
     if (shift == 0)
@@ -221,17 +213,6 @@ follower::outcome follower::advance(const sample_view& view,
     }
     signal.interpolated = d_work.rows.interpolated;
     const int shift = find_shift(signal, result);
-    if (signal.stage == link::state::acquiring && shift != 0) {
-        look_back(signal.model, d_work);
-        recentre(signal, shift);
-        signal.stage = link::state::tracking;
-        return outcome::going;
-    }
-    if (should_grow(signal, result)) {
-        look_back(signal.model, d_work);
-        signal.reached = d_work.rows.rows;
-        return outcome::going;
-    }
     if (d_framer && !signal.end && !successor)
         successor =
             find_successor(view, signal, {result.evidence, !result.summary.held || result.end},

@@ -11,12 +11,11 @@ namespace gr::emmp::equalizer {
 //! One signal, from where it is acquired to where it ends or is lost. Rows count from its start.
 struct link {
     enum class state {
-        acquiring, //!< it has only its first model, whose span of taps may yet be moved
-        tracking,  //!< the model holds
-        holdover,  //!< it stopped holding shortly after `row`; a looser one is tried next
-        lost,      //!< none holds, though there may still be a signal
-        outdone,   //!< a fresh start does better
-        ended      //!< the signal has stopped
+        tracking, //!< the model holds
+        holdover, //!< it stopped holding shortly after `row`; a looser one is tried next
+        lost,     //!< none holds, though there may still be a signal
+        outdone,  //!< a fresh start does better
+        ended     //!< the signal has stopped
     };
 
     struct frame {
@@ -84,9 +83,8 @@ struct link {
     cfloat last_undecided;
     std::optional<int64_t> end; //!< of a burst whose length is known
 
-    state stage = state::acquiring;
+    state stage = state::tracking;
     int64_t trusted = 0;   //!< the rows before this one have been vouched for by acquisition
-    int reached = 0;       //!< the row at which its last first fit has failed
     int64_t confirmed = 0; //!< the last row at which the signal had decisive evidence
     double nats = 0;       //!< gathered for it since then
     double frame_nats = 0; //!< for it from its recent frames alone

@@ -36,8 +36,6 @@ void loosen(const layout& sizes, link_model& model)
 {
     model.noise_var *= 2;
     model.history = std::min(model.history, link_model::rough_rows);
-    // A loose fit is too short to show a slow fading. Forgotten, that would fail the next fit too.
-    model.least_fading = model.response.noise.slope / model.energy();
     model.allow_fading(link_model::brisk_fading);
     model.response.spread.level += model.noise_var / link_model::rough_rows;
     model.offset.spread.level += model.noise_var / link_model::rough_rows;
@@ -235,7 +233,6 @@ link_fitter::result link_fitter::run_holdover(const sample_view& view,
     const link before = signal;
     loosen(d_sizes, signal.model);
     result found = run(view, signal, marks, rows, manner::loose);
-    signal.model.least_fading = 0;
 
     segment& done = d_work.rows;
     const link_model& model = signal.model;

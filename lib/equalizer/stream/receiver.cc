@@ -9,9 +9,6 @@ namespace {
 // A link this long knows its clock better than the nominal rate does.
 constexpr int64_t settled_rows = 1024;
 
-// Before a frame, what has less than this share of its power is taken for silence.
-constexpr double faintest_neighbour = 0.1;
-
 // Data do not match a frame by so many nats, even if they are like it on purpose.
 constexpr double sure_odds = 2 * decisive_nats;
 
@@ -245,7 +242,6 @@ bool receiver::search(const sample_view& view, position until, bool whole_hop)
     if (frame_first) {
         framed = d_searcher.from_frame(view, *d_successor, now);
         before.until = before.limit = framed->signal.model.time;
-        before.least_power = faintest_neighbour / squared(framed->signal.model.gain[0]);
     }
     // A run of samples may be seen to begin a block after its signal does.
     if (!d_successor)

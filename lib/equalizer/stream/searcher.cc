@@ -230,9 +230,7 @@ new_link searcher::from_frame(const sample_view& view, found_frame found, double
         started.lag = aligned->lag;
     const int turn = continues ? -aligned->turn + (per_symbol > 1 && aligned->row % cycle != 0) : 0;
 
-    // Data seldom match a frame just where a signal begins.
-    const double log_odds = found.log_odds + (before == 0 && found.is_clean ? decisive_nats : 0);
-    started.frames.push_back({before, negated ? -1.F : 1.F, log_odds});
+    started.frames.push_back({before, negated ? -1.F : 1.F, found.log_odds});
     started.trusted = started.anchored = before + d_sizes.frame.learning.end;
     started.nats = found.nats;
     started.frame_nats = found.log_odds;
@@ -433,7 +431,7 @@ std::optional<new_link> searcher::untagged(const sample_view& view, const stretc
         const bool has_grown = samples.closed
                                    ? samples.rows >= least && 3 * samples.rows > 4 * d_tried_rows
                                    : samples.rows >= 2 * least;
-        if (has_grown && samples.power >= where.least_power) {
+        if (has_grown) {
             if (std::optional<new_link> started = try_run(view, samples, where.earliest)) {
                 // Should it end at once, the search must still move on.
                 d_from += steady_run::block_rows * d_sizes.sps;

@@ -43,7 +43,6 @@ public:
     struct stretch {
         double earliest, until; //!< it begins between these
         double limit;           //!< and is fitted to what lies before this
-        double least_power = 0;
     };
     std::optional<new_link> untagged(const sample_view& view, const stretch& where);
     //! EM may have stopped at a local maximum. Whether a fresh start does clearly better than a

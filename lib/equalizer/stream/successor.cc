@@ -11,20 +11,14 @@ constexpr float doubtful_error = 0.01F;
 
 //! Whether a fresh start at a mark might do better than the link. If `covered`, the link has held
 //! through all of the mark's known symbols.
-bool is_worth_trying(const framer::finding& found,
-                     bool covered,
-                     const link& signal,
-                     const standing& now,
-                     segment& rows)
+bool is_worth_trying(const framer::finding& found, bool covered, const standing& now, segment& rows)
 {
     const layout& sizes = rows.sizes;
     if (found.kind == verdict::other_phase)
         return true;
     if (found.kind == verdict::frame) { // the link's own, unless it breaks down just there
         const bool fails_in_it = now.failed && !covered && found.row <= rows.rows + sizes.memory;
-        const bool failed_at_it = signal.stage == link::state::holdover &&
-                                  signal.row + found.row <= signal.trusted + sizes.margin;
-        return fails_in_it || failed_at_it || now.evidence < standing::hopeless;
+        return fails_in_it || now.evidence < standing::hopeless;
     }
     const int first = std::clamp(found.row, 0, rows.rows);
     const int count = std::clamp(found.probe_end, first, rows.rows) - first;
@@ -46,9 +40,6 @@ std::optional<found_frame> find_successor(const sample_view& view,
     const int margin = sizes.margin;
     for (const framer::finding& each : frames.findings) {
         const bool own = each.kind == verdict::frame;
-        // A link that frames carry along never breaks down, even on a wrong clock or span.
-        if (own && rows.interpolated && now.evidence > standing::hopeless)
-            continue;
         if (each.row > rows.rows + 3 * margin) { // the walk went on past where the model failed
             frames.retract(signal, marks, signal.row + each.row);
             break;
@@ -56,7 +47,7 @@ std::optional<found_frame> find_successor(const sample_view& view,
         mark& candidate = *each.which;
         const int held = rows.rows - (now.failed ? margin : 0);
         const bool covered = each.probe_end < held;
-        const bool wanted = is_worth_trying(each, covered, signal, now, rows);
+        const bool wanted = is_worth_trying(each, covered, now, rows);
 
         if (wanted && !candidate.tried) {
             // The next segment will show whether the link holds through the known symbols.
