@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "demodulator/score.h"
 
+#include <numeric>
+
 namespace gr::emmp::demodulator {
 namespace {
 
@@ -119,6 +121,36 @@ std::vector<changes> count_changes(const samples& values, const series& present,
     return tiles;
 }
 
+//! Whether the tile that begins at a symbol comes again nearby, at any phase.
+bool comes_again(const samples& values, int at)
+{
+    // Nearer symbols may be one and the same, at a multiple of the true rate.
+    constexpr int nearest = 16, farthest = 256;
+    constexpr float alike = 1.F / 3; // of the power; random data share a tenth, and text a quarter
+    samples own(values.begin() + at, values.begin() + at + tile);
+    const cfloat mean = std::accumulate(own.begin(), own.end(), cfloat{}) / float{tile};
+    for (cfloat& value : own)
+        value -= mean;
+    const auto own_energy = static_cast<float>(sync::sum(sync::powers_of(own)));
+    for (int lag = nearest; lag <= farthest; ++lag) {
+        for (const int other : {at - lag, at + lag}) {
+            if (other < 0 || other + tile > length(values))
+                continue;
+            cfloat cross, total;
+            float energy = 0;
+            for (int k = 0; k < tile; ++k) {
+                cross += values[other + k] * std::conj(own[k]);
+                total += values[other + k];
+                energy += std::norm(values[other + k]);
+            }
+            sync::spend(2 * tile);
+            if (std::norm(cross) > alike * own_energy * (energy - std::norm(total) / tile))
+                return true;
+        }
+    }
+    return false;
+}
+
 } // namespace
 
 evidence weigh(const samples& values,
@@ -163,6 +195,20 @@ int repetition(const samples& values, const series& present)
             return period;
     }
     return 1;
+}
+
+bool is_pattern(const samples& values, const series& present)
+{
+    constexpr int most_tiles = 64, tiles_a_novel_one = 10; // a pattern has its glitches
+    std::vector<int> starts;
+    for (int at = 0; at + tile <= length(values); at += tile)
+        if (present[at] > 0)
+            starts.push_back(at);
+    const int count = std::min(length(starts), most_tiles);
+    int novel = 0;
+    for (int i = 0; i < count && novel * tiles_a_novel_one < count; ++i)
+        novel += !comes_again(values, starts[i * starts.size() / count]);
+    return novel * tiles_a_novel_one < count;
 }
 
 bool is_manchester(const samples& values, const series& present)

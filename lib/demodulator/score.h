@@ -37,6 +37,10 @@ evidence weigh(const samples& values,
 //! The candidate's symbols over the true ones, if those of the signal change only at every n-th.
 int repetition(const samples& values, const series& present);
 
+//! Whether the signal does nothing but repeat itself, as FM by a tone does. Such a waveform lies on
+//! the points at many rates, and so tells none.
+bool is_pattern(const samples& values, const series& present);
+
 //! Whether the binary symbols of the signal change in every other place, as Manchester's chips do.
 bool is_manchester(const samples& values, const series& present);
 

@@ -205,6 +205,8 @@ private:
             result.score = 0;
         if (chips > 1 && !result.has_chips)
             result.score = 0;
+        if (result.holds() && d_given.needs_data() && is_pattern(values, present))
+            result.score = 0;
         return result;
     }
 

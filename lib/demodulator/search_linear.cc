@@ -249,7 +249,8 @@ private:
         const samples values = sync::as_samples(plain.values);
         fitted result;
         result.tuned = tuned;
-        result.score = plain.found.score;
+        const bool tells_rate = !d_given.needs_data() || !is_pattern(values, plain.found.present);
+        result.score = tells_rate ? plain.found.score : 0;
         result.repeats = repetition(values, plain.found.present);
         result.has_chips = is_manchester(values, plain.found.present);
         return result;
@@ -291,8 +292,10 @@ private:
         const evidence found = weigh(locked, points, is_real);
         // A dense or noisy constellation looks Gaussian to the score, and yet is locked on.
         result.score = found.score + 0.01 * std::max(0., length(locked) - 8 * errors);
+        const series all(locked.size(), 1);
+        if (d_given.needs_data() && is_pattern(locked, found.score > 0 ? found.present : all))
+            result.score = 0;
         if (d_given.may_be_manchester()) {
-            const series all(locked.size(), 1);
             result.repeats = repetition(locked, all);
             result.has_chips = is_manchester(locked, all);
         }

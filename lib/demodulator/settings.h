@@ -22,6 +22,8 @@ struct settings : demodulator_options {
     //! options.
     bool allows_plain() const;
     equalizer::settings for_equalizer(double input_sps, double data_angle) const;
+    //! Nothing but changing data can show which of a waveform's rates is the symbols'.
+    bool needs_data() const { return symbol_rate == 0 && training.empty(); }
     //! Whether the signal may be Manchester's chips.
     bool may_be_manchester() const;
 

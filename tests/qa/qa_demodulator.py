@@ -114,6 +114,22 @@ class Fsk(unittest.TestCase):
                 with self.assertRaisesRegex(ValueError, "no signal"):
                     emmp.demodulate(samples, RATE, modulation)
 
+    def test_fm_by_tones_is_no_signal(self):
+        rng, time = np.random.default_rng(3), np.arange(RATE) / RATE
+        for tones, deviation, modulation in [([1157, 1218], 4898, "fsk"), ([1760], 4366, "bpsk"),
+                                             ([1074, 1792], 5824, "qpsk")]:
+            sent = carrier(deviation * np.sin(2 * np.pi * np.outer(tones, time)).sum(axis=0))
+            with self.subTest(tones), self.assertRaisesRegex(ValueError, "no signal"):
+                emmp.demodulate(sent + 0.1 * noise(rng, RATE), RATE, modulation)
+
+    def test_text_and_test_patterns_are_signals(self):
+        rng = np.random.default_rng(4)
+        text = np.unpackbits(np.frombuffer(__doc__.encode() + b" It is not scrambled.", np.uint8))
+        for bits, rate in (text, 0), (np.resize(rng.integers(2, size=31), 600), 1200):
+            sent = carrier(600 * held(2. * bits - 1, 1200))
+            found = emmp.demodulate(sent + 0.3 * noise(rng, len(sent)), RATE, "fsk", rate)
+            self.assertEqual(errors(found.llrs, bits[2:-2]), 0)
+
     def test_a_signal_that_is_too_slow_for_one_stretch(self):
         rng = np.random.default_rng(11)
         bits = rng.integers(2, size=330)
