@@ -53,6 +53,25 @@ class Links(unittest.TestCase):
                                       paths=4, known=16, frame=430, gap=500, lead=300,
                                       told_starts=False, told_length=True, spare_taps=1), 0)
 
+    def test_bursts_from_a_poor_oscillator_are_followed_back_to_their_start(self):
+        self.assertEqual(spoilt_links(0.002, constellation="bpsk", snr_db=30, sps=5, frames=8,
+                                      frame=321, known=0, gap=49, phase_noise=0.045,
+                                      spare_taps=2), 0)
+
+    def test_a_signal_that_barely_beats_noise_is_kept(self):
+        """A slicer errs on 0.088 of these symbols."""
+        self.assertLessEqual(spoilt_links(0.11, constellation="2fsk", snr_db=-0.4, frames=8,
+                                          training="once", hop=1024, spare_taps=2), 1)
+
+    def test_a_step_of_phase_among_phase_noise_is_undone_where_it_was(self):
+        self.assertLessEqual(spoilt_links(0.002, constellation="qpsk", snr_db=14.5, frames=8,
+                                          training="midamble", phase_noise=0.038, step="phase",
+                                          step_size=0.83), 1)
+
+    def test_apsk_comes_back_from_a_wrong_phase_of_its_rings(self):
+        self.assertEqual(spoilt_links(constellation="16apsk", snr_db=26, sps=2, phase_noise=0.02),
+                         0)
+
     def test_apsk_in_deep_noise_keeps_the_phase_of_its_rings(self):
         self.assertLessEqual(spoilt_links(0.12, constellation="32apsk", snr_db=19, frames=8,
                                           phase_noise=0.01), 1)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "equalizer/model/layout.h"
+#include "kernels/planar.h"
 #include "math/cholesky.h"
 
 namespace gr::emmp::equalizer {
@@ -17,6 +18,13 @@ public:
     //! For a response that has moved since design(). While the decisions can spare what that costs,
     //! the forward filters keep their shape.
     void follow(const cfloat* response, double noise_var);
+
+    //! Adds what the forward filters make of one branch's samples to `count` outputs.
+    void add_outputs(int branch, planar samples, int count, planar outputs) const
+    {
+        subtract_convolved(outputs, samples + (length - 1), &forward[size_t(branch) * length],
+                           length, count, outputs);
+    }
 
     const int length; //!< rows, from the symbol's own on, that the forward filters read
     //! For each branch, in the order that convolves, and negated.

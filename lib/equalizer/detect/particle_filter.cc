@@ -29,8 +29,7 @@ void particle_filter::filter(segment& rows, const knot& at, int count)
             weigh(samples, rows.weights.data(b) + at.begin, count + length, d_weighted.data());
             samples = d_weighted.data();
         }
-        subtract_convolved(d_outputs.data(), samples + (length - 1),
-                           &d_filter.forward[size_t(b) * length], length, count, d_outputs.data());
+        d_filter.add_outputs(b, samples, count, d_outputs.data());
     }
 }
 

@@ -340,8 +340,7 @@ void tracker::walk_knot(segment& rows, const knot& at, bool careful, guide* fram
         const planar samples = rows.samples[b];
         for (int k = at.begin; rows.impulsive && k < at.begin + count + length; ++k)
             samples.set(k, samples[k] * rows.weights.data(b)[k]);
-        subtract_convolved(outputs, samples + (at.begin + length - 1),
-                           &d_filter.forward[size_t(b) * length], length, count, outputs);
+        d_filter.add_outputs(b, samples + at.begin, count, outputs);
     }
     if (rows.moving)
         hold_still(at, count, outputs);

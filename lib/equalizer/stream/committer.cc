@@ -134,14 +134,10 @@ void committer::track_rotation(link& signal, int count)
     for (int j = 0; j < rows.num_knots && rows.knots[j].begin < count; ++j) {
         const knot& at = rows.knots[j];
         const int end = std::min(at.end, count);
-        const auto worst_row = [&] {
-            return static_cast<int>(std::max_element(&rows.misfit[at.begin], &rows.misfit[end]) -
-                                    rows.misfit.data());
-        };
-        if (const double chance = slip_chance(rows, signal.model, at); chance > 0)
-            add_slip(worst_row(), chance);
+        if (const auto [chance, row] = likeliest_slip(rows, signal.model, at); chance > 0)
+            add_slip(std::min(row, end - 1), chance);
         if (at.peak > signal.outlier.second && is_impulse(at.peak, signal.model))
-            signal.outlier = {signal.row + worst_row(), at.peak};
+            signal.outlier = {signal.row + std::min(worst_row(rows, at), end - 1), at.peak};
         for (const link::frame& each : signal.frames) {
             const int64_t start = each.start - signal.row,
                           row = start + d_sizes.frame.finding.begin;

@@ -21,32 +21,42 @@ double ordinary_misfit(segment& rows, const knot& at)
     return total;
 }
 
-//! The likelihood ratio of a slip to none, from how far the carrier's path turns about a knot.
-double odds_from_turn(segment& rows, const link_model& model, const knot& at)
+//! The sharpest turn of the carrier's path in a knot: its row, and the likelihood ratio of a slip
+//! to none.
+std::pair<int, double> sharpest_turn(segment& rows, const link_model& model, const knot& at)
 {
-    constexpr int beside = 8; // rows
+    constexpr int length = 12; // rows
     constexpr double phase_error = 0.05, most_nats = 12;
-    const int first = std::max(0, at.begin - beside), end = std::min(rows.rows, at.end + beside);
-    trend carrier = model.carrier;
-    carrier.advance(first);
-    carrier.spread.level = carrier.spread.cross = 0;
-    const double count = end - first;
-    const double turn =
-        rows.phase[end] - rows.phase[first] - (carrier.at(count) - carrier.level[0]);
-    const double usual =
-        carrier.variance_at(count) + squared(phase_error) + squared(model.index_turn) * count;
+    const trend& carrier = model.carrier;
+    const double expected = carrier.at(at.begin + length) - carrier.at(at.begin);
+    double turn = 0;
+    int row = at.begin;
+    for (int k = at.begin; k < at.end; k += length / 3) {
+        const double found =
+            std::abs(rows.phase[k + length / 2] - rows.phase[k - length / 2] - expected);
+        row = found > turn ? k : row;
+        turn = std::max(turn, found);
+    }
+    trend::covariance walk{0, 0, carrier.spread.slope + at.begin * carrier.noise.slope};
+    walk.advance(length, carrier.noise);
+    const double usual = walk.level + squared(phase_error) + squared(model.index_turn * length);
     const double slipped = usual + squared(pi / std::max(2, rows.sizes.symmetry));
     const double nats = squared(turn) * (1 / usual - 1 / slipped) / 2;
-    // Taps that fade may take the turn instead.
-    return (1 + std::sqrt(usual / slipped) * std::exp(std::min(nats, most_nats))) / 2;
+    return {row, std::sqrt(usual / slipped) * std::exp(std::min(nats, most_nats))};
 }
 
 } // namespace
 
+int worst_row(segment& rows, const knot& at)
+{
+    return static_cast<int>(std::max_element(&rows.misfit[at.begin], &rows.misfit[at.end]) -
+                            rows.misfit.data());
+}
+
 //! The rate of slips falls exponentially with the area under the phase detector's curve over the
 //! variance of the tracked phase (Viterbi). The two constants are fitted to QPSK and 16-QAM over
 //! echoes.
-double slip_chance(segment& rows, const link_model& model, const knot& at)
+slip likeliest_slip(segment& rows, const link_model& model, const knot& at)
 {
     const layout& sizes = rows.sizes;
     constexpr double attempts = 0.07, barrier_unit = 14;
@@ -56,7 +66,7 @@ double slip_chance(segment& rows, const link_model& model, const knot& at)
     const double phase_var =
         jitter + std::sqrt(jitter * noise) + noise * std::pow(4 * wander / noise, 0.25);
     if (!(phase_var > 0) || rows.interpolated)
-        return 0;
+        return {};
     const double distance = std::sqrt(sizes.symbols.min_distance);
     const double barrier = distance * pi / std::max(2, sizes.symmetry);
     double slips = at.size() * attempts * std::exp(-barrier / phase_var / barrier_unit);
@@ -76,8 +86,12 @@ double slip_chance(segment& rows, const link_model& model, const knot& at)
         (ordinary_misfit(rows, at) / model.outlier_scale() - dimensions) / std::sqrt(dimensions);
     constexpr double least_nats = -2, most_nats = 8, slips_per_error = 1e-5;
     const double errors = sum(rows.error.data() + at.begin, at.size());
-    return -std::expm1(-(slips + slips_per_error * errors) * odds_from_turn(rows, model, at) *
-                       std::exp(std::clamp(2 * excess - 2, least_nats, most_nats)));
+    const double expected = (slips + slips_per_error * errors) *
+                            std::exp(std::clamp(2 * excess - 2, least_nats, most_nats));
+    // Taps that fade may take the turn instead, so a steady path is no sign of none.
+    if (const auto [row, odds] = sharpest_turn(rows, model, at); odds > 1)
+        return {-std::expm1(-expected * odds), row};
+    return {-std::expm1(-expected), worst_row(rows, at)};
 }
 
 double jump_chance(const layout& sizes, double moved, double variance, bool after_gap)

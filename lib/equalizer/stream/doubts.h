@@ -10,8 +10,16 @@ namespace gr::emmp::equalizer {
 //! The chance that a frame begins another burst, which differs from the last only by a rotation.
 constexpr double new_burst_chance = 1e-4;
 
-//! The chance that the carrier or fading taps have slipped a cycle in a knot's rows.
-double slip_chance(segment& rows, const link_model& model, const knot& at);
+//! The one of a knot's rows that has the largest misfit.
+int worst_row(segment& rows, const knot& at);
+
+struct slip {
+    double chance = 0;
+    int row = 0;
+};
+
+//! That the carrier or fading taps have slipped a cycle in a knot's rows, and where.
+slip likeliest_slip(segment& rows, const link_model& model, const knot& at);
 
 //! The chance that the rotation has been drawn afresh, where the carrier has `moved` by so many
 //! radians from a prediction with this variance: over a gap, or at a misfit within a signal.
