@@ -150,6 +150,7 @@ angle_fit fit_angle(const settings& given, double angle, const batch& result)
 double data_angle(const settings& given, const std::function<batch(double)>& receive)
 {
     constexpr int steps = 8;           // angles tried over the period
+    constexpr int corrections = 3;     // of the best of those
     constexpr double preference = 1.2; // by which a usual angle's score may fall short
     double period = sync::two_pi;
     for (const int symmetry : {2, 4, 8, 16})
@@ -165,10 +166,13 @@ double data_angle(const settings& given, const std::function<batch(double)>& rec
             best = std::max(best, fit_at(period * (step + 0.5) / steps));
         if (best.score == 0)
             return usual[0];
-        for (int step = 0; step < 2; ++step)
-            if (const angle_fit again = fit_at(best.angle + best.error);
-                std::abs(again.error) < std::abs(best.error))
-                best = again;
+        // The tracked phase hides part of a large error, so that the next may seem no smaller.
+        for (int step = 0; step < corrections; ++step) {
+            const angle_fit again = fit_at(best.angle + best.error);
+            if (std::abs(again.error) >= std::abs(best.error) && again.misfit >= best.misfit)
+                break;
+            best = again;
+        }
     }
     for (const angle_fit& fit : fits)
         if (fit.agrees() && fit.is_clear() >= best.is_clear() &&
