@@ -103,12 +103,13 @@ try_step(const sample_view& view, const link_model& model, int most, bool tracke
 }
 
 //! A model that has seen few rows may not know how its carrier wanders. So where it fails, it is
-//! tried with a poor oscillator, and keeps that if it then holds further.
+//! tried with a poor oscillator, and keeps that if it then holds further. Taps that fade follow it
+//! anyway.
 stride
 best_step(const sample_view& view, link_model& model, int most, bool tracked, workspace& work)
 {
     stride first = try_step(view, model, most, tracked, work);
-    if (first.good + shortest > first.loud || work.rows.sizes.given.real)
+    if (first.good + shortest > first.loud || work.rows.sizes.given.real || model.is_fading())
         return first;
     link_model loose = model;
     loose.carrier.noise.level += link_model::poor_oscillator;

@@ -51,6 +51,14 @@ int follower::find_shift(const link& signal, const fitted& result)
     return result.summary.learned ? d_work.span.best_shift(d_work.rows, signal.model, reach) : 0;
 }
 
+//! A first model may fail only for want of what the rows before have taught, such as the clock. So
+//! it is fitted again from there, for as long as that takes it further.
+bool follower::should_grow(const link& signal, const fitted& result) const
+{
+    return signal.is_new() && !result.summary.held && !result.end && result.summary.learned &&
+           d_work.rows.rows > signal.reached + least_progress;
+}
+
 void follower::recentre(link& signal, int shift) const
 {
     if (shift == 0)
@@ -212,6 +220,11 @@ follower::outcome follower::advance(const sample_view& view,
         return outcome::ended;
     }
     signal.interpolated = d_work.rows.interpolated;
+    if (should_grow(signal, result)) {
+        look_back(signal.model, d_work);
+        signal.reached = d_work.rows.rows;
+        return outcome::going;
+    }
     const int shift = find_shift(signal, result);
     if (d_framer && !signal.end && !successor)
         successor =

@@ -29,6 +29,7 @@ private:
 
     bool is_outdone(const sample_view& view, link& signal, const extent& rows);
     int find_shift(const link& signal, const fitted& result);
+    bool should_grow(const link& signal, const fitted& result) const;
     void recentre(link& signal, int shift) const;
     outcome go_on(link& signal, const fitted& result, int shift);
     bool finish(link& signal,

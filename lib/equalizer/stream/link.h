@@ -85,6 +85,7 @@ struct link {
 
     state stage = state::tracking;
     int64_t trusted = 0;   //!< the rows before this one have been vouched for by acquisition
+    int reached = 0;       //!< the row at which its last first fit has failed
     int64_t confirmed = 0; //!< the last row at which the signal had decisive evidence
     double nats = 0;       //!< gathered for it since then
     double frame_nats = 0; //!< for it from its recent frames alone
