@@ -6,8 +6,10 @@ import sys
 import unittest
 
 import numpy as np
+from gnuradio import emmp
 
-from levelled_bursts import harm_to_bursts
+from flowgraphs import run
+from levelled_bursts import harm_to_bursts, levelled_bursts
 from links import (BARKER, Link, channel, hops, matched_filter_ser, multipath, on_hf,
                    wrong_in_silence)
 from map_detector import map_ser
@@ -75,6 +77,12 @@ class Impairments(unittest.TestCase):
     def test_blind_it_does_no_harm_to_bursts_behind_a_gain_control(self):
         for seed in range(80):
             self.assertLessEqual(max(harm_to_bursts(seed)), 3, f"seed {seed}")
+
+    def test_noise_that_a_gain_control_has_raised_counts_as_no_errors(self):
+        for seed in range(10):
+            alphabet, _, received, _ = levelled_bursts(seed)
+            found = run(emmp.equalizer_cc(alphabet, 5), received)
+            self.assertLess(np.mean(found.values("expected_ser")), 0.05, f"seed {seed}")
 
     def test_impulses_cost_at_most_three_times_the_errors_of_map(self):
         for share, over_db in [(0.01, 30), (0.05, 20), (0.05, 40)]:

@@ -9,7 +9,7 @@ namespace gr::emmp::equalizer {
 namespace {
 
 constexpr int order = 4;
-constexpr double gaussian_kurtosis = 2, silence = 1e-100;
+constexpr double silence = 1e-100;
 
 } // namespace
 

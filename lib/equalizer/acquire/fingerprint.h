@@ -8,6 +8,7 @@ namespace gr::emmp::equalizer {
 //! A few statistics of some samples. They tell one kind of input from another at far less cost than
 //! a search does, and do not depend on where in the band the input lies.
 struct fingerprint {
+    static constexpr double gaussian_kurtosis = 2;
     static constexpr int usual_rows = 256;
 
     //! Of the samples [first, end), as far as they are in view.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "equalizer/stream/describe.h"
 
+#include "equalizer/acquire/fingerprint.h"
 #include "math/polynomials.h"
 
 #include <numeric>
@@ -63,6 +64,55 @@ struct share {
     double errors = 0, data = 0;
     long iterations = 0;
 };
+
+double kurtosis_of(const layout& sizes,
+                   const sample_view& view,
+                   const output_queue& output,
+                   position first,
+                   int64_t count)
+{
+    return fingerprint(sizes, view, std::llround(output.time_of(first)),
+                       std::llround(output.time_of(first + count)))
+        .kurtosis;
+}
+
+//! How many of the positions [begin, end) have no link, and yet hold a signal like that of `own`.
+//! A gain control makes noise as strong, but leaves it Gaussian.
+double missed_symbols(const layout& sizes,
+                      const sample_view& view,
+                      output_queue& output,
+                      position begin,
+                      position end,
+                      const share& own)
+{
+    // Between bursts of known length there may be other users' signals, which are not ours to miss.
+    if (sizes.given.frame_length > 0)
+        return 0;
+    constexpr int measured = 256;    // symbols, over which a gain control moves little
+    constexpr double prior_nats = 3; // for a signal
+    const output_queue::piece& linked = *own.first;
+    const double noise = linked.power * std::pow(10., -*linked.found.snr_db / 10);
+    std::optional<double> usual;
+    double missed = 0;
+    for (const output_queue::piece& each : output.pieces()) {
+        const position first = std::max(begin, each.first);
+        const int64_t count = std::min(end, each.end()) - first;
+        if (count <= 0 || each.link >= 0 ||
+            !(each.power > missed_power * linked.power + noise_margin * noise))
+            continue;
+        if (!usual)
+            usual = kurtosis_of(sizes, view, output,
+                                own.begin + std::max(0, own.symbols - measured) / 2,
+                                std::min(own.symbols, measured));
+        // From n Gaussian samples, it has a variance of 4 / n.
+        const double found = kurtosis_of(sizes, view, output, first, count);
+        const double for_noise =
+            static_cast<double>(count) / 8 *
+            (squared(found - *usual) - squared(found - fingerprint::gaussian_kurtosis));
+        missed += static_cast<double>(count) / (1 + std::exp(for_noise - prior_nats));
+    }
+    return missed;
+}
 
 } // namespace
 
@@ -160,19 +210,6 @@ void describe_hop(const layout& sizes,
     };
     shares.erase(std::remove_if(shares.begin(), shares.end(), slight), shares.end());
 
-    // Between bursts of known length there may be other users' signals, which are not ours to miss.
-    for (const output_queue::piece& each : output.pieces()) {
-        const int64_t count = std::min(end, each.end()) - std::max(begin, each.first);
-        if (count <= 0 || each.link >= 0 || shares.empty() || sizes.given.frame_length > 0)
-            continue;
-        const output_queue::piece& linked = *shares[0].first;
-        const double noise = linked.power * std::pow(10., -*linked.found.snr_db / 10);
-        if (each.power > missed_power * linked.power + noise_margin * noise) {
-            data += static_cast<double>(count);
-            errors += static_cast<double>(count) * (1 - 1. / sizes.shape.sent.size());
-        }
-    }
-
     const em_status samples =
         sample_status(sizes, view, output.time_of(begin), output.time_of(end));
     if (shares.empty() || (samples == em_status::no_signal && end - begin > 1)) {
@@ -184,8 +221,12 @@ void describe_hop(const layout& sizes,
         estimate<cfloat>& found =
             out.emplace_back(whole_hop ? begin : each.begin, each.first->found).second;
         found.em_iterations = each.iterations;
+        const position next = whole_hop || &each == &shares.back() ? end : (&each + 1)->begin;
+        const double missed =
+            missed_symbols(sizes, view, output, whole_hop ? begin : each.begin, next, each);
         found.expected_ser =
-            whole_hop ? errors / std::max(1., data) : each.errors / std::max(1., each.data);
+            ((whole_hop ? errors : each.errors) + missed * (1 - 1. / sizes.shape.sent.size())) /
+            std::max(1., (whole_hop ? data : each.data) + missed);
         found.status = samples == em_status::bad_samples ? samples
                        : 2 * each.holding < each.symbols ? em_status::unlocked
                        : each.limited                    ? em_status::iteration_limit
