@@ -12,7 +12,7 @@ namespace {
 
 // Symbols with no lock, or a poor one, after which the likely cause is logged.
 constexpr int64_t patience = 16384;
-constexpr double clean_ser = 1e-4, poor_ser = 0.1;
+constexpr double good_ser = 0.01, poor_ser = 0.1;
 
 // Chance gives such a line less than once in 1e7 tries.
 constexpr double least_line = 24;
@@ -39,13 +39,7 @@ std::optional<double> find_rate(line_finder& lines, int count)
                                                                         : std::nullopt;
 }
 
-bool has_other_lines(line_finder& lines, int count, double rate)
-{
-    return lines.find(count, near, std::max(near, rate - near)).strength > least_line ||
-           (rate + near < pi && lines.find(count, rate + near, pi).strength > least_line);
-}
-
-std::optional<double> find_period(const cfloat* samples, int count, bool clean)
+std::optional<double> find_period(const cfloat* samples, int count)
 {
     // Samples of different symbols differ by twice their power, unless echoes join them.
     constexpr double largest_steps = 1.4;
@@ -66,9 +60,6 @@ std::optional<double> find_period(const cfloat* samples, int count, bool clean)
     if (mean_step > largest_steps)
         return std::nullopt;
     std::optional<double> rate = find_rate(lines, count);
-    // Unscrambled data repeat their symbols in a pattern too, but that has harmonics.
-    if (rate && clean && has_other_lines(lines, count, *rate))
-        return std::nullopt;
     if (!rate) { // at two samples a symbol, the timing may leave the line to the power
         for (int k = 0; k < count; ++k)
             lines.values()[k] = static_cast<float>(std::norm(complex_d(samples[k])) / power);
@@ -165,11 +156,10 @@ find_simpler_signal(const layout& sizes, const cfloat* symbols, const float* err
 }
 
 //! The samples a symbol that some samples seem to have, if they are oversampled: their steps then
-//! swell and shrink at the symbol rate. `clean` says that they are being equalized with next to no
-//! error.
-std::optional<double> find_oversampling(const cfloat* samples, int count, bool clean)
+//! swell and shrink at the symbol rate.
+std::optional<double> find_oversampling(const cfloat* samples, int count)
 {
-    if (const std::optional<double> period = find_period(samples, count, clean); period || clean)
+    if (const std::optional<double> period = find_period(samples, count))
         return period;
     // From one of many samples to the next, the noise changes more than the signal does.
     constexpr int group = 8, fewest_groups = 256;
@@ -178,8 +168,7 @@ std::optional<double> find_oversampling(const cfloat* samples, int count, bool c
         return std::nullopt;
     for (size_t i = 0; i < sums.size() * group; ++i)
         sums[i / group] += samples[i];
-    const std::optional<double> period =
-        find_period(sums.data(), static_cast<int>(sums.size()), false);
+    const std::optional<double> period = find_period(sums.data(), static_cast<int>(sums.size()));
     return period ? std::optional(*period * group) : std::nullopt;
 }
 
@@ -199,8 +188,11 @@ void diagnosis::check_rate(const hop& next, const warner& warn)
     if (d_sizes.has_clock || d_rate_checked || status == em_status::no_signal ||
         next.num_samples <= enough_samples)
         return;
-    const bool clean = status == em_status::converged && next.found.expected_ser < clean_ser;
-    const std::optional<double> sps = find_oversampling(next.samples, next.num_samples, clean);
+    // Unscrambled data, and a word that repeats itself, make lines too. Oversampled symbols that
+    // are decided surely come several times, which check_constellation() sees.
+    const bool is_read = status == em_status::converged && next.found.expected_ser < good_ser;
+    const std::optional<double> sps =
+        is_read ? std::nullopt : find_oversampling(next.samples, next.num_samples);
     d_rate_checked = sps || status != em_status::unlocked || d_unlocked > patience;
     if (sps)
         warn("oversampled", "sps is 1, but the input seems to have " +
