@@ -29,27 +29,30 @@ bool frame_start::is_safe(const link_model& model)
            plan_fit(d_sizes, model, trial_rows, true, d_work.detector.chooser).reliable;
 }
 
-//! Pilots that lie a fixed way apart fit as well at any rate that turns them by whole cycles. Small
-//! rates are likelier, and come first.
-bool frame_start::enter_with_aliases(const link_model& model, contest& field)
+//! Pilots that lie a fixed way apart fit as well at any rate that turns them by whole cycles. The
+//! data may be decided as surely at a wrong one, so all are compared.
+void frame_start::enter_aliases(const link_model& model, contest& field)
 {
     const double step = d_trained.ambiguity();
-    if (field.enter(model, d_rows, true) || step == 0)
-        return field.is_settled();
-    const int own =
-        static_cast<int>(std::lround((model.carrier.slope[0] - d_sizes.shape.rotation) / step));
+    if (step == 0)
+        return;
+    const double rate = model.carrier.slope[0] - d_sizes.shape.rotation;
+    const auto own = static_cast<int>(std::lround(rate / step));
     // While all fit poorly, the best is so by chance; a rate costs this many nats a symbol for each
     // radian.
     constexpr double price_of_rate = 0.1;
     for (int i = 0; i <= 2 * std::lround(layout::widest_rate / step); ++i) {
         const int alias = alternating(i);
+        const double change = (alias - own) * step,
+                     saved = std::abs(rate) - std::abs(rate + change);
+        // One that turns the data by a symmetry too fits alike, and would win by more EM.
+        const bool is_alike = std::abs(std::remainder(change, 2 * pi / d_sizes.symmetry)) < 1e-6;
+        if (is_alike && saved <= 0)
+            continue;
         link_model turned = model;
-        turned.add_rate(d_sizes, (alias - own) * step);
-        if (alias != own && field.enter(std::move(turned), d_rows, true,
-                                        price_of_rate * step * (std::abs(own) - std::abs(alias))))
-            return true;
+        turned.add_rate(d_sizes, change);
+        field.enter(std::move(turned), d_rows, true, price_of_rate * saved);
     }
-    return false;
 }
 
 void frame_start::enter_trained(trained_start::result& found, const medium& known, contest& field)
@@ -77,7 +80,8 @@ bool frame_start::enter_at_frame(const sample_view& view,
     model.advance(d_sizes, frame.row + d_sizes.frame.learning.begin);
     const double step = 2 * pi / (d_sizes.scattered ? d_sizes.symmetry : d_sizes.line_order);
     model.carrier.level[0] += step * std::round((frame.phase - model.carrier.level[0]) / step);
-    enter_with_aliases(model, field);
+    if (!field.enter(model, d_rows, true))
+        enter_aliases(model, field);
     return true;
 }
 
@@ -128,8 +132,11 @@ frame_start::find(const sample_view& view, int64_t sample, const prior& before, 
     }
     if (!field.is_settled())
         enter_blind(view, sample, known, field);
-    if (found && d_sizes.scattered && !field.has_signal())
-        enter_with_aliases(found->model, field);
+    if (field.has_signal() ? field.best.value().framed : found.has_value()) {
+        link_model model = field.has_signal() ? field.best.value().model : found.value().model;
+        model.history = 0;
+        enter_aliases(model, field);
+    }
     // It takes many rows to show scattered pilots, too.
     if (d_sizes.scattered && (!field.is_settled() || !before.tagged))
         field.refine(long_trial_rows);

@@ -45,7 +45,7 @@ public:
 
 private:
     bool is_safe(const link_model& model);
-    bool enter_with_aliases(const link_model& model, contest& field);
+    void enter_aliases(const link_model& model, contest& field);
     void enter_trained(trained_start::result& found, const medium& known, contest& field);
     bool enter_at_frame(const sample_view& view, int64_t sample, link_model& model, contest& field);
     void enter_blind(const sample_view& view, int64_t sample, const medium& known, contest& field);
