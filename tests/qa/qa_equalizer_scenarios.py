@@ -68,6 +68,23 @@ class Links(unittest.TestCase):
                                           training="midamble", phase_noise=0.038, step="phase",
                                           step_size=0.83), 1)
 
+    def test_a_step_of_phase_by_a_symmetry_leaves_no_sure_errors(self):
+        for seed in range(6):
+            link = Reception(Scenario(seed=seed, constellation="8psk", snr_db=23, sps=2, frames=8,
+                                      training="midamble", step="phase", step_size=0.83))
+            self.assertEqual(Marks(link, link.equalized()[0]).sure_bits()[0], 0, seed)
+
+    def test_pilots_at_an_alias_at_which_the_data_are_decided_surely(self):
+        self.assertEqual(spoilt_links(constellation="8psk", snr_db=29, frames=4, offset=0.35,
+                                      training="scattered", spare_taps=1), 0)
+
+    def test_data_that_repeat_themselves_raise_no_warning(self):
+        for seed in range(SEEDS):
+            for options in (dict(known=0, data="text", constellation="qpsk"),
+                            dict(known=80, training="periodic", frame=256, constellation="32apsk")):
+                link = Reception(Scenario(seed=seed, snr_db=27, paths=2, **options))
+                self.assertEqual(link.equalized()[1], [], (seed, options))
+
     def test_apsk_comes_back_from_a_wrong_phase_of_its_rings(self):
         self.assertEqual(spoilt_links(constellation="16apsk", snr_db=26, sps=2, phase_noise=0.02),
                          0)

@@ -106,20 +106,6 @@ void committer::refresh(const link& signal)
     }
 }
 
-//! A step of the phase by about a symmetry leaves an outlier at most. It is so rare that it matters
-//! only once a frame has shown that the rotation has changed.
-void committer::add_hidden_slips(const link& signal, const link::frame& shown)
-{
-    constexpr double at_outlier = 10 * new_burst_chance, anywhere = new_burst_chance / 10;
-    constexpr int places = 16;
-    if (signal.outlier.second > 0)
-        d_output.rotation.add_slip(signal.position_of(d_sizes, signal.outlier.first), at_outlier);
-    const int64_t first = shown.anchored_before, end = shown.start + d_sizes.frame.finding.begin;
-    for (int i = 0; i < places && first < end; ++i)
-        d_output.rotation.add_slip(signal.position_of(d_sizes, first + (end - first) * i / places),
-                                   anywhere / places);
-}
-
 //! Tells the output of the slips that the first `count` rows may hold, and of their frames.
 void committer::track_rotation(link& signal, int count)
 {
@@ -146,7 +132,8 @@ void committer::track_rotation(link& signal, int count)
             if (each.anchored_before > 0) // it may begin another burst
                 add_slip(static_cast<int>(start), new_burst_chance);
             if (each.shows_slip)
-                add_hidden_slips(signal, each);
+                add_hidden_slips(signal.stretch(d_sizes, each.anchored_before, signal.row + row),
+                                 rotation);
             signal.outlier = {0, 0};
             rotation.add_frame(signal.position_of(d_sizes, signal.row + row), each.rotation,
                                each.log_odds);

@@ -19,7 +19,6 @@ public:
 private:
     void write(link& signal, int row, int count, const output_queue::arrays& out);
     void header_llrs(const link& signal, int count);
-    void add_hidden_slips(const link& signal, const link::frame& shown);
     void track_rotation(link& signal, int count);
     void refresh(const link& signal);
 

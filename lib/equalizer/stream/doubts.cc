@@ -94,6 +94,16 @@ slip likeliest_slip(segment& rows, const link_model& model, const knot& at)
     return {-std::expm1(-expected), worst_row(rows, at)};
 }
 
+void add_hidden_slips(const link::unchecked& where, rotation_chain& rotation)
+{
+    constexpr double at_outlier = 10 * new_burst_chance, anywhere = new_burst_chance / 10;
+    constexpr int places = 16;
+    if (where.outlier)
+        rotation.add_slip(*where.outlier, at_outlier);
+    for (int i = 0; i < places && where.first < where.end; ++i)
+        rotation.add_slip(where.first + (where.end - where.first) * i / places, anywhere / places);
+}
+
 double jump_chance(const layout& sizes, double moved, double variance, bool after_gap)
 {
     // The carrier may have gone on as predicted, within this many radians; or have taken a step of

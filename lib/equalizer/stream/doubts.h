@@ -3,7 +3,8 @@
 
 // What may be wrong with a fit's symbols, beyond what their posterior shows.
 
-#include "equalizer/model/segment.h"
+#include "equalizer/stream/link.h"
+#include "equalizer/stream/rotation_chain.h"
 
 namespace gr::emmp::equalizer {
 
@@ -20,6 +21,10 @@ struct slip {
 
 //! That the carrier or fading taps have slipped a cycle in a knot's rows, and where.
 slip likeliest_slip(segment& rows, const link_model& model, const knot& at);
+
+//! A step of the phase by about a symmetry leaves an outlier at most. It is so rare that it matters
+//! only once a frame has shown that the rotation has changed.
+void add_hidden_slips(const link::unchecked& where, rotation_chain& rotation);
 
 //! The chance that the rotation has been drawn afresh, where the carrier has `moved` by so many
 //! radians from a prediction with this variance: over a gap, or at a misfit within a signal.

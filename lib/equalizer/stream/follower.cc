@@ -134,7 +134,8 @@ bool follower::finish(link& signal,
     const int per_symbol = d_sizes.shape.rows_per_symbol;
     const bool exact = touches ? at_start : result.whole;
     const bool stream_ends = result.whole && !rows.burst_ends && end == rows.last;
-    const bool stopped = signal.end || (result.end && !result.lost);
+    const bool stopped =
+        signal.end || (result.end && !result.lost && *result.end <= *end + d_sizes.margin);
     // Where only the model is lost, the symbols that have not yet shown are left to the next one.
     int count = stream_ends ? *end
                 : exact || stopped

@@ -231,10 +231,13 @@ double framer::anchor(double phase, double phase_var, bool tracked)
     if (d_sizes.shape.differential)
         own += std::exchange(slipped, 0);
     if (!candidate) {
-        slipped =
-            tracked ? step * std::round(wrapped(turn - std::arg(signal.frames[0].turn)) / step) : 0;
+        slipped = step * std::round(wrapped(turn - std::arg(signal.frames[0].turn)) / step);
+        slipped = tracked || !d_rows.interpolated ? slipped : 0;
         if (slipped != 0)
             turn_link(row, slipped);
+        // A path that is predicted has been laid out to the segment's end.
+        for (int k = row; !tracked && k <= d_rows.rows + d_rows.lead; ++k)
+            d_rows.phase[k] += static_cast<float>(slipped);
         approach({d_at->next, d_at->phase + slipped, d_at->rate});
         return slipped;
     }

@@ -27,6 +27,12 @@ struct link {
         bool shows_slip = false;
     };
 
+    //! Output between two frames, or after the last.
+    struct unchecked {
+        position first, end;
+        std::optional<position> outlier; //!< the largest
+    };
+
     explicit link(link_model first) : model(std::move(first)) {}
 
     //! The time, in samples, that the output gives to the symbol `rows` after `row`.
@@ -43,6 +49,13 @@ struct link {
     position position_of(const layout& sizes, int64_t some_row) const
     {
         return first + some_row / sizes.shape.rows_per_symbol;
+    }
+
+    unchecked stretch(const layout& sizes, int64_t from, int64_t to) const
+    {
+        return {position_of(sizes, from), position_of(sizes, to),
+                outlier.second > 0 ? std::optional(position_of(sizes, outlier.first))
+                                   : std::nullopt};
     }
 
     //! Takes a segment's first rows as decided; the model is left to the caller.

@@ -2,6 +2,7 @@
 #include "equalizer/stream/receiver.h"
 
 #include "engine/checks.h"
+#include "equalizer/stream/doubts.h"
 
 namespace gr::emmp::equalizer {
 namespace {
@@ -163,6 +164,9 @@ void receiver::follow(new_link found, const sample_view& view)
         rotation.add_slip(d_output.end(), found.slip_chance);
     else
         rotation.add_break(d_output.end(), found.slip_chance);
+    // This link's frame tells whether the last link had kept its rotation.
+    if (d_was_lost && started.anchored > 0 && found.slip_chance < 0.5)
+        add_hidden_slips(d_unchecked, rotation);
     rotation.add_turn(d_output.end(), found.turn);
     started.doubt = rotation.after_slip(started.doubt, found.slip_chance);
     // What comes before a link's first frame may leave before that frame is reached.
@@ -186,6 +190,8 @@ void receiver::end_link()
         d_bursts.push_back({d_burst_first, d_output.end()});
     d_diagnosis.has_locked = d_diagnosis.has_locked || d_link->has_locked;
     d_was_lost = d_link->stage != link::state::ended;
+    d_unchecked = d_link->stretch(d_sizes, d_link->anchored, d_link->row);
+    d_unchecked.outlier = d_unchecked.outlier.value_or(d_unchecked.end); // what it was lost at
     d_output.coast(d_link->row >= settled_rows);
     d_searcher.remember(std::move(*d_link), d_output.time_of(d_output.end()),
                         d_work.effort() - d_effort_before);

@@ -97,10 +97,11 @@ private:
     std::optional<link> d_link; // set while following
     std::optional<found_frame> d_successor;
     int64_t d_links = 0;
-    double d_effort_before = 0; // that link
-    position d_burst_first{};   // of the link that is followed, or of one that it goes on from
-    bool d_has_frames = false;  // any has been found
-    bool d_was_lost = false;    // the last link
+    double d_effort_before = 0;    // that link
+    position d_burst_first{};      // of the link that is followed, or of one that it goes on from
+    bool d_has_frames = false;     // any has been found
+    bool d_was_lost = false;       // the last link
+    link::unchecked d_unchecked{}; // its end
     mark_list d_marks;
     std::deque<mark> d_tags;
     std::deque<int64_t> d_burst_dues;
