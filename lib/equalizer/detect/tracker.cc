@@ -297,6 +297,8 @@ void tracker::decide_among_rings(segment& rows, planar outputs, int first, int e
                                     : d_slicer.nearest(d_decided[l - 1] * phasor(-angle)));
         return decide_carefully(rows, outputs, first, end, horizon);
     };
+    // A row costs 1 on average. Another phase must halve what is over that, as an impulse is no
+    // slip.
     int best = 0;
     for (int turn = 1; turn < turns; ++turn) {
         if (const float cost = 2 * decide_turned(turn) - count + ring_price; cost < least) {
