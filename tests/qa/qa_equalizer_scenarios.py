@@ -85,6 +85,14 @@ class Links(unittest.TestCase):
                 link = Reception(Scenario(seed=seed, snr_db=27, paths=2, **options))
                 self.assertEqual(link.equalized()[1], [], (seed, options))
 
+    def test_silence_is_not_read_as_symbols_that_cancel_in_a_slowly_fading_channel(self):
+        link = Reception(Scenario(seed=740924119874, constellation="16qam", snr_db=23, rolloff=0.5,
+                                  sps=5, known=0, tail=4326, paths=4, doppler=2.09e-5,
+                                  offset=-0.00381, phase_noise=0.00495, spare_taps=1, hop=1024))
+        hops = Marks(link, link.equalized()[0]).hops()
+        idle = {found["em_status"] for found, _, is_idle in hops if is_idle}
+        self.assertEqual(idle, {"unlocked"})
+
     def test_apsk_comes_back_from_a_wrong_phase_of_its_rings(self):
         self.assertEqual(spoilt_links(constellation="16apsk", snr_db=26, sps=2, phase_noise=0.02),
                          0)

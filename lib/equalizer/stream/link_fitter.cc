@@ -65,6 +65,17 @@ bool should_interpolate(const layout& sizes, const link& signal, const mark_list
            std::count_if(marks.begin(), marks.end(), within) >= 3;
 }
 
+//! Whether the taps may move so far within some rows that a fade would pass for a silence.
+bool may_fade_away(const link_model& model, int rows)
+{
+    constexpr double far = 0.1; // of their energy
+    const trend& taps = model.response;
+    return model.is_fading() &&
+           model.moving_size() * taps.variance_at(rows) +
+                   squared_norm(taps.slope.data(), taps.size()) * squared(rows) >
+               far * model.energy();
+}
+
 int trusted_rows(const link& signal, const fit_plan& plan)
 {
     return static_cast<int>(std::clamp<int64_t>(signal.trusted - signal.row, 0, plan.rows));
@@ -160,7 +171,7 @@ link_fitter::result link_fitter::run(
 
     const int seen = std::min(plan.rows, rows.in_view);
     if (!signal.end && !plan.interpolate &&
-        (plan.young || signal.stage == link::state::holdover || !model.is_fading())) {
+        (plan.young || signal.stage == link::state::holdover || !may_fade_away(model, seen))) {
         const int quiet = find_silence(d_work.rows, model, trusted_rows(signal, plan), seen,
                                        how == manner::loose);
         if (quiet < seen) {
