@@ -22,8 +22,8 @@ constexpr float largest_held_gain = 0.3F;
 constexpr int most_paths = 12, decision_delay = 16;
 constexpr float widest_gap = 12;
 
-// Nats that another phase of APSK's rings must gain.
-constexpr float ring_price = 12;
+// Nats that another phase of APSK's rings must gain; and that a row costs at most at the right one.
+constexpr float ring_price = 12, most_usual_cost = 1.5F;
 
 // The least gain of the carrier loop. The first follows any phase noise that leaves a signal worth
 // having, at a cost of 0.3 dB; the second costs nothing.
@@ -279,7 +279,7 @@ void tracker::decide_among_rings(segment& rows, planar outputs, int first, int e
     const loop start = d_loop;
     const planar means = rows.mean.data() + first;
     d_phases.assign(&rows.phase[first], &rows.phase[end]);
-    const float usual = static_cast<float>(count) + ring_price;
+    const float usual = most_usual_cost * static_cast<float>(count) + ring_price;
     float least = decide_carefully(rows, outputs, first, end, horizon);
     if (turns < 2 || first < d_sizes.memory || least < usual)
         return;
