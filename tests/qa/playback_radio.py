@@ -23,7 +23,8 @@ def driver_folder():
                            capture_output=True)
     if flags.returncode:
         raise unittest.SkipTest("needs SoapySDR's development files")
-    folder = tempfile.TemporaryDirectory(prefix="emmp-")
+    # SoapySDR would take a folder whose random name ends in "so" for a driver.
+    folder = tempfile.TemporaryDirectory(prefix="emmp-", suffix="-radio")
     atexit.register(folder.cleanup)
     subprocess.run(["c++", "-std=c++17", "-O1", "-shared", "-fPIC",
                     Path(__file__).with_suffix(".cc"), *shlex.split(flags.stdout),
